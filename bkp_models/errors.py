@@ -1,0 +1,51 @@
+"""The errors that users can meet."""
+
+from __future__ import annotations
+
+import difflib
+import importlib.util
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The input is malformed, or the request does not fit it.
+
+    `item` is the index of the item at fault, if there is one.
+    """
+
+    def __init__(self, message: str, item: int | None = None) -> None:
+        super().__init__(message)
+        self.item = item
+
+
+class SolverError(RuntimeError):
+    """A solver failed, or gave an answer that did not stand up to checking."""
+
+
+class VerificationError(Exception):
+    """A result does not prove what it claims."""
+
+
+def brief(value: object) -> str:
+    """Quote a user's value in a message, cut to one short line."""
+    if isinstance(value, list | tuple | dict):
+        return f"a {type(value).__name__}"
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def unknown(what: str, word: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among the known ones, suggesting the nearest."""
+    names = list(known)
+    nearest = difflib.get_close_matches(word[:100].lower(), names, n=1) if isinstance(word, str) else []
+    hint = f"Did you mean {nearest[0]!r}? " if nearest else ""
+    return InputError(f"unknown {what}: {brief(word)}. {hint}Choose from: {', '.join(names)}")
+
+
+def require_extra(module: str, extra: str, purpose: str) -> None:
+    """Say how to install an optional dependency that is missing."""
+    if importlib.util.find_spec(module) is None:
+        raise InputError(
+            f"{purpose} needs the package {module}. Install it with `pip install {module}`, "
+            f"or with `pip install '.[{extra}]'` in the project's folder"
+        )

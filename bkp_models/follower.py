@@ -1,0 +1,82 @@
+"""The follower's reply to one profit vector, and the curve that it gives the leader."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from bkp_models.curve import Curve, Number
+from bkp_models.exact import Numbers, ratio_ranks
+from bkp_models.instance import Instance, size_vectors, tie_ranks
+from bkp_models.uncertainty import Listed
+
+
+class Reply:
+    """A member of the set with the order in which the follower packs under it.
+
+    The profits are built on demand, since most replies are dropped before anyone reads them.
+    `sizes` is None unless the scenario brings its own.
+    """
+
+    def __init__(
+        self, order: np.ndarray, profits: Callable[[], Numbers], sizes: Numbers | None = None
+    ) -> None:
+        self.order, self._profits, self.sizes = order, profits, sizes
+
+    @cached_property
+    def profits(self) -> Numbers:
+        return self._profits()
+
+
+def reply_to(instance: Instance, profits: Numbers, sizes: Numbers | None = None) -> Reply:
+    """Dantzig's rule, decided exactly: falling ratio c/a, and ties by the follower's attitude."""
+    ranks = ratio_ranks([profits], sizes or instance.sizes)[0]
+    return Reply(np.lexsort((tie_ranks(instance, sizes), -ranks)), lambda: profits, sizes)
+
+
+def listed_replies(instance: Instance) -> list[Reply]:
+    """The reply to every scenario of a certain or finite set."""
+    listed = instance.uncertainty
+    assert isinstance(listed, Listed)
+    sizes = listed.sizes or [None] * len(listed.scenarios)
+    return [reply_to(instance, profits, own) for profits, own in zip(listed.scenarios, sizes)]
+
+
+def entries(numbers: Numbers, exact: bool) -> np.ndarray:
+    return numbers.exact if exact else numbers.floats
+
+
+def gain_curve(instance: Instance, reply: Reply, exact: bool = False) -> Curve:
+    """b ↦ d·x(b) under this reply, before the price of capacity."""
+    sizes, values = entries(reply.sizes or instance.sizes, exact), entries(instance.leader_values, exact)
+    return Curve.of_packing(sizes[reply.order], values[reply.order])
+
+
+def price_of(instance: Instance, exact: bool = False) -> Number:
+    return instance.capacity_price if exact else float(instance.capacity_price)
+
+
+def in_range(instance: Instance, curve: Curve) -> Curve:
+    """The part of a curve over the leader's capacity range."""
+    return curve.between(*entries(instance.capacity, curve.values.dtype == object))
+
+
+def packing_of(instance: Instance, reply: Reply, capacity: Number, exact: bool = False) -> np.ndarray:
+    sizes = entries(reply.sizes or instance.sizes, exact)[reply.order]
+    room = capacity - (np.cumsum(sizes) - sizes)
+    packing = np.empty(len(sizes))
+    packing[reply.order] = np.clip(room / sizes, 0, 1).astype(float)
+    return packing
+
+
+def gain_floor(instance: Instance) -> Curve:
+    """A curve below every reply's over the capacity range: the items packed by rising d/a."""
+    values, floor = instance.leader_values.floats, None
+    for sizes in size_vectors(instance):
+        order = np.argsort(values / sizes.floats)
+        curve = in_range(instance, Curve.of_packing(sizes.floats[order], values[order]))
+        floor = curve if floor is None else floor.minimum(curve)
+    assert floor is not None
+    return floor

@@ -1,0 +1,112 @@
+"""Time limits and Ctrl-C.
+
+A search runs on a thread of its own while the caller waits. The caller therefore always gets
+control back on time, even from a solver that is not listening, and Ctrl-C needs no signal
+handler. The search calls `checkpoint` often, and ends there once it has been told to.
+"""
+
+from __future__ import annotations
+
+import contextvars
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Literal
+
+Status = Literal["optimal", "time_limit", "interrupted"]
+
+GRACE_SECONDS = 0.3  # how long a search may take to wind up before it is left behind
+_THREAD_NAME = "bkp-search"
+
+
+class Stopped(BaseException):
+    """Unwinds a search whose time is up. Not an `Exception`, so that no handler swallows it."""
+
+
+@dataclass
+class _Leash:
+    deadline: float = math.inf
+    cancelled: bool = False
+    hooks: list[Callable[[], object]] = field(default_factory=list)
+
+    def cancel(self) -> None:
+        self.cancelled = True
+        for hook in list(self.hooks):
+            hook()
+
+
+_leash = contextvars.ContextVar("leash", default=_Leash())  # noqa: B039 (never cancelled)
+
+
+def seconds_left() -> float:
+    leash = _leash.get()
+    return 0.0 if leash.cancelled else leash.deadline - time.monotonic()
+
+
+def checkpoint() -> None:
+    if seconds_left() <= 0:
+        raise Stopped
+
+
+@contextmanager
+def on_cancel(hook: Callable[[], object]) -> Iterator[None]:
+    """Have the waiting thread call `hook` if it gives up inside this block."""
+    hooks = _leash.get().hooks
+    hooks.append(hook)
+    try:
+        checkpoint()
+        yield
+    finally:
+        hooks.remove(hook)
+
+
+def run_limited(work: Callable[[], object], time_limit: float | None) -> Status:
+    """Run `work` until it ends ("optimal"), the time is up or Ctrl-C is pressed."""
+    if threading.current_thread().name == _THREAD_NAME and time_limit is None:
+        work()  # already on a leash, which must keep holding
+        return "optimal"
+    leash = _Leash(math.inf if time_limit is None else time.monotonic() + time_limit)
+    failures: list[BaseException] = []
+    ended = threading.Event()
+
+    def guarded() -> None:
+        _leash.set(leash)
+        try:
+            work()
+        except BaseException as failure:
+            failures.append(failure)
+        finally:
+            ended.set()
+
+    status: Status = "time_limit"
+    try:
+        threading.Thread(target=guarded, name=_THREAD_NAME).start()
+        while not ended.wait(0.05) and time.monotonic() < leash.deadline:
+            pass  # short waits, because on Windows a long one is deaf to Ctrl-C
+    except KeyboardInterrupt:
+        status = "interrupted"
+    finally:
+        leash.cancel()
+    if not ended.wait(GRACE_SECONDS) or status == "interrupted":
+        return status
+    if not failures:
+        return "optimal"
+    if isinstance(failures[0], KeyboardInterrupt):
+        return "interrupted"
+    if isinstance(failures[0], Stopped):
+        return status
+    raise failures[0]
+
+
+def off_the_users_thread(call: Callable[[], object]) -> None:
+    """HiGHS fixes its thread count for good in each thread that runs it, so leave the user's alone."""
+    if run_limited(call, None) == "interrupted":
+        raise KeyboardInterrupt
+
+
+def search_left_behind() -> bool:
+    """Whether a search that was told to stop is still inside a solver."""
+    return any(thread.name == _THREAD_NAME for thread in threading.enumerate())

@@ -1,0 +1,1 @@
+"""The only package that talks to solvers. It checks what they say before anyone believes it."""

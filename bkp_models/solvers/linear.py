@@ -1,0 +1,140 @@
+"""Small linear programs on HiGHS, kept warm between solves, whose optima are checked by duality."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bkp_models.errors import SolverError
+from bkp_models.limits import checkpoint, off_the_users_thread
+
+_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "presolve": "off",
+    "primal_feasibility_tolerance": 1e-10,
+    "dual_feasibility_tolerance": 1e-10,
+    "small_matrix_value": 1e-12,
+}
+_RETRIES: tuple[dict[str, Any], ...] = ({}, {"simplex_strategy": 4}, {"presolve": "on"})
+_ACCEPTED_ERROR = 1e-8  # in a row or between the primal and dual values, on data scaled to about 1
+
+
+@dataclass(frozen=True)
+class Optimum:
+    point: np.ndarray
+    objective: float
+    bound: float  # recomputed from the duals, so it is valid whatever the solver did
+    duals: np.ndarray
+    reduced_costs: np.ndarray
+
+
+class LinearProgram:
+    """min costs·x with lower ≤ x ≤ upper and row_lower ≤ A·x ≤ row_upper."""
+
+    def __init__(self, costs: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        import highspy
+
+        self._highs = highspy.Highs()
+        self._statuses = highspy.HighsModelStatus
+        self._configure(_OPTIONS)
+        self._all = np.arange(len(costs), dtype=np.int32)
+        self.lower, self.upper = np.array(lower, float), np.array(upper, float)
+        self._highs.addVars(len(costs), self.lower, self.upper)
+        self.set_costs(costs)
+        self._rows, self._columns, self._entries = np.empty(0, int), np.empty(0, int), np.empty(0)
+        self.row_lower, self.row_upper = np.empty(0), np.empty(0)
+
+    def set_costs(self, costs: np.ndarray) -> None:
+        self.costs = np.array(costs, float)
+        self._highs.changeColsCost(len(self._all), self._all, self.costs)
+
+    def set_bounds(self, lower: np.ndarray, upper: np.ndarray) -> None:
+        changed = self._all[(lower != self.lower) | (upper != self.upper)]
+        self.lower, self.upper = np.array(lower, float), np.array(upper, float)
+        self._highs.changeColsBounds(len(changed), changed, self.lower[changed], self.upper[changed])
+
+    def set_row_bounds(self, rows: np.ndarray, lower: Any, upper: Any) -> None:
+        changed = rows[(self.row_lower[rows] != lower) | (self.row_upper[rows] != upper)].astype(np.int32)
+        self.row_lower[rows], self.row_upper[rows] = lower, upper
+        self._highs.changeRowsBounds(len(changed), changed, self.row_lower[changed], self.row_upper[changed])
+
+    def add_rows(self, matrix: np.ndarray, lower: Any, upper: Any) -> np.ndarray:
+        """Append the rows of a dense matrix, and return their indices."""
+        count, first = len(matrix), len(self.row_lower)
+        rows, columns = np.nonzero(matrix)
+        entries = matrix[rows, columns].astype(float)
+        lower, upper = np.full(count, lower, float), np.full(count, upper, float)
+        starts = np.searchsorted(rows, np.arange(count)).astype(np.int32)
+        self._highs.addRows(count, lower, upper, len(entries), starts, columns.astype(np.int32), entries)
+        if self._highs.getNumRow() != first + count:
+            raise SolverError("HiGHS refused rows of a linear program: the data's spread is too wide")
+        self._rows = np.concatenate([self._rows, rows + first])
+        self._columns = np.concatenate([self._columns, columns])
+        self._entries = np.concatenate([self._entries, entries])
+        self.row_lower = np.concatenate([self.row_lower, lower])
+        self.row_upper = np.concatenate([self.row_upper, upper])
+        return np.arange(first, first + count)
+
+    def solve(self) -> Optimum:
+        """The optimum of a program that is known to be feasible and has only bounded variables."""
+        for retry in (None, *_RETRIES):
+            if self._run(retry) == self._statuses.kOptimal:
+                optimum = self._read()
+                gap = abs(optimum.objective - optimum.bound) / (1 + abs(optimum.bound))
+                if gap <= _ACCEPTED_ERROR and self._violation(optimum.point) <= _ACCEPTED_ERROR:
+                    return optimum
+        raise SolverError("HiGHS failed on a feasible linear program; the data's spread may be too wide")
+
+    def minimiser(self, costs: np.ndarray) -> np.ndarray | None:
+        """A minimiser of `costs`, or None if every attempt finds the program infeasible or unbounded."""
+        self.set_costs(costs)
+        statuses = self._statuses
+        verdicts = []
+        for retry in (None, *_RETRIES):
+            verdicts.append(self._run(retry))
+            if verdicts[-1] == statuses.kOptimal:
+                point = np.array(self._highs.getSolution().col_value)
+                if self._violation(point) <= _ACCEPTED_ERROR * (1 + np.abs(point).max()):
+                    return point
+        no_optimum = (statuses.kInfeasible, statuses.kUnbounded, statuses.kUnboundedOrInfeasible)
+        if sum(verdict in no_optimum for verdict in verdicts) >= 2:
+            return None
+        raise SolverError("HiGHS failed on a linear program; the data's spread may be too wide")
+
+    def _configure(self, options: dict[str, Any]) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+
+    def _run(self, retry: dict[str, Any] | None) -> Any:
+        """Solve from the last basis or, on a retry, from nothing. A crash counts as no verdict."""
+        checkpoint()
+        if retry is not None:
+            self._highs.clearSolver()
+            self._configure(retry)
+        try:
+            off_the_users_thread(self._highs.run)
+            return self._highs.getModelStatus()
+        except Exception:
+            return None
+        finally:
+            if retry is not None:
+                self._configure(_OPTIONS | {"simplex_strategy": 1})
+
+    def _read(self) -> Optimum:
+        """Weak duality: for any duals y, costs·x ≥ y·(the row bounds) + (costs − Aᵀy)·(the bounds)."""
+        solution = self._highs.getSolution()
+        point, duals = np.array(solution.col_value), np.array(solution.row_dual)
+        limits = np.where(duals > 0, self.row_lower, self.row_upper)
+        open_ended = np.isinf(limits)
+        duals[open_ended], limits[open_ended] = 0, 0
+        reduced = self.costs - np.bincount(self._columns, self._entries * duals[self._rows], len(point))
+        bound = duals @ limits + reduced @ np.where(reduced > 0, self.lower, self.upper)
+        return Optimum(point, float(self.costs @ point), float(bound), duals, reduced)
+
+    def _violation(self, point: np.ndarray) -> float:
+        activity = np.bincount(self._rows, self._entries * point[self._columns], len(self.row_lower))
+        rows = np.maximum(self.row_lower - activity, activity - self.row_upper).max(initial=0)
+        return float(np.maximum(rows, np.maximum(self.lower - point, point - self.upper).max()))

@@ -1,0 +1,81 @@
+"""The uncertainty sets: their data, validation and membership."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Collection, Mapping
+from typing import Any, TypeVar
+
+from bkp_models.errors import InputError, brief, unknown
+from bkp_models.uncertainty.base import UncertaintySet
+from bkp_models.uncertainty.budgeted import Budget, Budgeted, Cardinality, Interval, Norm, Simplex
+from bkp_models.uncertainty.custom import Custom
+from bkp_models.uncertainty.ellipsoid import Ellipsoid
+from bkp_models.uncertainty.hull import Hull
+from bkp_models.uncertainty.listed import Certain, Finite, Listed, Product
+from bkp_models.uncertainty.polytope import Polytope
+
+__all__ = [
+    "Budget",
+    "Budgeted",
+    "Cardinality",
+    "Certain",
+    "Custom",
+    "Ellipsoid",
+    "Finite",
+    "Hull",
+    "Interval",
+    "Listed",
+    "Norm",
+    "Polytope",
+    "Product",
+    "Simplex",
+    "UncertaintySet",
+]
+
+_Entry = TypeVar("_Entry")
+
+SETS: dict[str, type[UncertaintySet]] = {
+    cls.kind: cls
+    for cls in (
+        Certain,
+        Finite,
+        Interval,
+        Product,
+        Simplex,
+        Budget,
+        Cardinality,
+        Polytope,
+        Hull,
+        Norm,
+        Ellipsoid,
+    )
+}
+
+
+def arguments_for(cls: type, data: Any, where: str, also: Collection[str]) -> dict[str, Any]:
+    """Check a JSON object's keys against a constructor, and return those that are its arguments."""
+    if not isinstance(data, Mapping):
+        raise InputError(f"{where} must be an object with named fields, not {brief(data)}")
+    parameters = inspect.signature(cls).parameters
+    for key in data:
+        if key not in parameters and key not in also:
+            raise unknown(f"key in {where}", key, [*also, *parameters])
+    for name, parameter in parameters.items():
+        if parameter.default is parameter.empty and name not in data:
+            raise InputError(f"{where} lacks the field {name!r}")
+    return {key: value for key, value in data.items() if key in parameters}
+
+
+def set_from_dict(data: Any) -> UncertaintySet:
+    if not isinstance(data, Mapping) or "type" not in data:
+        raise InputError(f"uncertainty must be an object with a 'type', one of: {', '.join(SETS)}")
+    kind = data["type"]
+    if not isinstance(kind, str) or kind not in SETS:
+        raise unknown("uncertainty type", kind, SETS)
+    return SETS[kind](**arguments_for(SETS[kind], data, f"the {kind} uncertainty", also=["type"]))
+
+
+def entry_for(table: Mapping[type, _Entry], uncertainty: UncertaintySet) -> _Entry:
+    """A table's entry for the set's class, or for its nearest base class."""
+    return next(table[cls] for cls in type(uncertainty).__mro__ if cls in table)
