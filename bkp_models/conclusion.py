@@ -1,0 +1,93 @@
+"""From the standing of a run to the solution that users see."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from bkp_models.certificate import needed
+from bkp_models.curve import Curve, Number
+from bkp_models.exact import decimal_of
+from bkp_models.follower import Reply, entries, gain_curve, gain_floor, in_range, packing_of, price_of
+from bkp_models.instance import RESOLUTION, Instance, resolution, value_scale
+from bkp_models.limits import Status
+from bkp_models.realisers import opening_replies
+from bkp_models.run import DEFAULT_GAP, Run, Standing, envelope_of, spread_too_wide
+from bkp_models.solution import MAX_SCENARIO_NUMBERS, Scenario, Solution, unspelt
+
+
+def opening_standing(instance: Instance) -> Standing:
+    """Bounds that need no search, for a run that was stopped before it had any."""
+    replies, price = opening_replies(instance), price_of(instance)
+    capacity, value = gain_floor(instance).less(price).peak()
+    upper_bound = envelope_of(instance, replies).less(price).peak()[1]
+    return Standing(capacity, min(value, upper_bound), upper_bound, replies)
+
+
+def conclude(run: Run, status: Status, method: str) -> Solution:
+    instance = run.instance
+    standing = run.standing or opening_standing(instance)
+    curves = net_curves(instance, standing)
+    if standing.exact:
+        standing = _at_a_float(run, standing, curves)
+    worst = min(range(len(curves)), key=lambda s: curves[s](standing.capacity))
+    packing = packing_of(instance, standing.replies[worst], standing.capacity, standing.exact)
+    return Solution(
+        status=status,
+        capacity=float(standing.capacity),
+        value=float(standing.value) + 0.0,  # never −0.0
+        upper_bound=float(standing.upper_bound) + 0.0,
+        worst_case=replace(scenario_of(standing.replies[worst]), packing=packing.tolist()),
+        scenarios=proof_of(instance, standing, curves),
+        method=method,
+        iterations=run.rounds,
+        seconds=0.0,
+        gap=run.gap,
+        nodes=run.nodes,
+        instance=instance,
+    )
+
+
+def net_curves(instance: Instance, standing: Standing) -> list[Curve]:
+    price = price_of(instance, standing.exact)
+    return [
+        in_range(instance, gain_curve(instance, reply, standing.exact)).less(price)
+        for reply in standing.replies
+    ]
+
+
+def proof_of(instance: Instance, standing: Standing, curves: list[Curve]) -> list[Scenario] | None:
+    """The scenarios needed for the upper bound, or None if they would be too many numbers."""
+    slack = resolution(instance) / 2 + 1e-14 * abs(price_of(instance)) * instance.capacity[1]
+    level = standing.upper_bound + (0 if standing.exact else slack)
+    if standing.exact:  # a scenario that lowers the peak by less than can be verified is not needed
+        level += decimal_of(RESOLUTION * value_scale(instance) / 2)
+    replies = [standing.replies[s] for s in needed(curves, level)]
+    if sum(len(instance) * (2 if reply.sizes is None else 3) for reply in replies) > MAX_SCENARIO_NUMBERS:
+        return None
+    return [scenario_of(reply) for reply in replies]
+
+
+def scenario_of(reply: Reply) -> Scenario:
+    sizes = None if reply.sizes is None else list(reply.sizes)
+    return Scenario(list(reply.profits), reply.order.tolist(), None, sizes, unspelt(reply.profits))
+
+
+def _at_a_float(run: Run, standing: Standing, curves: list[Curve]) -> Standing:
+    """The capacity is reported as a float. On a very steep f, that costs value which must be owned up to."""
+    instance, scale = run.instance, value_scale(run.instance)
+    low, high = entries(instance.capacity, exact=True)
+
+    def value_at(capacity: Number) -> Number:
+        return min(curve(capacity) for curve in curves)
+
+    nearest = float(standing.capacity)
+    noise = RESOLUTION * scale / 2 + 1e-14 * abs(price_of(instance)) * nearest
+    if low == high or standing.value - value_at(decimal_of(nearest)) <= noise:
+        return standing
+    floats = map(decimal_of, (nearest, math.nextafter(nearest, 0), math.nextafter(nearest, math.inf)))
+    capacity = max((b for b in floats if low <= b <= high), key=value_at, default=decimal_of(nearest))
+    loss = float(standing.upper_bound - value_at(capacity))
+    if loss > max(run.gap, DEFAULT_GAP) * scale:
+        raise spread_too_wide(loss / scale)
+    return replace(standing, capacity=capacity, value=value_at(capacity))

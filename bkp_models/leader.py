@@ -1,0 +1,116 @@
+"""The leader's loop: scenario generation against any adversary.
+
+The envelope of the replies found so far lies above f. Its maximiser is the next candidate and its
+maximum an upper bound; the adversary's answer there gives a lower bound and new replies.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+
+from bkp_models.challenge import Adversary, Challenge
+from bkp_models.curve import Curve
+from bkp_models.errors import SolverError
+from bkp_models.follower import Reply, gain_curve, gain_floor, in_range, price_of
+from bkp_models.instance import resolution, size_vectors
+from bkp_models.limits import checkpoint
+from bkp_models.run import Run, Standing, envelope_of
+
+
+class Leader:
+    def __init__(self, run: Run, adversary: Adversary, replies: Sequence[Reply]) -> None:
+        run.require_floats()
+        self.run, self.instance, self.adversary = run, run.instance, adversary
+        self.replies = list(replies)
+        self.envelope = envelope_of(self.instance, replies)
+        self.price = price_of(self.instance)
+        self.floor = gain_floor(self.instance)
+        self.capacity, self.value = self.floor.less(self.price).peak()
+        self.attained = False  # whether a known reply gives `value` at `capacity`
+        self._total = max(sizes.floats.sum() for sizes in size_vectors(self.instance))
+        self._publish()
+
+    def maximise(self) -> None:
+        single = self.instance.capacity[0] == self.instance.capacity[1]
+        while True:
+            candidate, upper_bound = self.envelope.less(self.price).peak()
+            close = upper_bound - self.value <= max(self.run.allowed_gap, resolution(self.instance))
+            if close and self.attained:
+                return
+            self.probe(self.capacity if close else candidate, exhaustive=close or single)
+
+    def probe(self, capacity: float, exhaustive: bool = False) -> Challenge:
+        """Ask the adversary about one capacity, and move both bounds."""
+        cost = self.price * capacity
+        known = float(self.envelope(capacity))
+        challenge = Challenge(self.instance, capacity, capacity, known, exhaustive=exhaustive)
+        try:
+            self._ask(challenge)
+        finally:  # a search that was stopped may still have proven something
+            proven = challenge.bound - cost
+            # An exact value replaces a mere bound, even if rounding leaves it a hair lower.
+            allowance = 2 * resolution(self.instance) if challenge.closed and not self.attained else 0
+            if proven >= self.value - allowance - self._noise(capacity) * challenge.closed:
+                self.capacity, self.value, self.attained = capacity, proven, challenge.closed
+            self._publish()
+        return challenge
+
+    def prove_piece(self, low: float, high: float) -> bool:
+        """Whether f follows the envelope's straight piece over [low, high]; if not, lower the envelope."""
+        start, end = float(self.envelope(low)), float(self.envelope(high))
+        slope = (end - start) / (high - low) if high > low else 0.0
+        challenge = Challenge(self.instance, low, high, start - slope * low, slope=slope)
+        try:
+            self._ask(challenge)
+        finally:
+            self._publish()
+        return not challenge.replies
+
+    def _ask(self, challenge: Challenge) -> None:
+        checkpoint()
+        self.run.rounds += 1
+        try:
+            if challenge.high <= 0 or challenge.low >= self._total:
+                challenge.close()  # nothing is packed, or everything
+            else:
+                self.adversary.answer(challenge)
+        finally:
+            self._learn(challenge.replies)
+        if not (challenge.closed or challenge.replies):
+            raise SolverError("the adversary's search ended with neither a reply nor a proof")
+
+    def _learn(self, replies: Iterable[Reply]) -> None:
+        for reply in replies:
+            self.envelope = self.envelope.minimum(self._curve(reply))
+            self.replies.append(reply)
+
+    def _noise(self, capacity: float) -> float:
+        return 1e-14 * abs(self.price) * capacity
+
+    def _curve(self, reply: Reply) -> Curve:
+        return in_range(self.instance, gain_curve(self.instance, reply))
+
+    def _publish(self) -> None:
+        """The bounds move one way only: a reply below a proven value exposes a false proof."""
+        known = float(self.envelope(self.capacity)) - self.price * self.capacity
+        if known < self.value - 2 * resolution(self.instance) - self._noise(self.capacity):
+            raise SolverError(
+                f"a reply gives {known:.12g} at capacity {self.capacity:.12g}, where at least "
+                f"{self.value:.12g} had been proven; the solver or the formulation is wrong"
+            )
+        upper_bound = self.envelope.less(self.price).peak()[1]
+        self.run.publish(
+            Standing(self.capacity, min(self.value, upper_bound), upper_bound, tuple(self.replies))
+        )
+
+
+def prove_envelope(leader: Leader, above: float = -math.inf) -> None:
+    """Generate replies until the envelope is f, wherever it is worth more than `above` to the leader."""
+    position, end = leader.instance.capacity
+    if position == end:
+        leader.probe(end, exhaustive=True)
+    while position < end:
+        piece = leader.envelope.first_piece(position, resolution(leader.instance) / 4).less(leader.price)
+        if all(leader.prove_piece(low, high) for low, high in piece.negated().at_most(-above).tolist()):
+            position = float(piece.capacities[1])

@@ -1,0 +1,91 @@
+"""Patterns, and the interface of the realisers that decide them."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from bkp_models.follower import Reply
+from bkp_models.instance import Instance, tie_ranks
+from bkp_models.limits import checkpoint
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """Items that the follower packs before the critical one (`full`), and after it (`empty`).
+
+    It is reachable if some member of the set has ratios p_full ≥ p_critical ≥ p_empty. Items in
+    neither mask are left open.
+    """
+
+    full: np.ndarray
+    critical: int
+    empty: np.ndarray
+
+    @classmethod
+    def of(cls, full: np.ndarray, critical: int) -> Pattern:
+        full, empty = full.copy(), ~full
+        full[critical] = empty[critical] = False
+        return cls(full, int(critical), empty)
+
+    @classmethod
+    def of_order(cls, order: np.ndarray, sizes: np.ndarray, capacity: float) -> Pattern:
+        place = min(int(np.cumsum(sizes[order]).searchsorted(capacity)), len(order) - 1)
+        full = np.zeros(len(order), dtype=bool)
+        full[order[:place]] = True
+        return cls.of(full, order[place])
+
+    @property
+    def sides(self) -> np.ndarray:
+        """+1 for the full items, −1 for the empty ones, and 0 for the rest."""
+        return self.full.astype(int) - self.empty
+
+    def within(self, items: np.ndarray) -> Pattern:
+        return Pattern(self.full & items, self.critical, self.empty & items)
+
+
+class Realiser(ABC):
+    def __init__(self, instance: Instance) -> None:
+        self.instance, self.ties = instance, tie_ranks(instance)
+
+    @abstractmethod
+    def realise(self, pattern: Pattern) -> Reply | None:
+        """None if the pattern is out of reach; else a reply that is at least as harsh on its segment."""
+
+    def reachable(self, pattern: Pattern) -> bool:
+        return self.realise(pattern) is not None
+
+    def strict(self, pattern: Pattern) -> np.ndarray:
+        """The items that an optimistic follower would put on the other side if they tied."""
+        if not self.instance.optimistic:
+            return np.zeros(len(self.ties), dtype=bool)
+        return pattern.sides * (self.ties - self.ties[pattern.critical]) > 0
+
+    def conflict(self, pattern: Pattern) -> Pattern:
+        """A part of an unreachable pattern that is still unreachable, and has no item to spare."""
+        kept = pattern.full | pattern.empty
+        groups = [np.flatnonzero(kept)]
+        while groups:
+            checkpoint()
+            group, trial = groups.pop(), kept.copy()
+            trial[group] = False
+            if trial.any() and not self.reachable(pattern.within(trial)):
+                kept = trial
+            elif len(group) > 1:
+                groups += np.array_split(group, 2)
+        return pattern.within(kept)
+
+
+def follower_keys(instance: Instance, ranks: np.ndarray, items: np.ndarray | None = None) -> np.ndarray:
+    """Ranks of ratios, refined so that the adversary may order equal keys as he likes (Remark 7).
+
+    He may do so for equal ratios if the follower is pessimistic. An optimistic follower's ties are
+    broken here instead, by ranking the pairs (ratio, d/a). `items` says whose ratio each rank is.
+    """
+    if not instance.optimistic:
+        return ranks
+    ties = tie_ranks(instance) if items is None else tie_ranks(instance)[items]
+    keys = ranks * len(instance) - ties
+    return np.unique(keys, return_inverse=True)[1].reshape(ranks.shape)

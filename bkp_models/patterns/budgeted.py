@@ -1,0 +1,229 @@
+"""Patterns under a tariff: a problem in the threshold λ alone.
+
+At a given λ the cheapest profits lift each full item that lies below λ to it, drop each empty item
+that lies above, and move the critical one. The pattern is reachable if some λ makes that affordable.
+
+The ends of the ratio ranges and the starting ratios are the *levels*. A *place* is a level (even
+numbers) or the open stretch between two levels (odd), so that a strict inequality is a step of one.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from bkp_models.exact import SplitFloats, ratio_ranks, tidy_step
+from bkp_models.follower import Reply, reply_to
+from bkp_models.instance import Instance
+from bkp_models.patterns.base import Pattern, Realiser
+from bkp_models.uncertainty import Budgeted
+from bkp_models.uncertainty.base import TOLERANCE
+
+_GRID = np.linspace(0, 1, 17)
+
+
+@dataclass(frozen=True)
+class _Demand:
+    """What a pattern asks of λ. The critical item is both `above` and `below`."""
+
+    critical: int
+    above: np.ndarray
+    below: np.ndarray
+    strict: np.ndarray
+    first: int  # the places that the box allows
+    last: int
+
+
+class TariffRealiser(Realiser):
+    """The part that all tariffs share. A subclass finds the threshold."""
+
+    def __init__(self, instance: Instance) -> None:
+        super().__init__(instance)
+        assert isinstance(instance.uncertainty, Budgeted)
+        self.tariff = instance.uncertainty.tariff
+        lower, upper = instance.uncertainty.box
+        self._rows, sizes = (lower, self.tariff.start, upper), instance.sizes
+        self.ranks = ratio_ranks(self._rows, sizes)
+        self._low, self._start, self._high = 2 * self.ranks
+        self._owners = np.unique(self.ranks, return_index=True)[1]
+        self.levels = np.array([row.floats / sizes.floats for row in self._rows]).ravel()[self._owners]
+        units = self.tariff.unit.astype(float)
+        # One unit of cost moves a ratio by 1 / weight.
+        self.weights = np.divide(sizes.floats, units, out=np.zeros(len(units)), where=units > 0)
+
+    def reachable(self, pattern: Pattern) -> bool:
+        demand = self._demand(pattern)
+        return demand.first <= demand.last and self._threshold(demand) is not None
+
+    def realise(self, pattern: Pattern) -> Reply | None:
+        demand = self._demand(pattern)
+        found = self._threshold(demand) if demand.first <= demand.last else None
+        return None if found is None else self._reply(demand, *found)
+
+    def _threshold(self, demand: _Demand) -> tuple[Fraction, Fraction | None] | None:
+        """An affordable λ, and how far beyond it items may go (None: as far as they can)."""
+        raise NotImplementedError
+
+    def _demand(self, pattern: Pattern) -> _Demand:
+        above, below, strict = pattern.full.copy(), pattern.empty.copy(), self.strict(pattern)
+        above[pattern.critical] = below[pattern.critical] = True
+        first, last = (self._low + strict)[below].max(), (self._high - strict)[above].min()
+        return _Demand(pattern.critical, above, below, strict, int(first), int(last))
+
+    def _ratio(self, place: int) -> Fraction:
+        if place % 2:
+            return (self._ratio(place - 1) + self._ratio(place + 1)) / 2
+        row, item = divmod(int(self._owners[place // 2]), len(self.ties))
+        return self._rows[row].at(item) / self.instance.sizes.exact[item]
+
+    def _place(self, threshold: Fraction) -> int:
+        place = 2 * min(int(self.levels.searchsorted(float(threshold))), len(self.levels) - 1)
+        while place > 0 and self._ratio(place) > threshold:
+            place -= 2
+        while place < 2 * len(self.levels) - 2 and self._ratio(place + 2) <= threshold:
+            place += 2
+        return place + (self._ratio(place) < threshold)
+
+    def _movers(self, demand: _Demand, place: int) -> np.ndarray:
+        start, strict = self._start, demand.strict
+        return (demand.above & (start - strict < place)) | (demand.below & (start + strict > place))
+
+    def _reply(self, demand: _Demand, threshold: Fraction, leeway: Fraction | None) -> Reply:
+        """Move the items to λ. Strict ones go just past it, the more harmful the earlier packed."""
+        place, sizes = self._place(threshold), self.instance.sizes.exact
+        movers = self._movers(demand, place)
+        changes = {i: threshold * sizes[i] for i in np.flatnonzero(movers).tolist()}
+        steps = (self.ties - self.ties[demand.critical]) * (movers & demand.strict)
+        if steps.any():
+            neighbours = (place - 2 + place % 2, place + 2 - place % 2)
+            room = [abs(self._ratio(p) - threshold) for p in neighbours if 0 <= p < 2 * len(self.levels)]
+            step = tidy_step(
+                min(room if leeway is None else [*room, leeway]) / (2 * int(np.abs(steps).max()))
+            )
+            for i in np.flatnonzero(steps).tolist():
+                changes[i] = (threshold + step * int(steps[i])) * sizes[i]
+        return reply_to(self.instance, self.tariff.start.replaced(changes))
+
+
+class CountingRealiser(TariffRealiser):
+    """Power 0: count the items that must move, at every place at once."""
+
+    def _threshold(self, demand: _Demand) -> tuple[Fraction, Fraction | None] | None:
+        places = np.arange(demand.first, demand.last + 1)
+        lifted = np.sort((self._start - demand.strict)[demand.above]).searchsorted(places)
+        tops = np.sort((self._start + demand.strict)[demand.below])
+        counts = lifted + len(tops) - tops.searchsorted(places, side="right")
+        best = int(np.argmin(counts))
+        return (self._ratio(demand.first + best), None) if counts[best] <= self.tariff.allowance else None
+
+
+class _ConvexRealiser(TariffRealiser):
+    """Power ≥ 1: the cost is convex in λ, and moving an item a little further costs only a little."""
+
+    def _cheapest(self, demand: _Demand) -> tuple[Fraction, Fraction]:
+        """A λ in the closure of the allowed places and the allowance it leaves, as much as matters."""
+        raise NotImplementedError
+
+    def _at_full_cost(self, demand: _Demand, threshold: Fraction) -> Fraction | None:
+        """With nothing to spare, an equally cheap λ that every strict item clears where it starts."""
+        raise NotImplementedError
+
+    def _threshold(self, demand: _Demand) -> tuple[Fraction, Fraction | None] | None:
+        threshold, spare = self._cheapest(demand)
+        if spare < 0:
+            return None
+        if not demand.strict.any():
+            return threshold, None
+        if spare == 0:
+            clear = self._at_full_cost(demand, threshold)
+            return None if clear is None else (clear, None)
+        # A ratio that moves by δ adds at most power·weight·δ to the cost.
+        leeway = spare / Fraction(4 * self.tariff.power * self.weights.sum() or 1)
+        place = self._place(threshold)
+        inward = (place < demand.first) - (place > demand.last)
+        if inward:
+            threshold += inward * tidy_step(min(leeway, abs(self._ratio(place + inward) - threshold)))
+        return threshold, leeway
+
+    @staticmethod
+    def _closure(demand: _Demand) -> tuple[int, int]:
+        return demand.first - demand.first % 2, demand.last + demand.last % 2
+
+
+class LinearRealiser(_ConvexRealiser):
+    """Power 1, in rationals: the cheapest λ is a weighted median of the starting ratios."""
+
+    def _spare(self, demand: _Demand, place: int) -> Fraction:
+        threshold, sizes = self._ratio(place), self.instance.sizes.exact
+        start, unit = self.tariff.start.exact, self.tariff.unit
+        moved = np.flatnonzero(self._movers(demand, place) & (self._start != place)).tolist()
+        return self.tariff.allowance - sum(abs(threshold * sizes[i] - start[i]) / unit[i] for i in moved)
+
+    def _cheapest(self, demand: _Demand) -> tuple[Fraction, Fraction]:
+        first, last = self._closure(demand)
+        kinks = np.bincount(self.ranks[1], self.weights * demand.above + self.weights * demand.below)
+        place = min(max(2 * int(np.cumsum(kinks).searchsorted(self.weights @ demand.below)), first), last)
+        spare = self._spare(demand, place)
+        for step in (-2, 2):  # floats found the median; if it is not clearly affordable, confirm it
+            while spare <= 0 and first <= place + step <= last:
+                following = self._spare(demand, place + step)
+                if following <= spare:
+                    break
+                place, spare = place + step, following
+        return self._ratio(place), spare
+
+    def _at_full_cost(self, demand: _Demand, threshold: Fraction) -> Fraction | None:
+        first = int((self._start + 1)[demand.strict & demand.below].max(initial=demand.first))
+        last = int((self._start - 1)[demand.strict & demand.above].min(initial=demand.last))
+        place = min(max(self._place(threshold), first), last)
+        return self._ratio(place) if first <= last and self._spare(demand, place) >= 0 else None
+
+
+class PowerRealiser(_ConvexRealiser):
+    """Power above 1, to the tolerance: the cheapest λ is the root of the cost's slope."""
+
+    def __init__(self, instance: Instance) -> None:
+        super().__init__(instance)
+        self._starts = self.tariff.start.exact / instance.sizes.exact
+        self._split = SplitFloats(self._starts)
+
+    def _cheapest(self, demand: _Demand) -> tuple[Fraction, Fraction]:
+        origin, starts = self._starts[demand.critical], self._split.minus(demand.critical)
+        least, most = (self._ratio(place) for place in self._closure(demand))
+        left, right = float(least - origin), float(most - origin)
+        lifted, dropped = demand.above & (starts < right), demand.below & (starts > left)
+        starts = np.concatenate([starts[lifted], starts[dropped]])
+        weights = np.concatenate([self.weights[lifted], -self.weights[dropped]])
+        power = self.tariff.power
+        for _ in range(16):
+            grid = left + (right - left) * _GRID
+            moves = np.maximum((grid[:, None] - starts) * weights, 0)
+            steepness = moves ** (power - 1)
+            costs, slopes = (steepness * moves).sum(axis=1), power * (steepness @ weights)
+            rising = int(slopes.searchsorted(0))
+            before, after = max(rising - 1, 0), min(rising, len(grid) - 1)
+            best = before if costs[before] < costs[after] else after
+            left, right = grid[before], grid[after]
+            floor = costs[best] - abs(slopes[best]) * (right - left)
+            if costs[best] < 1 - 1e-4 or floor > 1 + 1e-4 or left == right:
+                break
+        spare = 1 - costs[best]
+        threshold = min(max(origin + Fraction(grid[best]), least), most)
+        return threshold, Fraction(spare if abs(spare) > power * TOLERANCE / 4 else 0)
+
+    def _at_full_cost(self, demand: _Demand, threshold: Fraction) -> Fraction | None:
+        beyond = self._split.minus(demand.critical) - float(threshold - self._starts[demand.critical])
+        clearance = np.where(demand.above, beyond, -beyond) * self.weights
+        movable = demand.strict & (self.weights > 0)
+        clear = (
+            np.all(clearance[movable] > TOLERANCE) and demand.first <= self._place(threshold) <= demand.last
+        )
+        return threshold if clear else None
+
+
+def tariff_realiser(instance: Instance) -> TariffRealiser:
+    assert isinstance(instance.uncertainty, Budgeted)
+    power = instance.uncertainty.tariff.power
+    return {0.0: CountingRealiser, 1.0: LinearRealiser}.get(power, PowerRealiser)(instance)

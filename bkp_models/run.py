@@ -1,0 +1,80 @@
+"""The state of one solve, shared between the search and the caller that waits for it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from bkp_models.curve import Curve, Number, lower_envelope
+from bkp_models.errors import InputError
+from bkp_models.follower import Reply, gain_curve, in_range, price_of
+from bkp_models.instance import RESOLUTION, Instance, rounding_error, value_scale
+
+DEFAULT_GAP = 1e-8
+_CHEAP_IN_FRACTIONS = 600  # vertices
+
+
+@dataclass(frozen=True)
+class Standing:
+    """What is proven so far: the leader gets `value` at `capacity`, and never more than `upper_bound`.
+
+    The envelope of the replies' curves proves the upper bound. The numbers are fractions if `exact`.
+    """
+
+    capacity: Number
+    value: Number
+    upper_bound: Number
+    replies: Sequence[Reply]
+    exact: bool = False
+
+
+@dataclass
+class Run:
+    instance: Instance
+    solver: str = "highs"
+    gap: float = DEFAULT_GAP
+    precedence: bool = True
+    observer: Callable[[Run], object] | None = None
+    standing: Standing | None = None
+    rounds: int = 0
+    nodes: int = 0
+
+    def publish(self, standing: Standing) -> None:
+        self.standing = standing
+        if self.observer is not None:
+            self.observer(self)
+
+    @property
+    def allowed_gap(self) -> float:
+        return self.gap * value_scale(self.instance)
+
+    def require_floats(self) -> None:
+        """Refuse data on which a search in floats could not keep the promise of `optimal`."""
+        if rounding_error(self.instance) > max(self.gap, DEFAULT_GAP):
+            raise spread_too_wide(rounding_error(self.instance))
+
+
+def spread_too_wide(error: float) -> InputError:
+    return InputError(
+        "the data's spread is too wide for floating point: a tiny item has so large a leader value that "
+        f"rounding the capacity can move the value by {error:.1e} of Σ|leader_values|. "
+        "Allow a gap above that, or merge or drop the tiny items"
+    )
+
+
+def use_fractions(instance: Instance, curves: int) -> bool:
+    """Work in fractions where that is cheap, and where floats would not do."""
+    return len(instance) * curves <= _CHEAP_IN_FRACTIONS or rounding_error(instance) > RESOLUTION
+
+
+def envelope_of(instance: Instance, replies: Sequence[Reply], exact: bool = False) -> Curve:
+    """The least gain that the replies allow, over the capacity range and before its price."""
+    return lower_envelope(in_range(instance, gain_curve(instance, reply, exact)) for reply in replies)
+
+
+def settle(run: Run, gain: Curve, replies: Sequence[Reply]) -> None:
+    """Finish a run that knows the whole worst-case gain, and replies that attain it."""
+    exact = gain.values.dtype == object
+    capacity, value = gain.less(price_of(run.instance, exact)).peak()
+    run.rounds += 1
+    run.publish(Standing(capacity, value, value, replies, exact))
