@@ -1,0 +1,87 @@
+"""Interval uncertainty for many items: Algorithm 1 for all heads at once, in O(n log n).
+
+As the threshold falls, an item starts to overlap it at hi_i and becomes a predecessor below lo_i.
+List these events with signed sizes and values. A head's overlapping items are then a prefix of the
+list, and Dantzig's rule is a weighted selection in that prefix by d/a. A wavelet matrix answers it
+bit by bit, for every head in one array operation.
+
+The leader needs few heads: she adds the worst head at the peak of their envelope until it is tight.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bkp_models.combinatorial.interval import by_rising_value
+from bkp_models.follower import gain_curve, gain_floor, in_range, price_of
+from bkp_models.instance import Instance, resolution
+from bkp_models.limits import checkpoint
+from bkp_models.patterns.box import BoxRealiser
+from bkp_models.run import Run, Standing
+
+
+def _prefix_sums(weights: np.ndarray) -> np.ndarray:
+    # Extended precision, where the platform has it, keeps a million roundings from adding up.
+    return np.concatenate([[0], np.cumsum(weights, dtype=np.longdouble).astype(float)])
+
+
+class AllHeads:
+    def __init__(self, instance: Instance, ranges: BoxRealiser) -> None:
+        items = by_rising_value(instance)
+        sizes, values = instance.sizes.floats[items], instance.leader_values.floats[items]
+        self._slopes = values / sizes
+        times = -np.concatenate([2 * ranges.highest[items] + 1, 2 * ranges.lowest[items]])
+        events = np.argsort(times, kind="stable")
+        places, signs = events % len(items), np.where(events < len(items), 1, -1)
+        sizes, values = signs * sizes[places], signs * values[places]
+
+        self._heads = np.array(ranges.heads())
+        self._ends = times[events].searchsorted(-2 * ranges.highest[self._heads] - 1, side="right")
+        self._size_before = _prefix_sums(-sizes * (signs < 0))[self._ends]
+        self._gain_before = _prefix_sums(-values * (signs < 0))[self._ends]
+        self._size_with = _prefix_sums(sizes * (signs > 0))[self._ends]
+
+        self._layers = []
+        for bit in reversed(range(len(items).bit_length())):
+            checkpoint()
+            zero = (places >> bit) & 1 == 0
+            counts = np.concatenate([[0], np.cumsum(zero)])
+            self._layers.append((counts, _prefix_sums(sizes * zero), _prefix_sums(values * zero)))
+            regroup = np.argsort(~zero, kind="stable")
+            places, sizes, values = places[regroup], sizes[regroup], values[regroup]
+
+    def worst(self, capacity: float) -> int:
+        misfit = np.maximum(self._size_before - capacity, capacity - self._size_with).clip(min=0)
+        fitting = np.flatnonzero(misfit == misfit.min())
+        room, gain = capacity - self._size_before[fitting], self._gain_before[fitting]
+        start, end, place = np.zeros(len(fitting), int), self._ends[fitting], np.zeros(len(fitting), int)
+        for zeros, sizes, values in self._layers:
+            size = sizes[end] - sizes[start]  # of the more harmful half of the candidates left
+            packed = room >= size
+            room -= packed * size
+            gain += packed * (values[end] - values[start])
+            place = 2 * place + packed
+            start = np.where(packed, zeros[-1] + start - zeros[start], zeros[start])
+            end = np.where(packed, zeros[-1] + end - zeros[end], zeros[end])
+        gain += room * self._slopes[np.minimum(place, len(self._slopes) - 1)]
+        return int(self._heads[fitting[np.argmin(gain)]])
+
+
+def maximise(run: Run) -> None:
+    run.require_floats()
+    instance, ranges = run.instance, BoxRealiser(run.instance)
+    heads, price = AllHeads(instance, ranges), price_of(instance)
+    candidate, value = gain_floor(instance).less(price).peak()
+    capacity, envelope, replies = candidate, None, []
+    while True:
+        checkpoint()
+        replies.append(ranges.head_reply(heads.worst(candidate)))
+        curve = in_range(instance, gain_curve(instance, replies[-1])).less(price)
+        envelope = curve if envelope is None else envelope.minimum(curve)
+        if run.standing is None or envelope(candidate) > value:
+            capacity, value = candidate, envelope(candidate)
+        candidate, upper_bound = envelope.peak()
+        run.rounds += 1
+        run.publish(Standing(capacity, min(value, upper_bound), upper_bound, tuple(replies)))
+        if upper_bound - value <= max(run.allowed_gap, resolution(instance)):
+            return

@@ -1,0 +1,39 @@
+"""Brute force: realise every reachable pattern. It needs no bound, no MILP and no leader's loop."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bkp_models.curve import Curve
+from bkp_models.follower import Reply
+from bkp_models.instance import Instance
+from bkp_models.limits import checkpoint
+from bkp_models.parts import fixed_size_parts, lifted
+from bkp_models.patterns.base import Pattern, Realiser
+from bkp_models.realisers import realiser_for
+from bkp_models.run import envelope_of, use_fractions
+
+MAX_ITEMS = 12
+
+
+def worst_gain(instance: Instance) -> tuple[Curve, list[Reply]]:
+    """The whole of f before the price of capacity, and replies that attain it."""
+    replies = []
+    for part in fixed_size_parts(instance):
+        found = {reply.order.tobytes(): reply for reply in _realised(realiser_for(part), len(part))}
+        replies += [lifted(reply, part, instance) for reply in found.values()]
+    return envelope_of(instance, replies, use_fractions(instance, len(replies))), replies
+
+
+def _realised(realiser: Realiser, count: int) -> Iterator[Reply]:
+    for critical in range(count):
+        others = np.flatnonzero(np.arange(count) != critical)
+        for subset in range(2 ** len(others)):
+            checkpoint()
+            full = np.zeros(count, dtype=bool)
+            full[others] = subset >> np.arange(len(others)) & 1
+            reply = realiser.realise(Pattern.of(full, critical))
+            if reply is not None:
+                yield reply
