@@ -1,0 +1,1 @@
+"""Assembling the blocks of `formulations` into models, and solving those. Importing it imports Pyomo."""

@@ -1,0 +1,39 @@
+"""The adversary's MILP as users get it: in their own units, and with an objective that is f."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from bkp_models.challenge import Challenge
+from bkp_models.errors import InputError
+from bkp_models.follower import gain_curve, price_of
+from bkp_models.milp.adversary import MilpAdversary
+from bkp_models.milp.set_blocks import add_profits, ball_power
+from bkp_models.parts import fixed_size_parts
+from bkp_models.realisers import opening_replies
+from bkp_models.run import Run
+from formulations.followers import Follower
+
+
+def build_adversary_model(
+    run: Run, capacity: float, formulation: str | Follower, nonlinear: bool, refine: bool
+) -> Any:
+    instance, *others = fixed_size_parts(run.instance)
+    if others:
+        raise InputError(
+            "the adversary's model needs one vector of sizes, but these scenarios bring several; "
+            "build it for each group of scenarios that share their sizes"
+        )
+    adversary = MilpAdversary(run, instance, formulation)
+    filled = min(capacity, float(instance.sizes.floats.sum()))
+    is_relaxed = instance.optimistic or (ball_power(instance.uncertainty) is not None and not nonlinear)
+    if refine and is_relaxed:
+        known = float(gain_curve(instance, opening_replies(instance)[0])(filled))
+        adversary.answer(Challenge(instance, filled, filled, known, exhaustive=True))
+    model = adversary.model_for(filled, filled, window=None, nonlinear=nonlinear)
+    add_profits(model, model.positions, instance.uncertainty)
+    gain = sum(value * model.packing[i] for i, value in enumerate(instance.leader_values))
+    model.objective = pyo.Objective(expr=gain - price_of(instance) * capacity)
+    return model

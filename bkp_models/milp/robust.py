@@ -1,0 +1,85 @@
+"""The leader's block: `capacity` and `value`, with value ≤ d·x^s − price·capacity for each scenario s."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+
+from bkp_models.errors import unknown
+from bkp_models.follower import Reply, listed_replies
+from bkp_models.instance import Instance, size_vectors, value_scale
+from bkp_models.limits import checkpoint
+from bkp_models.milp.assembly import check_size_spread
+from bkp_models.milp.translation import set_unit
+from bkp_models.patterns.box import BoxRealiser
+from bkp_models.uncertainty import Budgeted, Listed
+from formulations.scenarios.ordered import ordered
+from formulations.scenarios.ranked_kkt import ranked_kkt
+
+SCENARIO_BLOCKS = {"ordered": ordered, "kkt": ranked_kkt}
+_FINENESS = 1e-2  # solvers see capacity and value in this share of their range, well above their tolerances
+
+
+@dataclass(frozen=True)
+class Robust:
+    """What a leader's block stands for. It is kept on the block as `bkp`."""
+
+    instance: Instance
+    formulation: str
+
+    def __post_init__(self) -> None:
+        if self.formulation not in list(SCENARIO_BLOCKS):
+            raise unknown("single-level formulation", self.formulation, SCENARIO_BLOCKS)
+        for sizes in size_vectors(self.instance):
+            check_size_spread(sizes.floats)
+
+
+def all_deciding_replies(instance: Instance) -> list[Reply] | None:
+    """Replies whose envelope is f at every capacity, if the set has few enough: lists and boxes do."""
+    uncertainty = instance.uncertainty
+    if isinstance(uncertainty, Listed):
+        replies = listed_replies(instance)
+    elif isinstance(uncertainty, Budgeted) and uncertainty.tariff.unlimited:
+        box = BoxRealiser(instance)
+        replies = [box.head_reply(head) for head in box.heads()]
+    else:
+        return None
+    return list({(reply.order.tobytes(), id(reply.sizes)): reply for reply in replies}.values())
+
+
+def fill_block(block: Any, robust: Robust, replies: Sequence[Reply]) -> Any:
+    instance = robust.instance
+    block.bkp = robust
+    block.capacity = pyo.Var(bounds=tuple(instance.capacity), doc="the capacity that the leader buys")
+    block.value = pyo.Var(doc="at most her worst-case gain, less the price of the capacity")
+    block.scenario = pyo.Block(pyo.Any)
+    set_unit(block, block.capacity, _FINENESS * instance.sizes.floats.sum())
+    spending = abs(float(instance.capacity_price)) * instance.sizes.floats.sum()
+    set_unit(block, block.value, _FINENESS * (value_scale(instance) or spending or 1))
+    for reply in replies:
+        add_scenario(block, reply)
+    return block
+
+
+def add_scenario(block: Any, reply: Reply) -> None:
+    """The follower's packing under one reply, and the cap that it puts on the leader's value."""
+    checkpoint()
+    instance: Instance = block.bkp.instance
+    sizes, values = list(reply.sizes or instance.sizes), list(instance.leader_values)
+    order, excess = (
+        reply.order.tolist(),
+        instance.capacity.at(1) - (reply.sizes or instance.sizes).exact.sum(),
+    )
+    if excess > 0:  # capacity beyond the total size goes to a last, worthless item
+        sizes, values, order = [*sizes, float(excess)], [*values, 0.0], [*order, len(order)]
+    scenario, items = block.scenario[len(block.scenario)], range(len(order))
+    scenario.packing = pyo.Var(items, bounds=(0, 1))
+    scenario.fill = pyo.Constraint(expr=sum(sizes[i] * scenario.packing[i] for i in items) == block.capacity)
+    SCENARIO_BLOCKS[block.bkp.formulation](scenario, scenario.packing, order)
+    gain = sum(values[i] * scenario.packing[i] for i in items)
+    scenario.caps_value = pyo.Constraint(
+        expr=block.value <= gain - float(instance.capacity_price) * block.capacity
+    )

@@ -1,0 +1,260 @@
+"""From a Pyomo model to a scaled `Program`, and back to values of its variables.
+
+Solvers drop tiny and huge coefficients, and ignore components that they do not know, without an
+error. Both are caught here. Variables that are in the user's units say so in a `scaling_factor`
+suffix, which makes the program that the solver sees independent of those units.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.component import ActiveComponent
+from pyomo.repn import generate_standard_repn
+
+from bkp_models.errors import InputError
+from bkp_models.limits import checkpoint
+from bkp_models.solvers.mixed_integer import solve_program
+from bkp_models.solvers.program import Program, Verdict
+
+_UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, pyo.Suffix)
+_TRANSFORMATIONS = {
+    "Disjunct": "gdp.bigm",
+    "Disjunction": "gdp.bigm",
+    "LogicalConstraint": "core.logical_to_linear",
+    "Complementarity": "mpec.simple_disjunction, then gdp.bigm",
+}
+_TINY, _HUGE = 1e-11, 1e11
+_LARGEST_COST = 1e3  # lifts differences of 1e-9 in the objective above the solvers' tolerances
+
+
+def set_unit(block: Any, variable: Any, unit: float) -> None:
+    """Have solvers see `variable` in multiples of about `unit`."""
+    if block.component("scaling_factor") is None:
+        block.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+    block.scaling_factor[variable] = 2.0 ** -round(math.log2(unit or 1))
+
+
+@dataclass(frozen=True)
+class Result:
+    """In the model's own units and sense. The variables hold the solution, if there is one."""
+
+    verdict: Verdict
+    objective: float
+    bound: float
+    nodes: int
+
+
+class Translation:
+    def __init__(self, model: Any) -> None:
+        _refuse_unknown_components(model)
+        self.variables: list[Any] = []
+        self._columns: dict[int, int] = {}
+        objective = _only_objective(model)
+        self._constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+        rows = [self._linear(constraint, constraint.body) for constraint in self._constraints]
+        cost_columns, costs, self._offset = self._linear(objective, objective.expr)
+        sos1 = [[self._column(x) for x in members] for members in _sos1_sets(model)]
+        for x in _free_integers(model):
+            self._column(x)
+        bounds = np.array([_bounds(x) for x in self.variables] or [(0, 0)], dtype=float)
+        integer = np.array([x.is_integer() for x in self.variables] or [False])
+        limits = np.array([_bounds(c) for c in self._constraints], dtype=float).reshape(-1, 2)
+        limits -= np.array([constant for _, _, constant in rows])[:, None]
+
+        # The objective is scaled as one more row.
+        owners = np.repeat(np.arange(len(rows) + 1), [len(row[0]) for row in rows] + [len(costs)])
+        columns = np.array([j for row in rows for j in row[0]] + cost_columns, dtype=int)
+        entries = np.array([a for row in rows for a in row[1]] + costs, dtype=float)
+        self._units, declared = self._column_units(model, owners, columns, entries, bounds, integer)
+        entries, bounds = entries * self._units[columns], bounds / self._units[:, None]
+        divisors = _row_divisors(owners, np.abs(entries), declared[columns], len(rows) + 1)
+        entries = entries / divisors[owners]
+        kept = self._check_range(objective, owners, entries, np.abs(bounds).max(axis=1)[columns])
+        owners, columns, entries = owners[kept], columns[kept], entries[kept]
+
+        self._cost_unit = float(divisors[-1]) * int(objective.sense)
+        in_rows = owners < len(rows)
+        self.program = Program(
+            costs=np.bincount(columns[~in_rows], entries[~in_rows] * int(objective.sense), len(bounds)) * 1.0,
+            lower=bounds[:, 0].copy(),
+            upper=bounds[:, 1].copy(),
+            integer=integer,
+            starts=np.searchsorted(owners, np.arange(len(rows) + 1)).astype(np.int32),
+            columns=columns[in_rows].astype(np.int32),
+            entries=entries[in_rows],
+            row_lower=limits[:, 0] / divisors[:-1],
+            row_upper=limits[:, 1] / divisors[:-1],
+            sos1=sos1,
+        )
+
+    @property
+    def objective_unit(self) -> float:
+        return abs(self._cost_unit)
+
+    def relax(self) -> None:
+        self.program = replace(self.program, integer=np.zeros_like(self.program.integer), sos1=[])
+
+    def solve(
+        self,
+        solver: str,
+        gap: float = 0.0,
+        *,
+        known: float | None = None,
+        proof: float | None = None,
+        feasible: bool = False,
+        polish: bool = False,
+    ) -> Result:
+        """Solve to an absolute gap. Some point is as good as `known`; the rest is as in `solve_program`."""
+        if self.program.sos1 and solver == "highs":
+            raise InputError("HiGHS has no SOS constraints; use the solver scip or gurobi")
+        outcome = solve_program(
+            self.program,
+            solver,
+            gap / self.objective_unit,
+            feasible=feasible,
+            at_most=self._scaled(known, np.inf),
+            proof=self._scaled(proof, -np.inf),
+            polish=polish,
+        )
+        objective = math.nan
+        if outcome.verdict == "optimal":
+            assert outcome.point is not None
+            point = np.clip(outcome.point, self.program.lower, self.program.upper)
+            point = np.where(self.program.integer, point.round(), point)
+            for variable, value in zip(self.variables, (point * self._units + 0.0).tolist()):
+                if not variable.fixed:
+                    variable.set_value(value, skip_validation=True)
+            objective = self._offset + self._cost_unit * float(self.program.costs @ point)
+        return Result(
+            outcome.verdict, objective, self._offset + self._cost_unit * outcome.bound, outcome.nodes
+        )
+
+    def _scaled(self, objective: float | None, default: float) -> float:
+        return default if objective is None else (objective - self._offset) / self._cost_unit
+
+    def _column(self, variable: Any) -> int:
+        if id(variable) not in self._columns:
+            if not (variable.is_continuous() or variable.is_integer()):
+                raise InputError(f"the variable {variable.name} is neither continuous nor integer")
+            self._columns[id(variable)] = len(self.variables)
+            self.variables.append(variable)
+        return self._columns[id(variable)]
+
+    def _linear(self, component: Any, expression: Any) -> tuple[list[int], list[float], float]:
+        checkpoint()
+        try:
+            terms = generate_standard_repn(expression, quadratic=False)
+        except (ValueError, ArithmeticError) as error:
+            raise InputError(f"{component.name} cannot be evaluated: {error}") from None
+        if not terms.is_linear():
+            raise InputError(
+                f"{component.name} is not linear; only mixed-integer linear models are solved here"
+            )
+        if not all(map(math.isfinite, (terms.constant, *terms.linear_coefs))):
+            raise InputError(f"{component.name} has a coefficient that is not a finite number")
+        pairs = [(self._column(x), a) for x, a in zip(terms.linear_vars, terms.linear_coefs) if a]
+        return [j for j, _ in pairs], [a for _, a in pairs], terms.constant
+
+    def _column_units(
+        self,
+        model: Any,
+        owners: np.ndarray,
+        columns: np.ndarray,
+        entries: np.ndarray,
+        bounds: np.ndarray,
+        integer: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Declared units, handed on to the continuous variables that share a row with them."""
+        units, known = np.ones(len(bounds)), np.zeros(len(bounds), dtype=bool)
+        for suffix in model.component_objects(pyo.Suffix):
+            for variable, factor in suffix.items() if suffix.local_name == "scaling_factor" else ():
+                column = self._columns.get(id(variable))
+                if column is not None and not integer[column]:
+                    units[column], known[column] = 1 / factor, True
+        size = np.abs(bounds).max(axis=1)
+        open_to_scaling = ~integer & (size != 1) & (size > 0)
+        while known.any():
+            weights, wanted = np.zeros(len(self._constraints) + 1), np.zeros(len(units))
+            np.maximum.at(weights, owners, np.abs(entries) * (units * known)[columns])
+            np.maximum.at(wanted, columns, weights[owners] / np.abs(entries))
+            reached = ~known & open_to_scaling & (wanted > 0)
+            if not reached.any():
+                break
+            units[reached] = 2.0 ** np.round(np.log2(np.minimum(wanted, size)[reached]))
+            known |= reached
+        return units, known
+
+    def _check_range(
+        self, objective: Any, owners: np.ndarray, entries: np.ndarray, reach: np.ndarray
+    ) -> np.ndarray:
+        """Which entries to keep: all but those that can never add up to anything."""
+        size = np.abs(entries)
+        negligible = size * reach <= _TINY
+        for entry in np.flatnonzero((size >= _HUGE) | ((size <= _TINY) & ~negligible)).tolist():
+            name = [*self._constraints, objective][owners[entry]].name
+            raise InputError(
+                f"the coefficients of {name} spread too widely for a solver; rescale its variables"
+            )
+        return ~negligible
+
+
+def _row_divisors(owners: np.ndarray, sizes: np.ndarray, declared: np.ndarray, count: int) -> np.ndarray:
+    """A row follows its variables of known unit; any other is only brought to straddle 1.
+
+    The last row is the objective.
+    """
+    largest, smallest, leading = np.zeros(count), np.full(count, np.inf), np.zeros(count)
+    np.maximum.at(largest, owners, sizes)
+    np.minimum.at(smallest, owners, sizes)
+    np.maximum.at(leading, owners, sizes * declared)
+    divisors = np.where(
+        leading > 0, leading, np.where(largest > 0, np.minimum(largest, np.maximum(smallest, 1)), 1)
+    )
+    if largest[-1] and not leading[-1]:
+        divisors[-1] = largest[-1] / _LARGEST_COST
+    return 2.0 ** np.round(np.log2(divisors))
+
+
+def _bounds(component: Any) -> tuple[float, float]:
+    try:
+        low, high = component.lb, component.ub
+    except ValueError as error:
+        raise InputError(f"the bounds of {component.name} cannot be evaluated: {error}") from None
+    if getattr(component, "fixed", False):
+        low = high = component.value
+    return (-math.inf if low is None else low), (math.inf if high is None else high)
+
+
+def _only_objective(model: Any) -> Any:
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1:
+        names = ", ".join(objective.name for objective in objectives) or "none"
+        raise InputError(f"the model needs exactly one active objective, but has: {names}")
+    return objectives[0]
+
+
+def _free_integers(model: Any) -> Iterator[Any]:
+    """Integer variables get a column even if no row mentions them, so that they get a value."""
+    return (x for x in model.component_data_objects(pyo.Var, active=True) if x.is_integer() and not x.fixed)
+
+
+def _sos1_sets(model: Any) -> Iterator[list[Any]]:
+    for constraint in model.component_data_objects(pyo.SOSConstraint, active=True):
+        if constraint.level != 1:
+            raise InputError(f"{constraint.name} is an SOS2 constraint; model it with binaries instead")
+        yield list(constraint.get_variables())
+
+
+def _refuse_unknown_components(model: Any) -> None:
+    for component in model.component_objects(active=True):
+        unknown = isinstance(component, ActiveComponent) and component.ctype not in _UNDERSTOOD
+        if unknown and any(part.active for part in component.values()):
+            kind = component.ctype.__name__
+            hint = f" (TransformationFactory: {_TRANSFORMATIONS[kind]})" if kind in _TRANSFORMATIONS else ""
+            raise InputError(f"{component.name} is an untransformed {kind}; transform it first{hint}")

@@ -1,0 +1,63 @@
+"""HiGHS. Every solve gets a new solver object, since options and half-applied updates outlive a solve."""
+
+from __future__ import annotations
+
+import highspy
+import numpy as np
+
+from bkp_models.limits import off_the_users_thread, on_cancel, seconds_left
+from bkp_models.solvers.program import Outcome, Program, Settings, Verdict
+
+_STATUS = highspy.HighsModelStatus
+_VERDICTS: dict[object, Verdict] = {
+    _STATUS.kOptimal: "optimal",
+    _STATUS.kInfeasible: "infeasible",
+    _STATUS.kUnbounded: "unbounded",
+    _STATUS.kUnboundedOrInfeasible: "unbounded",
+    _STATUS.kTimeLimit: "stopped",
+    _STATUS.kInterrupt: "stopped",
+}
+# These double the time of small MILPs.
+_HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+
+
+def run(program: Program, settings: Settings) -> Outcome:
+    highs, is_mip = highspy.Highs(), bool(program.integer.any())
+    options = {
+        "output_flag": False,
+        "threads": 1,
+        "time_limit": max(seconds_left(), 0.0),
+        "presolve": "choose" if settings.presolve else "off",
+        "small_matrix_value": 1e-12,
+        "mip_rel_gap": 0.0,
+        "mip_abs_gap": float(settings.gap),
+        "mip_feasibility_tolerance": settings.tolerance,
+        "primal_feasibility_tolerance": settings.tolerance if is_mip else settings.tolerance / 10,
+    } | {f"mip_heuristic_run_{name}": False for name in _HEURISTICS}
+    statuses = [highs.setOptionValue(name, value) for name, value in options.items()]
+    statuses.append(highs.passModel(_as_lp(program)))
+    if highspy.HighsStatus.kError in statuses:
+        return Outcome("failed")
+    highs.HandleUserInterrupt = True
+    with on_cancel(highs.cancelSolve):
+        off_the_users_thread(highs.run)
+    verdict, info = _VERDICTS.get(highs.getModelStatus(), "failed"), highs.getInfo()
+    solution = highs.getSolution()
+    point = np.array(solution.col_value) if solution.value_valid else None
+    if is_mip:
+        return Outcome(verdict, point, info.mip_dual_bound, max(info.mip_node_count, 0))
+    return Outcome(verdict, point, info.objective_function_value if verdict == "optimal" else -np.inf)
+
+
+def _as_lp(program: Program) -> highspy.HighsLp:
+    lp = highspy.HighsLp()
+    lp.num_col_, lp.num_row_ = len(program.costs), len(program.row_lower)
+    lp.col_cost_, lp.col_lower_, lp.col_upper_ = program.costs, program.lower, program.upper
+    lp.row_lower_, lp.row_upper_ = program.row_lower, program.row_upper
+    matrix = lp.a_matrix_
+    matrix.format_ = highspy.MatrixFormat.kRowwise
+    matrix.start_, matrix.index_, matrix.value_ = program.starts, program.columns, program.entries
+    if program.integer.any():
+        kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
+        lp.integrality_ = [kinds[flag] for flag in program.integer.tolist()]
+    return lp

@@ -1,0 +1,51 @@
+"""The follower's Karush–Kuhn–Tucker conditions.
+
+With the threshold λ as the dual of a·x = b, and a surplus μ_i ≥ 0 as the dual of x_i ≤ 1:
+
+    λ + μ_i − p_i = slack_i ≥ 0,      x_i · slack_i = 0,      (1 − x_i) · μ_i = 0.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from formulations.followers import FollowerData
+from formulations.indicators import add_indicators
+
+
+def kkt(block: Any, packing: Any, ratios: Any, data: FollowerData) -> None:
+    """Each product is switched by one binary, with the item's own big-M."""
+    _dual_feasibility(block, ratios, data)
+    add_indicators(block, packing)
+
+    @block.Constraint(data.items)
+    def tight_if_started(_: Any, i: int) -> Any:
+        return block.slack[i] <= data.most_below(i) * (1 - block.started[i])
+
+    @block.Constraint(data.items)
+    def surplus_only_if_full(_: Any, i: int) -> Any:
+        return block.surplus[i] <= data.most_above(i) * block.full[i]
+
+
+def kkt_sos1(block: Any, packing: Any, ratios: Any, data: FollowerData) -> None:
+    """Each product is an SOS1 pair, for the solvers that have them."""
+    _dual_feasibility(block, ratios, data)
+    block.unpacked = pyo.Var(data.items, bounds=(0, 1))
+    block.remainder = pyo.Constraint(data.items, rule=lambda _, i: block.unpacked[i] == 1 - packing[i])
+    block.tight_if_started = pyo.SOSConstraint(
+        data.items, sos=1, rule=lambda _, i: [packing[i], block.slack[i]]
+    )
+    block.surplus_only_if_full = pyo.SOSConstraint(
+        data.items, sos=1, rule=lambda _, i: [block.unpacked[i], block.surplus[i]]
+    )
+
+
+def _dual_feasibility(block: Any, ratios: Any, data: FollowerData) -> None:
+    block.threshold = pyo.Var(bounds=(data.threshold_low, data.threshold_high))
+    block.surplus = pyo.Var(data.items, bounds=lambda _, i: (0, data.most_above(i)))
+    block.slack = pyo.Var(data.items, bounds=lambda _, i: (0, data.most_below(i)))
+    block.stationarity = pyo.Constraint(
+        data.items, rule=lambda _, i: block.threshold + block.surplus[i] - ratios[i] == block.slack[i]
+    )

@@ -1,0 +1,22 @@
+"""The follower's KKT conditions, with each ratio replaced by its rank in his order.
+
+With the ratios themselves, a maximising leader would get to break the follower's ties. Ranks have
+none, and they keep every big-M below n.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from formulations.followers import FollowerData
+from formulations.followers.kkt import kkt
+
+
+def ranked_kkt(block: Any, packing: Any, order: Sequence[int]) -> None:
+    ranks = np.empty(len(order))
+    ranks[list(order)] = np.arange(len(order), 0, -1)
+    data = FollowerData(np.ones(len(order)), ranks, ranks, 1, len(order), lambda i, j: ranks[i] > ranks[j])
+    kkt(block, packing, ranks.tolist(), data)

@@ -1,0 +1,56 @@
+"""Balls and ellipsoids: 2z − 1 = factor·v with Σ |v_i|^p ≤ 1.
+
+The linear form is an outer approximation. It lifts to shares t_i ≥ |v_i|^p with Σ t_i ≤ 1, and
+keeps only tangents of each |v_i|^p, so it admits points outside the set.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+_NEGLIGIBLE_SHARE = 1e-6
+
+
+def outer_ball(block: Any, positions: Any, factor: np.ndarray | None, power: float) -> None:
+    """The first tangents touch where an item takes all, half, a quarter, ... of the shares."""
+    _coordinates(block, positions, factor)
+    block.share = pyo.Var(positions.index_set(), bounds=(0, 1))
+    block.within_radius = pyo.Constraint(expr=sum(block.share.values()) <= 1)
+    block.tangents = pyo.ConstraintList()
+    for i in positions:
+        for halvings in range(len(positions).bit_length() + 2):
+            add_tangent(block, i, 0.5 ** (halvings / power), power)
+
+
+def add_tangent(block: Any, item: int, length: float, power: float) -> None:
+    """t_i ≥ the tangent of |v_i|^p at |v_i| = length."""
+    share = length**power
+    if share > _NEGLIGIBLE_SHARE:
+        block.tangents.add(
+            block.share[item] >= share + power * share / length * (block.length[item] - length)
+        )
+
+
+def nonlinear_ball(block: Any, positions: Any, factor: np.ndarray | None, power: float) -> None:
+    """The set itself, for solvers that take convex nonlinear rows."""
+    _coordinates(block, positions, factor)
+    block.within_radius = pyo.Constraint(expr=sum(block.length[i] ** power for i in positions) <= 1)
+
+
+def _coordinates(block: Any, positions: Any, factor: np.ndarray | None) -> None:
+    """v, with length_i ≥ |v_i|. Without a factor the axes are the items."""
+    items = positions.index_set()
+    block.coordinate = pyo.Var(items, bounds=(-1, 1))
+    block.length = pyo.Var(items, bounds=(0, 1))
+    block.length_up = pyo.Constraint(items, rule=lambda _, i: block.coordinate[i] <= block.length[i])
+    block.length_down = pyo.Constraint(items, rule=lambda _, i: -block.coordinate[i] <= block.length[i])
+
+    @block.Constraint(items)
+    def mapped(_: Any, i: int) -> Any:
+        if factor is None:
+            return 2 * positions[i] - 1 == block.coordinate[i]
+        axes = np.flatnonzero(factor[i]).tolist()
+        return 2 * positions[i] - 1 == sum(factor[i, j] * block.coordinate[j] for j in axes)

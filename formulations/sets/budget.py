@@ -1,0 +1,29 @@
+"""A budget on the moves m_i ≥ |z_i − start_i|: simplices, Γ-budgets, 1-norms and cardinalities."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+
+def budget(block: Any, positions: Any, starts: np.ndarray, prices: np.ndarray) -> None:
+    """Σ price_i·m_i ≤ 1."""
+    block.move = pyo.Var(positions.index_set(), bounds=(0, 1))
+    _bound_moves(block, positions, starts, block.move)
+    if prices.any():
+        block.affordable = pyo.Constraint(expr=sum(prices[i] * block.move[i] for i in positions) <= 1)
+
+
+def cardinality(block: Any, positions: Any, count: int) -> None:
+    """At most `count` items leave the middle of their range."""
+    block.moved = pyo.Var(positions.index_set(), within=pyo.Binary)
+    _bound_moves(block, positions, np.full(len(positions), 0.5), {i: block.moved[i] / 2 for i in positions})
+    block.few_enough = pyo.Constraint(expr=sum(block.moved.values()) <= count)
+
+
+def _bound_moves(block: Any, positions: Any, starts: np.ndarray, moves: Any) -> None:
+    items = positions.index_set()
+    block.move_up = pyo.Constraint(items, rule=lambda _, i: positions[i] - starts[i] <= moves[i])
+    block.move_down = pyo.Constraint(items, rule=lambda _, i: starts[i] - positions[i] <= moves[i])

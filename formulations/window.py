@@ -1,0 +1,45 @@
+"""The adversary's problem on a window of thresholds, for sets that charge item by item.
+
+    min d·x    with    low ≤ a·x ≤ high,      x a pattern,
+                       Σ full_i·cost_in_i + critical_i·cost_critical_i + empty_i·cost_out_i ≤ allowance.
+
+The window has fixed the costs, so there is no big-M.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from formulations.indicators import add_one_critical
+
+
+def window_knapsack(
+    block: Any,
+    sizes: np.ndarray,
+    values: np.ndarray,
+    costs: np.ndarray,
+    allowance: float,
+    capacity: tuple[float, float],
+) -> None:
+    """`costs` has the columns in, critical and out; an infinite cost forbids that role."""
+    items = range(len(sizes))
+    block.packing = pyo.Var(items, bounds=(0, 1))
+    add_one_critical(block, block.packing)
+    block.forbidden = pyo.ConstraintList()
+    spent = []
+    for i in items:
+        roles = (block.full[i], block.started[i] - block.full[i], 1 - block.started[i])
+        for role, cost in zip(roles, costs[i].tolist()):
+            if cost == np.inf:
+                block.forbidden.add(role == 0)
+            elif cost:
+                spent.append(cost * role)
+    if spent:
+        block.affordable = pyo.Constraint(expr=sum(spent) <= allowance)
+    block.fill = pyo.Constraint(
+        expr=(capacity[0], sum(sizes[i] * block.packing[i] for i in items), capacity[1])
+    )
+    block.gain = pyo.Expression(expr=sum(values[i] * block.packing[i] for i in items))
