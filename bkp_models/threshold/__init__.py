@@ -1,0 +1,5 @@
+"""The fast adversaries, which branch on the follower's threshold λ before anything else.
+
+Sets that charge item by item:  pricing → relaxation → core (→ window_milp), run by `separable`.
+Sets that couple the items:     separation → conflicts, and `cells` for hulls of few vertices.
+"""
