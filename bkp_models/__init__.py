@@ -1,0 +1,81 @@
+"""Exact models and algorithms for the robust bilevel continuous knapsack problem.
+
+The names in `__all__` are the public interface. The modules behind them may change.
+"""
+
+import logging
+
+from bkp_models.api import Progress, evaluate, solve, value_function
+from bkp_models.comparison import Comparison, compare
+from bkp_models.errors import InputError, SolverError, VerificationError
+from bkp_models.files import read, write
+from bkp_models.generators.catalogue import generate
+from bkp_models.instance import Instance
+from bkp_models.models import ModelResult, adversary_model, robust_block, single_level_model, solve_model
+from bkp_models.plots.curve import plot_curve
+from bkp_models.plots.packing import plot_packing
+from bkp_models.plots.precedence import plot_precedence
+from bkp_models.plots.profile import plot_profile
+from bkp_models.pyros import from_pyros
+from bkp_models.solution import Evaluation, Scenario, Solution, ValueFunction
+from bkp_models.uncertainty import (
+    Budget,
+    Cardinality,
+    Certain,
+    Custom,
+    Ellipsoid,
+    Finite,
+    Hull,
+    Interval,
+    Norm,
+    Polytope,
+    Product,
+    Simplex,
+)
+from bkp_models.verification import Verification, verify
+
+__all__ = [
+    "Budget",
+    "Cardinality",
+    "Certain",
+    "Comparison",
+    "Custom",
+    "Ellipsoid",
+    "Evaluation",
+    "Finite",
+    "Hull",
+    "InputError",
+    "Instance",
+    "Interval",
+    "ModelResult",
+    "Norm",
+    "Polytope",
+    "Product",
+    "Progress",
+    "Scenario",
+    "Simplex",
+    "Solution",
+    "SolverError",
+    "ValueFunction",
+    "Verification",
+    "VerificationError",
+    "adversary_model",
+    "compare",
+    "evaluate",
+    "from_pyros",
+    "generate",
+    "plot_curve",
+    "plot_packing",
+    "plot_precedence",
+    "plot_profile",
+    "read",
+    "robust_block",
+    "single_level_model",
+    "solve",
+    "solve_model",
+    "value_function",
+    "verify",
+    "write",
+]
+
+logging.getLogger(__name__).addHandler(logging.NullHandler())

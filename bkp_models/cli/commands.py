@@ -1,0 +1,327 @@
+"""The commands of `bkp`."""
+
+import dataclasses
+import json
+from functools import partial
+from importlib import metadata
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import bkp_models as bkp
+from bkp_models.cli.options import AsJson, Effort, File, Method, Picture, Source, flag, with_groups
+from bkp_models.cli.output import (
+    EXIT_CODES,
+    check_output,
+    check_picture,
+    complain,
+    live_bounds,
+    live_line,
+    show,
+)
+from bkp_models.comparison import DEFAULT_METHODS
+from bkp_models.display import WORST_CASE_COLUMNS, shown, worst_case_rows
+from bkp_models.files import read_solution
+from bkp_models.files.disk import write_csv
+from bkp_models.files.json_text import dump_json
+from bkp_models.files.model_files import MODEL_SUFFIXES, write_model
+from bkp_models.generators.catalogue import KINDS
+from bkp_models.instance import item_names
+from bkp_models.nominal import nominal_choice
+from bkp_models.plots.canvas import save_picture
+from bkp_models.plots.precedence import precedence_graph
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode="rich"
+)
+
+Plan = Annotated[Path | None, flag(help="Write the worst-case table.", metavar="PLAN.csv")]
+_NOMINAL_SECONDS = 2.0  # the most that the summary spends on the nominal choice
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(metadata.version("bkp-models"))
+        raise typer.Exit
+
+
+@app.callback()
+def overview(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Solve the robust bilevel continuous knapsack problem.
+
+    You buy a capacity. A follower fills it with the items that pay him best,
+    and you know his profits only roughly. Which capacity is safest for you?
+
+    From a spreadsheet (CSV, TSV or xlsx) with one row for each item:
+
+        item,size,leader_value,profit_low,profit_high
+        bonds,4,3,20,24
+        crypto,2,-5,6,18
+
+    bkp solve items.csv                    the best capacity
+    bkp curve items.csv --plot curve.png   its picture
+
+    Other profit columns: profit; profit_1, profit_2, ...; or profit and
+    deviation. See --set in bkp solve --help.
+
+    Exit codes: 0 done, 1 a check failed, 2 bad input, 3 stopped at a limit,
+    4 the solver failed, 130 interrupted.
+    """
+
+
+@app.command()
+@with_groups
+def solve(
+    file: File,
+    source: Source,
+    effort: Effort,
+    method: Method = "auto",
+    out: Plan = None,
+    plot: Picture = None,
+    as_json: AsJson = False,
+) -> int:
+    """Find the leader's best capacity, and its worst case."""
+    check_output(out, [".csv"], file)
+    check_picture(plot)
+    instance = source.read(file)
+    with live_bounds(instance) as progress:
+        solution = bkp.solve(instance, method, progress=progress, **effort.options())
+    show(solution, as_json, [] if as_json else _nominal_note(instance, solution, effort))
+    return _save_worst_case(instance, solution, out, plot)
+
+
+@app.command()
+@with_groups
+def evaluate(
+    file: File,
+    at: Annotated[str, flag(help="The capacity.", metavar="B")],
+    source: Source,
+    effort: Effort,
+    method: Method = "auto",
+    out: Plan = None,
+    plot: Picture = None,
+    as_json: AsJson = False,
+) -> int:
+    """Find the worst case at one capacity."""
+    check_output(out, [".csv"], file)
+    check_picture(plot)
+    instance = source.read(file)
+    with live_bounds(instance) as progress:
+        evaluation = bkp.evaluate(instance, at, method, progress=progress, **effort.options())
+    show(evaluation, as_json)
+    return _save_worst_case(instance, evaluation, out, plot)
+
+
+@app.command()
+@with_groups
+def curve(
+    file: File,
+    source: Source,
+    effort: Effort,
+    method: Method = "auto",
+    plot: Picture = None,
+    as_json: AsJson = False,
+) -> int:
+    """Compute the worst-case value at every capacity; --plot draws it."""
+    check_picture(plot)
+    instance = source.read(file)
+    with live_line("computing the curve") as update:
+        f = bkp.value_function(
+            instance, method, progress=lambda now: update(f"round {now.rounds}"), **effort.options()
+        )
+    show(f, as_json)
+    if plot is not None:
+        save_picture(partial(bkp.plot_curve, f), plot)
+    return EXIT_CODES[f.status]
+
+
+@app.command()
+@with_groups
+def compare(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Instances or item tables.")],
+    source: Source,
+    effort: Effort,
+    methods: Annotated[
+        str | None,
+        flag("--methods", "--method", help=f"Default: {', '.join(DEFAULT_METHODS)}.", metavar="A,B"),
+    ] = None,
+    out: Annotated[
+        Path | None, flag(help="Save the rows as they finish, and resume from them.", metavar="T.csv")
+    ] = None,
+    plot: Picture = None,
+    jobs: Annotated[int, flag(help="Run on this many local processes.", metavar="N")] = 1,
+    scheduler: Annotated[str | None, flag(help="Run on this Dask cluster.", metavar="ADDRESS")] = None,
+    as_json: AsJson = False,
+) -> int:
+    """Run methods side by side, and check that they agree."""
+    check_output(out, [".csv"], *files)
+    check_picture(plot)
+    instances = [source.read(file) for file in files]
+    instances = [i if i.name else i.replace(name=file.stem) for i, file in zip(instances, files)]
+    with live_line("comparing") as update:
+        comparison = bkp.compare(
+            instances,
+            None if methods is None else [name.strip() for name in methods.split(",")],
+            jobs=jobs,
+            scheduler=scheduler,
+            out=out,
+            progress=lambda done, total: update(f"{done} of {total} rows"),
+            **dataclasses.asdict(effort),
+        )
+    show(comparison, as_json)
+    if plot is not None and not comparison.interrupted:
+        save_picture(partial(bkp.plot_profile, comparison), plot)
+    statuses = {row["status"] for row in comparison}
+    outcomes = {
+        1: comparison.contradictions,
+        130: comparison.interrupted,
+        4: "failed" in statuses,
+        3: "time_limit" in statuses,
+    }
+    return next((code for code, happened in outcomes.items() if happened), 0)
+
+
+@app.command()
+@with_groups
+def export(
+    file: File,
+    out: Annotated[Path, flag(help="The model file, .lp or .mps.", metavar="M.lp")],
+    source: Source,
+    effort: Effort,
+    adversary_at: Annotated[
+        str | None, flag(help="Write the adversary's model at this capacity.", metavar="B")
+    ] = None,
+    formulation: Annotated[
+        str | None,
+        flag(
+            "--formulation",
+            "--method",
+            help="ordered (default) or kkt. For the adversary: a MILP method, by default kkt.",
+            metavar="NAME",
+        ),
+    ] = None,
+    as_json: AsJson = False,
+) -> int:
+    """Write the single-level MILP, or the adversary's, as an LP or MPS file."""
+    check_output(out, MODEL_SUFFIXES, file)
+    instance, chosen = source.read(file), None if formulation in ("auto", "single-level") else formulation
+    limits = {name: effort.options()[name] for name in ("solver", "time_limit")}
+    with live_line("building the model"):
+        if adversary_at is None:
+            model = bkp.single_level_model(instance, chosen or "ordered", **limits)
+        else:
+            model = bkp.adversary_model(
+                instance, adversary_at, chosen or "kkt", precedence=effort.precedence, **limits
+            )
+        write_model(model, out)
+    size = {"variables": model.nvariables(), "constraints": model.nconstraints()}
+    text = f"Wrote {shown(out)}: {size['variables']} variables, {size['constraints']} constraints."
+    print(json.dumps({"file": str(out)} | size) if as_json else text)
+    return 0
+
+
+@app.command()
+@with_groups
+def verify(
+    file: File,
+    result: Annotated[Path, typer.Argument(metavar="RESULT.json", help="What bkp solve --json printed.")],
+    source: Source,
+    effort: Effort,
+    as_json: AsJson = False,
+) -> int:
+    """Re-check a result without the search that produced it."""
+    instance = source.read(file)
+    try:
+        with live_line("checking"):
+            report = bkp.verify(
+                instance, read_solution(result), solver=effort.solver, time_limit=effort.seconds_left()
+            )
+    except bkp.VerificationError as error:
+        if as_json:
+            print(json.dumps({"status": "rejected", "reason": str(error)}))
+        raise
+    print(json.dumps(report.to_dict()) if as_json else report)
+    return 0 if report.status == "verified" else 3
+
+
+@app.command()
+@with_groups
+def precedence(file: File, source: Source, plot: Picture = None, as_json: AsJson = False) -> int:
+    """List or draw which items are always packed before which."""
+    check_picture(plot)
+    instance = source.read(file)
+    if plot is not None:
+        save_picture(partial(bkp.plot_precedence, instance), plot)
+    arcs, names = list(precedence_graph(instance).edges), item_names(instance)
+    if as_json:
+        print(json.dumps({"arcs": arcs}))
+    else:
+        print(
+            f"{len(arcs):,} arcs that no others imply",
+            *(f"{shown(names[i])} -> {shown(names[j])}" for i, j in arcs[:40]),
+            sep="\n",
+        )
+        if len(arcs) > 40:
+            complain("note: --json lists them all")
+    return 0
+
+
+@app.command()
+@with_groups
+def generate(
+    kind: Annotated[str, typer.Argument(metavar="KIND", help=f"{', '.join(KINDS)}.")],
+    items: Annotated[int, flag(help="The number of items, or of random weights (10).", metavar="N")] = 10,
+    seed: Annotated[int, flag(help="The seed (0).", metavar="S")] = 0,
+    p: Annotated[str, flag("--p", help="The exponent of a norm (2).", metavar="P")] = "2",
+    weights: Annotated[str | None, flag(help="A reduction's weights.", metavar="3,5,7")] = None,
+    target: Annotated[
+        str | None, flag(help="A reduction's target (half the weights' sum).", metavar="W")
+    ] = None,
+    follower: Annotated[
+        str, flag(help="pessimistic (default) or optimistic.", metavar="KIND")
+    ] = "pessimistic",
+    as_json: Annotated[bool, typer.Option("--json", hidden=True)] = False,
+) -> int:
+    """Print a seeded instance: a random one, or a reduction with a known answer."""
+    listed = None if weights is None else weights.replace(",", " ").split()
+    print(
+        dump_json(
+            bkp.generate(kind, items, seed, p=p, weights=listed, target=target, follower=follower).to_dict()
+        ),
+        end="",
+    )
+    return 0
+
+
+def _nominal_note(instance: bkp.Instance, solution: bkp.Solution, effort: Effort) -> list[str]:
+    """An aside, which is dropped if it cannot be had quickly."""
+    try:
+        choice = solution.status == "optimal" and nominal_choice(
+            instance, min(_NOMINAL_SECONDS, effort.seconds_left())
+        )
+    except (bkp.InputError, bkp.SolverError):
+        return []
+    if not choice:
+        return []
+    capacity, expected, worst, loss = (
+        shown(x, 7) for x in (*choice, max(solution.value - choice.worst, 0.0))
+    )
+    return [
+        f"A leader who trusted the nominal profits would buy {capacity} and expect {expected}. "
+        f"In the worst case she would get {worst}, which is {loss} less than the guarantee."
+    ]
+
+
+def _save_worst_case(
+    instance: bkp.Instance, result: bkp.Solution | bkp.Evaluation, out: Path | None, plot: Path | None
+) -> int:
+    if out is not None:
+        write_csv(out, [WORST_CASE_COLUMNS, *worst_case_rows(instance, result.worst_case)])
+    if plot is not None:
+        save_picture(partial(bkp.plot_packing, result), plot)
+    return EXIT_CODES[result.status]

@@ -1,0 +1,143 @@
+"""The flags that commands share, in groups."""
+
+import dataclasses
+import functools
+import inspect
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bkp_models.api import checked_time_limit
+from bkp_models.errors import InputError
+from bkp_models.files import read
+from bkp_models.instance import Instance
+from bkp_models.methods import METHODS
+from bkp_models.run import DEFAULT_GAP
+
+_PROBLEM, _TABLE, _SOLVING = "Changing the problem", "Reading an item table", "Solving"
+
+
+def flag(*names: str, help: str, metavar: str | None = None, panel: str | None = None) -> Any:
+    return typer.Option(*names, help=help, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+File = Annotated[
+    Path,
+    typer.Argument(
+        metavar="FILE", help="A JSON instance, an item table (CSV, TSV, xlsx), or - for standard input."
+    ),
+]
+AsJson = Annotated[bool, flag("--json", help="Print one JSON value and nothing else.")]
+Method = Annotated[str, flag(help=f"auto (default), {', '.join(METHODS)}.", metavar="NAME", panel=_SOLVING)]
+Picture = Annotated[Path | None, flag(help="Draw it, as .png, .svg or .pdf.", metavar="OUT.png")]
+
+
+@dataclass
+class Source:
+    """How FILE becomes an instance. The fields are `read`'s keywords."""
+
+    follower: Annotated[
+        str | None, flag(help="pessimistic (default) or optimistic.", metavar="KIND", panel=_PROBLEM)
+    ] = None
+    capacity: Annotated[
+        tuple[str, str] | None, flag(help="The leader's range.", metavar="LOW HIGH", panel=_PROBLEM)
+    ] = None
+    capacity_price: Annotated[
+        str | None, flag(help="Her price for a unit of capacity.", metavar="PRICE", panel=_PROBLEM)
+    ] = None
+    set: Annotated[
+        str | None,
+        flag(
+            help="certain, interval, finite, hull, product, simplex, norm, budget or cardinality.",
+            metavar="KIND",
+            panel=_TABLE,
+        ),
+    ] = None
+    budget: Annotated[str | None, flag(help="For --set simplex.", metavar="B", panel=_TABLE)] = None
+    gamma: Annotated[
+        str | None, flag(help="For --set budget and cardinality.", metavar="G", panel=_TABLE)
+    ] = None
+    p: Annotated[
+        str | None, flag("--p", help="For --set norm: 1 or more, or inf.", metavar="P", panel=_TABLE)
+    ] = None
+    radius: Annotated[str | None, flag(help="For --set norm.", metavar="R", panel=_TABLE)] = None
+    decimal: Annotated[
+        str | None,
+        flag(help="The decimal mark, if 1,234 leaves it open.", metavar="point|comma", panel=_TABLE),
+    ] = None
+    totals: Annotated[
+        str | None, flag(help="What to do with a totals line.", metavar="skip|keep", panel=_TABLE)
+    ] = None
+    sheet: Annotated[str | None, flag(help="The workbook's sheet.", metavar="NAME", panel=_TABLE)] = None
+    encoding: Annotated[
+        str | None, flag(help="The file's encoding, such as cp1250.", metavar="NAME", panel=_TABLE)
+    ] = None
+
+    def read(self, file: Path) -> Instance:
+        try:
+            return read(file, **{name: value for name, value in vars(self).items() if value is not None})
+        except InputError as error:
+            if str(file) in str(error) and str(file) != "-":
+                raise
+            raise InputError(f"{'standard input' if str(file) == '-' else file}: {error}") from None
+
+
+@dataclass
+class Effort:
+    solver: Annotated[
+        str, flag(help="highs (default), scip or gurobi, for the MILPs.", metavar="NAME", panel=_SOLVING)
+    ] = "highs"
+    time_limit: Annotated[
+        float | None, flag(help="Stop then, with the best result so far.", metavar="SECONDS", panel=_SOLVING)
+    ] = None
+    gap: Annotated[
+        float,
+        flag(
+            "--gap",
+            help="Accepted gap, as a share of the sum of |leader values| (1e-8).",
+            metavar="GAP",
+            panel=_SOLVING,
+        ),
+    ] = DEFAULT_GAP
+    precedence: Annotated[bool, flag(help="Precedence inequalities in the MILPs (on).", panel=_SOLVING)] = (
+        True
+    )
+
+    def __post_init__(self) -> None:
+        self.time_limit = checked_time_limit(self.time_limit)
+        self._started = time.monotonic()
+
+    def seconds_left(self) -> float:
+        """Reading the file counts against the limit too."""
+        return (
+            math.inf
+            if self.time_limit is None
+            else max(self.time_limit - (time.monotonic() - self._started), 0)
+        )
+
+    def options(self) -> dict[str, Any]:
+        return dataclasses.asdict(self) | {"time_limit": self.seconds_left()}
+
+
+def with_groups(command: Callable[..., int]) -> Callable[..., None]:
+    """Let a command take a dataclass of flags as one argument, and return its exit code."""
+    parameters = inspect.signature(command).parameters.values()
+    groups = {p.name: p.annotation for p in parameters if p.annotation in (Source, Effort)}
+    flat = [p for p in parameters if p.name not in groups]
+    flat += [p for group in groups.values() for p in inspect.signature(group).parameters.values()]
+
+    @functools.wraps(command)
+    def flattened(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{field.name: given.pop(field.name) for field in dataclasses.fields(group)})
+        raise typer.Exit(command(**given))
+
+    flattened.__annotations__ = {p.name: p.annotation for p in flat}
+    signature = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])
+    flattened.__dict__["__signature__"] = signature
+    return flattened

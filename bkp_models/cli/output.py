@@ -1,0 +1,83 @@
+"""What the commands print and write. Results go to standard output, and all else to standard error."""
+
+from __future__ import annotations
+
+import json
+import logging
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import Progress as Bar
+from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
+
+from bkp_models.api import Progress
+from bkp_models.display import print_summary, printable, summary_of
+from bkp_models.errors import InputError
+from bkp_models.instance import Instance, value_scale
+from bkp_models.plots.canvas import PICTURE_SUFFIXES, require_matplotlib
+
+EXIT_CODES = {"optimal": 0, "time_limit": 3, "interrupted": 130}
+
+
+def complain(message: str) -> None:
+    print(f"bkp: {printable(message)}", file=sys.stderr)
+
+
+class WarningsToStderr(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        complain(f"note: {record.getMessage()}")
+
+
+def show(result: Any, as_json: bool, notes: Sequence[str] = ()) -> None:
+    if as_json:
+        print(json.dumps(result.to_dict()))
+    else:
+        summary = summary_of(result)
+        summary.notes += notes
+        print_summary(summary, Console(width=None if sys.stdout.isatty() else 200))
+
+
+def check_output(path: Path | None, suffixes: Sequence[str], *inputs: Path) -> None:
+    """Refuse a bad output file before the work, rather than after it."""
+    if path is None:
+        return
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{path} must end in {' or '.join(suffixes)}")
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(
+            f"cannot write {path}: {'it is a folder' if path.is_dir() else 'its folder does not exist'}"
+        )
+    if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
+        raise InputError(f"{path} is also the input; writing it would destroy it")
+
+
+def check_picture(path: Path | None) -> None:
+    check_output(path, PICTURE_SUFFIXES)
+    if path is not None:
+        require_matplotlib()
+
+
+@contextmanager
+def live_line(first: str) -> Iterator[Callable[[str], None]]:
+    """One line of progress on a terminal, gone afterwards. Silent if standard error is a pipe or a file."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    columns = (SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn())
+    with Bar(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(first)
+        yield lambda text: bar.update(task, description=text)
+
+
+@contextmanager
+def live_bounds(instance: Instance) -> Iterator[Callable[[Progress], None]]:
+    scale = value_scale(instance) or 1
+    with live_line("solving") as update:
+        yield lambda now: update(
+            f"round {now.rounds}  value {now.value:.8g}  bound {now.upper_bound:.8g}  "
+            f"gap {(now.upper_bound - now.value) / scale:.1e}"
+        )

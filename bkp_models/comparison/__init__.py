@@ -1,0 +1,174 @@
+"""Methods side by side."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from bkp_models.api import checked_instance, checked_time_limit
+from bkp_models.comparison.executors import executor_for
+from bkp_models.comparison.ledger import Ledger
+from bkp_models.comparison.tasks import COLUMNS, Row, Task
+from bkp_models.errors import InputError
+from bkp_models.files.disk import write_csv
+from bkp_models.instance import Instance, resolution
+from bkp_models.methods import METHODS, method_for, method_name
+from bkp_models.run import DEFAULT_GAP
+from bkp_models.solution import Displayed
+from bkp_models.solvers.mixed_integer import check_solver
+from bkp_models.uncertainty.base import non_negative
+
+DEFAULT_METHODS = ("kkt", "critical-item", "sorting", "single-level", "threshold")
+
+
+@dataclass(frozen=True)
+class Comparison(Displayed):
+    """One row, a dict, for each instance and method. It can be iterated, or passed to `pandas.DataFrame`.
+
+    `contradictions` names each case where one method guarantees more than another's upper bound.
+    """
+
+    rows: list[Row] = field(repr=False)
+    contradictions: list[str]
+    interrupted: bool = False
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, index: int) -> Row:
+        return self.rows[index]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"rows": self.rows, "contradictions": self.contradictions, "interrupted": self.interrupted}
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        write_csv(Path(path), [COLUMNS, *([row[column] for column in COLUMNS] for row in self.rows)])
+
+    def _summary(self) -> Any:
+        from bkp_models.display import Summary, printable
+
+        headings = {
+            "upper_bound": "bound",
+            "variables": "vars",
+            "binaries": "bins",
+            "constraints": "rows",
+            "relaxation_gap": "LP gap",
+        }
+        columns = [column for column in COLUMNS if column not in ("capacity", "note", "key")]
+        rounded = ("relaxation_gap", "seconds")
+        rows = [
+            [round(row[c], 3) if c in rounded and row[c] else row[c] for c in columns] for row in self.rows
+        ]
+        notes = [f"{row['instance']}, {row['method']}: {row['note']}" for row in self.rows if row["note"]]
+        notes += [f"Contradiction: {contradiction}" for contradiction in self.contradictions]
+        verdict = (
+            "the methods contradict each other" if self.contradictions else "no method contradicts another"
+        )
+        facts = [("Check", verdict + (" (interrupted)" if self.interrupted else ""))]
+        return Summary(
+            facts,
+            "Methods side by side",
+            [headings.get(c, c) for c in columns],
+            rows,
+            list(map(printable, notes)),
+        )
+
+
+def compare(
+    instances: Instance | Iterable[Instance],
+    methods: Sequence[str | Callable[..., object]] | None = None,
+    *,
+    solver: str = "highs",
+    time_limit: float | None = None,
+    gap: float = DEFAULT_GAP,
+    precedence: bool = True,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: Callable[[int, int], object] | None = None,
+) -> Comparison:
+    """Solve every instance with every method that fits it, and with `combinatorial` wherever that does.
+
+    A method is a name or a follower formulation of your own. `time_limit` holds for each solve. The
+    solves run on `jobs` local processes, or on the Dask cluster at `scheduler`. Rows are saved to the
+    CSV file `out` as they finish, and those already in it are not run again. `progress` is called
+    with the number of rows that are done and the number in all.
+    """
+    check_solver(solver)
+    options = {
+        "solver": solver,
+        "time_limit": checked_time_limit(time_limit),
+        "gap": float(non_negative(gap, "gap")),
+        "precedence": precedence,
+    }
+    tasks = _plan(_labelled([instances] if isinstance(instances, Instance) else instances), methods, options)
+    executor, ledger = executor_for(jobs, scheduler), Ledger(None if out is None else Path(out), tasks)
+    report = progress or (lambda done, total: None)
+    interrupted = False
+    try:
+        report(len(ledger.rows()), len(tasks))
+        with closing(executor(ledger.pending())) as rows:
+            for row in rows:
+                ledger.record(row)
+                report(len(ledger.rows()), len(tasks))
+                if row["status"] == "interrupted":
+                    raise KeyboardInterrupt
+    except KeyboardInterrupt:
+        interrupted = True
+    return Comparison(ledger.rows(), _contradictions(tasks, ledger.rows()), interrupted)
+
+
+def _labelled(instances: Iterable[Instance]) -> dict[str, Instance]:
+    labelled: dict[str, Instance] = {}
+    for number, instance in enumerate(instances, start=1):
+        label = checked_instance(instance).name or f"instance {number}"
+        while label in labelled:
+            label += f" ({number})"
+        labelled[label] = instance
+    if not labelled:
+        raise InputError("there is no instance to compare the methods on")
+    return labelled
+
+
+def _plan(
+    instances: dict[str, Instance], methods: Sequence[Any] | None, options: dict[str, Any]
+) -> list[Task]:
+    """A method that was asked for must fit at least one instance."""
+    asked = [methods] if isinstance(methods, str) or callable(methods) else list(methods or [])
+    named: dict[str, Any] = {}
+    for method in [*(asked or DEFAULT_METHODS), "combinatorial"]:
+        if named.setdefault(method_name(method), method) != method:
+            raise InputError(f"two different methods are called {method_name(method)!r}; rename one")
+    tasks = [
+        Task(label, instance, method, options)
+        for label, instance in instances.items()
+        for method in named.values()
+        if callable(method) or method == "auto" or METHODS[method].fits(instance)
+    ]
+    for method in asked:
+        fitting = (task.instance for task in tasks if task.method == method)
+        method_for(next(fitting, next(iter(instances.values()))), method, options["solver"])
+    return tasks
+
+
+def _contradictions(tasks: list[Task], rows: list[Row]) -> list[str]:
+    solved: dict[str, list[Row]] = {}
+    for row in rows:
+        if row["value"] is not None:
+            solved.setdefault(row["instance"], []).append(row)
+    instances, found = {task.label: task.instance for task in tasks}, []
+    for label, own in solved.items():
+        high, low = max(own, key=lambda row: row["value"]), min(own, key=lambda row: row["upper_bound"])
+        if high["value"] - low["upper_bound"] > 4 * resolution(instances[label]) + 1e-13 * abs(high["value"]):
+            found.append(
+                f"on {label}, {high['method']} guarantees {high['value']:.12g}, "
+                f"but {low['method']} bounds the optimum by {low['upper_bound']:.12g}"
+            )
+    return found

@@ -1,0 +1,136 @@
+"""Where the rows of a comparison are computed. An executor takes tasks and yields rows as they finish."""
+
+from __future__ import annotations
+
+import logging
+import multiprocessing
+import os
+import pickle
+import signal
+import threading
+import uuid
+from collections.abc import Callable, Generator
+from contextlib import suppress
+from functools import partial
+from multiprocessing.connection import Connection, wait
+from typing import Any
+
+from bkp_models.comparison.tasks import Row, Task, run_task
+from bkp_models.errors import InputError, brief, require_extra
+
+Rows = Generator[Row, None, None]
+Executor = Callable[[list[Task]], Rows]
+
+_DIED = "its worker died"
+_log = logging.getLogger(__name__)
+
+
+def executor_for(jobs: int, scheduler: str | None) -> Executor:
+    if type(jobs) is not int or jobs < 1:
+        raise InputError(f"jobs must be a whole number of at least 1, not {brief(jobs)}")
+    if scheduler is None:
+        return in_this_process if jobs == 1 else partial(on_processes, jobs=jobs)
+    if jobs != 1:
+        raise InputError("give either jobs or a scheduler; a cluster uses the workers that it has")
+    require_extra("distributed", "dask", "a scheduler")
+    return partial(on_dask, address=scheduler)
+
+
+def in_this_process(tasks: list[Task]) -> Rows:
+    yield from map(run_task, tasks)
+
+
+def on_processes(tasks: list[Task], jobs: int) -> Rows:
+    """Each worker has a pipe of its own. In a shared pool, one death would fail every row under way."""
+    waiting = [(task, _pickled(task)) for task in reversed(tasks)]
+    workers = [_Worker() for _ in range(min(jobs, len(tasks)))]
+    idle = list(workers)
+    busy: dict[Any, tuple[_Worker, Task]] = {}
+    try:
+        while waiting or busy:
+            while waiting and idle:
+                worker, (task, message) = idle.pop(), waiting.pop()
+                with suppress(OSError):  # a worker that is dead already is noticed below
+                    worker.pipe.send_bytes(message)
+                busy[worker.pipe] = (worker, task)
+            for pipe in wait(list(busy)):
+                worker, task = busy.pop(pipe)
+                try:
+                    row = worker.pipe.recv()
+                except (EOFError, OSError):
+                    row, worker = task.row("failed", note=_DIED), _Worker()
+                    workers.append(worker)
+                idle.append(worker)
+                yield row
+    finally:
+        for worker in workers:
+            worker.process.kill()
+            worker.process.join()
+
+
+class _Worker:
+    def __init__(self) -> None:
+        context = multiprocessing.get_context("spawn")  # a fork after a solve can hang
+        self.pipe, theirs = context.Pipe()
+        self.process = context.Process(target=_serve, args=(theirs,), daemon=True)
+        self.process.start()
+        theirs.close()
+
+
+def _serve(pipe: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+    with suppress(EOFError, BrokenPipeError):
+        while True:
+            pipe.send(run_task(pipe.recv()))
+
+
+def _die_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(1)
+
+
+def _pickled(task: Task) -> bytes:
+    try:
+        return pickle.dumps(task)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise InputError(f"with jobs, formulations and rules must be top-level functions: {error}") from None
+
+
+def on_dask(tasks: list[Task], address: str) -> Rows:
+    import distributed
+
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        if not client.nthreads():
+            _log.warning("the scheduler has no workers yet; waiting for one")
+        run = uuid.uuid4().hex
+        futures = {
+            client.submit(partial(_run_once, task, run), key=f"bkp-{run}-{task.key}"): task for task in tasks
+        }
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
+                row = future.result()
+            except Exception as error:
+                row = futures[future].row("failed", note=f"{type(error).__name__}: {error}")
+            future.release()  # or Dask would compute it again if its worker died later
+            yield row
+
+
+def _run_once(task: Task, run: str) -> Row:
+    """Dask reruns the task of a dead worker. If the task was the cause, it would kill one worker after another."""
+    import distributed
+
+    under_way = distributed.Event(f"bkp-{run}-{task.key}")
+    if under_way.is_set():
+        return task.row("failed", note=_DIED)
+    under_way.set()
+    try:
+        return run_task(task)
+    finally:
+        under_way.clear()

@@ -1,0 +1,115 @@
+"""One row of a comparison: one method on one instance."""
+
+from __future__ import annotations
+
+import hashlib
+import importlib
+import inspect
+import json
+import uuid
+from dataclasses import dataclass, field
+from typing import Any
+
+from bkp_models.api import solve
+from bkp_models.errors import InputError, SolverError
+from bkp_models.instance import Instance, value_scale
+from bkp_models.limits import run_limited
+from bkp_models.methods import method_for, method_name
+from bkp_models.models import adversary_model, single_level_model
+from bkp_models.solution import Solution
+
+Row = dict[str, Any]
+COLUMN_TYPES: dict[str, type] = {
+    "instance": str,
+    "method": str,
+    "status": str,
+    "capacity": float,
+    "value": float,
+    "upper_bound": float,
+    "variables": int,
+    "binaries": int,
+    "constraints": int,
+    "relaxation_gap": float,
+    "rounds": int,
+    "nodes": int,
+    "seconds": float,
+    "note": str,
+    "key": str,
+}
+COLUMNS = tuple(COLUMN_TYPES)
+
+
+@dataclass
+class Task:
+    label: str
+    instance: Instance
+    method: Any
+    options: dict[str, Any]
+    key: str = field(init=False)  # changes with anything that could change the row
+
+    def __post_init__(self) -> None:
+        try:
+            method = self.method if isinstance(self.method, str) else inspect.getsource(self.method)
+            facts = json.dumps(
+                [self.label, self.instance.to_dict(), method_name(self.method), method, self.options]
+            )
+        except (InputError, OSError, TypeError):  # code that cannot be compared is never taken as done
+            facts = uuid.uuid4().hex
+        self.key = (
+            "k" + hashlib.sha256(facts.encode()).hexdigest()[:16]
+        )  # the letter keeps it text in a spreadsheet
+
+    def row(self, status: str, **cells: Any) -> Row:
+        own = {"instance": self.label, "method": method_name(self.method), "status": status, "key": self.key}
+        return dict.fromkeys(COLUMNS) | own | cells
+
+
+def run_task(task: Task) -> Row:
+    """A method that refuses the instance or fails costs its row, not the comparison."""
+    importlib.import_module("bkp_models.milp.adversary")  # so that no row pays for importing Pyomo
+    try:
+        found = solve(task.instance, task.method, **task.options)
+    except InputError as error:
+        return task.row("refused", note=str(error))
+    except Exception as error:
+        return task.row("failed", note=f"{type(error).__name__}: {error}")
+    cells = {name: getattr(found, name) for name in ("capacity", "value", "upper_bound", "nodes", "seconds")}
+    facts: Row = {}
+    if (
+        found.status != "interrupted"
+        and run_limited(lambda: _measure(task, found, facts), task.options["time_limit"]) == "interrupted"
+    ):
+        raise KeyboardInterrupt
+    return task.row(found.status, rounds=found.iterations, **cells, **facts)
+
+
+def _measure(task: Task, found: Solution, facts: Row) -> None:
+    """The size of the method's MILP and, for an adversary's, how far its LP relaxation lies below f."""
+    from bkp_models.milp.translation import Translation
+
+    instance, solver = task.instance, task.options["solver"]
+    formulation = method_for(instance, task.method, solver).formulation
+    try:
+        if formulation is not None:
+            model = adversary_model(
+                instance, found.capacity, formulation, precedence=task.options["precedence"], refine=False
+            )
+        elif task.method == "single-level" and found.status == "optimal":
+            model = single_level_model(instance, solver=solver)
+        else:
+            return
+        translation = Translation(model)
+        program = translation.program
+        facts.update(
+            variables=len(program.costs),
+            binaries=int(program.integer.sum()),
+            constraints=len(program.row_lower) + len(program.sos1),
+        )
+        if formulation is not None and found.status == "optimal":
+            translation.relax()
+            relaxed = translation.solve(solver, feasible=True).objective
+            facts["relaxation_gap"] = max(
+                0.0, round((found.value - relaxed) / (value_scale(instance) or 1), 9)
+            )
+    except (InputError, SolverError) as error:
+        facts["note"] = f"its model was not measured: {error}"

@@ -1,0 +1,122 @@
+"""The cells of a delimited text, a workbook or a DataFrame, as one kind of grid."""
+
+from __future__ import annotations
+
+import csv
+import io
+import itertools
+import re
+import warnings
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bkp_models.errors import InputError, require_extra, unknown
+from bkp_models.files.columns import find_header, header_score
+from bkp_models.files.disk import MAX_FILE_BYTES
+
+_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
+_UNCALCULATED = "a formula without a saved result"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A cell is text, a number or None. Row r is row r + 1 of the user's spreadsheet."""
+
+    rows: list[list[Any]]
+    separator: str | None = None  # of a text file
+
+
+def text_grid(text: str) -> Grid:
+    if declared := _SEPARATOR_LINE.match(text):
+        text, separator = text[declared.end() :], declared[1]
+    else:
+        separator = max(",;\t|", key=lambda candidate: _best_header_score(text[:100_000], candidate))
+    reader = _reader(text, separator, strict=False)
+    try:
+        rows = list(reader)
+    except csv.Error as error:
+        raise InputError(f"line {reader.line_num} is not valid CSV: {error}") from None
+    _check_quotes(text, separator, rows)
+    return Grid(rows, separator)
+
+
+def _reader(text: str, separator: str, strict: bool) -> Any:
+    return csv.reader(
+        io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=strict
+    )
+
+
+def _best_header_score(text: str, separator: str) -> int:
+    return max(map(header_score, itertools.islice(_reader(text, separator, strict=False), 100)), default=0)
+
+
+def _check_quotes(text: str, separator: str, rows: list[list[str]]) -> None:
+    """A stray quote would swallow the rows after it into one cell."""
+    multiline = (
+        r for r, row in enumerate(rows, start=1) if any("\n" in cell or "\r" in cell for cell in row)
+    )
+    if (first := next(multiline, None)) is not None:
+        try:
+            list(_reader(text, separator, strict=True))
+        except csv.Error:
+            raise InputError(f"a quote is opened in or after row {first} and not properly closed") from None
+
+
+def is_workbook(data: bytes, path: Path) -> bool:
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("this is an old .xls workbook or a protected one; save it as plain .xlsx or as CSV")
+    return data.startswith(b"PK\x03\x04") or (bool(data) and path.suffix.lower() == ".xlsx")
+
+
+def workbook_grid(data: bytes, sheet: str | None) -> Grid:
+    require_extra("openpyxl", "xlsx", "reading a workbook")
+    sheets = _sheets(data, results=True)
+    if sheet is None:
+        tables = [name for name, rows in sheets.items() if find_header(rows) is not None]
+        if len(tables) > 1:
+            raise InputError(
+                f"the sheets {', '.join(map(repr, tables))} all hold item tables; choose one with --sheet"
+            )
+        sheet = (tables or list(sheets))[0]
+    if sheet not in sheets:
+        raise unknown("sheet", sheet, sheets)
+    for row, formulas in zip(sheets[sheet], _sheets(data, results=False)[sheet]):
+        row[:] = [
+            _UNCALCULATED if cell is None and formula is not None else cell
+            for cell, formula in zip(row, formulas)
+        ]
+    return Grid(sheets[sheet])
+
+
+def _sheets(data: bytes, results: bool) -> dict[str, list[list[Any]]]:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > MAX_FILE_BYTES:
+                raise ValueError(f"unpacked, it exceeds {MAX_FILE_BYTES // 10**6} MB")
+        with warnings.catch_warnings(action="ignore"):  # about styles, which are of no interest
+            workbook = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=results)
+            for worksheet in workbook.worksheets:
+                worksheet.reset_dimensions()  # some programs save wrong ones, which would hide rows
+            return {
+                w.title: [list(map(_cell_value, row)) for row in w.iter_rows()] for w in workbook.worksheets
+            }
+    except Exception as error:  # a damaged workbook can fail in many ways
+        raise InputError(f"the file is not a readable xlsx workbook: {error}") from None
+
+
+def _cell_value(cell: Any) -> Any:
+    return "" if cell.value is None and cell.data_type == "str" else cell.value  # a formula that gave ""
+
+
+def frame_grid(frame: Any) -> Grid:
+    """An index of labels serves as the item names, unless a column does."""
+    columns = [frame.iloc[:, j] for j in range(frame.shape[1])]
+    cells = [[None if missing else cell for cell, missing in zip(c.to_numpy(), c.isna())] for c in columns]
+    header = [str(name) for name in frame.columns]
+    if frame.index.name is not None or frame.index.inferred_type == "string":
+        header, cells = [*header, str(frame.index.name or "id")], [*cells, list(frame.index)]
+    return Grid([header, *map(list, zip(*cells))])

@@ -1,0 +1,88 @@
+"""Numbers as people write them in spreadsheets."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+from bkp_models.errors import InputError, brief, unknown
+from bkp_models.exact import MAX_DIGITS, parse_number
+
+_PLAIN = str.maketrans(
+    dict.fromkeys("−–‒‐‑－", "-")
+    | dict.fromkeys("\xa0\u2009\u202f'’", " ")
+    | {chr(0xFF10 + digit): str(digit) for digit in range(10)}
+    | {"．": ".", "，": ","}
+)
+_CURRENCY = re.compile(r"^([-+(]?) ?[$€£¥] ?| ?[$€£¥](?=\)?$)")
+_NEGATIVE = re.compile(r"\((.+)\)|(.+)-")
+
+
+def _pattern(mark: str, group: str) -> re.Pattern[str]:
+    thousands = rf"[1-9]\d{{0,2}}(?:(?:{group}\d{{3}})+|(?: \d{{3}})+)"
+    lakhs = rf"[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"
+    grouped = f"{thousands}|{lakhs}"
+    return re.compile(
+        rf"[+-]?(?:(?:{grouped}|\d+)(?:{mark}\d*)?|{mark}\d+)(?:[eE][+-]?\d+)?|[+-]?\d+/\d+", re.ASCII
+    )
+
+
+_CONVENTIONS = {
+    "point": (_pattern(r"\.", ","), str.maketrans("", "", ", ")),
+    "comma": (_pattern(",", r"\."), str.maketrans(",", ".", ". ")),
+}
+
+
+def read_numbers(cells: Mapping[str, Any], decimal: str | None, separator: str | None) -> list[Fraction]:
+    """The numbers in cells that are keyed by where they stand. One decimal mark holds for all of them."""
+    if decimal is not None and decimal not in list(_CONVENTIONS):
+        raise unknown("decimal mark", decimal, _CONVENTIONS)
+    readings = {where: _readings(cell, where) for where, cell in cells.items() if isinstance(cell, str)}
+    mark = decimal or _decimal_mark(cells, readings, separator)
+    for where, options in readings.items():
+        if mark not in options:
+            raise InputError(f"{where}: {brief(cells[where])} is not a number with a decimal {mark}")
+    return [
+        parse_number(readings[where][mark] if where in readings else cell, where)
+        for where, cell in cells.items()
+    ]
+
+
+def _readings(cell: str, where: str) -> dict[str, str]:
+    """The plain decimal that the text spells, under each convention that it fits."""
+    text = _CURRENCY.sub(lambda found: found[1] or "", cell[: 2 * MAX_DIGITS].translate(_PLAIN).strip())
+    if negative := _NEGATIVE.fullmatch(text):
+        text = "-" + (negative[1] or negative[2])
+    found = {
+        mark: text.translate(table) for mark, (form, table) in _CONVENTIONS.items() if form.fullmatch(text)
+    }
+    if not found:
+        raise InputError(f"{where}: {brief(cell)} is not a number")
+    return found
+
+
+def _decimal_mark(
+    cells: Mapping[str, Any], readings: dict[str, dict[str, str]], separator: str | None
+) -> str:
+    """The mark that some cell proves, such as 1,5. Without one, 1,234 could be either."""
+    proofs: dict[str, str] = {}
+    for where, options in readings.items():
+        if len(options) == 1:
+            proofs.setdefault(next(iter(options)), where)
+    if len(proofs) > 1:
+        point, comma = (f"{brief(cells[proofs[mark]])} ({proofs[mark]})" for mark in _CONVENTIONS)
+        raise InputError(f"the table mixes decimal points, as in {point}, with decimal commas, as in {comma}")
+    if proofs:
+        return next(iter(proofs))
+    for where, options in readings.items():
+        # A file that separates its fields by commas has decimal points, unless it shows otherwise.
+        if options["point"] != options["comma"] and (
+            separator != "," or "," in cells[where].translate(_PLAIN)
+        ):
+            raise InputError(
+                f"{where}: {brief(cells[where])} is {options['point']} with a decimal point, but "
+                f"{options['comma']} with a decimal comma; say which with --decimal point or --decimal comma"
+            )
+    return "point"

@@ -1,0 +1,1 @@
+"""Seeded random instances, and reductions whose answers are known."""

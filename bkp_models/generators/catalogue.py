@@ -1,0 +1,79 @@
+"""`generate`: the kinds of instance by name, and the checks on what is asked for."""
+
+from __future__ import annotations
+
+import math
+import random
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from bkp_models.errors import InputError, brief, unknown
+from bkp_models.exact import as_list, parse_number
+from bkp_models.generators.families import FAMILIES, random_instance
+from bkp_models.generators.reductions import (
+    Reduction,
+    norm_reduction,
+    product_reduction,
+    simplex_reduction,
+    subset_sums_around,
+)
+from bkp_models.instance import Instance
+from bkp_models.uncertainty.base import MAX_ITEMS
+from bkp_models.uncertainty.budgeted import exponent
+
+REDUCTIONS: dict[str, Callable[[Sequence[int], int, float, bool], Reduction]] = {
+    "subset-sum-product": lambda weights, target, *_: product_reduction(weights, target),
+    "subset-sum-simplex": lambda weights, target, _, strict: simplex_reduction(weights, target, strict),
+    "subset-sum-norm": lambda weights, target, p, _: norm_reduction(weights, target, p),
+}
+KINDS = (*FAMILIES, *REDUCTIONS)
+_MAX_DENSE_ITEMS = 5000  # a polytope or an ellipsoid has about n² numbers
+_MAX_TOTAL_WEIGHT = 10**8  # the known answer comes from a table of this many bits
+
+
+def generate(
+    kind: str,
+    items: int = 10,
+    seed: int = 0,
+    *,
+    p: Any = 2,
+    weights: Any = None,
+    target: Any = None,
+    follower: str = "pessimistic",
+) -> Instance:
+    """A seeded instance of one of the eleven sets, or of a reduction from subset sum.
+
+    A reduction takes `weights` and `target`, or draws `items` weights up to 1,000. Its name states
+    the known answer. `p` is the exponent of the two kinds with a norm.
+    """
+    if kind not in KINDS:
+        raise unknown("kind", kind, KINDS)
+    count = _whole(items, "items", 1, _MAX_DENSE_ITEMS if kind in ("polytope", "ellipsoid") else MAX_ITEMS)
+    seed, power = _whole(seed, "seed", 0, 2**64), float(exponent(p))
+    if kind in FAMILIES:
+        if weights is not None or target is not None:
+            raise InputError(f"weights and target belong to the kinds {', '.join(REDUCTIONS)}")
+        return random_instance(kind, count, seed, power).replace(follower=follower)
+    if power == math.inf and kind == "subset-sum-norm":
+        raise InputError("the reduction needs a finite p; with p = inf the problem is polynomial")
+    draw = random.Random(seed).random
+    weights = (
+        [1 + int(1000 * draw()) for _ in range(count)] if weights is None else as_list(weights, "weights")
+    )
+    weights = [_whole(w, f"weights[{i}]", 1, _MAX_TOTAL_WEIGHT) for i, w in enumerate(weights)]
+    total = _whole(sum(weights), "the sum of the weights", 2, _MAX_TOTAL_WEIGHT)
+    target = _whole(total // 2 if target is None else target, "target", 1, total - 1)
+    reduction = REDUCTIONS[kind](weights, target, power, follower == "optimistic")
+    best = subset_sums_around(weights, target)[0]
+    answer = (
+        f"yes, {target} is a subset sum" if best == target else f"no, the best sum up to {target} is {best}"
+    )
+    optimum = f"optimum {float(reduction.value):.15g} at capacity {float(reduction.capacity):.15g}"
+    return reduction.instance.replace(name=f"{kind}: {answer}; {optimum}", follower=follower)
+
+
+def _whole(value: Any, field: str, least: int, most: int) -> int:
+    number = parse_number(value, field)
+    if number.denominator != 1 or not least <= number <= most:
+        raise InputError(f"{field} must be a whole number from {least} to {most:,}, not {brief(value)}")
+    return int(number)

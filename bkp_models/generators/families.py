@@ -1,0 +1,93 @@
+"""A random family for every set.
+
+Sizes are 1 to 100 and nominal ratios 100 to 300, each uncertain by 10% to 40%. The leader tends to
+gain from the items that the follower likes, so her best capacity is usually an interior one.
+"""
+
+from __future__ import annotations
+
+import math
+import random
+from collections.abc import Callable
+from typing import Any
+
+from bkp_models.instance import Instance
+
+Fields = dict[str, Any]
+
+
+class _Market:
+    def __init__(self, count: int, seed: int) -> None:
+        self.count, self.random = count, random.Random(seed)
+        self.sizes = [self.between(1, 100) for _ in range(count)]
+        self.nominal = [self.between(100 * size, 300 * size) for size in self.sizes]
+        self.values = [c - self.between(100 * a, 300 * a) for a, c in zip(self.sizes, self.nominal)]
+        self.spread = [self.between(c // 10, 2 * c // 5) for c in self.nominal]
+        self.lower = [c - s for c, s in zip(self.nominal, self.spread)]
+        self.upper = [c + s for c, s in zip(self.nominal, self.spread)]
+
+    def between(self, low: int, high: int) -> int:
+        """Only `random()` is promised to give the same numbers in every Python."""
+        return low + int(self.random.random() * (high - low + 1))
+
+    def samples(self, count: int) -> list[list[int]]:
+        return [list(map(self.between, self.lower, self.upper)) for _ in range(count)]
+
+    def deviating(self) -> Fields:
+        return {"nominal": self.nominal, "deviation": self.spread, "gamma": math.ceil(self.count / 10)}
+
+    def ball(self, p: float) -> Fields:
+        radius = min(2.4, round((self.count / 10) ** (1 / p), 2))
+        return {
+            "nominal": self.nominal,
+            "scale": self.spread,
+            "radius": radius,
+            "p": "inf" if p == math.inf else p,
+        }
+
+    def sector_budgets(self) -> Fields:
+        """In each sector of about five items, the profits' total stays near its nominal value."""
+        sectors = [self.between(0, self.count // 5) for _ in range(self.count)]
+        lhs, rhs = [], []
+        for sector in sorted(set(sectors)):
+            members = [i for i in range(self.count) if sectors[i] == sector]
+            total, play = sum(self.nominal[i] for i in members), sum(self.spread[i] for i in members) // 10
+            for sign in (1, -1):
+                lhs.append([sign * (own == sector) for own in sectors])
+                rhs.append(sign * total + play)
+        return {"lhs": lhs, "rhs": rhs, "lower": self.lower, "upper": self.upper}
+
+    def one_factor(self) -> Fields:
+        """Every item follows a common factor with a loading of its own."""
+        common = [self.between(-s, s) * 7 // 10 for s in self.spread]
+        covariance = [[x * y for y in common] for x in common]
+        for i, spread in enumerate(self.spread):
+            covariance[i][i] = spread**2
+        return {"nominal": self.nominal, "covariance": covariance, "radius": 1.5}
+
+
+FAMILIES: dict[str, Callable[[_Market, float], Fields]] = {
+    "certain": lambda m, _: {"profits": m.nominal},
+    "finite": lambda m, _: {"scenarios": m.samples(20)},
+    "interval": lambda m, _: {"lower": m.lower, "upper": m.upper},
+    "product": lambda m, _: {"values": list(zip(m.lower, m.nominal, m.upper))},
+    "simplex": lambda m, _: {"nominal": m.nominal, "budget": sum(m.spread) // 10},
+    "budget": lambda m, _: m.deviating(),
+    "cardinality": lambda m, _: m.deviating(),
+    "polytope": lambda m, _: m.sector_budgets(),
+    "hull": lambda m, _: {"vertices": m.samples(5)},
+    "norm": lambda m, p: m.ball(p),
+    "ellipsoid": lambda m, _: m.one_factor(),
+}
+
+
+def random_instance(kind: str, count: int, seed: int, p: float) -> Instance:
+    market = _Market(count, seed)
+    return Instance.from_dict(
+        {
+            "name": f"{kind}-{count}-{seed}",
+            "sizes": market.sizes,
+            "leader_values": market.values,
+            "uncertainty": {"type": kind, **FAMILIES[kind](market, p)},
+        }
+    )

@@ -1,0 +1,65 @@
+"""Axes, colours and files. Matplotlib is imported only when something is drawn."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from bkp_models.display import printable
+from bkp_models.errors import require_extra
+from bkp_models.files.disk import whole_or_not_at_all
+
+PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
+MOST_LABELS = 40
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+    "#999999",
+)
+_SIZE = (8, 5)
+
+
+def require_matplotlib() -> None:
+    require_extra("matplotlib", "plot", "drawing a picture")
+
+
+def axes(ax: Any) -> Any:
+    if ax is not None:
+        return ax
+    require_matplotlib()
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=_SIZE, layout="constrained")[1]
+
+
+def literal(text: str, most: int = 28) -> str:
+    """A user's text as a label: shortened, and never read as mathematics."""
+    text = printable(text)
+    return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
+
+
+def finish(ax: Any, title: str, name: str | None, xlabel: str, ylabel: str) -> Any:
+    ax.set_title(f"{title}: {literal(name, 50)}" if name else title)
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.spines[["top", "right"]].set_visible(False)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=3, frameon=False)
+    return ax
+
+
+def save_picture(draw: Callable[[Any], object], path: Path) -> None:
+    """Draw without pyplot, which would look for a screen."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=_SIZE, layout="constrained")
+    draw(figure.subplots())
+    with whole_or_not_at_all(path) as scratch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # such a letter is drawn as a box
+        figure.savefig(scratch, format=path.suffix.lower()[1:], dpi=150)

@@ -1,0 +1,69 @@
+"""The worst-case value over the capacities."""
+
+from __future__ import annotations
+
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+
+from bkp_models.api import value_function
+from bkp_models.exact import Numbers
+from bkp_models.follower import Reply, gain_curve, in_range, price_of
+from bkp_models.instance import Instance
+from bkp_models.nominal import nominal_curve
+from bkp_models.plots.canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, axes, finish
+from bkp_models.solution import ValueFunction
+
+_MOST_NAMED = 4
+
+
+def plot_curve(curve: ValueFunction | Instance, ax: Any = None) -> Any:
+    """f with its optimum, the curves of the scenarios that decide the optimum, and the nominal curve."""
+    ax = axes(ax)
+    f = curve if isinstance(curve, ValueFunction) else value_function(curve)
+    proven = f.status == "optimal"
+    capacities, values = np.array(f.vertices).T
+    label = "worst case f" if proven else "upper bound on f (stopped early)"
+    ax.plot(
+        capacities,
+        values,
+        color="black",
+        linewidth=3 if len(f.vertices) < 100 else 1.6,
+        label=label,
+        zorder=2.5,
+    )
+    _draw_scenarios(ax, f)
+    best = int(np.argmax(values))
+    label = f"{'optimum' if proven else 'highest point'} {values[best]:.6g} at {capacities[best]:.6g}"
+    ax.plot(
+        capacities[best],
+        values[best],
+        "o",
+        color=RED,
+        markersize=9,
+        markeredgecolor="white",
+        label=label,
+        zorder=5,
+    )
+    if (nominal := nominal_curve(f.instance)) is not None:
+        ax.plot(nominal.capacities, nominal.values, "--", color=GREEN, label="nominal profits", zorder=3)
+        choice, expected = nominal.peak()
+        label = f"nominal choice: hopes {expected:.6g}, may get {f(choice):.6g}"
+        ax.plot([choice] * 2, [expected, f(choice)], ":s", color=GREEN, markersize=5, label=label, zorder=4)
+    ax.grid(alpha=0.25)
+    return finish(ax, "The leader's value", f.instance.name, "capacity", "value")
+
+
+def _draw_scenarios(ax: Any, f: ValueFunction) -> None:
+    instance, few = f.instance, len(f.scenarios) <= _MOST_NAMED
+    for s, (scenario, colour) in enumerate(zip(f.scenarios, cycle((ORANGE, SKY, PURPLE, BLUE)))):
+        sizes = None if scenario.sizes is None else Numbers(np.array(scenario.sizes))
+        reply = Reply(np.array(scenario.order), scenario.exact, sizes)
+        curve = in_range(instance, gain_curve(instance, reply)).less(price_of(instance))
+        if few:
+            style = {"color": colour, "linewidth": 1.4, "label": f"scenario {s + 1}", "zorder": 3}
+        else:
+            label = None if s else f"{len(f.scenarios)} deciding scenarios"
+            style = {"color": GREY, "linewidth": 0.5, "alpha": 0.6, "label": label}
+        ax.plot(curve.capacities, curve.values, **style)

@@ -1,0 +1,65 @@
+"""The worst case, item by item."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from bkp_models.errors import InputError
+from bkp_models.instance import item_names
+from bkp_models.plots.canvas import BLUE, GREY, MOST_LABELS, ORANGE, RED, axes, finish, literal
+from bkp_models.solution import Evaluation, Solution
+
+
+def plot_packing(result: Solution | Evaluation, ax: Any = None) -> Any:
+    """Each item's range of ratios, its ratio in the worst case, whether it is packed, and the threshold."""
+    instance, worst = getattr(result, "instance", None), getattr(result, "worst_case", None)
+    if instance is None or worst is None:
+        raise InputError("plot_packing takes what solve or evaluate returned")
+    ax, order = axes(ax), np.array(worst.order)
+    sizes = np.array(worst.sizes or instance.sizes)[order]
+    ratios, packing = np.array(worst.profits)[order] / sizes, np.array(worst.packing)[order]
+    low, high = (end.floats[order] / sizes for end in instance.uncertainty.box)
+    few, places = len(order) <= MOST_LABELS, np.arange(1, len(order) + 1)
+    groups = {
+        "packed": (packing == 1, BLUE, "o"),
+        "packed in part": ((packing > 0) & (packing < 1), ORANGE, "D"),
+        "left out": (packing == 0, GREY, "s"),
+    }
+    for label, (members, colour, marker) in groups.items():
+        if members.any():
+            large = few or members.sum() == 1
+            ax.hlines(
+                places[members],
+                low[members],
+                high[members],
+                colors=colour,
+                alpha=0.35,
+                linewidth=5 if few else 0.6,
+            )
+            ax.plot(
+                ratios[members],
+                places[members],
+                marker,
+                color=colour,
+                markersize=7 if large else 1.5,
+                label=label,
+                zorder=3 + large,
+            )
+    threshold = ratios[max(np.count_nonzero(packing) - 1, 0)]
+    ax.axvline(threshold, color=RED, linestyle="--", linewidth=1, label=f"threshold {threshold:.6g}")
+    if high.max() > 30 * low.min():
+        ax.set_xscale("log")
+    if few:
+        names = item_names(instance)
+        ax.set_yticks(places, [literal(names[i]) for i in order], fontsize=10 if len(order) <= 20 else 6)
+    ax.yaxis.set_inverted(True)
+    title = f"Worst case at capacity {result.capacity:.6g}"
+    return finish(
+        ax,
+        title,
+        instance.name,
+        "profit per unit of size (bar: its range)",
+        "" if few else "place in the follower's order",
+    )

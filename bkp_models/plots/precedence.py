@@ -1,0 +1,72 @@
+"""The precedence DAG."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from bkp_models.api import checked_instance
+from bkp_models.errors import InputError
+from bkp_models.instance import Instance, item_names
+from bkp_models.parts import fixed_size_parts
+from bkp_models.plots.canvas import BLUE, GREY, MOST_LABELS, RED, axes, finish, literal
+from bkp_models.ranges import RatioRanges
+
+MOST_ITEMS = 3000  # the arcs grow with the square
+
+
+def precedence_graph(instance: Instance) -> Any:
+    """A networkx DAG on the item indices, without implied arcs.
+
+    A path from i to j says that i is packed first in every scenario, because their ranges of ratios
+    are apart.
+    """
+    from formulations.precedence import precedence_dag
+
+    part, *others = fixed_size_parts(checked_instance(instance))
+    if others:
+        raise InputError("precedence needs one vector of sizes, but these scenarios bring several")
+    ranges = RatioRanges(part)
+    return precedence_dag(ranges.lowest, ranges.highest)
+
+
+def plot_precedence(instance: Instance, ax: Any = None) -> Any:
+    """The precedence DAG in layers. An arrow leads from an item to one that is always packed later."""
+    import networkx as nx
+
+    if len(checked_instance(instance)) > MOST_ITEMS:
+        raise InputError(f"the precedence DAG is drawn for at most {MOST_ITEMS:,} items")
+    ax, dag = axes(ax), precedence_graph(instance)
+    places = np.zeros((len(instance), 2))
+    for depth, layer in enumerate(nx.topological_generations(dag)):
+        layer.sort(key=dag.in_degree)
+        places[layer] = np.c_[np.full(len(layer), depth), 1 - (np.arange(len(layer)) + 0.5) / len(layer)]
+    few, gains = len(instance) <= MOST_LABELS, instance.leader_values.floats >= 0
+    if few:
+        arrow = {
+            "arrowstyle": "-|>",
+            "color": GREY,
+            "shrinkA": 7,
+            "shrinkB": 7,
+            "connectionstyle": "arc3,rad=0.08",
+        }
+        for i, j in dag.edges:
+            ax.annotate("", places[j], places[i], arrowprops=arrow, zorder=1)
+        for name, place in zip(item_names(instance), places):
+            ax.annotate(literal(name, 20), place, (0, 7), textcoords="offset points", ha="center", fontsize=9)
+    elif dag.number_of_edges():
+        from matplotlib.collections import LineCollection
+
+        alpha = float(np.clip(400 / dag.number_of_edges(), 0.01, 0.6))
+        ax.add_collection(
+            LineCollection(
+                places[np.array(dag.edges)], colors=GREY, linewidths=0.4, alpha=alpha, rasterized=True
+            )
+        )
+    for members, colour, label in ((gains, BLUE, "the leader gains"), (~gains, RED, "the leader loses")):
+        if members.any():
+            ax.plot(*places[members].T, "o", color=colour, markersize=9 if few else 2, label=label)
+    ax.set(xticks=[], yticks=[], xlim=(-0.4, places[:, 0].max() + 0.4), ylim=(-0.03, 1.05))
+    ax.spines[:].set_visible(False)
+    return finish(ax, "Precedence", instance.name, "packed earlier  →  packed later", "")
