@@ -1,0 +1,48 @@
+import json
+from typing import NamedTuple
+
+import pytest
+
+import bkp_models as bkp
+from bkp_models.cli import run
+from tests.oracle import EXAMPLES
+
+
+class Outcome(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run `bkp` in this process."""
+
+    def call(*arguments):
+        code = run([str(argument) for argument in arguments])
+        return Outcome(code, *capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture
+def example14():
+    return bkp.read(EXAMPLES / "example14.json")
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Save an instance, text or bytes, and return the path."""
+
+    def save(content, name="instance.json"):
+        path = tmp_path / name
+        if isinstance(content, bkp.Instance):
+            bkp.write(content, path)
+        else:
+            path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return save

@@ -1,0 +1,55 @@
+"""Put one instance through every method that applies. `benchmarks/differential.py` does so by the thousand."""
+
+import itertools
+from fractions import Fraction
+
+import numpy as np
+
+import bkp_models as bkp
+from bkp_models.methods import METHODS
+from tests.oracle import brute_force, tolerance
+
+
+def methods_for(instance):
+    return [name for name, method in METHODS.items() if name != "kkt-sos1" and method.fits(instance)]
+
+
+def restatement(uncertainty):
+    """The same set as another kind, so that its patterns are decided by unrelated code."""
+    count, (lower, upper) = uncertainty.item_count, uncertainty.box
+    if isinstance(uncertainty, bkp.Interval):
+        return bkp.Polytope([], [], lower, upper)
+    if isinstance(uncertainty, bkp.Simplex):
+        return bkp.Hull(uncertainty.nominal.exact + np.eye(count + 1, count, dtype=int) * uncertainty.budget)
+    if isinstance(uncertainty, bkp.Budget) and count <= 5:
+        prices = np.array([deviation and 1 / deviation for deviation in uncertainty.deviation.exact])
+        lhs = np.array(list(itertools.product([-1, 1], repeat=count))) * prices
+        return bkp.Polytope(lhs, lhs @ uncertainty.nominal.exact + uncertainty.gamma, lower, upper)
+    if isinstance(uncertainty, bkp.Norm) and uncertainty.p == 2 and min(uncertainty.scale) > 0:
+        return bkp.Ellipsoid(uncertainty.nominal, np.diag(uncertainty.scale.exact**2), uncertainty.radius)
+    return None
+
+
+def disagreements(instance):
+    """What went wrong, if anything: in the optimum, in f at one more capacity, or in a certificate."""
+    data, (low, high) = instance.to_dict(), instance.capacity.exact
+    probe = low + (high - low) * Fraction(37, 100)
+    optima, probes = {}, {}
+    for method in methods_for(instance):
+        solution = bkp.solve(instance, method)
+        optima[method], probes[method] = solution.value, bkp.evaluate(instance, probe, method).value
+        if method in ("threshold", "combinatorial"):
+            bkp.verify(instance, solution.to_dict())
+    f = bkp.value_function(instance)
+    optima["curve"], probes["curve"] = max(value for _, value in f.vertices), f(probe)
+    if (same := restatement(instance.uncertainty)) is not None:
+        restated = instance.replace(uncertainty=same)
+        optima["restated"], probes["restated"] = (
+            bkp.solve(restated).value,
+            bkp.evaluate(restated, probe).value,
+        )
+    if data["uncertainty"]["type"] in ("certain", "finite", "product"):
+        probes["brute force"] = float(brute_force(data, probe))
+    return [
+        found for found in (optima, probes) if max(found.values()) - min(found.values()) > tolerance(data)
+    ]

@@ -1,0 +1,142 @@
+"""Small seeded instances that are awkward on purpose: ties, near-ties, decimals, duplicates, zero budgets."""
+
+import random
+from fractions import Fraction
+
+import bkp_models as bkp
+
+KINDS = (
+    *("certain", "finite", "interval", "product", "simplex", "budget"),
+    *("cardinality", "polytope", "hull", "norm", "ellipsoid"),
+)
+
+
+class Draw:
+    def __init__(self, seed, most_items):
+        self.rng = rng = random.Random(seed)
+        self.count = rng.randint(1, most_items) if rng.random() < 0.1 else rng.randint(3, most_items)
+        self.unit = rng.choice([1, 1, Fraction(1, 10), Fraction(1, 100), Fraction(1, 3)])
+        self.near_ties = rng.random() < 0.25
+        # An item that copies an earlier one shares its size, its value and its column of every list.
+        self.model = [rng.randrange(i) if i and rng.random() < 0.12 else i for i in range(self.count)]
+        self.sizes = self.column(lambda _: rng.randint(1, 7) * self.unit)
+        self.values = self.column(
+            lambda i: rng.choice([rng.randint(-20, 20), rng.randint(-3, 3) * self.sizes[i]])
+        )
+
+    def column(self, entry):
+        entries = []
+        for i, model in enumerate(self.model):
+            entries.append(entries[model] if model < i else entry(i))
+        return entries
+
+    def times_size(self, low, high):
+        def entry(i):
+            nudge = self.rng.choice([-1, 0, 1]) * Fraction(1, 10**7) if self.near_ties else 0
+            return self.sizes[i] * self.rng.randint(low, high) * (1 + nudge)
+
+        return self.column(entry)
+
+    def profits(self):
+        return self.times_size(5, 9)
+
+    def rows(self, most):
+        return [self.profits() for _ in range(self.rng.randint(1, most))]
+
+    def box(self):
+        ends = list(zip(self.profits(), self.profits()))
+        return [min(pair) for pair in ends], [max(pair) for pair in ends]
+
+    def finite(self):
+        rows = self.rows(4)
+        own = [[self.rng.randint(1, 7) * self.unit for _ in row] for row in rows]
+        return bkp.Finite(rows, own if self.rng.random() < 0.3 else None)
+
+    def polytope(self):
+        lower, upper = self.box()
+        inside = [self.rng.choice([low, high, (low + high) / 2]) for low, high in zip(lower, upper)]
+        lhs = [[self.rng.choice([-1, 0, 0, 1]) for _ in inside] for _ in range(self.rng.randint(0, 4))]
+        if lhs and self.rng.random() < 0.3:
+            lhs.append([-entry for entry in lhs[0]])
+        rhs = [
+            sum(g * c for g, c in zip(row, inside)) + self.rng.choice([0, 0, 1, 3]) * self.unit for row in lhs
+        ]
+        return bkp.Polytope(lhs, rhs, lower, upper)
+
+    def ellipsoid(self):
+        items = range(self.count)
+        factor = [
+            [(i == j or (j < i and self.rng.choice([-1, 0, 0, 1]))) * self.sizes[i] for j in items]
+            for i in items
+        ]
+        covariance = [[sum(x * y for x, y in zip(u, v)) for v in factor] for u in factor]
+        return bkp.Ellipsoid(self.profits(), covariance, self.rng.choice([0, 0.5, 1, 1, 1.25]))
+
+    def uncertainty(self, kind):
+        choice = self.rng.choice
+        return {
+            "certain": lambda: bkp.Certain(self.profits()),
+            "finite": self.finite,
+            "interval": lambda: bkp.Interval(*self.box()),
+            "product": lambda: bkp.Product([sorted(set(options)) for options in zip(*self.rows(3))]),
+            "simplex": lambda: bkp.Simplex(self.profits(), self.rng.randint(0, 15) * self.unit),
+            "budget": lambda: bkp.Budget(
+                self.profits(), self.times_size(0, 3), choice([0, 0.5, 1, 1.5, 2, 9])
+            ),
+            "cardinality": lambda: bkp.Cardinality(
+                self.profits(), self.times_size(0, 3), choice([0, 1, 1, 2, 3])
+            ),
+            "polytope": self.polytope,
+            "hull": lambda: bkp.Hull(self.rows(4)),
+            "norm": lambda: bkp.Norm(
+                self.profits(),
+                choice([0, 1, 1, 1.5, 2]),
+                choice([1, 1.5, 2, 2, 3, "inf"]),
+                choice([self.sizes, self.times_size(0, 2)]),
+            ),
+            "ellipsoid": self.ellipsoid,
+        }[kind]()
+
+
+def awkward_instance(kind, seed, most_items=6):
+    draw = Draw(f"{kind}/{seed}", most_items)
+    rng, total = draw.rng, sum(draw.sizes)
+    ends = sorted(total * Fraction(rng.randint(0, 22), 20) for _ in range(2))
+    return bkp.Instance(
+        draw.sizes,
+        draw.values,
+        draw.uncertainty(kind),
+        capacity=ends if rng.random() < 0.4 else None,
+        capacity_price=rng.choice([0, 0, Fraction(1, 2) / draw.unit]),
+        follower=rng.choice(["pessimistic", "optimistic"]),
+        name=f"{kind}-{seed}",
+    )
+
+
+def in_other_units(instance, size, profit, value, order):
+    """The instance with its sizes, profits and leader values multiplied, and its items permuted."""
+
+    def items(row, factor=1):
+        return [Fraction(str(row[i])) * factor for i in order]
+
+    data = instance.to_dict()
+    fields = data["uncertainty"]
+    for name, entry in fields.items():
+        if name in ("profits", "lower", "upper", "nominal", "deviation", "scale"):
+            fields[name] = items(entry, profit)
+        elif name in ("scenarios", "vertices", "sizes", "lhs"):
+            fields[name] = [items(row, {"sizes": size, "lhs": 1}.get(name, profit)) for row in entry]
+        elif name == "covariance":
+            fields[name] = [items(entry[i], profit**2) for i in order]
+        elif name == "values":
+            fields[name] = [[Fraction(str(option)) * profit for option in entry[i]] for i in order]
+        elif name == "rhs":
+            fields[name] = [Fraction(str(limit)) * profit for limit in entry]
+        elif name == "budget":
+            fields[name] = Fraction(str(entry)) * profit
+    data["sizes"], data["leader_values"] = items(data["sizes"], size), items(data["leader_values"], value)
+    data["capacity"], data["capacity_price"] = (
+        instance.capacity.exact * size,
+        instance.capacity_price * value / size,
+    )
+    return bkp.Instance.from_dict(data)

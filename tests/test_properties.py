@@ -1,0 +1,129 @@
+"""Seeded instances on which independent methods must agree."""
+
+import itertools
+import random
+from fractions import Fraction
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import bkp_models as bkp
+from bkp_models.combinatorial import polynomial
+from bkp_models.threshold import flips, separable, window_milp
+from formulations.precedence import precedence_dag
+from tests.differential import disagreements, methods_for
+from tests.oracle import tolerance
+from tests.random_instances import KINDS, awkward_instance, in_other_units
+
+FOLLOWERS = ["pessimistic", "optimistic"]
+
+
+def assert_same_value(instance, *methods):
+    values = [bkp.solve(instance, method).value for method in methods]
+    assert max(values) - min(values) <= tolerance(instance.to_dict())
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("seed", range(8))
+def test_all_methods_agree(kind, seed):
+    assert disagreements(awkward_instance(kind, seed)) == []
+
+
+@pytest.mark.parametrize("kind", ["interval", "finite"])
+@pytest.mark.parametrize("follower", FOLLOWERS)
+@pytest.mark.parametrize("seed", range(100, 112))
+def test_milps_equal_the_combinatorial_algorithms(kind, follower, seed):
+    instance = awkward_instance(kind, seed, most_items=10).replace(follower=follower)
+    assert_same_value(instance, "combinatorial", "kkt", "critical-item", "single-level")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("seed", range(3))
+def test_units_and_item_order_do_not_matter(kind, seed):
+    instance, rng = awkward_instance(kind, 200 + seed, most_items=5), random.Random(f"{kind}{seed}")
+    expected = bkp.solve(instance, "enumerate").value
+    size, profit, value = (Fraction(10) ** rng.choice([-9, -4, 5, 9]) * rng.choice([1, 3]) for _ in range(3))
+    changed = in_other_units(instance, size, profit, value, rng.sample(range(len(instance)), len(instance)))
+    for method in methods_for(changed):
+        solution = bkp.solve(changed, method)
+        assert solution.value / float(value) == pytest.approx(expected, abs=tolerance(instance.to_dict()))
+    assert bkp.verify(changed, solution).status == "verified"
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_interval_search_equals_algorithm_2(seed, monkeypatch):
+    instance = awkward_instance("interval", seed, most_items=50)
+    expected = bkp.solve(instance).value
+    monkeypatch.setattr(polynomial, "_QUADRATIC_UP_TO", 0)
+    solution = bkp.solve(instance)
+    assert solution.value == pytest.approx(expected, abs=tolerance(instance.to_dict()))
+    bkp.verify(instance, solution)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_threshold_equals_dp_on_larger_products(seed):
+    assert_same_value(awkward_instance("product", seed, most_items=60), "threshold", "dp")
+
+
+@pytest.mark.parametrize("kind", ["simplex", "budget", "cardinality", "polytope", "hull"])
+@pytest.mark.parametrize("follower", FOLLOWERS)
+def test_threshold_equals_windowed_milps(kind, follower):
+    assert_same_value(bkp.generate(kind, 21, 1, follower=follower), "threshold", "critical-item")
+
+
+@pytest.mark.parametrize("kind", ["product", "simplex", "budget", "cardinality", "norm"])
+@pytest.mark.parametrize("seed", range(300, 308))
+def test_cores_solved_with_dominance_or_by_milp(kind, seed, monkeypatch):
+    instance = awkward_instance(kind, seed, most_items=8)
+    monkeypatch.setattr(flips, "_MERGE_ABOVE", 1)
+    monkeypatch.setattr(separable, "FIRST_FLIP_SETS", 1)
+    assert_same_value(instance, "threshold", "enumerate")
+    monkeypatch.setattr(separable, "MOST_FLIP_SETS", 0)
+    assert_same_value(instance, "threshold", "enumerate")
+
+
+def test_a_core_too_large_to_list_goes_to_the_solver(monkeypatch):
+    calls, search = [], window_milp.search_by_milp
+    monkeypatch.setattr(window_milp, "search_by_milp", lambda *given: calls.append(search(*given)))
+    monkeypatch.setattr(separable, "MOST_FLIP_SETS", 50)
+    instance = bkp.generate("subset-sum-simplex", weights=[2 * w for w in range(31, 43)], target=401)
+    assert bkp.solve(instance).value == pytest.approx(sum(instance.sizes[:-1]) + 1 - 400)
+    assert calls
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_precedence_dag_is_the_transitive_reduction(seed):
+    lowest, highest = np.sort(np.random.default_rng(seed).integers(0, 12, (2, 15)), axis=0)
+    order = nx.DiGraph((i, j) for i, j in itertools.permutations(range(15), 2) if lowest[i] > highest[j])
+    assert set(precedence_dag(lowest, highest).edges) == set(nx.transitive_reduction(order).edges)
+
+
+def test_decimal_ties_are_ties():
+    instance = bkp.Instance([0.1, 0.3], [1, -3], bkp.Certain([0.7, 2.1]))
+    for method in methods_for(instance):
+        assert bkp.solve(instance, method).value == pytest.approx(0, abs=1e-12)
+        assert bkp.solve(instance.replace(follower="optimistic"), method).value == pytest.approx(1)
+
+
+def test_a_difference_that_floats_cannot_see_is_not_a_tie():
+    instance = bkp.Instance([1, 1], [1, -3], bkp.Interval([1 + Fraction(1, 10**30), 0.5], [2, 1]))
+    for method in methods_for(instance):
+        assert bkp.solve(instance, method).value == pytest.approx(1)
+
+
+def test_a_spread_too_wide_gets_the_right_answer_or_says_so():
+    instance = bkp.Instance([1e-7, 1, 1e7], [5, -1, 2], bkp.Interval([3e-7, 1, 1e7], [4e-7, 2, 1.5e7]))
+    assert bkp.solve(instance).value == 6
+    for method in ("kkt", "single-level", "threshold"):
+        with pytest.raises(bkp.InputError, match="spread"):
+            bkp.solve(instance, method)
+
+
+def test_a_wide_gap_keeps_its_promise():
+    instance = bkp.generate("budget", 60, 2)
+    best, rough = bkp.solve(instance), bkp.solve(instance, gap=0.01)
+    assert rough.iterations < best.iterations
+    assert rough.value <= best.value + 1e-6 <= rough.upper_bound + 2e-6
+    assert rough.upper_bound - rough.value <= 0.01 * sum(map(abs, instance.leader_values))
+    assert bkp.verify(instance, rough).status == "verified"
