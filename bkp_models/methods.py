@@ -19,7 +19,7 @@ from bkp_models.leader import Leader
 from bkp_models.parts import PartwiseAdversary
 from bkp_models.realisers import opening_replies
 from bkp_models.run import Run, settle
-from bkp_models.threshold import cells
+from bkp_models.threshold import hull
 from bkp_models.threshold.conflicts import ConflictAdversary
 from bkp_models.threshold.separable import SeparableAdversary
 from bkp_models.uncertainty import Budgeted, Custom, Ellipsoid, Hull, Polytope, Product, entry_for
@@ -70,8 +70,8 @@ def _single_level(run: Run) -> None:
 
 def _hull_adversary(run: Run, instance: Instance) -> Adversary:
     assert isinstance(instance.uncertainty, Hull)
-    few = len(instance.uncertainty.vertices) <= cells.MAX_VERTICES
-    return (cells.HullAdversary if few else ConflictAdversary)(run, instance)
+    few = len(instance.uncertainty.vertices) <= hull.MAX_VERTICES
+    return (hull.HullAdversary if few else ConflictAdversary)(run, instance)
 
 
 _THRESHOLD_ADVERSARIES: dict[type, Callable[[Run, Instance], Adversary]] = {

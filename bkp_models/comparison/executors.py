@@ -123,7 +123,7 @@ def on_dask(tasks: list[Task], address: str) -> Rows:
 
 
 def _run_once(task: Task, run: str) -> Row:
-    """Dask reruns the task of a dead worker. If the task was the cause, it would kill one worker after another."""
+    """Dask reruns a dead worker's task. If that was the cause, it would kill one worker after another."""
     import distributed
 
     under_way = distributed.Event(f"bkp-{run}-{task.key}")

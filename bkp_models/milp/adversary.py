@@ -16,7 +16,7 @@ import pyomo.environ as pyo
 from bkp_models.challenge import Challenge
 from bkp_models.errors import SolverError
 from bkp_models.instance import Instance
-from bkp_models.milp.assembly import Assembly, Window, confine
+from bkp_models.milp.assembly import Assembly, Window
 from bkp_models.milp.set_blocks import ball_power
 from bkp_models.milp.translation import Translation
 from bkp_models.patterns.base import Pattern
@@ -46,7 +46,7 @@ class MilpAdversary:
         met_known_reply = not challenge.attained
         for window in windows:
             model = self.model_for(challenge.low, challenge.high, window)
-            met_known_reply |= self._search(challenge, model, whole=len(windows) == 1, lazy=True)
+            met_known_reply |= self._search(challenge, model, whole=len(windows) == 1)
             if challenge.may_stop:
                 return
         if not met_known_reply:
@@ -54,13 +54,6 @@ class MilpAdversary:
                 f"{self.run.solver} finds no reply where one is known; it or the formulation is wrong"
             )
         challenge.close()
-
-    def answer_within(self, challenge: Challenge, full: np.ndarray, empty: np.ndarray) -> None:
-        """Search only the packings with x = 1 on `full` and x = 0 on `empty`."""
-        window = self.assembly.ranges.thresholds(challenge.low, challenge.high)
-        model = self.model_for(challenge.low, challenge.high, window)
-        confine(model, full, empty)
-        self._search(challenge, model, whole=False, lazy=False)
 
     def model_for(self, low: float, high: float, window: Window | None, nonlinear: bool = False) -> Any:
         """The model with everything learned so far."""
@@ -81,7 +74,7 @@ class MilpAdversary:
         windows = pairwise(np.linspace(left, right, count + 1).tolist())
         return sorted(windows, key=lambda window: abs(sum(window) / 2 - guess))
 
-    def _search(self, challenge: Challenge, model: Any, whole: bool, lazy: bool) -> bool:
+    def _search(self, challenge: Challenge, model: Any, whole: bool) -> bool:
         """Offer the model's best pattern. Say whether it has one that is as harsh as the known reply."""
         values, found = challenge.item_values, False
         gain = sum(values[i] * model.packing[i] for i in model.packing)
@@ -106,17 +99,14 @@ class MilpAdversary:
                 self._refute(model, pattern)
             elif not challenge.offer(reply):  # the solver's value for this pattern was too low: a leak
                 self._exclude(model, pattern)
-            elif lazy and challenge.may_stop:
+            elif challenge.may_stop:
                 return found
 
     def _pattern(self, model: Any, challenge: Challenge) -> Pattern:
         if names_a_pattern(model.follower):
             return read_pattern(model.follower)
-        packing, sizes = np.array([x.value for x in model.packing.values()]), self.instance.sizes.floats
-        groups = (packing < 1e-7).astype(int) + (packing < 1 - 1e-7)  # full, split, empty
-        ratios = np.array([p.value or 0 for p in model.ratios.values()])
-        order = np.lexsort((np.where(groups == 1, challenge.item_values / sizes, -ratios), groups))
-        return Pattern.of_order(order, sizes, float(np.clip(sizes @ packing, challenge.low, challenge.high)))
+        packing = np.array([x.value for x in model.packing.values()])
+        return Pattern.near(packing, self.instance.sizes.floats, challenge.item_values)
 
     def _exclude(self, model: Any, pattern: Pattern) -> None:
         """A cut needs binaries that name the pattern. If it was only guessed from x, add those first."""

@@ -86,7 +86,7 @@ class Assembly:
         model.follower = pyo.Block()
         self.follower(model.follower, model.packing, model.ratios, data)
         if window is not None:
-            confine(model, data.ratio_low > data.threshold_high, data.ratio_high < data.threshold_low)
+            _confine(model, data.ratio_low > data.threshold_high, data.ratio_high < data.threshold_low)
         if self.precedence:
             checkpoint()
             self._add_precedence(model, low, high)
@@ -120,10 +120,10 @@ class Assembly:
     def _add_precedence(self, model: Any, low: float, high: float) -> None:
         model.precedence = pyo.Block()
         precedence_inequalities(model.precedence, model.follower, model.packing, self._dag)
-        confine(model, *self.ranges.decided(low, high))
+        _confine(model, *self.ranges.decided(low, high))
 
 
-def confine(model: Any, full: np.ndarray, empty: np.ndarray) -> None:
+def _confine(model: Any, full: np.ndarray, empty: np.ndarray) -> None:
     """Set x to 1 on the first mask and to 0 on the second."""
     for i in np.flatnonzero(full).tolist():
         model.packing[i].setlb(1)

@@ -31,8 +31,11 @@ class Pattern:
         return cls(full, int(critical), empty)
 
     @classmethod
-    def of_order(cls, order: np.ndarray, sizes: np.ndarray, capacity: float) -> Pattern:
-        place = min(int(np.cumsum(sizes[order]).searchsorted(capacity)), len(order) - 1)
+    def near(cls, packing: np.ndarray, sizes: np.ndarray, values: np.ndarray) -> Pattern:
+        """A pattern for a solver's packing, which may split several tied items: they go by rising d/a."""
+        groups = (packing < 1e-7).astype(int) + (packing < 1 - 1e-7)  # full, split, empty
+        order = np.lexsort((values / sizes, groups))
+        place = min(int(np.cumsum(sizes[order]).searchsorted(sizes @ packing)), len(order) - 1)
         full = np.zeros(len(order), dtype=bool)
         full[order[:place]] = True
         return cls.of(full, order[place])

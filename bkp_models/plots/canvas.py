@@ -49,8 +49,9 @@ def finish(ax: Any, title: str, name: str | None, xlabel: str, ylabel: str) -> A
     ax.set_title(f"{title}: {literal(name, 50)}" if name else title)
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.spines[["top", "right"]].set_visible(False)
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=3, frameon=False)
+    if labels := ax.get_legend_handles_labels()[1]:
+        columns = 2 if max(map(len, labels)) > 24 else 4
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=columns, frameon=False)
     return ax
 
 

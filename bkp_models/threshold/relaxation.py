@@ -11,8 +11,6 @@ The bound is linear in b, so a window keeps it as a line for later capacities.
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from bkp_models.challenge import Challenge
@@ -22,20 +20,16 @@ from bkp_models.threshold.pricing import Prices
 _MAX_STEPS = 40
 
 
-class Lines(NamedTuple):
-    """For each window: d·x ≥ intercept + slope·b, and only capacities in [least, most] can be filled."""
+# A region of the search keeps the line d·x ≥ intercept + slope·b that last bounded it, and the range
+# [least, most] of the capacities that it can fill.
+LINE_FIELDS = [(name, float) for name in ("intercept", "slope", "least", "most")]
 
-    intercept: np.ndarray
-    slope: np.ndarray
-    multiplier: np.ndarray  # μ
-    least: np.ndarray
-    most: np.ndarray
 
-    def bounds(self, challenge: Challenge) -> np.ndarray:
-        tilt = self.slope - challenge.slope
-        bounds = self.intercept + np.minimum(tilt * challenge.low, tilt * challenge.high)
-        bounds[(self.least > challenge.high) | (self.most < challenge.low)] = np.inf
-        return bounds
+def line_bounds(lines: np.ndarray, challenge: Challenge) -> np.ndarray:
+    tilt = lines["slope"] - challenge.slope
+    bounds = lines["intercept"] + np.minimum(tilt * challenge.low, tilt * challenge.high)
+    bounds[(lines["least"] > challenge.high) | (lines["most"] < challenge.low)] = np.inf
+    return bounds
 
 
 class _Knapsacks:
@@ -82,8 +76,9 @@ class _Knapsacks:
         return bound, self.overspent[rows] + spent, price
 
 
-def best_lines(challenge: Challenge, prices: Prices, allowance: float, start: np.ndarray) -> Lines:
-    """Maximise each window's bound, from the multipliers `start`, until more could hardly matter."""
+def improve_lines(windows: np.ndarray, challenge: Challenge, prices: Prices, allowance: float) -> None:
+    """Maximise each window's bound, from its last multiplier, until more could hardly matter."""
+    start = windows["multiplier"]
     knapsacks = _Knapsacks(challenge, prices, allowance)
     noise = 1e-15 * knapsacks.total
     least, most = knapsacks.forced_size - noise, knapsacks.forced_size + knapsacks.free_size + noise
@@ -97,8 +92,9 @@ def best_lines(challenge: Challenge, prices: Prices, allowance: float, start: np
         if not rows:
             break
     bound, price, multiplier = np.array([search.best for search in searches]).T
-    intercept = bound - np.minimum(price * challenge.low, price * challenge.high)
-    return Lines(intercept, price + challenge.slope, multiplier, least, most)
+    windows["intercept"] = bound - np.minimum(price * challenge.low, price * challenge.high)
+    windows["slope"], windows["multiplier"] = price + challenge.slope, multiplier
+    windows["least"], windows["most"] = least, most
 
 
 class _MultiplierSearch:

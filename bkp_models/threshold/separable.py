@@ -17,15 +17,14 @@ from bkp_models.realisers import realiser_for
 from bkp_models.run import Run
 from bkp_models.threshold.core import Core, Effort, Refuted
 from bkp_models.threshold.pricing import PowerPricing, Prices, pricing_for
-from bkp_models.threshold.relaxation import Lines, best_lines
+from bkp_models.threshold.relaxation import LINE_FIELDS, improve_lines, line_bounds
 
 FIRST_FLIP_SETS, MOST_FLIP_SETS = 48, 200_000
 # Patterns that cannot be realised split their window. Those that only just miss would split it for
 # ever, so each generation puts up with more of them, and the last one is not split.
 _FIRST_PATIENCE, _MOST_PATIENCE = 4, 2000
-_LINE = list(Lines._fields)
 _WINDOW = np.dtype(
-    [(name, float) for name in ("left", "right", *_LINE)]
+    [("left", float), ("right", float), ("multiplier", float), *LINE_FIELDS]
     # What holds for the present challenge only:
     + [("bound", float), ("fresh", bool), ("flip_sets", int), ("merge", bool), ("patience", int)]
 )
@@ -42,7 +41,7 @@ class SeparableAdversary:
 
     def answer(self, challenge: Challenge) -> None:
         windows = self._windows
-        windows["bound"] = Lines(*(windows[name] for name in _LINE)).bounds(challenge)
+        windows["bound"] = line_bounds(windows, challenge)
         windows["fresh"], windows["flip_sets"], windows["merge"] = False, FIRST_FLIP_SETS, True
         windows["patience"] = _FIRST_PATIENCE
         while True:
@@ -67,12 +66,12 @@ class SeparableAdversary:
         windows = self._windows
         stale = np.flatnonzero(~windows["fresh"] & (windows["bound"] < challenge.cutoff))
         rows = stale[np.argsort(windows["bound"][stale])[: self._batch * 3 // 2]]
-        prices = self.pricing.prices(windows["left"][rows], windows["right"][rows])
-        lines = best_lines(challenge, prices, self.pricing.allowance, windows["multiplier"][rows])
-        for name, column in zip(_LINE, lines):
-            windows[name][rows] = column
-        windows["bound"][rows] = np.maximum(windows["bound"][rows], lines.bounds(challenge))
-        windows["fresh"][rows] = True
+        batch = windows[rows]
+        improve_lines(
+            batch, challenge, self.pricing.prices(batch["left"], batch["right"]), self.pricing.allowance
+        )
+        batch["bound"], batch["fresh"] = np.maximum(batch["bound"], line_bounds(batch, challenge)), True
+        windows[rows] = batch
 
     def _split(self, row: int) -> None:
         """The parts inherit the window's line and bound."""
