@@ -1,4 +1,4 @@
-"""Put one instance through every method that applies. `benchmarks/differential.py` does so by the thousand."""
+"""Put one instance through every method that applies, as `benchmarks.differential` does by the thousand."""
 
 import itertools
 from fractions import Fraction

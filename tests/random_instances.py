@@ -70,7 +70,8 @@ class Draw:
             for i in items
         ]
         covariance = [[sum(x * y for x, y in zip(u, v)) for v in factor] for u in factor]
-        return bkp.Ellipsoid(self.profits(), covariance, self.rng.choice([0, 0.5, 1, 1, 1.25]))
+        shrink = 1 + self.count // 12  # keeps the profits of many items positive
+        return bkp.Ellipsoid(self.profits(), covariance, self.rng.choice([0, 0.5, 1, 1, 1.25]) / shrink)
 
     def uncertainty(self, kind):
         choice = self.rng.choice

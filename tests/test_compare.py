@@ -1,0 +1,127 @@
+"""Comparisons: their rows, their check, and how they survive being killed."""
+
+import csv
+import os
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+import bkp_models as bkp
+from bkp_models.comparison import tasks
+from examples.new_formulation import pairwise
+from tests.oracle import EXAMPLES, ROOT
+
+
+def dies(block, packing, ratios, data):
+    os._exit(1)
+
+
+def test_rows_as_json_and_csv(cli, tmp_path):
+    files, out = [EXAMPLES / "example4.json", EXAMPLES / "example14.json"], tmp_path / "rows.csv"
+    outcome = cli("compare", *files, "--methods", "kkt,dp", "--out", out, "--json")
+    rows = outcome.json()["rows"]
+    assert outcome.code == 0
+    assert [row["method"] for row in rows] == ["kkt", "combinatorial", "kkt", "dp"]
+    assert pd.read_csv(out)["value"].tolist() == [row["value"] for row in rows] == [0, 0, 1.5, 1.5]
+    assert rows[0]["binaries"] == 6
+    assert rows[2]["relaxation_gap"] > 0
+
+
+def test_a_contradiction_is_exit_1(cli, monkeypatch):
+    def optimist(instance, method, **options):
+        found = bkp.solve(instance, method, **options)
+        return replace(found, value=found.value + 1e-6) if method == "kkt" else found
+
+    monkeypatch.setattr(tasks, "solve", optimist)
+    outcome = cli("compare", EXAMPLES / "example4.json", "--methods", "kkt")
+    assert outcome.code == 1
+    assert "kkt guarantees 1e-06" in outcome.out
+
+
+def test_a_method_must_fit_some_instance(example14):
+    with pytest.raises(bkp.InputError, match="These methods fit"):
+        bkp.compare([example14], ["combinatorial"])
+
+
+def test_saved_rows_are_reused_only_for_the_same_question(tmp_path, example14):
+    out, named = tmp_path / "rows.csv", example14.replace(name="=danger")
+    first = bkp.compare([named], ["kkt", pairwise], out=out)
+    assert bkp.compare([named], ["kkt", pairwise], out=out).rows == first.rows
+    assert bkp.compare([named.replace(capacity=[0, 1])], ["kkt"], out=out)[0]["value"] == 0
+    assert [(row["instance"], row["method"]) for row in saved_rows(out)] == [
+        ("'=danger", "pairwise"),
+        ("'=danger", "kkt"),
+    ]
+
+
+def test_a_foreign_file_is_not_overwritten(saved, example14):
+    out = saved("my,own\n1,2\n", "rows.csv")
+    with pytest.raises(bkp.InputError, match="not a saved comparison"):
+        bkp.compare([example14], out=out)
+    assert out.read_text() == "my,own\n1,2\n"
+
+
+@pytest.fixture(params=["processes", "dask"])
+def where(request, tmp_path):
+    """The keywords that choose an executor. Dask gets a real scheduler and two workers on loopback."""
+    if request.param == "processes":
+        yield {"jobs": 2}
+        return
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address, local = (
+        f"tcp://127.0.0.1:{port}",
+        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+    )
+    worker = [
+        "distributed.cli.dask_worker",
+        address,
+        "--nthreads",
+        "1",
+        "--no-nanny",
+        "--local-directory",
+        tmp_path,
+    ]
+    with ExitStack() as stack:
+        for command in (["distributed.cli.dask_scheduler", "--port", str(port)], worker, worker):
+            process = stack.enter_context(
+                subprocess.Popen([sys.executable, "-m", *command, *local], cwd=ROOT)
+            )
+            stack.callback(process.kill)
+        yield {"scheduler": address}
+
+
+def saved_rows(path):
+    return list(csv.DictReader(path.read_text().splitlines())) if path.exists() else []
+
+
+def test_a_killed_comparison_resumes_to_the_same_rows(where, tmp_path, saved, cli):
+    files = [saved(bkp.generate("budget", 12, seed), f"{seed}.json") for seed in range(6)]
+    command = ["compare", *files, "--methods", "kkt,threshold"]
+    flags, out = [f"--{name}={value}" for name, value in where.items()], tmp_path / "rows.csv"
+    with subprocess.Popen([sys.executable, "-m", "bkp_models", *command, *flags, "--out", out]) as process:
+        while not saved_rows(out) and process.poll() is None:
+            time.sleep(0.005)
+        process.kill()
+    before = saved_rows(out)
+    assert 0 < len(before) < 12
+    assert cli(*command, *flags, "--out", out).code == 0
+    assert all(row in saved_rows(out) for row in before)  # with their timings, so they were not run again
+    assert cli(*command, "--out", tmp_path / "unbroken.csv").code == 0
+    resumed, unbroken = (
+        [row | {"seconds": 0} for row in saved_rows(p)] for p in (out, tmp_path / "unbroken.csv")
+    )
+    assert resumed == unbroken
+
+
+def test_a_dead_worker_costs_one_row(where, example14):
+    comparison = bkp.compare([example14], ["kkt", dies, "sorting", pairwise], **where)
+    assert [row["status"] for row in comparison] == ["optimal", "failed", "optimal", "optimal"]
+    assert comparison[1]["note"] == "its worker died"
