@@ -12,7 +12,7 @@ KINDS = (
 
 
 class Draw:
-    def __init__(self, seed, most_items):
+    def __init__(self, seed, most_items, spread):
         self.rng = rng = random.Random(seed)
         self.count = rng.randint(1, most_items) if rng.random() < 0.1 else rng.randint(3, most_items)
         self.unit = rng.choice([1, 1, Fraction(1, 10), Fraction(1, 100), Fraction(1, 3)])
@@ -23,6 +23,17 @@ class Draw:
         self.values = self.column(
             lambda i: rng.choice([rng.randint(-20, 20), rng.randint(-3, 3) * self.sizes[i]])
         )
+        # Ratios are moved far from zero, or have an outlier; sizes and values get factors of their own.
+        self.offsets = [0] * self.count
+        if spread:
+            wild = random.Random(f"spread/{seed}")
+            common = wild.choice([0, 10 ** wild.randint(1, spread)])
+            self.offsets = self.column(
+                lambda _: common + (wild.random() < 0.15) * 10 ** wild.randint(1, spread)
+            )
+            factors = self.column(lambda _: wild.choice([1, 1, 10 ** wild.randint(1, spread)]))
+            self.sizes = [size * factor for size, factor in zip(self.sizes, factors)]
+            self.values = self.column(lambda i: self.values[i] * wild.choice([1, factors[i], factors[i]]))
 
     def column(self, entry):
         entries = []
@@ -38,7 +49,7 @@ class Draw:
         return self.column(entry)
 
     def profits(self):
-        return self.times_size(5, 9)
+        return [c + a * offset for c, a, offset in zip(self.times_size(5, 9), self.sizes, self.offsets)]
 
     def rows(self, most):
         return [self.profits() for _ in range(self.rng.randint(1, most))]
@@ -99,8 +110,9 @@ class Draw:
         }[kind]()
 
 
-def awkward_instance(kind, seed, most_items=6):
-    draw = Draw(f"{kind}/{seed}", most_items)
+def awkward_instance(kind, seed, most_items=6, spread=0):
+    """`spread` is the number of orders of magnitude over which the items may differ."""
+    draw = Draw(f"{kind}/{seed}", most_items, spread)
     rng, total = draw.rng, sum(draw.sizes)
     ends = sorted(total * Fraction(rng.randint(0, 22), 20) for _ in range(2))
     return bkp.Instance(

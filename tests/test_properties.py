@@ -30,6 +30,17 @@ def test_all_methods_agree(kind, seed):
     assert disagreements(awkward_instance(kind, seed)) == []
 
 
+def test_a_tie_that_pins_the_weights_of_a_hull():
+    """Two opposite rows with coefficients of 1e-7 leave the LP for the strict rows a single point."""
+    assert disagreements(awkward_instance("hull", 465)) == []
+
+
+@pytest.mark.parametrize(("kind", "seed"), [("ellipsoid", 44), *((kind, 6) for kind in KINDS)])
+def test_items_of_very_different_magnitudes(kind, seed):
+    """In the hull and the first ellipsoid, a tiny item makes it pay for the pattern LP to bend a cut."""
+    assert disagreements(awkward_instance(kind, seed, spread=4)) == []
+
+
 @pytest.mark.parametrize("kind", ["interval", "finite"])
 @pytest.mark.parametrize("follower", FOLLOWERS)
 @pytest.mark.parametrize("seed", range(100, 112))
@@ -77,6 +88,7 @@ def test_threshold_equals_windowed_milps(kind, follower):
 def test_cores_solved_with_dominance_or_by_milp(kind, seed, monkeypatch):
     instance = awkward_instance(kind, seed, most_items=8)
     monkeypatch.setattr(flips, "_MERGE_ABOVE", 1)
+    monkeypatch.setattr(flips, "_REVIEW_ABOVE", 1)
     monkeypatch.setattr(separable, "FIRST_FLIP_SETS", 1)
     assert_same_value(instance, "threshold", "enumerate")
     monkeypatch.setattr(separable, "MOST_FLIP_SETS", 0)

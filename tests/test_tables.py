@@ -9,7 +9,8 @@ import pytest
 
 import bkp_models as bkp
 
-CLEAN = "item,size,leader_value,profit_low,profit_high\nbonds,1.5,2,4,5\ngöld,1200,-1.25,4000,4400.5\nindex,2,1,3,9\n"
+HEADER = "item,size,leader_value,profit_low,profit_high"
+CLEAN = HEADER + "\nbonds,1.5,2,4,5\ngöld,1200,-1.25,4000,4400.5\nindex,2,1,3,9\n"
 EXPECTED = bkp.Instance(
     [1.5, 1200, 2],
     [2, -1.25, 1],
@@ -17,7 +18,6 @@ EXPECTED = bkp.Instance(
     items=["bonds", "göld", "index"],
 )
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
-HEADER = CLEAN.splitlines()[0]
 
 FORMS = {
     **{name: CLEAN.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252")},

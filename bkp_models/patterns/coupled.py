@@ -13,6 +13,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from bkp_models.errors import SolverError
 from bkp_models.exact import Numbers, SplitFloats, ratio_ranks
 from bkp_models.follower import Reply, reply_to
 from bkp_models.instance import Instance
@@ -112,5 +113,8 @@ class SlackRealiser(CoupledRealiser):
         """First the slack of all rows; if that is zero, the slack of the strict rows alone."""
         positions, slack = self._most_slack(rows, np.ones(len(rows.limits)), 0)
         if -FEASIBLE <= slack < TOLERANCE and rows.strict.any():
-            positions, _ = self._most_slack(rows, rows.strict, min(slack, 0))
+            try:
+                positions, _ = self._most_slack(rows, rows.strict, min(slack, 0))
+            except SolverError:  # the other rows may pin a single point, which rounding can lose
+                positions, _ = self._most_slack(rows, rows.strict, min(slack, 0) - FEASIBLE)
         return positions if slack >= -FEASIBLE and rows.satisfied_by(positions) else None

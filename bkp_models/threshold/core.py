@@ -10,13 +10,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from bkp_models.challenge import Challenge
 from bkp_models.limits import checkpoint
 from bkp_models.patterns.base import Pattern, Realiser
-from bkp_models.threshold.flips import COST, SIZE, VALUE, FlipSets
+from bkp_models.threshold.flips import COST, SIZE, VALUE, FlipSets, Landing
 
 _PAIRS_AT_ONCE = 1_000_000
 
@@ -32,6 +33,16 @@ class Effort:
     merge: bool  # whether dominated sets are dropped; sound only while the best pattern is realised
 
 
+class _Slots(NamedTuple):
+    """For each critical item, with the best packing of the others: the room, value and allowance left."""
+
+    items: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    value: np.ndarray
+    spare: np.ndarray
+
+
 class Core:
     def __init__(
         self, challenge: Challenge, costs: np.ndarray, allowance: float, price: float, multiplier: float
@@ -45,6 +56,7 @@ class Core:
         self.packed, least = packed < left_out, np.minimum(packed, left_out)
         self.paid = np.where(self.packed, costs[0], costs[2])
         self.spare = allowance - self.paid.sum()
+        self._noise = 1e-15 * challenge.high
         self.flip_penalties = np.abs(packed - left_out)
         self.critical_penalties = np.minimum(net, 0) + charged[1] - least
         filling = min(price * challenge.low, price * challenge.high)
@@ -61,8 +73,9 @@ class Core:
         if not len(criticals):
             return np.inf
         entry = self.critical_penalties[criticals].min()
-        flips = self._flip_sets(criticals, self.gap - entry, effort)
-        values, rows, items = self._join(flips, criticals)
+        slots = self._slots(criticals)
+        flips = self._flip_sets(slots, self.gap - entry, effort)
+        values, rows, items = self._join(flips, slots)
         clashes = flips.contain(rows, items)
         self._offer(realiser, flips, effort, zip(values[~clashes], rows[~clashes], items[~clashes]))
         bound = self.bound + entry + flips.complete_below
@@ -74,7 +87,19 @@ class Core:
                     bound = min(bound, self.search(realiser, effort, np.array([item])))
         return bound
 
-    def _flip_sets(self, criticals: np.ndarray, gap: float, effort: Effort) -> FlipSets:
+    def _slots(self, criticals: np.ndarray) -> _Slots:
+        sizes, was_packed = self.sizes[criticals], self.packed[criticals]
+        others = self.sizes @ self.packed - was_packed * sizes
+        return _Slots(
+            items=criticals,
+            low=self.challenge.low - others,
+            high=self.challenge.high - others,
+            value=self.values @ self.packed - was_packed * self.values[criticals],
+            spare=self.spare + self.paid[criticals] - self.costs[1, criticals],
+        )
+
+    def _flip_sets(self, slots: _Slots, gap: float, effort: Effort) -> FlipSets:
+        criticals = slots.items
         worthwhile = self.flip_penalties < gap
         if len(criticals) == 1:
             worthwhile[criticals] = False
@@ -85,16 +110,22 @@ class Core:
             [self.sizes[items], self.values[items], self.costs[0, items] - self.costs[2, items]]
         )
         steps = np.vstack([signs * changes, self.flip_penalties[items]]).T
-        return FlipSets(items, steps, gap, effort.flip_sets, effort.merge)
+        least_size, most_size = (slots.low - self.sizes[criticals]).min(), slots.high.max()
+        landing = Landing(
+            least_size - self._noise,
+            most_size + self._noise,
+            slots.spare.min(),
+            slots.spare.max(),
+            self.multiplier,
+        )
+        return FlipSets(items, steps, landing, gap, effort.flip_sets, effort.merge)
 
-    def _join(self, flips: FlipSets, criticals: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _join(self, flips: FlipSets, slots: _Slots) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The values below the cutoff in rising order, with their sets of flips and critical items."""
-        challenge, totals, noise = self.challenge, flips.totals, 1e-15 * self.challenge.high
-        sizes, values, was_packed = self.sizes[criticals], self.values[criticals], self.packed[criticals]
-        size_left = self.sizes @ self.packed - was_packed * sizes
-        low, high = challenge.low - size_left, challenge.high - size_left
-        value_left, slopes = self.values @ self.packed - was_packed * values, values / sizes
-        spare = self.spare + self.paid[criticals] - self.costs[1, criticals]
+        challenge, totals, noise = self.challenge, flips.totals, self._noise
+        criticals, low, high, value_left, spare = slots
+        sizes = self.sizes[criticals]
+        slopes = self.values[criticals] / sizes
         # Allowance left unspent costs μ a unit, so only a band of costs can beat the cutoff.
         band = (
             (self.gap - self.critical_penalties[criticals]) / self.multiplier if self.multiplier else np.inf

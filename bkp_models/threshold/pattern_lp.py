@@ -39,6 +39,7 @@ class PatternProgram:
         self._count = count
         self._conflicts = np.zeros((0, 2 * count))
         self._in_program = np.zeros(0, dtype=bool)
+        self._known: set[bytes] = set()
         self._challenge: Challenge | None = None
 
     def solve(self, challenge: Challenge, node: np.ndarray) -> Relaxed:
@@ -57,7 +58,11 @@ class PatternProgram:
 
     def learn(self, conflicts: list[np.ndarray], truth: np.ndarray) -> bool:
         """Pool the conflicts that `truth` violates, and add the pool's violated cuts. Were there any?"""
-        if new := [c for c in conflicts if (1 - truth[c]).sum() < _VIOLATED]:
+        # A cut that the LP has chosen to bend stays violated, and must not count as news again.
+        if new := [
+            c for c in conflicts if (1 - truth[c]).sum() < _VIOLATED and c.tobytes() not in self._known
+        ]:
+            self._known.update(c.tobytes() for c in new)
             self._conflicts = np.vstack(
                 [self._conflicts, *(np.bincount(c, minlength=len(truth)) for c in new)]
             )

@@ -83,7 +83,9 @@ def improve_lines(windows: np.ndarray, challenge: Challenge, prices: Prices, all
     noise = 1e-15 * knapsacks.total
     least, most = knapsacks.forced_size - noise, knapsacks.forced_size + knapsacks.free_size + noise
     natural = value_scale(challenge.instance) / (allowance or 1)
-    searches = [_MultiplierSearch(multiplier, natural) for multiplier in start.tolist()]
+    # About the spacing of the smallest flip penalties: a rougher μ would start the core far from feasible.
+    precision = value_scale(challenge.instance) / max(len(challenge.instance), 100) ** 2
+    searches = [_MultiplierSearch(multiplier, natural, precision) for multiplier in start.tolist()]
     rows, fillable = list(range(len(start))), ((least <= challenge.high) & (most >= challenge.low)).tolist()
     for _ in range(_MAX_STEPS):
         answers = knapsacks.dual(np.array(rows), np.array([searches[row].trial for row in rows]))
@@ -100,8 +102,9 @@ def improve_lines(windows: np.ndarray, challenge: Challenge, prices: Prices, all
 class _MultiplierSearch:
     """Maximises one concave piecewise linear function of μ ≥ 0, given its values and slopes."""
 
-    def __init__(self, start: float, natural: float) -> None:
+    def __init__(self, start: float, natural: float, precision: float) -> None:
         self.trial, self._natural, self._stride = start, natural, 1.15
+        self._precision = precision
         self.best = (-np.inf, 0.0, 0.0)  # the bound, π and μ
         self._rising: tuple[float, float, float] | None = None  # μ, the bound and its slope
         self._falling: tuple[float, float, float] | None = None
@@ -122,7 +125,7 @@ class _MultiplierSearch:
             (left, low, rise), (right, high, fall) = self._rising, self._falling
             self.trial = min(max((high - low + rise * left - fall * right) / (rise - fall), left), right)
             promise = low + rise * (self.trial - left) - self.best[0]
-            return promise > max(min(0.02 * gap, 2e-5 * self._natural), challenge.tolerance / 4)
+            return promise > max(min(0.02 * gap, self._precision), challenge.tolerance / 4)
         self.trial = multiplier * self._stride if slope > 0 else multiplier / self._stride
         self._stride = min(self._stride**3, 30)
         if multiplier == 0:

@@ -19,15 +19,12 @@ from bkp_models.threshold.core import Core, Effort, Refuted
 from bkp_models.threshold.pricing import PowerPricing, Prices, pricing_for
 from bkp_models.threshold.relaxation import LINE_FIELDS, improve_lines, line_bounds
 
-FIRST_FLIP_SETS, MOST_FLIP_SETS = 48, 200_000
+FIRST_FLIP_SETS, MOST_FLIP_SETS = 48, 2_000_000
 # Patterns that cannot be realised split their window. Those that only just miss would split it for
 # ever, so each generation puts up with more of them, and the last one is not split.
 _FIRST_PATIENCE, _MOST_PATIENCE = 4, 2000
-_WINDOW = np.dtype(
-    [("left", float), ("right", float), ("multiplier", float), *LINE_FIELDS]
-    # What holds for the present challenge only:
-    + [("bound", float), ("fresh", bool), ("flip_sets", int), ("merge", bool), ("patience", int)]
-)
+_LASTING = [("left", float), ("right", float), ("multiplier", float), *LINE_FIELDS]
+_PER_CHALLENGE = [("bound", float), ("fresh", bool), ("flip_sets", int), ("merge", bool), ("patience", int)]
 
 
 class SeparableAdversary:
@@ -35,7 +32,7 @@ class SeparableAdversary:
         self.run, self.realiser = run, realiser_for(instance)
         self.pricing = pricing_for(self.realiser)
         self._batch = min(max(4, 1000 // len(instance)), 14)  # small arrays cost no less than these
-        self._windows = np.zeros(1, _WINDOW)
+        self._windows = np.zeros(1, _LASTING + _PER_CHALLENGE)
         self._windows["left"], self._windows["right"] = self.pricing.span
         self._windows["intercept"], self._windows["most"] = -np.inf, np.inf
 
