@@ -53,7 +53,11 @@ def solve(
     run = new_run(instance, solver, gap, precedence, progress)
     chosen = method_for(instance, method, solver)
     status = run_limited(lambda: chosen.solve(run), checked_time_limit(time_limit))
-    return replace(conclude(run, status, chosen.name), seconds=time.perf_counter() - started)
+    try:
+        solution = conclude(run, status, chosen.name)
+    except KeyboardInterrupt:  # writing up a large result takes a moment, and is worth finishing
+        solution = conclude(run, "interrupted", chosen.name)
+    return replace(solution, seconds=time.perf_counter() - started)
 
 
 def evaluate(

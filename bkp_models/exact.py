@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
@@ -73,6 +73,13 @@ def tidy_step(limit: Fraction) -> Fraction:
     return Fraction(10) ** math.floor(math.log10(limit.numerator) - math.log10(limit.denominator) - 1e-6)
 
 
+def once_each(function: Callable[[Fraction], Any], numbers: Collection[Fraction]) -> list[Any]:
+    """Map over fractions. A large scenario repeats a few objects, which are computed only once."""
+    identities = list(map(id, numbers))
+    results = {key: function(number) for key, number in dict(zip(identities, numbers)).items()}
+    return list(map(results.__getitem__, identities))
+
+
 def as_list(values: Any, field: str) -> list[Any]:
     """The entries of a list, array, pandas column or table, or other ordered collection."""
     if hasattr(values, "to_numpy"):
@@ -130,7 +137,7 @@ class Numbers(Sequence[float]):
 
     def replaced(self, changes: Mapping[int, Fraction]) -> Numbers:
         floats = self.floats.copy()
-        floats[list(changes)] = [x.numerator / x.denominator for x in changes.values()]
+        floats[list(changes)] = once_each(float, changes.values())
         return Numbers(floats, {**self.fractions, **changes})
 
     def where(self, keep: np.ndarray, other: Numbers) -> Numbers:

@@ -29,8 +29,12 @@ class Stopped(BaseException):
 @dataclass
 class _Leash:
     deadline: float = math.inf
+    reserved: float = 0.0
     cancelled: bool = False
     hooks: list[Callable[[], object]] = field(default_factory=list)
+
+    def seconds_left(self) -> float:
+        return 0.0 if self.cancelled else self.deadline - self.reserved - time.monotonic()
 
     def cancel(self) -> None:
         self.cancelled = True
@@ -42,8 +46,12 @@ _leash = contextvars.ContextVar("leash", default=_Leash())  # noqa: B039 (never 
 
 
 def seconds_left() -> float:
-    leash = _leash.get()
-    return 0.0 if leash.cancelled else leash.deadline - time.monotonic()
+    return _leash.get().seconds_left()
+
+
+def reserve(seconds: float) -> None:
+    """End the search this much earlier, to leave time for what follows it."""
+    _leash.get().reserved = seconds
 
 
 def checkpoint() -> None:
@@ -84,7 +92,7 @@ def run_limited(work: Callable[[], object], time_limit: float | None) -> Status:
     status: Status = "time_limit"
     try:
         threading.Thread(target=guarded, name=_THREAD_NAME).start()
-        while not ended.wait(0.05) and time.monotonic() < leash.deadline:
+        while not ended.wait(0.05) and leash.seconds_left() > 0:
             pass  # short waits, because on Windows a long one is deaf to Ctrl-C
     except KeyboardInterrupt:
         status = "interrupted"

@@ -9,6 +9,7 @@ from bkp_models.curve import Curve, Number, lower_envelope
 from bkp_models.errors import InputError
 from bkp_models.follower import Reply, gain_curve, in_range, price_of
 from bkp_models.instance import RESOLUTION, Instance, rounding_error, value_scale
+from bkp_models.limits import reserve
 
 DEFAULT_GAP = 1e-8
 _CHEAP_IN_FRACTIONS = 600  # vertices
@@ -41,6 +42,8 @@ class Run:
 
     def publish(self, standing: Standing) -> None:
         self.standing = standing
+        # Writing up a result takes about a second for each million profits; a little of that may overrun.
+        reserve(max(0.0, 1e-6 * len(self.instance) * len(standing.replies) - 0.3))
         if self.observer is not None:
             self.observer(self)
 

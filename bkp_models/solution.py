@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from itertools import compress
 from typing import Any, get_args
 
 import numpy as np
 
 from bkp_models.errors import InputError, brief
-from bkp_models.exact import Numbers, as_list, decimal_of, parse_number
+from bkp_models.exact import Numbers, as_list, decimal_of, once_each, parse_number
 from bkp_models.instance import Instance
 from bkp_models.limits import Status
 from bkp_models.run import DEFAULT_GAP
@@ -47,7 +48,9 @@ class Scenario:
         }
         data: dict[str, Any] = {key: list(value) for key, value in lists.items() if value is not None}
         if self.exact_profits:
-            data["exact_profits"] = {str(i): str(x) for i, x in self.exact_profits.items()}
+            data["exact_profits"] = dict(
+                zip(map(str, self.exact_profits), once_each(str, self.exact_profits.values()))
+            )
         return data
 
     @classmethod
@@ -70,9 +73,8 @@ class Scenario:
 
 def unspelt(numbers: Numbers) -> dict[int, Fraction]:
     """The entries that differ from the decimal of their float."""
-    verdicts = {id(x): x for x in numbers.fractions.values()}  # large scenarios share a few objects
-    differing = {key for key, x in verdicts.items() if decimal_of(float(x)) != x}
-    return {i: x for i, x in numbers.fractions.items() if id(x) in differing}
+    differs = once_each(lambda x: decimal_of(float(x)) != x, numbers.fractions.values())
+    return dict(compress(numbers.fractions.items(), differs))
 
 
 class Displayed:
