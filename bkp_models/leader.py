@@ -25,8 +25,7 @@ class Leader:
         self.replies = list(replies)
         self.envelope = envelope_of(self.instance, replies)
         self.price = price_of(self.instance)
-        self.floor = gain_floor(self.instance)
-        self.capacity, self.value = self.floor.less(self.price).peak()
+        self.capacity, self.value = gain_floor(self.instance).less(self.price).peak()
         self.attained = False  # whether a known reply gives `value` at `capacity`
         self._total = max(sizes.floats.sum() for sizes in size_vectors(self.instance))
         self._publish()
@@ -40,7 +39,7 @@ class Leader:
                 return
             self.probe(self.capacity if close else candidate, exhaustive=close or single)
 
-    def probe(self, capacity: float, exhaustive: bool = False) -> Challenge:
+    def probe(self, capacity: float, exhaustive: bool = False) -> None:
         """Ask the adversary about one capacity, and move both bounds."""
         cost = self.price * capacity
         known = float(self.envelope(capacity))
@@ -54,7 +53,6 @@ class Leader:
             if proven >= self.value - allowance - self._noise(capacity) * challenge.closed:
                 self.capacity, self.value, self.attained = capacity, proven, challenge.closed
             self._publish()
-        return challenge
 
     def prove_piece(self, low: float, high: float) -> bool:
         """Whether f follows the envelope's straight piece over [low, high]; if not, lower the envelope."""

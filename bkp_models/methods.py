@@ -50,7 +50,7 @@ class Method:
     def leader(self, run: Run) -> Leader:
         assert self.adversary is not None
         adversary = PartwiseAdversary(run.instance, partial(self.adversary, run))
-        return Leader(run, adversary, opening_replies(run.instance))
+        return Leader(run, adversary, [*opening_replies(run.instance), *run.known_replies])
 
 
 def _by_milp(name: str, formulation: Any) -> Method:

@@ -36,6 +36,7 @@ class Run:
     gap: float = DEFAULT_GAP
     precedence: bool = True
     observer: Callable[[Run], object] | None = None
+    known_replies: Sequence[Reply] = ()  # for the leader's loop to start from
     standing: Standing | None = None
     rounds: int = 0
     nodes: int = 0

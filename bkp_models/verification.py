@@ -12,18 +12,20 @@ import numpy as np
 from bkp_models.api import checked_instance, checked_time_limit
 from bkp_models.combinatorial.product_dp import whole_sizes
 from bkp_models.curve import lower_envelope
-from bkp_models.errors import VerificationError
+from bkp_models.display import Summary
+from bkp_models.errors import InputError, VerificationError
 from bkp_models.exact import Numbers, decimal_of
 from bkp_models.follower import Reply, gain_curve, packing_of, price_of, reply_to
 from bkp_models.instance import RESOLUTION, Instance, resolution, rounding_error, value_scale
 from bkp_models.limits import checkpoint, run_limited
 from bkp_models.methods import METHODS
 from bkp_models.run import Run, envelope_of
-from bkp_models.solution import Scenario, Solution
+from bkp_models.solution import Displayed, Scenario, Solution
 from bkp_models.solvers.mixed_integer import check_solver
 from bkp_models.uncertainty import Budgeted, Custom, Listed, Product
 
 Basis = Literal["exact", "floating point", "solver", "not checked"]
+DEFAULT_SECONDS = 60.0  # the second method may be far slower than the first
 _ENUMERATE_UP_TO = 7  # items
 
 
@@ -37,7 +39,7 @@ class Check:
 
 
 @dataclass(frozen=True)
-class Verification:
+class Verification(Displayed):
     """No check failed. `status` is "verified", or "incomplete" if some could not be made."""
 
     checks: list[Check]
@@ -49,8 +51,13 @@ class Verification:
     def to_dict(self) -> dict[str, Any]:
         return {"status": self.status, "checks": [asdict(check) for check in self.checks]}
 
-    def __str__(self) -> str:
-        return "\n".join([self.status, *(f"  {c.claim}: {c.basis} ({c.detail})" for c in self.checks)])
+    def _summary(self) -> Summary:
+        return Summary(
+            [
+                ("Status", self.status),
+                *((c.claim.capitalize(), f"{c.basis}: {c.detail}") for c in self.checks),
+            ]
+        )
 
 
 def verify(
@@ -58,12 +65,13 @@ def verify(
     solution: Solution | Mapping[str, Any],
     *,
     solver: str = "highs",
-    time_limit: float | None = None,
+    time_limit: float | None = DEFAULT_SECONDS,
 ) -> Verification:
     """Check a solution, or the fields of a result file. Raises VerificationError if a claim is false.
 
     The upper bound is checked from the result's scenarios alone. The value is checked by evaluating
-    f at the capacity with a method other than the result's.
+    f at the capacity with a method other than the result's. Checks that `time_limit` cuts off are
+    reported as not checked.
     """
     check_solver(solver)
     result = solution if isinstance(solution, Solution) else Solution.from_dict(solution)
@@ -97,6 +105,7 @@ class _Auditor:
         low, high = instance.capacity.exact
         self.capacity = min(max(decimal_of(result.capacity), low), high)
         self.replies: list[Reply] = []
+        self.worst: list[Reply] = []  # once admitted, it spares the second method the search for it
 
     def check_claims(self) -> tuple[Basis, str]:
         result, (low, high) = self.result, self.instance.capacity
@@ -117,6 +126,7 @@ class _Auditor:
     def check_worst_case(self) -> tuple[Basis, str]:
         worst = self.result.worst_case
         reply, basis = self._admit(worst, "the worst case")
+        self.worst = [reply]
         packing = packing_of(self.instance, reply, self.capacity, exact=True)
         sizes = (reply.sizes or self.instance.sizes).floats
         _demand(
@@ -158,8 +168,11 @@ class _Auditor:
     def check_value(self) -> tuple[Basis, str]:
         point = self.instance.replace(capacity=[self.capacity, self.capacity])
         name = second_opinion(point, self.result.method)
-        run = Run(point, self.solver, gap=max(self.result.gap, RESOLUTION))
-        METHODS[name].solve(run)
+        run = Run(point, self.solver, gap=max(self.result.gap, RESOLUTION), known_replies=self.worst)
+        try:
+            METHODS[name].solve(run)
+        except InputError as refusal:
+            return "not checked", f"the method {name} refuses: {refusal}"
         assert run.standing is not None
         self._compare(run.standing.value, f"the method {name} finds the worst case at the capacity to be")
         basis = _basis(self.instance, name, run.standing.exact)

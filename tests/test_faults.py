@@ -72,6 +72,13 @@ class TestFaultyMilpSolver:
         assert "the solver failed" in err
 
 
+def test_a_users_model_is_not_called_infeasible_on_a_broken_solvers_word(monkeypatch, example14):
+    model = bkp.single_level_model(example14)
+    monkeypatch.setattr(highs, "run", false_infeasible)
+    with pytest.raises(bkp.SolverError):
+        bkp.solve_model(model)
+
+
 def test_a_leak_within_the_tolerance_is_cut_off(monkeypatch):
     """Every row is a little loose, so the MILP promises values that its patterns do not have."""
 

@@ -111,6 +111,19 @@ def test_precedence_dag_is_the_transitive_reduction(seed):
     assert set(precedence_dag(lowest, highest).edges) == set(nx.transitive_reduction(order).edges)
 
 
+@pytest.mark.parametrize("p", [1.01, 10, 200])
+@pytest.mark.parametrize("seed", range(6))
+def test_extreme_exponents(p, seed):
+    instance = awkward_instance("norm", seed, most_items=7)
+    ball = bkp.Norm(
+        instance.uncertainty.nominal,
+        1.3,
+        p,
+        [size / (1 + 9 * (i % 2)) for i, size in enumerate(instance.sizes)],
+    )
+    assert_same_value(instance.replace(uncertainty=ball), "threshold", "enumerate", "kkt")
+
+
 def test_decimal_ties_are_ties():
     instance = bkp.Instance([0.1, 0.3], [1, -3], bkp.Certain([0.7, 2.1]))
     for method in methods_for(instance):

@@ -78,6 +78,8 @@ def test_the_flags_do_what_they_say(saved):
     assert [bkp.read(ambiguous, decimal=mark).sizes[0] for mark in ("point", "comma")] == [1234, 1.234]
     assert bkp.read(saved(totalled, "b.csv"), totals="skip") == EXPECTED
     assert len(bkp.read(saved(totalled, "b.csv"), totals="keep")) == 4
+    coincidence = "item,size,leader_value,profit\na,1,1,1\nb,1,1,2\nc,2,2,3\nTotal,4,4,6\n"
+    assert len(bkp.read(saved(coincidence, "c.csv"), totals="skip")) == 3
 
 
 @pytest.mark.parametrize(

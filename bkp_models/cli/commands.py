@@ -31,6 +31,7 @@ from bkp_models.instance import item_names
 from bkp_models.nominal import nominal_choice
 from bkp_models.plots.canvas import save_picture
 from bkp_models.plots.precedence import precedence_graph
+from bkp_models.verification import DEFAULT_SECONDS
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode="rich"
@@ -234,18 +235,17 @@ def verify(
     effort: Effort,
     as_json: AsJson = False,
 ) -> int:
-    """Re-check a result without the search that produced it."""
+    """Re-check a result without the search that produced it, for 60 s unless told otherwise."""
+    seconds = DEFAULT_SECONDS if effort.time_limit is None else effort.time_limit
     instance = source.read(file)
     try:
         with live_line("checking"):
-            report = bkp.verify(
-                instance, read_solution(result), solver=effort.solver, time_limit=effort.seconds_left()
-            )
+            report = bkp.verify(instance, read_solution(result), solver=effort.solver, time_limit=seconds)
     except bkp.VerificationError as error:
         if as_json:
             print(json.dumps({"status": "rejected", "reason": str(error)}))
         raise
-    print(json.dumps(report.to_dict()) if as_json else report)
+    show(report, as_json)
     return 0 if report.status == "verified" else 3
 
 

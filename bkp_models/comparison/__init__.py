@@ -13,6 +13,7 @@ from bkp_models.api import checked_instance, checked_time_limit
 from bkp_models.comparison.executors import executor_for
 from bkp_models.comparison.ledger import Ledger
 from bkp_models.comparison.tasks import COLUMNS, Row, Task
+from bkp_models.display import Summary, printable
 from bkp_models.errors import InputError
 from bkp_models.files.disk import write_csv
 from bkp_models.instance import Instance, resolution
@@ -51,9 +52,7 @@ class Comparison(Displayed):
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         write_csv(Path(path), [COLUMNS, *([row[column] for column in COLUMNS] for row in self.rows)])
 
-    def _summary(self) -> Any:
-        from bkp_models.display import Summary, printable
-
+    def _summary(self) -> Summary:
         headings = {
             "upper_bound": "bound",
             "variables": "vars",

@@ -46,11 +46,12 @@ def table_instance(grid: Grid, options: TableOptions) -> Instance:
     kind, profit_columns = choose_set(table.roles, options.set, options.parameters)
     used = ["size", "leader_value", *profit_columns]
     table.report_unused(used)
-    for number in [number for number, row in table.rows.items() if table.is_labelled_total(row)]:
+    labelled = [number for number, row in table.rows.items() if table.is_labelled_total(row)]
+    for number in labelled:
         table.settle_total(number, options.totals)
     optional = profit_columns if kind == "product" else []
     numbers = table.numbers(used, optional, options.decimal)
-    if _last_is_sum(list(numbers.values())) and options.totals != "keep":
+    if not labelled and _last_is_sum(list(numbers.values())):
         table.settle_total(max(numbers), options.totals)
     sizes, values, *profits = ([numbers[number][role] for number in table.rows] for role in used)
     try:

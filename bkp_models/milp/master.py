@@ -29,8 +29,8 @@ def guard(block: Any) -> None:
     block.incomplete = pyo.Constraint(expr=block.value <= block.component(GUARD))
 
 
-def robust_blocks(model: Any) -> list[Any]:
-    return [b for b in model.block_data_objects(active=True) if isinstance(getattr(b, "bkp", None), Robust)]
+def _is_robust(block: Any) -> bool:
+    return isinstance(getattr(block, "bkp", None), Robust)
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Master:
     def __init__(self, model: Any, solver: str, gap: float) -> None:
         self.model, self.solver, self.gap = model.clone(), solver, max(gap, DEFAULT_GAP)
         self.variables = list(self.model.component_data_objects(pyo.Var))
-        self.blocks = robust_blocks(self.model)
+        self.blocks = list(filter(_is_robust, self.model.block_data_objects(active=True)))
         self._check_references()
         for block in self.blocks:
             _prepare(block)
@@ -166,16 +166,14 @@ class Master:
             _log.warning("the model's constraints hold %s below its worst case f(capacity)", block.value.name)
 
     def _check_references(self) -> None:
-        """A block that is switched off would leave its `value` free of any limit."""
-        used = {id(x) for x in _variables_in_use(self.model)}
-        for block in self.model.block_data_objects(active=None):
-            is_robust = isinstance(getattr(block, "bkp", None), Robust)
-            if is_robust and not any(block is b for b in self.blocks) and id(block.value) in used:
-                raise InputError(f"{block.name} is deactivated, but the model still uses its value")
-
-
-def _variables_in_use(model: Any) -> list[Any]:
-    return list(get_vars_from_components(model, (pyo.Constraint, pyo.Objective), active=True))
+        """A block that is switched off, or was never attached, would leave its `value` free of any limit."""
+        active = set(map(id, self.blocks))
+        for variable in get_vars_from_components(self.model, (pyo.Constraint, pyo.Objective), active=True):
+            block = variable.parent_block()
+            if _is_robust(block) and id(block) not in active:
+                raise InputError(
+                    f"the model uses {variable.name}, but its block is deactivated or not in the model"
+                )
 
 
 def _prepare(block: Any) -> None:

@@ -25,6 +25,8 @@ def precedence_graph(instance: Instance) -> Any:
     from formulations.precedence import precedence_dag
 
     part, *others = fixed_size_parts(checked_instance(instance))
+    if len(instance) > MOST_ITEMS:
+        raise InputError(f"the precedence DAG is shown for at most {MOST_ITEMS:,} items")
     if others:
         raise InputError("precedence needs one vector of sizes, but these scenarios bring several")
     ranges = RatioRanges(part)
@@ -35,9 +37,7 @@ def plot_precedence(instance: Instance, ax: Any = None) -> Any:
     """The precedence DAG in layers. An arrow leads from an item to one that is always packed later."""
     import networkx as nx
 
-    if len(checked_instance(instance)) > MOST_ITEMS:
-        raise InputError(f"the precedence DAG is drawn for at most {MOST_ITEMS:,} items")
-    ax, dag = axes(ax), precedence_graph(instance)
+    dag, ax = precedence_graph(instance), axes(ax)
     places = np.zeros((len(instance), 2))
     for depth, layer in enumerate(nx.topological_generations(dag)):
         layer.sort(key=dag.in_degree)

@@ -19,7 +19,7 @@ import numpy as np
 
 from bkp_models.errors import SolverError, require_extra, unknown
 from bkp_models.limits import Stopped, checkpoint, seconds_left
-from bkp_models.solvers.program import Outcome, Program, Settings
+from bkp_models.solvers.program import Outcome, Program, Settings, Verdict
 
 SOLVERS = {"highs": "highspy", "scip": "pyscipopt", "gurobi": "gurobipy"}
 
@@ -65,11 +65,24 @@ def solve_program(
         if len(solved) == 2 or (solved and solved[0].bound < proof):
             return replace(min(solved, key=lambda answer: answer.bound), nodes=nodes)
         if not solved and len(answers) >= 2 and not (feasible or at_most < np.inf):
-            return replace(min(answers, key=lambda answer: answer.verdict), nodes=nodes)
+            return Outcome(_without_optimum(program, solver, answers), nodes=nodes)
     complaints += [f"it says {answer.verdict}" for answer in answers]
     raise SolverError(
         f"{solver} gave no answer that stands up to checking ({'; '.join(dict.fromkeys(complaints))})"
     )
+
+
+def _without_optimum(program: Program, solver: str, answers: list[Outcome]) -> Verdict:
+    """Believe "infeasible" only from a solver that does not say so of the same program without its rows."""
+    free = np.full(len(program.row_lower), np.inf)
+    control = replace(program, costs=0 * program.costs, row_lower=-free, row_upper=free, sos1=[])
+    has_points = np.all(np.where(program.integer, np.ceil(program.lower), program.lower) <= program.upper)
+    if has_points and _run(control, solver, Settings(0, 1e-7, True)).verdict != "optimal":
+        raise SolverError(f"{solver} finds no solution even without constraints")
+    can_run_away = np.isinf(np.where(program.costs > 0, program.lower, program.upper))[
+        program.costs != 0
+    ].any()
+    return "unbounded" if can_run_away and all(a.verdict == "unbounded" for a in answers) else "infeasible"
 
 
 def _attempt(program: Program, solver: str, settings: Settings, at_most: float, polish: bool) -> Outcome:

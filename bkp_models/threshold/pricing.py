@@ -146,7 +146,7 @@ class PowerPricing(Pricing):
         near = near.clip(0, 1.1)  # a longer move is out of reach anyway
         near_slope = near ** (power - 1)
         costs = near_slope * near
-        by_tangents = by_tangents & (width.max(axis=1) * power <= 50)  # else the powers could overflow
+        by_tangents = by_tangents & (width.max(axis=1) * power <= 5)  # else huge costs would cancel
         if by_tangents.any():
             far = far[by_tangents].clip(max=1.1 + width[by_tangents])
             far_slope = far ** (power - 1)
