@@ -42,4 +42,4 @@ def needed(curves: Sequence[Curve], level: Number) -> list[int]:
     for owner in sorted(kept):
         if covers(chosen & (owners != owner)):
             chosen &= owners != owner
-    return np.unique(owners[chosen]).tolist()
+    return sorted(set(owners[chosen].tolist()))

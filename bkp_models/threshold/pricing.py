@@ -125,7 +125,7 @@ class PowerPricing(Pricing):
         self._fixed = np.sort(self._starts[self._weights == 0])
         self.allowance = _generous_allowance(realiser)
         self.span = (self._starts.min() * (1 - 2e-15), self._starts.max() * (1 + 2e-15))
-        typical_move = np.median(high - low) / 2 * min(1, 4 / len(low)) ** (1 / self._power)
+        typical_move = np.sort(high - low)[len(low) // 2] / 2 * min(1, 4 / len(low)) ** (1 / self._power)
         self._narrow = 0.4 * typical_move / self._power
 
     def prices(self, left: np.ndarray, right: np.ndarray) -> Prices:
