@@ -22,7 +22,7 @@ from bkp_models.run import Run, settle
 from bkp_models.threshold import hull
 from bkp_models.threshold.conflicts import ConflictAdversary
 from bkp_models.threshold.separable import SeparableAdversary
-from bkp_models.uncertainty import Budgeted, Custom, Ellipsoid, Hull, Polytope, Product, entry_for
+from bkp_models.uncertainty import Budgeted, Ellipsoid, Hull, Polytope, Product, entry_for
 
 _SMALL_HULL = 10  # items; up to here the arrangement in rationals is as quick as a search
 
@@ -116,12 +116,11 @@ METHODS = {method.name: method for method in _TABLE}
 
 def fastest(instance: Instance) -> Method:
     uncertainty = instance.uncertainty
-    if isinstance(uncertainty, Custom):
-        return METHODS["critical-item"]
     large_hull = (
         isinstance(uncertainty, Hull) and len(uncertainty.vertices) > 1 and len(instance) > _SMALL_HULL
     )
-    return METHODS["combinatorial" if polynomial.applies(instance) and not large_hull else "threshold"]
+    names = ["threshold"] if large_hull else ["combinatorial", "threshold", "critical-item"]
+    return next(METHODS[name] for name in names if METHODS[name].fits(instance))
 
 
 def method_name(method: Any) -> str:

@@ -1,0 +1,102 @@
+"""The code in the manual and in examples/ runs, and says what the manual says."""
+
+import re
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+import bkp_models as bkp
+from tests.oracle import EXAMPLES, ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.fixture(autouse=True)
+def in_a_scratch_folder(tmp_path, monkeypatch):
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("agg")
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
+def test_python_blocks(page, capsys):
+    exec("\n".join(blocks(page, "python")), {})
+    assert "optimal" in capsys.readouterr().out
+
+
+def test_the_tutorials_commands(cli):
+    sessions = "".join(blocks(ROOT / "docs/tutorial.md", "console")).split("$ bkp ")[1:]
+    assert sessions
+    for session in sessions:
+        line, *expected = session.splitlines()
+        command, _, target = line.partition(" > ")
+        outcome = cli(*shlex.split(command))
+        assert outcome.code == 0
+        assert set(expected) <= {line.rstrip() for line in outcome.out.splitlines()}
+        if target:
+            Path(target).write_text(outcome.out)
+
+
+def test_ci_runs_the_readmes_test_command():
+    assert blocks(ROOT / "README.md", "sh")[1].strip() in (ROOT / ".ci/run").read_text()
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(
+            r'(?:\]\(|src=")(?!http)([^)#"]*)#?([^)"]*)', page.read_text(encoding="utf-8")
+        ):
+            file = page.parent / (target or page.name)
+            assert file.is_file(), (page, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", file.read_text(encoding="utf-8"), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_every_public_name_is_documented():
+    page = (ROOT / "docs/python.md").read_text(encoding="utf-8")
+    assert [name for name in bkp.__all__ if f"`{name}" not in page] == []
+
+
+def test_three_managers_matches_brute_force():
+    example = runpy.run_path(str(EXAMPLES / "three_managers.py"))
+    curves = [bkp.value_function(manager) for manager in example["MANAGERS"].values()]
+    first, second, third = ([f(5 * lots) - 4 * (lots > 0) for lots in range(29)] for f in curves)
+    best = max(
+        first[i] + second[j] + third[k]
+        for i in range(29)
+        for j in range(29)
+        for k in range(29)
+        if i + j + k <= 30
+    )
+    assert example["result"].value == pytest.approx(best)
+
+
+def test_the_custom_set_is_the_worse_of_its_two_boxes():
+    example = runpy.run_path(str(EXAMPLES / "custom_set.py"))
+    investor, lower, upper = example["investor"], list(example["lower"]), list(example["upper"])
+    boom, calm = list(lower), list(upper)
+    boom[example["utilities"]], calm[example["crypto"]] = (
+        upper[example["utilities"]],
+        lower[example["crypto"]],
+    )
+    boxes, found = (bkp.Interval(boom, upper), bkp.Interval(lower, calm)), example["with_rule"]
+    values = [bkp.evaluate(investor.replace(uncertainty=box), found.capacity).value for box in boxes]
+    assert example["without_rule"].value < found.value == pytest.approx(min(values))
+
+
+def test_the_new_formulation_agrees(capsys):
+    runpy.run_path(str(EXAMPLES / "new_formulation.py"), run_name="__main__")
+    out = capsys.readouterr().out
+    assert "no method contradicts another" in out
+    assert len(re.findall("pairwise +optimal", out)) == 2
