@@ -58,10 +58,11 @@ def net_curves(instance: Instance, standing: Standing) -> list[Curve]:
 
 def proof_of(instance: Instance, standing: Standing, curves: list[Curve]) -> list[Scenario] | None:
     """The scenarios needed for the upper bound, or None if they would be too many numbers."""
-    slack = resolution(instance) / 2 + 1e-14 * abs(price_of(instance)) * instance.capacity[1]
-    level = standing.upper_bound + (0 if standing.exact else slack)
-    if standing.exact:  # a scenario that lowers the peak by less than can be verified is not needed
-        level += decimal_of(RESOLUTION * value_scale(instance) / 2)
+    # A scenario that lowers the peak by less than `verify` can tell is not needed.
+    if standing.exact:
+        level = standing.upper_bound + decimal_of(RESOLUTION * value_scale(instance) / 2)
+    else:
+        level = standing.upper_bound + resolution(instance) / 2 + 1e-14 * abs(standing.upper_bound)
     replies = [standing.replies[s] for s in needed(curves, level)]
     if sum(len(instance) * (2 if reply.sizes is None else 3) for reply in replies) > MAX_SCENARIO_NUMBERS:
         return None

@@ -101,7 +101,7 @@ def verify(
 class _Auditor:
     def __init__(self, instance: Instance, result: Solution, solver: str) -> None:
         self.instance, self.result, self.solver = instance, result, solver
-        self.tolerance = 2 * resolution(instance) + 4e-14 * abs(price_of(instance)) * instance.capacity[1]
+        self.tolerance = 2 * resolution(instance) + 4e-14 * abs(result.value)
         low, high = instance.capacity.exact
         self.capacity = min(max(decimal_of(result.capacity), low), high)
         self.replies: list[Reply] = []

@@ -53,6 +53,8 @@ def test_saved_rows_are_reused_only_for_the_same_question(tmp_path, example14):
     out, named = tmp_path / "rows.csv", example14.replace(name="=danger")
     first = bkp.compare([named], ["kkt", pairwise], out=out)
     assert bkp.compare([named], ["kkt", pairwise], out=out).rows == first.rows
+    first.to_csv(tmp_path / "copy.csv")
+    assert saved_rows(tmp_path / "copy.csv") == saved_rows(out)
     assert bkp.compare([named.replace(capacity=[0, 1])], ["kkt"], out=out)[0]["value"] == 0
     assert [(row["instance"], row["method"]) for row in saved_rows(out)] == [
         ("'=danger", "pairwise"),

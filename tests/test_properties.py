@@ -10,9 +10,10 @@ import pytest
 
 import bkp_models as bkp
 from bkp_models.combinatorial import polynomial
+from bkp_models.milp import adversary
 from bkp_models.threshold import flips, separable, window_milp
 from formulations.precedence import precedence_dag
-from tests.differential import disagreements, methods_for
+from tests.differential import disagreements, methods_for, restatement
 from tests.oracle import tolerance
 from tests.random_instances import KINDS, awkward_instance, in_other_units
 
@@ -81,6 +82,36 @@ def test_threshold_equals_dp_on_larger_products(seed):
 @pytest.mark.parametrize("follower", FOLLOWERS)
 def test_threshold_equals_windowed_milps(kind, follower):
     assert_same_value(bkp.generate(kind, 21, 1, follower=follower), "threshold", "critical-item")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("seed", range(400, 404))
+def test_milps_in_many_windows(kind, seed, monkeypatch):
+    monkeypatch.setattr(adversary, "_ITEMS_PER_WINDOW", 1)
+    assert_same_value(awkward_instance(kind, seed), "enumerate", "kkt", "sorting")
+
+
+def assert_same_curve(first, second):
+    capacities = [capacity for f in (first, second) for capacity, _ in f.vertices]
+    assert first(capacities) == pytest.approx(second(capacities), abs=tolerance(first.instance.to_dict()))
+
+
+@pytest.mark.parametrize("follower", FOLLOWERS)
+@pytest.mark.parametrize("seed", range(3))
+def test_hull_cells_give_the_arrangements_curve(follower, seed):
+    """Enough items that cells are bounded and split, and not just handed over."""
+    instance = bkp.generate("hull", 20, seed, follower=follower)
+    instance = instance.replace(uncertainty=bkp.Hull(instance.uncertainty.vertices[:3]))
+    assert_same_curve(*(bkp.value_function(instance, method) for method in ("threshold", "combinatorial")))
+    assert_same_value(instance, "threshold", "combinatorial")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_tangent_windows_give_the_conflict_searchs_curve(seed):
+    ball = bkp.generate("norm", 14, seed)
+    assert_same_curve(
+        *map(bkp.value_function, (ball, ball.replace(uncertainty=restatement(ball.uncertainty))))
+    )
 
 
 @pytest.mark.parametrize("kind", ["product", "simplex", "budget", "cardinality", "norm"])

@@ -13,7 +13,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from bkp_models.exact import Numbers
+from bkp_models.exact import Numbers, tidy_step
 from bkp_models.follower import Reply, reply_to
 from bkp_models.instance import Instance
 from bkp_models.limits import checkpoint
@@ -32,10 +32,10 @@ def arrangement_replies(instance: Instance) -> list[Reply]:
     vertices = [vertex.exact for vertex in instance.uncertainty.vertices]
     first, second, third = (vertices + vertices[:1] * 2)[:3]
     basis = np.array([first, second - first, third - first])
-    lines = _tie_lines((basis / instance.sizes.exact).T)
-    points = (
-        _cell_points(lines) if instance.optimistic else {p for line in lines for p in _stops(line, lines)}
-    )
+    ratios = (basis / instance.sizes.exact).T
+    lines = _tie_lines(ratios)
+    corners = (point for line in lines for point in _stops(line, lines))
+    points = _cell_points(lines, ratios) if instance.optimistic else dict.fromkeys(corners)
     replies = {}
     for s, t in points:
         checkpoint()
@@ -76,14 +76,18 @@ def _stops(line: Line, lines: list[Line]) -> list[Point]:
     return sorted(filter(_inside, crossings))
 
 
-def _cell_points(lines: list[Line]) -> Iterator[Point]:
-    """A point in every cell: a short step to either side of the middle of every edge."""
+def _cell_points(lines: list[Line], ratios: np.ndarray) -> Iterator[Point]:
+    """A point in every cell: from the middle of every edge, a step to one side that crosses no line.
+
+    A cell that lies on that side of none of its edges would be unbounded, so one side is enough.
+    """
+    functions = np.vstack([ratios, _BORDERS, (_0, _0, _0)])  # a border is a tie with zero
     for line in lines:
+        rates = functions[:, 1] * line[1] + functions[:, 2] * line[2]
+        fastest = rates.max() - rates.min()
         for start, end in pairwise(_stops(line, lines)):
-            middle = ((start[0] + end[0]) / 2, (start[1] + end[1]) / 2)
-            rates = ((other, other[1] * line[1] + other[2] * line[2]) for other in lines if other != line)
-            step = min(abs(_height(other, middle) / rate) for other, rate in rates if rate) / 2
-            for side in (step, -step):
-                point = (middle[0] + side * line[1], middle[1] + side * line[2])
-                if _inside(point):
-                    yield point
+            s, t = (start[0] + end[0]) / 2, (start[1] + end[1]) / 2
+            heights = sorted(set(functions[:, 0] + s * functions[:, 1] + t * functions[:, 2]))
+            step = tidy_step(min(high - low for low, high in pairwise(heights)) / (2 * fastest))
+            if _inside(point := (s + step * line[1], t + step * line[2])):
+                yield point

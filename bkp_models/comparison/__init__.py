@@ -11,11 +11,10 @@ from typing import Any
 
 from bkp_models.api import checked_instance, checked_time_limit
 from bkp_models.comparison.executors import executor_for
-from bkp_models.comparison.ledger import Ledger
+from bkp_models.comparison.ledger import Ledger, write_rows
 from bkp_models.comparison.tasks import COLUMNS, Row, Task
 from bkp_models.display import Summary, printable
 from bkp_models.errors import InputError
-from bkp_models.files.disk import write_csv
 from bkp_models.instance import Instance, resolution
 from bkp_models.methods import METHODS, method_for, method_name
 from bkp_models.run import DEFAULT_GAP
@@ -50,7 +49,7 @@ class Comparison(Displayed):
         return {"rows": self.rows, "contradictions": self.contradictions, "interrupted": self.interrupted}
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        write_csv(Path(path), [COLUMNS, *([row[column] for column in COLUMNS] for row in self.rows)])
+        write_rows(Path(path), self.rows)
 
     def _summary(self) -> Summary:
         headings = {

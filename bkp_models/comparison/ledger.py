@@ -16,6 +16,10 @@ _FINISHED = ("optimal", "time_limit")
 _log = logging.getLogger(__name__)
 
 
+def write_rows(path: Path, rows: list[Row]) -> None:
+    write_csv(path, [COLUMNS, *([row[column] for column in COLUMNS] for row in rows)])
+
+
 class Ledger:
     """The file is replaced whole after every row, so a kill at any moment leaves it readable."""
 
@@ -50,9 +54,7 @@ class Ledger:
     def record(self, row: Row) -> None:
         self._rows[row["key"]] = row
         if self._path is not None:
-            write_csv(
-                self._path, [COLUMNS, *([row[c] for c in COLUMNS] for row in self._others + self.rows())]
-            )
+            write_rows(self._path, self._others + self.rows())
 
 
 def _load(path: Path) -> list[Row]:

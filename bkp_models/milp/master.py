@@ -98,8 +98,7 @@ class Master:
         )
 
     def _tolerance(self, block: Any) -> float:
-        instance = block.bkp.instance
-        return self.gap * value_scale(instance) + 1e-12 * abs(price_of(instance)) * instance.capacity[1]
+        return self.gap * value_scale(block.bkp.instance) + 1e-12 * abs(block.value.value)
 
     def _worst_case(self, block: Any) -> tuple[float, Reply]:
         """f at the block's capacity, and a reply that gives it."""

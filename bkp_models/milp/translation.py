@@ -1,8 +1,7 @@
 """From a Pyomo model to a scaled `Program`, and back to values of its variables.
 
-Solvers drop tiny and huge coefficients, and ignore components that they do not know, without an
-error. Both are caught here. Variables that are in the user's units say so in a `scaling_factor`
-suffix, which makes the program that the solver sees independent of those units.
+Components that a solver would silently ignore are refused here. Variables that are in the user's
+units say so in a `scaling_factor` suffix.
 """
 
 from __future__ import annotations
@@ -21,6 +20,7 @@ from bkp_models.errors import InputError
 from bkp_models.limits import checkpoint
 from bkp_models.solvers.mixed_integer import solve_program
 from bkp_models.solvers.program import Program, Verdict
+from bkp_models.solvers.scaling import SpreadTooWide, scale
 
 _UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, pyo.Suffix)
 _TRANSFORMATIONS = {
@@ -29,8 +29,6 @@ _TRANSFORMATIONS = {
     "LogicalConstraint": "core.logical_to_linear",
     "Complementarity": "mpec.simple_disjunction, then gdp.bigm",
 }
-_TINY, _HUGE = 1e-11, 1e11
-_LARGEST_COST = 1e3  # lifts differences of 1e-9 in the objective above the solvers' tolerances
 
 
 def set_unit(block: Any, variable: Any, unit: float) -> None:
@@ -56,42 +54,16 @@ class Translation:
         self.variables: list[Any] = []
         self._columns: dict[int, int] = {}
         objective = _only_objective(model)
-        self._constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-        rows = [self._linear(constraint, constraint.body) for constraint in self._constraints]
-        cost_columns, costs, self._offset = self._linear(objective, objective.expr)
-        sos1 = [[self._column(x) for x in members] for members in _sos1_sets(model)]
-        for x in _free_integers(model):
-            self._column(x)
-        bounds = np.array([_bounds(x) for x in self.variables] or [(0, 0)], dtype=float)
-        integer = np.array([x.is_integer() for x in self.variables] or [False])
-        limits = np.array([_bounds(c) for c in self._constraints], dtype=float).reshape(-1, 2)
-        limits -= np.array([constant for _, _, constant in rows])[:, None]
-
-        # The objective is scaled as one more row.
-        owners = np.repeat(np.arange(len(rows) + 1), [len(row[0]) for row in rows] + [len(costs)])
-        columns = np.array([j for row in rows for j in row[0]] + cost_columns, dtype=int)
-        entries = np.array([a for row in rows for a in row[1]] + costs, dtype=float)
-        self._units, declared = self._column_units(model, owners, columns, entries, bounds, integer)
-        entries, bounds = entries * self._units[columns], bounds / self._units[:, None]
-        divisors = _row_divisors(owners, np.abs(entries), declared[columns], len(rows) + 1)
-        entries = entries / divisors[owners]
-        kept = self._check_range(objective, owners, entries, np.abs(bounds).max(axis=1)[columns])
-        owners, columns, entries = owners[kept], columns[kept], entries[kept]
-
-        self._cost_unit = float(divisors[-1]) * int(objective.sense)
-        in_rows = owners < len(rows)
-        self.program = Program(
-            costs=np.bincount(columns[~in_rows], entries[~in_rows] * int(objective.sense), len(bounds)) * 1.0,
-            lower=bounds[:, 0].copy(),
-            upper=bounds[:, 1].copy(),
-            integer=integer,
-            starts=np.searchsorted(owners, np.arange(len(rows) + 1)).astype(np.int32),
-            columns=columns[in_rows].astype(np.int32),
-            entries=entries[in_rows],
-            row_lower=limits[:, 0] / divisors[:-1],
-            row_upper=limits[:, 1] / divisors[:-1],
-            sos1=sos1,
-        )
+        constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+        program, self._offset = self._read(model, constraints, objective)
+        try:
+            self.program, self._units, cost_unit = scale(
+                program, self._declared_units(model, len(program.costs))
+            )
+        except SpreadTooWide as error:
+            name = [*constraints, objective][error.row].name
+            raise InputError(f"the coefficients of {name} spread too widely for a solver") from None
+        self._cost_unit = cost_unit * int(objective.sense)
 
     @property
     def objective_unit(self) -> float:
@@ -161,64 +133,33 @@ class Translation:
         pairs = [(self._column(x), a) for x, a in zip(terms.linear_vars, terms.linear_coefs) if a]
         return [j for j, _ in pairs], [a for _, a in pairs], terms.constant
 
-    def _column_units(
-        self,
-        model: Any,
-        owners: np.ndarray,
-        columns: np.ndarray,
-        entries: np.ndarray,
-        bounds: np.ndarray,
-        integer: np.ndarray,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Declared units, handed on to the continuous variables that share a row with them."""
-        units, known = np.ones(len(bounds)), np.zeros(len(bounds), dtype=bool)
+    def _read(self, model: Any, constraints: list[Any], objective: Any) -> tuple[Program, float]:
+        """The program in the model's own units, and the objective's constant."""
+        rows = [self._linear(constraint, constraint.body) for constraint in constraints]
+        priced, prices, offset = self._linear(objective, objective.expr)
+        sos1 = [[self._column(x) for x in members] for members in _sos1_sets(model)]
+        for x in _free_integers(model):
+            self._column(x)
+        lower, upper = np.array([_bounds(x) for x in self.variables] or [(0, 0)], dtype=float).T
+        limits = np.array([_bounds(constraint) for constraint in constraints], dtype=float).reshape(-1, 2)
+        row_lower, row_upper = limits.T - [constant for _, _, constant in rows]
+        costs = np.zeros(len(lower))
+        costs[priced] = np.multiply(prices, int(objective.sense))
+        integer = np.array([x.is_integer() for x in self.variables] or [False])
+        starts = np.cumsum([0, *(len(columns) for columns, _, _ in rows)])
+        columns = np.array([j for columns, _, _ in rows for j in columns], dtype=int)
+        entries = np.array([a for _, entries, _ in rows for a in entries], dtype=float)
+        return Program(
+            costs, lower, upper, integer, starts, columns, entries, row_lower, row_upper, sos1
+        ), offset
+
+    def _declared_units(self, model: Any, count: int) -> np.ndarray:
+        units = np.zeros(count)
         for suffix in model.component_objects(pyo.Suffix):
             for variable, factor in suffix.items() if suffix.local_name == "scaling_factor" else ():
-                column = self._columns.get(id(variable))
-                if column is not None and not integer[column]:
-                    units[column], known[column] = 1 / factor, True
-        size = np.abs(bounds).max(axis=1)
-        open_to_scaling = ~integer & (size != 1) & (size > 0)
-        while known.any():
-            weights, wanted = np.zeros(len(self._constraints) + 1), np.zeros(len(units))
-            np.maximum.at(weights, owners, np.abs(entries) * (units * known)[columns])
-            np.maximum.at(wanted, columns, weights[owners] / np.abs(entries))
-            reached = ~known & open_to_scaling & (wanted > 0)
-            if not reached.any():
-                break
-            units[reached] = 2.0 ** np.round(np.log2(np.minimum(wanted, size)[reached]))
-            known |= reached
-        return units, known
-
-    def _check_range(
-        self, objective: Any, owners: np.ndarray, entries: np.ndarray, reach: np.ndarray
-    ) -> np.ndarray:
-        """Which entries to keep: all but those that can never add up to anything."""
-        size = np.abs(entries)
-        negligible = size * reach <= _TINY
-        for entry in np.flatnonzero((size >= _HUGE) | ((size <= _TINY) & ~negligible)).tolist():
-            name = [*self._constraints, objective][owners[entry]].name
-            raise InputError(
-                f"the coefficients of {name} spread too widely for a solver; rescale its variables"
-            )
-        return ~negligible
-
-
-def _row_divisors(owners: np.ndarray, sizes: np.ndarray, declared: np.ndarray, count: int) -> np.ndarray:
-    """A row follows its variables of known unit; any other is only brought to straddle 1.
-
-    The last row is the objective.
-    """
-    largest, smallest, leading = np.zeros(count), np.full(count, np.inf), np.zeros(count)
-    np.maximum.at(largest, owners, sizes)
-    np.minimum.at(smallest, owners, sizes)
-    np.maximum.at(leading, owners, sizes * declared)
-    divisors = np.where(
-        leading > 0, leading, np.where(largest > 0, np.minimum(largest, np.maximum(smallest, 1)), 1)
-    )
-    if largest[-1] and not leading[-1]:
-        divisors[-1] = largest[-1] / _LARGEST_COST
-    return 2.0 ** np.round(np.log2(divisors))
+                if id(variable) in self._columns:
+                    units[self._columns[id(variable)]] = 1 / abs(factor)
+        return units
 
 
 def _bounds(component: Any) -> tuple[float, float]:

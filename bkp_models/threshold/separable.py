@@ -75,12 +75,8 @@ class SeparableAdversary:
         parent = self._windows[row]
         left, right = self.pricing.split(parent["left"], parent["right"], self._batch)
         parts = np.repeat(self._windows[row : row + 1], len(left))
-        parts["left"], parts["right"], parts["fresh"], parts["flip_sets"] = (
-            left,
-            right,
-            False,
-            FIRST_FLIP_SETS,
-        )
+        parts["left"], parts["right"] = left, right
+        parts["fresh"], parts["flip_sets"] = False, FIRST_FLIP_SETS
         self._windows[row] = parts[0]
         self._windows = np.concatenate([self._windows, parts[1:]])
 

@@ -24,9 +24,7 @@ class Polytope(UncertaintySet):
     def __init__(self, lhs: Any, rhs: Any, lower: Any = None, upper: Any = None) -> None:
         rows = as_list(lhs, "lhs")
         self.lower = None if lower is None else per_item(lower, "lower")
-        self.upper = (
-            None if upper is None else per_item(upper, "upper", (self.lower and len(self.lower)) or None)
-        )
+        self.upper = None if upper is None else per_item(upper, "upper", len(self.lower or ()) or None)
         first = self.lower or self.upper or (per_item(rows[0], "lhs[0]") if rows else None)
         if first is None:
             raise InputError("the polytope is unbounded: it has neither rows in lhs nor bounds")

@@ -1,0 +1,101 @@
+"""Scaling a program by powers of two, so that what a solver sees does not depend on the user's units."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bkp_models.solvers.program import Program
+
+_TINY, _HUGE = 1e-11, 1e11  # solvers drop entries beyond these without an error
+_LARGEST_COST = 1e3  # lifts differences of 1e-9 in the objective above the solvers' tolerances
+
+
+class SpreadTooWide(Exception):
+    def __init__(self, row: int) -> None:
+        self.row = row  # the objective counts as the last row
+
+
+class Scaled(NamedTuple):
+    program: Program
+    units: np.ndarray  # of the variables
+    cost_unit: float
+
+
+class _Entries(NamedTuple):
+    """The non-zeros of the rows, and of the objective as one more row."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+    row_count: int
+
+    @classmethod
+    def of(cls, program: Program) -> _Entries:
+        priced = np.flatnonzero(program.costs)
+        lengths = np.append(np.diff(program.starts), len(priced))
+        rows = np.repeat(np.arange(len(lengths)), lengths)
+        values = np.append(program.entries, program.costs[priced])
+        return cls(rows, np.append(program.columns, priced), values, len(lengths))
+
+    def row_maxima(self, sizes: np.ndarray, initial: float = 0.0) -> np.ndarray:
+        maxima = np.full(self.row_count, initial)
+        np.maximum.at(maxima, self.rows, sizes)
+        return maxima
+
+
+def scale(program: Program, declared: np.ndarray) -> Scaled:
+    """`declared` holds the unit of each variable whose unit is known, and 0 for the others."""
+    entries, reach = _Entries.of(program), np.maximum(np.abs(program.lower), np.abs(program.upper))
+    known = _spread_units(entries, declared * ~program.integer, np.where(program.integer, 0, reach))
+    units = np.where(known > 0, known, 1)
+    values = entries.values * units[entries.columns]
+    divisors = _row_divisors(entries, np.abs(values), known[entries.columns] > 0)
+    values /= divisors[entries.rows]
+
+    matters = np.abs(values) * (reach / units)[entries.columns] > _TINY
+    for row in entries.rows[matters & ((np.abs(values) <= _TINY) | (np.abs(values) >= _HUGE))].tolist():
+        raise SpreadTooWide(row)
+    kept = matters & (entries.rows < entries.row_count - 1)
+    result = replace(
+        program,
+        costs=program.costs * units / divisors[-1],
+        lower=program.lower / units,
+        upper=program.upper / units,
+        starts=entries.rows[kept].searchsorted(np.arange(entries.row_count)).astype(np.int32),
+        columns=entries.columns[kept].astype(np.int32),
+        entries=values[kept],
+        row_lower=program.row_lower / divisors[:-1],
+        row_upper=program.row_upper / divisors[:-1],
+    )
+    return Scaled(result, units, float(divisors[-1]))
+
+
+def _spread_units(entries: _Entries, units: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """Hand the known units on to the variables that share a row with them, up to their bounds' `reach`."""
+    sizes = np.abs(entries.values)
+    while units.any():
+        wanted = np.zeros(len(units))
+        np.maximum.at(
+            wanted, entries.columns, entries.row_maxima(sizes * units[entries.columns])[entries.rows] / sizes
+        )
+        reached = (units == 0) & (wanted > 0) & (reach > 0) & (reach != 1)  # shares in [0, 1] have no unit
+        if not reached.any():
+            break
+        units[reached] = _power_of_two(np.minimum(wanted, reach)[reached])
+    return units
+
+
+def _row_divisors(entries: _Entries, sizes: np.ndarray, has_unit: np.ndarray) -> np.ndarray:
+    """A row follows its variables of known unit. Any other is only brought to straddle 1."""
+    largest, smallest = entries.row_maxima(sizes), -entries.row_maxima(-sizes, -np.inf)
+    divisors = np.minimum(largest, np.maximum(smallest, 1))
+    divisors[-1] = largest[-1] / _LARGEST_COST
+    leading = entries.row_maxima(sizes * has_unit)
+    return _power_of_two(np.where(leading > 0, leading, np.where(largest > 0, divisors, 1)))
+
+
+def _power_of_two(sizes: np.ndarray) -> np.ndarray:
+    return 2.0 ** np.round(np.log2(sizes))
