@@ -81,7 +81,7 @@ def _cell_points(lines: list[Line], ratios: np.ndarray) -> Iterator[Point]:
 
     A cell that lies on that side of none of its edges would be unbounded, so one side is enough.
     """
-    functions = np.vstack([ratios, _BORDERS, (_0, _0, _0)])  # a border is a tie with zero
+    functions = np.array([*ratios, *_BORDERS, (_0, _0, _0)])  # a border is a tie with zero
     for line in lines:
         rates = functions[:, 1] * line[1] + functions[:, 2] * line[2]
         fastest = rates.max() - rates.min()
