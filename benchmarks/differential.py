@@ -45,6 +45,8 @@ def main() -> int:
                 print(fault, flush=True)
             if done % 500 == 0 or done == len(numbers):
                 print(f"{done} instances, {faults} faults, {time.perf_counter() - started:.0f} s", flush=True)
+        pool.close()
+        pool.join()
     return 1 if faults else 0
 
 

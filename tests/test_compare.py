@@ -123,6 +123,12 @@ def test_a_killed_comparison_resumes_to_the_same_rows(where, tmp_path, saved, cl
     assert resumed == unbroken
 
 
+def test_parallel_jobs_are_silent_when_piped():
+    command = [sys.executable, "-m", "bkp_models", "compare", EXAMPLES / "example4.json", "--jobs", "2"]
+    done = subprocess.run(command, capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")
+
+
 def test_a_dead_worker_costs_one_row(where, example14):
     comparison = bkp.compare([example14], ["kkt", dies, "sorting", pairwise], **where)
     assert [row["status"] for row in comparison] == ["optimal", "failed", "optimal", "optimal"]

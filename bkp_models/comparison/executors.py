@@ -63,7 +63,10 @@ def on_processes(tasks: list[Task], jobs: int) -> Rows:
                 idle.append(worker)
                 yield row
     finally:
+        for worker in idle:
+            worker.pipe.close()  # it then ends by itself, and tidies up
         for worker in workers:
+            worker.process.join(timeout=2 if worker in idle else 0)
             worker.process.kill()
             worker.process.join()
 
