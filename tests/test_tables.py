@@ -61,6 +61,7 @@ def test_other_code_pages_are_reported_and_can_be_named(name, encoding, saved, c
         ("size;leader_value;profit\n1;2;3.500\n", "--decimal point", ["--decimal", "point"]),
         (CLEAN + "Total,,,,\n", "row 5 ('Total') looks like a totals line", ["--totals", "skip"]),
         (CLEAN + ",1203.5,1.75,4007,4414.5\n", "row 5 looks like a totals line", ["--totals", "keep"]),
+        (CLEAN + "Total assets,1204,0.58,1,2\n", "row 5 ('Total assets')", ["--totals", "skip"]),
         ("size,leader_value,profit,deviation\n1,2,3,1\n", "--set budget", ["--set", "budget", "--gamma", 1]),
         ("size,leader_value,profit,low,high\n1,2,3,1,4\n", "--set interval", ["--set", "interval"]),
     ],

@@ -104,9 +104,7 @@ class Effort:
             panel=_SOLVING,
         ),
     ] = DEFAULT_GAP
-    precedence: Annotated[bool, flag(help="Precedence inequalities in the MILPs (on).", panel=_SOLVING)] = (
-        True
-    )
+    precedence: Annotated[bool, flag(help="Precedence inequalities (on).", panel=_SOLVING)] = True
 
     def __post_init__(self) -> None:
         self.time_limit = checked_time_limit(self.time_limit)
@@ -114,11 +112,9 @@ class Effort:
 
     def seconds_left(self) -> float:
         """Reading the file counts against the limit too."""
-        return (
-            math.inf
-            if self.time_limit is None
-            else max(self.time_limit - (time.monotonic() - self._started), 0)
-        )
+        if self.time_limit is None:
+            return math.inf
+        return max(self.time_limit - (time.monotonic() - self._started), 0)
 
     def options(self) -> dict[str, Any]:
         return dataclasses.asdict(self) | {"time_limit": self.seconds_left()}

@@ -51,7 +51,7 @@ def table_instance(grid: Grid, options: TableOptions) -> Instance:
         table.settle_total(number, options.totals)
     optional = profit_columns if kind == "product" else []
     numbers = table.numbers(used, optional, options.decimal)
-    if not labelled and _last_is_sum(list(numbers.values())):
+    if not labelled and table.ends_in_sums(numbers):
         table.settle_total(max(numbers), options.totals)
     sizes, values, *profits = ([numbers[number][role] for number in table.rows] for role in used)
     try:
@@ -121,6 +121,12 @@ class _Table:
         labels = [row[0], self.cell(row, "item")]
         return any(isinstance(label, str) and len(label) < 40 and _TOTAL.fullmatch(label) for label in labels)
 
+    def ends_in_sums(self, numbers: dict[int, Row]) -> bool:
+        """The sum of the sizes could be chance, so it takes a second sign: another sum, or an odd name."""
+        rows, name = list(numbers.values()), _as_name(self.cell(self.rows[max(numbers)], "item"))
+        odd_name = "item" in self.roles and (not name or any(map(_TOTAL.fullmatch, name[:200].split())))
+        return _last_is_sum(rows, "size") and (odd_name or _last_is_sum(rows, "leader_value"))
+
     def settle_total(self, number: int, choice: str | None) -> None:
         if choice is None:
             column = self.header[self.roles["size"]].strip()
@@ -161,12 +167,10 @@ class _Table:
                 )
 
 
-def _last_is_sum(rows: list[Row]) -> bool:
-    """Whether the last row's size and leader value are the sums of two or more rows above it."""
-    *items, last = rows
-    return len(items) > 1 and all(
-        sum(row[r] or 0 for row in items) == last[r] for r in ("size", "leader_value")
-    )
+def _last_is_sum(rows: list[Row], role: str) -> bool:
+    """Whether a column's last entry is the sum of two or more above it, up to rounding for display."""
+    *items, last = (row[role] or 0 for row in rows)
+    return len(items) > 1 and 1000 * abs(sum(items) - last) <= sum(map(abs, items))
 
 
 def _is_blank(cell: Any) -> bool:
