@@ -169,7 +169,7 @@ class _Table:
 
 def _last_is_sum(rows: list[Row], role: str) -> bool:
     """Whether a column's last entry is the sum of two or more above it, up to rounding for display."""
-    *items, last = (row[role] or 0 for row in rows)
+    *items, last = (float(row[role] or 0) for row in rows)
     return len(items) > 1 and 1000 * abs(sum(items) - last) <= sum(map(abs, items))
 
 
