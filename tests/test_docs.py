@@ -35,10 +35,10 @@ def test_python_blocks(page, capsys):
 
 
 def test_the_tutorials_commands(cli):
-    sessions = "".join(blocks(ROOT / "docs/tutorial.md", "console")).split("$ bkp ")[1:]
-    assert sessions
-    for session in sessions:
-        line, *expected = session.splitlines()
+    transcripts = "".join(blocks(ROOT / "docs/tutorial.md", "console")).split("$ bkp ")[1:]
+    assert transcripts
+    for transcript in transcripts:
+        line, *expected = transcript.splitlines()
         command, _, target = line.partition(" > ")
         outcome = cli(*shlex.split(command))
         assert outcome.code == 0

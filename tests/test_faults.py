@@ -48,28 +48,39 @@ def garbage(program, settings):
     return Outcome("optimal", np.full(len(program.costs), np.nan), np.nan)
 
 
-FAULTS = [crash, false_infeasible, false_time_limit, leak, false_optimum, garbage]
+FAULTS = [crash, false_infeasible, false_time_limit, leak, garbage]
 PROBLEMS = [("kkt", "product", 8), ("critical-item", "simplex", 20), ("single-level", "interval", 6)]
+
+
+@pytest.mark.parametrize("fault", [*FAULTS, false_optimum])
+@pytest.mark.parametrize(("method", "kind", "count"), PROBLEMS)
+def test_a_fault_under_one_setting_is_retried(fault, method, kind, count, monkeypatch):
+    instance = bkp.generate(kind, count, 1)
+    expected = bkp.solve(instance).value
+    monkeypatch.setattr(
+        highs, "run", lambda p, s: (fault if s.presolve and s.tolerance < 1e-8 else TRUE_RUN)(p, s)
+    )
+    assert bkp.solve(instance, method).value == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize(("method", "kind", "count"), PROBLEMS)
-class TestFaultyMilpSolver:
-    def test_a_fault_under_one_setting_is_retried(self, fault, method, kind, count, monkeypatch):
-        instance = bkp.generate(kind, count, 1)
-        expected = bkp.solve(instance).value
-        monkeypatch.setattr(
-            highs, "run", lambda p, s: (fault if s.presolve and s.tolerance < 1e-8 else TRUE_RUN)(p, s)
-        )
-        assert bkp.solve(instance, method).value == pytest.approx(expected)
+def test_a_lasting_fault_is_exit_4(fault, method, kind, count, monkeypatch, cli, saved):
+    monkeypatch.setattr(highs, "run", fault)
+    code, out, err = cli("solve", saved(bkp.generate(kind, count, 1)), "--method", method, "--json")
+    assert (code, out) == (4, "")
+    assert "the solver failed" in err
 
-    def test_a_lasting_fault_is_exit_4(self, fault, method, kind, count, monkeypatch, cli, saved):
-        if fault is false_optimum and count >= 20:
-            count = 19  # within windows no point is known, and only `verify` can expose this lie
-        monkeypatch.setattr(highs, "run", fault)
-        code, out, err = cli("solve", saved(bkp.generate(kind, count, 1)), "--method", method, "--json")
-        assert (code, out) == (4, "")
-        assert "the solver failed" in err
+
+def test_a_lasting_false_optimum_is_caught_by_a_known_reply_or_else_by_verify(monkeypatch):
+    """One lie can get past a solve: the same wrong bound every time, with no reply known below it."""
+    monkeypatch.setattr(highs, "run", false_optimum)
+    with pytest.raises(bkp.SolverError, match="cuts off a known solution"):
+        bkp.solve(bkp.generate("product", 8, 1), "kkt")
+    instance = bkp.generate("simplex", 20, 1)
+    fooled = bkp.solve(instance, "critical-item")
+    with pytest.raises(bkp.VerificationError, match="the method threshold"):
+        bkp.verify(instance, fooled)
 
 
 def test_a_users_model_is_not_called_infeasible_on_a_broken_solvers_word(monkeypatch, example14):
