@@ -115,6 +115,14 @@ def test_a_small_interval_file_from_standard_input_imports_nothing_heavy():
     assert not imported & {"pyomo", "matplotlib", "highspy", "networkx"}
 
 
+def test_a_closed_pipe_does_not_lose_the_file(tmp_path):
+    with subprocess.Popen(
+        [*BKP, "solve", EXAMPLE, "--out", tmp_path / "plan.csv"], stdout=subprocess.PIPE
+    ) as process:
+        process.stdout.close()
+    assert (tmp_path / "plan.csv").read_text().startswith("item,size")
+
+
 def test_progress_shows_on_a_terminal():
     ours, theirs = pty.openpty()
     command = [*BKP, "solve", str(EXAMPLE), "--method", "kkt", "--json"]

@@ -19,6 +19,7 @@ from bkp_models.cli.output import (
     live_bounds,
     live_line,
     show,
+    then_show,
 )
 from bkp_models.comparison import DEFAULT_METHODS
 from bkp_models.display import WORST_CASE_COLUMNS, shown, worst_case_rows
@@ -92,8 +93,8 @@ def solve(
     instance = source.read(file)
     with live_bounds(instance) as progress:
         solution = bkp.solve(instance, method, progress=progress, **effort.options())
-    show(solution, as_json, [] if as_json else _nominal_note(instance, solution, effort))
-    return _save_worst_case(instance, solution, out, plot)
+    with then_show(solution, as_json, [] if as_json else _nominal_note(instance, solution, effort)):
+        return _save_worst_case(instance, solution, out, plot)
 
 
 @app.command()
@@ -114,8 +115,8 @@ def evaluate(
     instance = source.read(file)
     with live_bounds(instance) as progress:
         evaluation = bkp.evaluate(instance, at, method, progress=progress, **effort.options())
-    show(evaluation, as_json)
-    return _save_worst_case(instance, evaluation, out, plot)
+    with then_show(evaluation, as_json):
+        return _save_worst_case(instance, evaluation, out, plot)
 
 
 @app.command()
@@ -135,9 +136,9 @@ def curve(
         f = bkp.value_function(
             instance, method, progress=lambda now: update(f"round {now.rounds}"), **effort.options()
         )
-    show(f, as_json)
-    if plot is not None:
-        save_picture(partial(bkp.plot_curve, f), plot)
+    with then_show(f, as_json):
+        if plot is not None:
+            save_picture(partial(bkp.plot_curve, f), plot)
     return EXIT_CODES[f.status]
 
 
@@ -174,9 +175,9 @@ def compare(
             progress=lambda done, total: update(f"{done} of {total} rows"),
             **dataclasses.asdict(effort),
         )
-    show(comparison, as_json)
-    if plot is not None and not comparison.interrupted:
-        save_picture(partial(bkp.plot_profile, comparison), plot)
+    with then_show(comparison, as_json):
+        if plot is not None and not comparison.interrupted:
+            save_picture(partial(bkp.plot_profile, comparison), plot)
     statuses = {row["status"] for row in comparison}
     outcomes = {
         1: comparison.contradictions,

@@ -41,6 +41,15 @@ def show(result: Any, as_json: bool, notes: Sequence[str] = ()) -> None:
         print_summary(summary, Console(width=None if sys.stdout.isatty() else 200))
 
 
+@contextmanager
+def then_show(result: Any, as_json: bool, notes: Sequence[str] = ()) -> Iterator[None]:
+    """Write files first, so that a closed pipe cannot lose them. Show the result even if that fails."""
+    try:
+        yield
+    finally:
+        show(result, as_json, notes)
+
+
 def check_output(path: Path | None, suffixes: Sequence[str], *inputs: Path) -> None:
     """Refuse a bad output file before the work, rather than after it."""
     if path is None:
