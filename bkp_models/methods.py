@@ -24,7 +24,7 @@ from bkp_models.threshold.conflicts import ConflictAdversary
 from bkp_models.threshold.separable import SeparableAdversary
 from bkp_models.uncertainty import Budgeted, Ellipsoid, Hull, Polytope, Product, entry_for
 
-_SMALL_HULL = 10  # items; up to here the arrangement in rationals is as quick as a search
+_SMALL_HULL = 10  # items; up to here the arrangement in rationals is affordable
 
 
 @dataclass(frozen=True)

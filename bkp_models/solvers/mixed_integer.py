@@ -2,8 +2,7 @@
 
 A point is checked against the rows. What cannot be checked, a bound or "infeasible", must be said
 twice under different settings, and must not contradict a known point: HiGHS 1.16.1 with presolve
-returns a wrong optimum on about one small big-M model in ten thousand. Anything else is retried,
-and then an error.
+has returned a wrong optimum on a five-item big-M model. Anything else is retried, and then an error.
 """
 
 from __future__ import annotations
