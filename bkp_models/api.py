@@ -17,7 +17,7 @@ from bkp_models.instance import Instance, resolution
 from bkp_models.leader import prove_envelope
 from bkp_models.limits import run_limited
 from bkp_models.methods import method_for
-from bkp_models.run import DEFAULT_GAP, Run, Standing, envelope_of
+from bkp_models.run import DEFAULT_GAP, Run, Standing, envelope_of, settle
 from bkp_models.solution import Evaluation, Solution, ValueFunction
 from bkp_models.solvers.mixed_integer import check_solver
 from bkp_models.uncertainty.base import non_negative
@@ -94,7 +94,7 @@ def value_function(
         if chosen.whole is not None:
             gain, replies = chosen.whole(instance)
             gains.append(gain)
-            run.publish(Standing(0, -math.inf, math.inf, replies))
+            settle(run, gain, replies)
         else:
             leader = chosen.leader(run)
             try:
@@ -105,9 +105,10 @@ def value_function(
     status = run_limited(work, checked_time_limit(time_limit))
     replies = (run.standing or opening_standing(instance)).replies
     gain = gains[0] if gains else envelope_of(instance, replies)
-    exact = gain.values.dtype == object
+    exact = gain.exact
     curve = gain.less(price_of(instance, exact)).simplified(0 if exact else resolution(instance) / 100)
-    standing = Standing(*curve.peak(), curve.peak()[1], replies, exact)
+    capacity, peak = curve.peak()
+    standing = Standing(capacity, peak, peak, replies, exact)
     vertices = [(float(b), float(value) + 0.0) for b, value in zip(curve.capacities, curve.values)]
     return ValueFunction(
         status, vertices, proof_of(instance, standing, net_curves(instance, standing)) or [], instance

@@ -8,7 +8,14 @@ from dataclasses import replace
 from bkp_models.certificate import needed
 from bkp_models.curve import Curve, Number
 from bkp_models.exact import decimal_of
-from bkp_models.follower import Reply, entries, gain_curve, gain_floor, in_range, packing_of, price_of
+from bkp_models.follower import (
+    Reply,
+    entries,
+    gain_floor,
+    net_curve,
+    packing_of,
+    price_of,
+)
 from bkp_models.instance import RESOLUTION, Instance, resolution, value_scale
 from bkp_models.limits import Status
 from bkp_models.realisers import opening_replies
@@ -49,11 +56,7 @@ def conclude(run: Run, status: Status, method: str) -> Solution:
 
 
 def net_curves(instance: Instance, standing: Standing) -> list[Curve]:
-    price = price_of(instance, standing.exact)
-    return [
-        in_range(instance, gain_curve(instance, reply, standing.exact)).less(price)
-        for reply in standing.replies
-    ]
+    return [net_curve(instance, reply, standing.exact) for reply in standing.replies]
 
 
 def proof_of(instance: Instance, standing: Standing, curves: list[Curve]) -> list[Scenario] | None:

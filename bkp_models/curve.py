@@ -26,8 +26,13 @@ class Curve:
         zero = sizes[:1] * 0
         return cls(np.concatenate([zero, np.cumsum(sizes)]), np.concatenate([zero, np.cumsum(values)]))
 
+    @property
+    def exact(self) -> bool:
+        """Whether it is in fractions."""
+        return self.values.dtype == object
+
     def __call__(self, capacity: Number) -> Number:
-        if self.values.dtype != object:
+        if not self.exact:
             return np.interp(capacity, self.capacities, self.values)
         if np.ndim(capacity) == 0:
             return self(np.array([capacity], dtype=object))[0]

@@ -60,7 +60,17 @@ def price_of(instance: Instance, exact: bool = False) -> Number:
 
 def in_range(instance: Instance, curve: Curve) -> Curve:
     """The part of a curve over the leader's capacity range."""
-    return curve.between(*entries(instance.capacity, curve.values.dtype == object))
+    return curve.between(*entries(instance.capacity, curve.exact))
+
+
+def net_curve(instance: Instance, reply: Reply, exact: bool = False) -> Curve:
+    """What the leader gets under this reply, over her range and after the price of capacity."""
+    return in_range(instance, gain_curve(instance, reply, exact)).less(price_of(instance, exact))
+
+
+def critical_place(sizes: np.ndarray, capacity: float) -> int:
+    """Where the capacity runs out, when items of these sizes are packed in turn."""
+    return min(int(np.cumsum(sizes).searchsorted(capacity)), len(sizes) - 1)
 
 
 def packing_of(instance: Instance, reply: Reply, capacity: Number, exact: bool = False) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from bkp_models.api import evaluate
 from bkp_models.curve import Curve
-from bkp_models.follower import gain_curve, in_range, price_of, reply_to
+from bkp_models.follower import net_curve, reply_to
 from bkp_models.instance import Instance
 from bkp_models.uncertainty import Certain
 
@@ -22,7 +22,7 @@ def nominal_curve(instance: Instance) -> Curve | None:
     nominal = instance.uncertainty.nominal
     if nominal is None or isinstance(instance.uncertainty, Certain):
         return None
-    return in_range(instance, gain_curve(instance, reply_to(instance, nominal))).less(price_of(instance))
+    return net_curve(instance, reply_to(instance, nominal))
 
 
 def nominal_choice(instance: Instance, time_limit: float) -> NominalChoice | None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bkp_models.errors import InputError
-from bkp_models.exact import Numbers
+from bkp_models.exact import Numbers, parse_number
 from bkp_models.uncertainty import Budget, Custom, Ellipsoid, Finite, Interval, Norm, Polytope, UncertaintySet
 
 
@@ -35,15 +35,14 @@ def _cardinality(pyros_set: Any) -> UncertaintySet:
     )
     if up == down:
         return Budget(origin, up, pyros_set.gamma)
-    reach = min(1, Numbers.parse([pyros_set.gamma], "gamma").at(0))
+    gamma = parse_number(pyros_set.gamma, "gamma")
+    reach = min(1, gamma)
     lower, upper = origin.exact - reach * down.exact, origin.exact + reach * up.exact
     if np.any(down.floats * up.floats):
         return Custom(lower, upper, partial(_own_constraints, pyros_set))
     # Each item moves one way only, so the budget is a single row.
     prices = np.array([1 / (u - d) if u != d else 0 for u, d in zip(up.exact, down.exact)])
-    return Polytope(
-        [prices], [prices @ origin.exact + Numbers.parse([pyros_set.gamma], "gamma").at(0)], lower, upper
-    )
+    return Polytope([prices], [prices @ origin.exact + gamma], lower, upper)
 
 
 def _factor_model(pyros_set: Any) -> UncertaintySet:

@@ -9,6 +9,7 @@ import numpy as np
 from bkp_models.challenge import Challenge
 from bkp_models.curve import Curve
 from bkp_models.exact import Numbers, ratio_ranks
+from bkp_models.follower import critical_place
 from bkp_models.instance import Instance
 from bkp_models.patterns.base import follower_keys
 from bkp_models.uncertainty import Budgeted
@@ -74,4 +75,4 @@ class RatioRanges:
 def quantile(keys: np.ndarray, sizes: np.ndarray, capacity: float) -> int:
     """The critical item, when the items are packed by falling key."""
     order = np.argsort(-keys, kind="stable")
-    return int(order[min(int(np.cumsum(sizes[order]).searchsorted(capacity)), len(order) - 1)])
+    return int(order[critical_place(sizes[order], capacity)])

@@ -78,7 +78,6 @@ def envelope_of(instance: Instance, replies: Sequence[Reply], exact: bool = Fals
 
 def settle(run: Run, gain: Curve, replies: Sequence[Reply]) -> None:
     """Finish a run that knows the whole worst-case gain, and replies that attain it."""
-    exact = gain.values.dtype == object
-    capacity, value = gain.less(price_of(run.instance, exact)).peak()
+    capacity, value = gain.less(price_of(run.instance, gain.exact)).peak()
     run.rounds += 1
-    run.publish(Standing(capacity, value, value, replies, exact))
+    run.publish(Standing(capacity, value, value, replies, gain.exact))

@@ -64,7 +64,7 @@ class Scenario:
             raise InputError(f"{where}.exact_profits must map item indices to numbers")
         profits = Numbers.parse(data["profits"], f"{where}.profits")
         packing, sizes = (
-            None if data.get(key) is None else [float(x) for x in _floats(data[key], f"{where}.{key}")]
+            None if data.get(key) is None else _floats(data[key], f"{where}.{key}")
             for key in ("packing", "sizes")
         )
         exact = {int(i): parse_number(x, f"{where}.exact_profits") for i, x in exact.items()}

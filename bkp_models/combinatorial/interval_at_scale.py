@@ -13,7 +13,7 @@ from __future__ import annotations
 import numpy as np
 
 from bkp_models.combinatorial.interval import by_rising_value
-from bkp_models.follower import gain_curve, gain_floor, in_range, price_of
+from bkp_models.follower import gain_floor, net_curve, price_of
 from bkp_models.instance import Instance, resolution
 from bkp_models.limits import checkpoint
 from bkp_models.patterns.box import BoxRealiser
@@ -76,7 +76,7 @@ def maximise(run: Run) -> None:
     while True:
         checkpoint()
         replies.append(ranges.head_reply(heads.worst(candidate)))
-        curve = in_range(instance, gain_curve(instance, replies[-1])).less(price)
+        curve = net_curve(instance, replies[-1])
         envelope = curve if envelope is None else envelope.minimum(curve)
         if run.standing is None or envelope(candidate) > value:
             capacity, value = candidate, envelope(candidate)

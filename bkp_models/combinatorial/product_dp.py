@@ -16,6 +16,7 @@ import numpy as np
 from bkp_models.challenge import Challenge
 from bkp_models.curve import Curve
 from bkp_models.errors import InputError
+from bkp_models.follower import critical_place
 from bkp_models.instance import Instance
 from bkp_models.limits import checkpoint
 from bkp_models.patterns.base import Pattern
@@ -111,6 +112,6 @@ class ProductProgram:
             if size >= self._steps[item] and improved[size - self._steps[item]]:
                 full[item] = True
                 size -= self._steps[item]
-        place = min(int(np.cumsum(self._sizes[divisible]).searchsorted(room)), len(divisible) - 1)
+        place = critical_place(self._sizes[divisible], room)
         full[divisible[:place]] = True
         return Pattern.of(full, divisible[place])

@@ -12,10 +12,10 @@ from bkp_models.exact import as_list, parse_number
 from bkp_models.generators.families import FAMILIES, random_instance
 from bkp_models.generators.reductions import (
     Reduction,
+    best_subset_sum,
     norm_reduction,
     product_reduction,
     simplex_reduction,
-    subset_sums_around,
 )
 from bkp_models.instance import Instance
 from bkp_models.uncertainty.base import MAX_ITEMS
@@ -64,7 +64,7 @@ def generate(
     total = _whole(sum(weights), "the sum of the weights", 2, _MAX_TOTAL_WEIGHT)
     target = _whole(total // 2 if target is None else target, "target", 1, total - 1)
     reduction = REDUCTIONS[kind](weights, target, power, follower == "optimistic")
-    best = subset_sums_around(weights, target)[0]
+    best = best_subset_sum(weights, target)
     answer = (
         f"yes, {target} is a subset sum" if best == target else f"no, the best sum up to {target} is {best}"
     )

@@ -23,13 +23,12 @@ class Reduction:
     value: Fraction
 
 
-def subset_sums_around(weights: Sequence[int], target: int) -> tuple[int, int]:
-    """V, and the smallest subset sum above W. Needs W < Σw."""
+def best_subset_sum(weights: Sequence[int], target: int) -> int:
+    """The largest subset sum that is at most the target."""
     reachable = 1  # bit s is set if some subset sums to s
     for weight in weights:
         reachable |= reachable << weight
-    above = reachable >> target + 1
-    return (reachable & (1 << target + 1) - 1).bit_length() - 1, target + (above & -above).bit_length()
+    return (reachable & ((2 << target) - 1)).bit_length() - 1
 
 
 def product_reduction(weights: Sequence[int], target: int) -> Reduction:
@@ -43,10 +42,10 @@ def product_reduction(weights: Sequence[int], target: int) -> Reduction:
     options = [[i * size, (count + i) * size] for i, size in enumerate(sizes, start=1)]
     values = [-big, *(-w for w in weights), _EPSILON]
     instance = Instance(sizes, values, Product(options), capacity=[target, target + 2 * _EPSILON])
-    best = subset_sums_around(weights, target)[0]
+    best = best_subset_sum(weights, target)
     capacity, packed = target + 2 * _EPSILON, best
     if best == target:  # the peak is where topping up the previous subset meets filling the first item
-        packed = subset_sums_around(weights, target - 1)[0]
+        packed = best_subset_sum(weights, target - 1)
         topping, filling = _EPSILON / big, -big / _EPSILON
         capacity = target + (big - (target - packed) - topping * (target - packed - _EPSILON)) / (
             topping - filling
@@ -62,7 +61,7 @@ def simplex_reduction(weights: Sequence[int], target: int, optimistic: bool = Fa
     big = sum(weights) + 1
     nominal = [(2 * big - 1) * w for w in weights] + [2 * big**2]
     return _against_one_large_item(
-        weights, big, Simplex(nominal, target + optimistic * _EPSILON), subset_sums_around(weights, target)[0]
+        weights, big, Simplex(nominal, target + optimistic * _EPSILON), best_subset_sum(weights, target)
     )
 
 
@@ -77,7 +76,7 @@ def norm_reduction(weights: Sequence[int], target: int, p: float) -> Reduction:
     )
     nominal = [2 * big * w - Fraction(f"{w ** (1 / p):.12f}") for w in weights] + [2 * big**2]
     ball = Norm(nominal, Fraction(f"{(target + 0.25) ** (1 / p):.12f}"), p)
-    return _against_one_large_item(weights, big, ball, subset_sums_around(weights, target)[0])
+    return _against_one_large_item(weights, big, ball, best_subset_sum(weights, target))
 
 
 def embed_knapsack(profits: Sequence[int], weights: Sequence[int], limit: int) -> Instance:

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from bkp_models.certificate import needed
 from bkp_models.curve import Curve
 from bkp_models.errors import SolverError
-from bkp_models.follower import Reply, gain_curve, in_range, price_of
+from bkp_models.follower import Reply, net_curve, price_of
 from bkp_models.instance import resolution, value_scale
 from bkp_models.leader import prove_envelope
 from bkp_models.milp.robust import Robust, all_deciding_replies, fill_block
@@ -55,9 +55,7 @@ def _generated_replies(run: Run, generator: Method) -> list[Reply]:
         .minimum(Curve(envelope.capacities, np.full(len(envelope.values), -level)))
         .negated()
     )
-    excesses = [
-        in_range(instance, gain_curve(instance, reply)).less(price).minus(ceiling) for reply in replies
-    ]
+    excesses = [net_curve(instance, reply).minus(ceiling) for reply in replies]
     return [replies[s] for s in needed(excesses, resolution(instance) / 2)]
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bkp_models.follower import Reply
+from bkp_models.follower import Reply, critical_place
 from bkp_models.instance import Instance, tie_ranks
 from bkp_models.limits import checkpoint
 
@@ -35,7 +35,7 @@ class Pattern:
         """A pattern for a solver's packing, which may split several tied items: they go by rising d/a."""
         groups = (packing < 1e-7).astype(int) + (packing < 1 - 1e-7)  # full, split, empty
         order = np.lexsort((values / sizes, groups))
-        place = min(int(np.cumsum(sizes[order]).searchsorted(sizes @ packing)), len(order) - 1)
+        place = critical_place(sizes[order], sizes @ packing)
         full = np.zeros(len(order), dtype=bool)
         full[order[:place]] = True
         return cls.of(full, order[place])

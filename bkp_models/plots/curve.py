@@ -9,7 +9,7 @@ import numpy as np
 
 from bkp_models.api import value_function
 from bkp_models.exact import Numbers
-from bkp_models.follower import Reply, gain_curve, in_range, price_of
+from bkp_models.follower import Reply, net_curve
 from bkp_models.instance import Instance
 from bkp_models.nominal import nominal_curve
 from bkp_models.plots.canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, axes, finish
@@ -60,7 +60,7 @@ def _draw_scenarios(ax: Any, f: ValueFunction) -> None:
     for s, (scenario, colour) in enumerate(zip(f.scenarios, cycle((ORANGE, SKY, PURPLE, BLUE)))):
         sizes = None if scenario.sizes is None else Numbers(np.array(scenario.sizes))
         reply = Reply(np.array(scenario.order), scenario.exact, sizes)
-        curve = in_range(instance, gain_curve(instance, reply)).less(price_of(instance))
+        curve = net_curve(instance, reply)
         if few:
             style = {"color": colour, "linewidth": 1.4, "label": f"scenario {s + 1}", "zorder": 3}
         else:
