@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -23,13 +24,16 @@ class Curve:
     @classmethod
     def of_packing(cls, sizes: np.ndarray, values: np.ndarray) -> Curve:
         """The leader's gain as the items are packed in the order given."""
-        zero = sizes[:1] * 0
+        zero = np.array([Fraction(0)]) if sizes.dtype == object else np.zeros(1)
         return cls(np.concatenate([zero, np.cumsum(sizes)]), np.concatenate([zero, np.cumsum(values)]))
 
     @property
     def exact(self) -> bool:
         """Whether it is in fractions."""
         return self.values.dtype == object
+
+    def in_floats(self) -> Curve:
+        return Curve(self.capacities.astype(float), self.values.astype(float))
 
     def __call__(self, capacity: Number) -> Number:
         if not self.exact:

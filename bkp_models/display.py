@@ -15,8 +15,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from bkp_models.instance import Instance, item_names
-from bkp_models.solution import Evaluation, Scenario, Solution, ValueFunction
+from bkp_models.instance import Instance, item_names, value_scale
+from bkp_models.run import DEFAULT_GAP
+from bkp_models.solution import Evaluation, Scenario, Solution, ValueFunction, idle_capacity
 
 _MOST_ROWS = 24
 _STATUS = {"optimal": "optimal", "time_limit": "stopped at the time limit", "interrupted": "interrupted"}
@@ -71,15 +72,20 @@ def summary_of(result: Any) -> Summary:
 
 @summary_of.register
 def _(result: Solution) -> Summary:
-    return _with_worst_case(
-        result,
-        [
-            ("Status", f"{_STATUS[result.status]} ({result.method}, {result.seconds:.2f} s)"),
-            ("Best capacity", shown(result.capacity)),
-            ("Guaranteed value", shown(result.value)),
-            ("Upper bound", shown(result.upper_bound)),
-        ],
-    )
+    facts = [
+        ("Status", f"{_STATUS[result.status]} ({result.method}, {result.seconds:.2f} s)"),
+        ("Best capacity", shown(result.capacity)),
+        ("Guaranteed value", shown(result.value)),
+        ("Upper bound", shown(result.upper_bound)),
+    ]
+    if result.status != "optimal" or result.gap > DEFAULT_GAP:
+        facts.append(("Bounds apart", _distance(result.upper_bound - result.value, result.instance)))
+    return _with_worst_case(result, facts)
+
+
+def _distance(gap: float, instance: Instance | None) -> str:
+    scale = 0.0 if instance is None else value_scale(instance)
+    return shown(gap, 4) + (f" ({100 * gap / scale:.3g}% of the sum of |leader values|)" if scale else "")
 
 
 @summary_of.register
@@ -109,6 +115,8 @@ def _with_worst_case(result: Solution | Evaluation, facts: list[tuple[str, str]]
         return Summary(facts)
     if result.instance.name:
         facts.insert(0, ("Instance", shown(result.instance.name)))
+    if idle := idle_capacity(result.instance, result.worst_case, result.capacity):
+        facts.append(("Idle capacity", f"{shown(idle)} in the case below; the follower wants no more items"))
     rows = worst_case_rows(result.instance, result.worst_case)
     title = "Worst case" if result.status == "optimal" else "Harshest case found"
     critical = sum(row[-1] == 1 for row in rows)

@@ -10,7 +10,7 @@ from bkp_models.curve import Curve
 from bkp_models.follower import Reply
 from bkp_models.instance import Instance
 from bkp_models.limits import checkpoint
-from bkp_models.parts import fixed_size_parts, lifted
+from bkp_models.parts import partwise_gain
 from bkp_models.patterns.base import Pattern, Realiser
 from bkp_models.realisers import realiser_for
 from bkp_models.run import envelope_of, use_fractions
@@ -20,11 +20,12 @@ MAX_ITEMS = 12
 
 def worst_gain(instance: Instance) -> tuple[Curve, list[Reply]]:
     """The whole of f before the price of capacity, and replies that attain it."""
-    replies = []
-    for part in fixed_size_parts(instance):
-        found = {reply.order.tobytes(): reply for reply in _realised(realiser_for(part), len(part))}
-        replies += [lifted(reply, part, instance) for reply in found.values()]
-    return envelope_of(instance, replies, use_fractions(instance, len(replies))), replies
+    return partwise_gain(instance, _worst_gain_of_part)
+
+
+def _worst_gain_of_part(part: Instance) -> tuple[Curve, list[Reply]]:
+    replies = list({reply.order.tobytes(): reply for reply in _realised(realiser_for(part), len(part))}.values())
+    return envelope_of(part, replies, use_fractions(part, len(replies))), replies
 
 
 def _realised(realiser: Realiser, count: int) -> Iterator[Reply]:

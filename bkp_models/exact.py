@@ -135,10 +135,33 @@ class Numbers(Sequence[float]):
             x.denominator == 1 for x in self.fractions.values()
         )
 
+    @cached_property
+    def common_step(self) -> float:
+        """The greatest number of which all these are whole multiples, or 0 if that is negligible."""
+        if self.whole:
+            return float(np.gcd.reduce(self.floats.astype(np.int64)))
+        step = self.at(0)
+        for number in map(self.at, range(len(self))):
+            if number % step:
+                numerators = step.numerator * number.denominator, number.numerator * step.denominator
+                step = Fraction(math.gcd(*numerators), step.denominator * number.denominator)
+                if step < 1e-6 * self.floats.min():
+                    return 0.0
+        return float(step)
+
     def replaced(self, changes: Mapping[int, Fraction]) -> Numbers:
         floats = self.floats.copy()
         floats[list(changes)] = once_each(float, changes.values())
         return Numbers(floats, {**self.fractions, **changes})
+
+    def appended(self, number: Fraction | int) -> Numbers:
+        return Numbers(np.append(self.floats, float(number)), {**self.fractions, len(self): Fraction(number)})
+
+    def first(self, count: int) -> Numbers:
+        return Numbers(self.floats[:count], {i: x for i, x in self.fractions.items() if i < count})
+
+    def total(self) -> Fraction:
+        return Fraction(sum(map(int, self))) if self.whole else self.exact.sum()
 
     def where(self, keep: np.ndarray, other: Numbers) -> Numbers:
         """These numbers where `keep` is true, and the other's elsewhere."""

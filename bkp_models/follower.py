@@ -17,13 +17,19 @@ class Reply:
     """A member of the set with the order in which the follower packs under it.
 
     The profits are built on demand, since most replies are dropped before anyone reads them.
-    `sizes` is None unless the scenario brings its own.
+    `sizes` is None unless the scenario brings its own. The follower wants only the first `wanted`
+    items of the order, by default all, and leaves any further capacity idle.
     """
 
     def __init__(
-        self, order: np.ndarray, profits: Callable[[], Numbers], sizes: Numbers | None = None
+        self,
+        order: np.ndarray,
+        profits: Callable[[], Numbers],
+        sizes: Numbers | None = None,
+        wanted: int | None = None,
     ) -> None:
         self.order, self._profits, self.sizes = order, profits, sizes
+        self.wanted = order[:wanted]
 
     @cached_property
     def profits(self) -> Numbers:
@@ -33,7 +39,14 @@ class Reply:
 def reply_to(instance: Instance, profits: Numbers, sizes: Numbers | None = None) -> Reply:
     """Dantzig's rule, decided exactly: falling ratio c/a, and ties by the follower's attitude."""
     ranks = ratio_ranks([profits], sizes or instance.sizes)[0]
-    return Reply(np.lexsort((tie_ranks(instance, sizes), -ranks)), lambda: profits, sizes)
+    return reply_in_order(instance, np.lexsort((tie_ranks(instance, sizes), -ranks)), profits, sizes)
+
+
+def reply_in_order(instance: Instance, order: np.ndarray, profits: Numbers, sizes: Numbers | None) -> Reply:
+    """He wants the items of positive profit. One of profit 0 ties with idle capacity, whose d is 0."""
+    liking = instance.leader_values.floats * (1 if instance.optimistic else -1)
+    wanted = (profits.floats > 0) | ((profits.floats == 0) & (liking >= 0))
+    return Reply(order, lambda: profits, sizes, int(wanted.sum()))
 
 
 def listed_replies(instance: Instance) -> list[Reply]:
@@ -51,7 +64,7 @@ def entries(numbers: Numbers, exact: bool) -> np.ndarray:
 def gain_curve(instance: Instance, reply: Reply, exact: bool = False) -> Curve:
     """b ↦ d·x(b) under this reply, before the price of capacity."""
     sizes, values = entries(reply.sizes or instance.sizes, exact), entries(instance.leader_values, exact)
-    return Curve.of_packing(sizes[reply.order], values[reply.order])
+    return Curve.of_packing(sizes[reply.wanted], values[reply.wanted])
 
 
 def price_of(instance: Instance, exact: bool = False) -> Number:
@@ -74,16 +87,21 @@ def critical_place(sizes: np.ndarray, capacity: float) -> int:
 
 
 def packing_of(instance: Instance, reply: Reply, capacity: Number, exact: bool = False) -> np.ndarray:
-    sizes = entries(reply.sizes or instance.sizes, exact)[reply.order]
+    sizes = entries(reply.sizes or instance.sizes, exact)[reply.wanted]
     room = capacity - (np.cumsum(sizes) - sizes)
-    packing = np.empty(len(sizes))
-    packing[reply.order] = np.clip(room / sizes, 0, 1).astype(float)
+    packing = np.zeros(len(instance))
+    packing[reply.wanted] = np.clip(room / sizes, 0, 1).astype(float)
     return packing
 
 
 def gain_floor(instance: Instance) -> Curve:
-    """A curve below every reply's over the capacity range: the items packed by rising d/a."""
+    """A curve below every reply's over the capacity range: the items packed by rising d/a.
+
+    If the follower may leave capacity idle, the leader cannot count on any gain.
+    """
     values, floor = instance.leader_values.floats, None
+    if not instance.uncertainty.all_positive:
+        values = np.minimum(values, 0)
     for sizes in size_vectors(instance):
         order = np.argsort(values / sizes.floats)
         curve = in_range(instance, Curve.of_packing(sizes.floats[order], values[order]))

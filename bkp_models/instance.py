@@ -60,7 +60,7 @@ class Instance:
             sizes=sizes,
             leader_values=leader_values,
             uncertainty=uncertainty,
-            capacity=Numbers.of([Fraction(0), _total(sizes)]) if capacity is None else _range(capacity),
+            capacity=Numbers.of([Fraction(0), sizes.total()]) if capacity is None else _range(capacity),
             capacity_price=parse_number(capacity_price, "capacity_price"),
             follower=follower,
             items=None if items is None else _names(items, len(sizes)),
@@ -146,6 +146,11 @@ def size_vectors(instance: Instance) -> tuple[Numbers, ...]:
     return own or (instance.sizes,)
 
 
+def largest_total(instance: Instance) -> float:
+    """Capacity beyond this is never used."""
+    return float(max(sizes.floats.sum() for sizes in size_vectors(instance)))
+
+
 def value_scale(instance: Instance) -> float:
     """Σ|d|, the unit of every tolerance on values."""
     return float(np.abs(instance.leader_values.floats).sum())
@@ -177,10 +182,6 @@ def naming_items(items: Any) -> Iterator[None]:
         if error.item is None or error.item >= len(names):
             raise
         raise InputError(f"{error} (item {error.item} is {brief(names[error.item])})", error.item) from None
-
-
-def _total(sizes: Numbers) -> Fraction:
-    return Fraction(sum(map(int, sizes))) if sizes.whole else sizes.exact.sum()
 
 
 def _check_set(uncertainty: object, count: int) -> None:

@@ -2,6 +2,10 @@
 
 The envelope of the replies found so far lies above f. Its maximiser is the next candidate and its
 maximum an upper bound; the adversary's answer there gives a lower bound and new replies.
+
+The rounds climb down a *ladder of gaps*. Each is answered only to a share of the gap that is still
+open, so each either lowers the envelope by that much or lifts the lower bound to within that much of
+it. No hard round can freeze both bounds while they are far apart.
 """
 
 from __future__ import annotations
@@ -13,9 +17,11 @@ from bkp_models.challenge import Adversary, Challenge
 from bkp_models.curve import Curve
 from bkp_models.errors import SolverError
 from bkp_models.follower import Reply, gain_curve, gain_floor, in_range, price_of
-from bkp_models.instance import resolution, size_vectors
+from bkp_models.instance import largest_total, resolution
 from bkp_models.limits import checkpoint
 from bkp_models.run import Run, Standing, envelope_of
+
+_SHARE = 0.2  # of the open gap
 
 
 class Leader:
@@ -27,37 +33,46 @@ class Leader:
         self.price = price_of(self.instance)
         self.capacity, self.value = gain_floor(self.instance).less(self.price).peak()
         self.attained = False  # whether a known reply gives `value` at `capacity`
-        self._total = max(sizes.floats.sum() for sizes in size_vectors(self.instance))
+        self._total = largest_total(self.instance)
         self._publish()
 
     def maximise(self) -> None:
         single = self.instance.capacity[0] == self.instance.capacity[1]
+        allowed, share = max(self.run.allowed_gap, resolution(self.instance)), _SHARE
         while True:
             candidate, upper_bound = self.envelope.less(self.price).peak()
-            close = upper_bound - self.value <= max(self.run.allowed_gap, resolution(self.instance))
-            if close and self.attained:
+            gap = upper_bound - self.value
+            if self.value >= self.run.enough - resolution(self.instance):
                 return
-            self.probe(self.capacity if close else candidate, exhaustive=close or single)
+            if gap <= allowed:
+                if self.attained or self.run.is_loose:
+                    return
+                self.probe(self.capacity, exhaustive=True)
+                continue
+            last_rung = max(0.9 * allowed * self.run.is_loose, upper_bound - self.run.enough)
+            challenge = self.probe(candidate, max(share * gap * (share * gap > allowed), last_rung), single)
+            share = _SHARE if challenge.replies else share**2  # a peak that stands is likely the optimum
 
-    def probe(self, capacity: float, exhaustive: bool = False) -> None:
+    def probe(self, capacity: float, tolerance: float = 0.0, exhaustive: bool = False) -> Challenge:
         """Ask the adversary about one capacity, and move both bounds."""
-        cost = self.price * capacity
-        known = float(self.envelope(capacity))
-        challenge = Challenge(self.instance, capacity, capacity, known, exhaustive=exhaustive)
+        known, filled = float(self.envelope(capacity)), min(capacity, self._total)
+        challenge = Challenge(self.instance, filled, filled, known, tolerance=tolerance, exhaustive=exhaustive)
         try:
             self._ask(challenge)
         finally:  # a search that was stopped may still have proven something
-            proven = challenge.bound - cost
+            proven, exact = challenge.bound - self.price * capacity, challenge.bound == challenge.value
             # An exact value replaces a mere bound, even if rounding leaves it a hair lower.
-            allowance = 2 * resolution(self.instance) if challenge.closed and not self.attained else 0
-            if proven >= self.value - allowance - self._noise(capacity) * challenge.closed:
-                self.capacity, self.value, self.attained = capacity, proven, challenge.closed
+            allowance = 2 * resolution(self.instance) if exact and not self.attained else 0
+            if proven >= self.value - allowance - self._noise(capacity) * exact:
+                self.capacity, self.value, self.attained = capacity, proven, exact
             self._publish()
+        return challenge
 
     def prove_piece(self, low: float, high: float) -> bool:
         """Whether f follows the envelope's straight piece over [low, high]; if not, lower the envelope."""
         start, end = float(self.envelope(low)), float(self.envelope(high))
-        slope = (end - start) / (high - low) if high > low else 0.0
+        slope = (end - start) / (high - low) if low < min(high, self._total) else 0.0
+        low, high = min(low, self._total), min(high, self._total)
         challenge = Challenge(self.instance, low, high, start - slope * low, slope=slope)
         try:
             self._ask(challenge)
@@ -69,8 +84,9 @@ class Leader:
         checkpoint()
         self.run.rounds += 1
         try:
-            if challenge.high <= 0 or challenge.low >= self._total:
-                challenge.close()  # nothing is packed, or everything
+            takes_all = challenge.low >= self._total and self.instance.uncertainty.all_positive
+            if challenge.high <= 0 or takes_all:
+                challenge.close(challenge.value)
             else:
                 self.adversary.answer(challenge)
         finally:

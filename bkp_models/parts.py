@@ -1,58 +1,113 @@
-"""Scenarios with their own item sizes, as several instances with fixed sizes."""
+"""Any instance as *parts*: instances with fixed sizes, in which the follower fills the whole capacity.
+
+Scenarios with their own sizes give one part for each vector of sizes. Where a profit can be 0 or less,
+a part has one more item, *idle capacity*: profit 0, leader value 0, and room for any capacity that
+matters. f is the least of the parts' own. The searches see only parts, and users never see one.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
 
 from bkp_models.challenge import Adversary, Challenge
+from bkp_models.curve import Curve, lower_envelope
 from bkp_models.exact import Numbers
-from bkp_models.follower import Reply
-from bkp_models.instance import Instance
-from bkp_models.uncertainty import Finite
+from bkp_models.follower import Reply, in_range
+from bkp_models.instance import Instance, size_vectors
+from bkp_models.uncertainty import Finite, UncertaintySet
 
 
-def fixed_size_parts(instance: Instance) -> list[Instance]:
-    """One instance for each vector of sizes. f is the least of theirs."""
+@dataclass(frozen=True)
+class Part:
+    instance: Instance
+    sizes: Numbers | None  # of the real items, if they are not the whole instance's
+    has_idle_item: bool
+
+    def lifted(self, reply: Reply) -> Reply:
+        """The part's reply as one of the whole instance."""
+        if not self.has_idle_item:
+            return reply if self.sizes is None else Reply(reply.order, lambda: reply.profits, self.sizes)
+        idle = len(self.instance) - 1
+        place = int(np.argmax(reply.order == idle))
+        return Reply(np.delete(reply.order, place), lambda: reply.profits.first(idle), self.sizes, place)
+
+
+def parts_of(instance: Instance) -> list[Part]:
+    if instance.uncertainty.all_positive:
+        return [_part(instance, sizes, profits) for sizes, profits in _groups(instance)]
+    room = max(sizes.total() for sizes in size_vectors(instance))
+    return [_part(instance, sizes, profits, room) for sizes, profits in _groups(instance)]
+
+
+def _groups(instance: Instance) -> Iterable[tuple[Numbers | None, UncertaintySet]]:
+    """Each vector of sizes, with the profits that go with it."""
     finite = instance.uncertainty
     if not isinstance(finite, Finite) or finite.sizes is None:
-        return [instance]
-    groups: dict[tuple, list[Numbers]] = {}
+        return [(None, finite)]
+    groups: dict[tuple, tuple[Numbers, list[Numbers]]] = {}
     for profits, sizes in zip(finite.scenarios, finite.sizes):
-        groups.setdefault(tuple(sizes.exact), []).append(profits)
-    return [
-        instance.replace(sizes=sizes, uncertainty=Finite(rows), capacity=instance.capacity)
-        for sizes, rows in groups.items()
-    ]
+        groups.setdefault(tuple(sizes.exact), (sizes, []))[1].append(profits)
+    return [(sizes, Finite(rows)) for sizes, rows in groups.values()]
 
 
-def lifted(reply: Reply, part: Instance, whole: Instance) -> Reply:
-    """A part's reply as a reply of the whole instance."""
-    return reply if part is whole else Reply(reply.order, lambda: reply.profits, part.sizes)
+def _part(whole: Instance, sizes: Numbers | None, profits: UncertaintySet, room: Fraction | None = None) -> Part:
+    if room is None:
+        same = sizes is None
+        instance = whole if same else whole.replace(sizes=sizes, uncertainty=profits, capacity=whole.capacity)
+        return Part(instance, sizes, False)
+    padded = Instance(
+        (sizes or whole.sizes).appended(room * 9 / 8),  # so that rounding never fills it
+        whole.leader_values.appended(0),
+        profits.with_idle_item(),
+        capacity=np.minimum(whole.capacity.exact, room),
+        capacity_price=whole.capacity_price,
+        follower=whole.follower,
+    )
+    return Part(padded, sizes, True)
+
+
+def partwise_gain(
+    instance: Instance, worst_gain: Callable[[Instance], tuple[Curve, list[Reply]]]
+) -> tuple[Curve, list[Reply]]:
+    """The whole of f before the price of capacity, and replies that attain it, from those of the parts."""
+    gains, replies = [], []
+    for part in parts_of(instance):
+        gain, own = worst_gain(part.instance)
+        gains.append(in_range(instance, gain))
+        replies += map(part.lifted, own)
+    if not all(gain.exact for gain in gains):
+        gains = [gain.in_floats() for gain in gains]
+    return lower_envelope(gains), replies
 
 
 class PartwiseAdversary:
     """Puts each challenge to every part in turn."""
 
     def __init__(self, instance: Instance, adversary_for: Callable[[Instance], Adversary]) -> None:
-        self._parts = [(part, adversary_for(part)) for part in fixed_size_parts(instance)]
+        self._parts = [(part, adversary_for(part.instance)) for part in parts_of(instance)]
 
     def answer(self, challenge: Challenge) -> None:
-        for part, adversary in self._parts:
-            if part is challenge.instance:
-                return adversary.answer(challenge)
-            total = float(part.sizes.floats.sum())
-            if challenge.low < total:  # beyond it the opening replies are all there is
-                high = min(challenge.high, total)
-                inner = Challenge(
-                    part,
-                    challenge.low,
-                    high,
-                    challenge.value,
-                    slope=challenge.slope,
-                    exhaustive=True,
-                    attained=False,
-                )
+        if self._parts[0][0].instance is challenge.instance:
+            return self._parts[0][1].answer(challenge)
+        bounds = [-math.inf] * len(self._parts)
+        for j, (part, adversary) in enumerate(self._parts):
+            total = float(part.instance.sizes.floats.sum())
+            if challenge.low >= total:  # everything is packed, as under the part's opening reply
+                bounds[j] = math.inf
+                continue
+            inner = challenge.posed_to(part.instance, min(challenge.high, total), len(self._parts) == 1)
+            try:
                 adversary.answer(inner)
+            finally:
                 for reply in inner.replies:
-                    challenge.offer(lifted(reply, part, challenge.instance))
-        challenge.close()
+                    challenge.offer(part.lifted(reply))
+                bounds[j] = inner.bound
+                challenge.prove(min(bounds))
+            if not inner.closed:
+                return
+        challenge.close(min(bounds))

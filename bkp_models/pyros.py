@@ -48,7 +48,7 @@ def _cardinality(pyros_set: Any) -> UncertaintySet:
 def _factor_model(pyros_set: Any) -> UncertaintySet:
     """The bounds are rounded outwards; the rule decides."""
     lower, upper = np.array(pyros_set.parameter_bounds, dtype=float).T
-    margin = np.where(upper > lower, 1e-6 * np.abs(lower), 0)
+    margin = np.where(upper > lower, 1e-6 * np.maximum(np.abs(lower), np.abs(upper)), 0)
     return Custom(lower - margin, upper + margin, partial(_own_constraints, pyros_set))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -37,6 +38,7 @@ class Run:
     precedence: bool = True
     observer: Callable[[Run], object] | None = None
     known_replies: Sequence[Reply] = ()  # for the leader's loop to start from
+    enough: float = math.inf  # the leader's loop may end once it has proven this value
     standing: Standing | None = None
     rounds: int = 0
     nodes: int = 0
@@ -51,6 +53,11 @@ class Run:
     @property
     def allowed_gap(self) -> float:
         return self.gap * value_scale(self.instance)
+
+    @property
+    def is_loose(self) -> bool:
+        """Whether `value` may be a mere bound. At the default gap it is f(capacity) itself."""
+        return self.gap > DEFAULT_GAP
 
     def require_floats(self) -> None:
         """Refuse data on which a search in floats could not keep the promise of `optimal`."""

@@ -71,6 +71,12 @@ class Scenario:
         return cls(list(profits), order, packing, sizes, exact | unspelt(profits))
 
 
+def idle_capacity(instance: Instance, worst: Scenario, capacity: float) -> float:
+    """How much of the capacity the follower leaves unused."""
+    idle = capacity - float(np.dot(worst.sizes or instance.sizes.floats, np.array(worst.packing)))
+    return idle if idle > 1e-9 * capacity else 0.0
+
+
 def unspelt(numbers: Numbers) -> dict[int, Fraction]:
     """The entries that differ from the decimal of their float."""
     differs = once_each(lambda x: decimal_of(float(x)) != x, numbers.fractions.values())
@@ -95,9 +101,10 @@ class Displayed:
 class Solution(Displayed):
     """The leader is proven to get `value` at `capacity`, and no capacity gives more than `upper_bound`.
 
-    That holds at every status. "optimal" adds that the two differ by at most gap·Σ|leader_values|,
-    and that `worst_case` gives the value. The curves of the `scenarios` prove the upper bound; the
-    list is None where it would exceed ten million numbers.
+    That holds at every status. "optimal" adds that the two differ by at most gap·Σ|leader_values|.
+    `worst_case` then gives the value, or under a gap above the default, comes within that gap of it.
+    The curves of the `scenarios` prove the upper bound; the list is None where it would exceed ten
+    million numbers.
     """
 
     status: Status

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from fractions import Fraction
@@ -15,11 +16,11 @@ from bkp_models.curve import lower_envelope
 from bkp_models.display import Summary
 from bkp_models.errors import InputError, VerificationError
 from bkp_models.exact import Numbers, decimal_of
-from bkp_models.follower import Reply, gain_curve, packing_of, price_of, reply_to
+from bkp_models.follower import Reply, gain_curve, packing_of, price_of, reply_in_order, reply_to
 from bkp_models.instance import RESOLUTION, Instance, resolution, rounding_error, value_scale
 from bkp_models.limits import checkpoint, run_limited
 from bkp_models.methods import METHODS
-from bkp_models.run import Run, envelope_of
+from bkp_models.run import DEFAULT_GAP, Run, envelope_of
 from bkp_models.solution import Displayed, Scenario, Solution
 from bkp_models.solvers.mixed_integer import check_solver
 from bkp_models.uncertainty import Budgeted, Custom, Listed, Product
@@ -102,6 +103,7 @@ class _Auditor:
     def __init__(self, instance: Instance, result: Solution, solver: str) -> None:
         self.instance, self.result, self.solver = instance, result, solver
         self.tolerance = 2 * resolution(instance) + 4e-14 * abs(result.value)
+        self._slack = result.gap * value_scale(instance) if result.gap > DEFAULT_GAP else 0.0
         low, high = instance.capacity.exact
         self.capacity = min(max(decimal_of(result.capacity), low), high)
         self.replies: list[Reply] = []
@@ -168,20 +170,26 @@ class _Auditor:
     def check_value(self) -> tuple[Basis, str]:
         point = self.instance.replace(capacity=[self.capacity, self.capacity])
         name = second_opinion(point, self.result.method)
-        run = Run(point, self.solver, gap=max(self.result.gap, RESOLUTION), known_replies=self.worst)
+        run = Run(point, self.solver, gap=RESOLUTION, known_replies=self.worst, enough=self._enough())
         try:
             METHODS[name].solve(run)
         except InputError as refusal:
             return "not checked", f"the method {name} refuses: {refusal}"
         assert run.standing is not None
-        self._compare(run.standing.value, f"the method {name} finds the worst case at the capacity to be")
+        self._compare(run.standing.upper_bound, f"the method {name} finds the worst case at the capacity to be")
         basis = _basis(self.instance, name, run.standing.exact)
-        return basis, f"the method {name} finds {float(run.standing.value):.12g}"
+        at_least = "" if run.standing.value == run.standing.upper_bound else "at least "
+        return basis, f"the method {name} finds {at_least}{float(run.standing.value):.12g}"
+
+    def _enough(self) -> float:
+        """The second method need prove no more than the value, which may lie well below the worst case."""
+        return self.result.value if self.result.status != "optimal" or self._slack else math.inf
 
     def _compare(self, found: Any, source: str) -> None:
-        """An optimal result claims f(capacity) itself; any other claims only a lower bound."""
+        """An optimal result claims f(capacity) itself, up to a loose gap; any other only a lower bound."""
         excess = float(found) - self.result.value
-        holds = excess >= -self.tolerance and (self.result.status != "optimal" or excess <= self.tolerance)
+        tight = self.result.status != "optimal" or excess <= self.tolerance + self._slack
+        holds = excess >= -self.tolerance and tight
         _demand(holds, f"{source} {float(found):.12g}, but the value is {self.result.value:.12g}")
 
     def _admit(self, scenario: Scenario, name: str) -> tuple[Reply, Basis]:
@@ -208,9 +216,8 @@ class _Auditor:
                 and values[i] * sizes[j] == values[j] * sizes[i]
             )
             _demand(alike, f"the order of {name} is not the follower's: he packs item {j} before item {i}")
-        return Reply(
-            order, lambda: profits, true.sizes
-        ), "exact" if membership == "exact" else "floating point"
+        basis: Basis = "exact" if membership == "exact" else "floating point"
+        return reply_in_order(instance, order, profits, true.sizes), basis
 
     def _obeys_rule(self, profits: Numbers) -> bool:
         if not isinstance(self.instance.uncertainty, Custom):

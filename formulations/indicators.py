@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 
 def add_indicators(block: Any, packing: Any) -> None:
     """full_i ≤ x_i ≤ started_i."""
-    items = packing.index_set()
+    items = range(len(packing))
     block.started = pyo.Var(items, within=pyo.Binary)
     block.full = pyo.Var(items, within=pyo.Binary)
     block.only_if_started = pyo.Constraint(items, rule=lambda _, i: packing[i] <= block.started[i])

@@ -9,9 +9,15 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import linprog, nnls
 
-CASES = [json.loads(line) for line in (Path(__file__).parent / "data/cases.jsonl").read_text().splitlines()]
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
+
+
+def _cases(name):
+    return [json.loads(line) for line in (ROOT / "tests/data" / name).read_text().splitlines()]
+
+
+CASES = _cases("cases.jsonl") + _cases("cases-signed.jsonl")
 
 
 def case_name(case):
@@ -36,6 +42,8 @@ def gain(sizes, values, profits, capacity, optimistic):
     """Dantzig's rule, in rationals."""
     sign, total = -1 if optimistic else 1, 0
     for i in sorted(range(len(sizes)), key=lambda i: (-profits[i] / sizes[i], sign * values[i] / sizes[i])):
+        if (profits[i], -sign * values[i]) < (0, 0):
+            break  # he would rather leave the rest idle
         share = min(1, capacity / sizes[i])
         total, capacity = total + share * values[i], capacity - share * sizes[i]
     return total
@@ -63,7 +71,7 @@ def in_set(uncertainty, profits, slack=1e-7):
         return any(np.allclose(c, row, rtol=1e-12) for row in rows)
 
     def boxed():
-        return np.all(field("lower", 0) - slack <= c) and np.all(c <= field("upper", math.inf) + slack)
+        return np.all(field("lower", -math.inf) - slack <= c) and np.all(c <= field("upper", math.inf) + slack)
 
     def moves():
         shift, deviation = np.abs(c - field("nominal")), field("deviation")
@@ -71,7 +79,9 @@ def in_set(uncertainty, profits, slack=1e-7):
 
     def mahalanobis():
         shift = c - field("nominal")
-        return math.sqrt(shift @ np.linalg.solve(field("covariance"), shift))
+        weights = np.linalg.pinv(field("covariance"), 1e-12, hermitian=True) @ shift
+        in_span = np.allclose(field("covariance") @ weights, shift, atol=slack)
+        return math.sqrt(max(shift @ weights, 0)) if in_span else math.inf
 
     return {
         "certain": lambda: among([field("profits")]),
@@ -102,7 +112,7 @@ def assert_true_worst_case(data, result):
     assert in_set(data["uncertainty"], worst.profits)
     best = linprog(-np.array(worst.profits), [sizes], [result.capacity], bounds=(0, 1))
     assert sizes @ packing <= result.capacity + 1e-9
-    assert packing @ worst.profits >= -best.fun * (1 - 1e-9)
+    assert packing @ worst.profits >= -best.fun - 1e-9 * np.abs(worst.profits).sum()
     cost = data.get("capacity_price", 0) * result.capacity
     assert abs(packing @ data["leader_values"] - cost - result.value) <= tolerance(data)
     optimistic, values = data.get("follower") == "optimistic", exact(data["leader_values"])

@@ -12,12 +12,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from bkp_models.challenge import Challenge
 from bkp_models.combinatorial.interval import by_rising_value
-from bkp_models.follower import gain_floor, net_curve, price_of
-from bkp_models.instance import Instance, resolution
+from bkp_models.instance import Instance
 from bkp_models.limits import checkpoint
 from bkp_models.patterns.box import BoxRealiser
-from bkp_models.run import Run, Standing
 
 
 def _prefix_sums(weights: np.ndarray) -> np.ndarray:
@@ -26,7 +25,10 @@ def _prefix_sums(weights: np.ndarray) -> np.ndarray:
 
 
 class AllHeads:
-    def __init__(self, instance: Instance, ranges: BoxRealiser) -> None:
+    """An adversary for single capacities."""
+
+    def __init__(self, instance: Instance) -> None:
+        self._ranges = ranges = BoxRealiser(instance)
         items = by_rising_value(instance)
         sizes, values = instance.sizes.floats[items], instance.leader_values.floats[items]
         self._slopes = values / sizes
@@ -50,7 +52,11 @@ class AllHeads:
             regroup = np.argsort(~zero, kind="stable")
             places, sizes, values = places[regroup], sizes[regroup], values[regroup]
 
-    def worst(self, capacity: float) -> int:
+    def answer(self, challenge: Challenge) -> None:
+        challenge.offer(self._ranges.head_reply(self._worst(challenge.low)))
+        challenge.close(challenge.value)
+
+    def _worst(self, capacity: float) -> int:
         misfit = np.maximum(self._size_before - capacity, capacity - self._size_with).clip(min=0)
         fitting = np.flatnonzero(misfit == misfit.min())
         room, gain = capacity - self._size_before[fitting], self._gain_before[fitting]
@@ -65,23 +71,3 @@ class AllHeads:
             end = np.where(packed, zeros[-1] + end - zeros[end], zeros[end])
         gain += room * self._slopes[np.minimum(place, len(self._slopes) - 1)]
         return int(self._heads[fitting[np.argmin(gain)]])
-
-
-def maximise(run: Run) -> None:
-    run.require_floats()
-    instance, ranges = run.instance, BoxRealiser(run.instance)
-    heads, price = AllHeads(instance, ranges), price_of(instance)
-    candidate, value = gain_floor(instance).less(price).peak()
-    capacity, envelope, replies = candidate, None, []
-    while True:
-        checkpoint()
-        replies.append(ranges.head_reply(heads.worst(candidate)))
-        curve = net_curve(instance, replies[-1])
-        envelope = curve if envelope is None else envelope.minimum(curve)
-        if run.standing is None or envelope(candidate) > value:
-            capacity, value = candidate, envelope(candidate)
-        candidate, upper_bound = envelope.peak()
-        run.rounds += 1
-        run.publish(Standing(capacity, min(value, upper_bound), upper_bound, tuple(replies)))
-        if upper_bound - value <= max(run.allowed_gap, resolution(instance)):
-            return

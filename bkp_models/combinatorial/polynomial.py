@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from bkp_models.combinatorial import interval, interval_at_scale
+from bkp_models.combinatorial import interval
 from bkp_models.combinatorial.hull import arrangement_replies
+from bkp_models.combinatorial.interval_at_scale import AllHeads
 from bkp_models.curve import Curve
-from bkp_models.follower import Reply, gain_curve, in_range, listed_replies
+from bkp_models.leader import Leader
+from bkp_models.parts import PartwiseAdversary, partwise_gain
+from bkp_models.follower import Reply, gain_curve, in_range, listed_replies, reply_to
 from bkp_models.instance import Instance, rounding_error
 from bkp_models.patterns.box import BoxRealiser
 from bkp_models.run import DEFAULT_GAP, Run, envelope_of, settle, use_fractions
@@ -29,12 +32,10 @@ def worst_gain(instance: Instance) -> tuple[Curve, list[Reply]]:
     For certain and finite sets it is the envelope of the scenarios' curves (section 2, Theorem 2).
     """
     if isinstance(instance.uncertainty, Interval):
-        box = BoxRealiser(instance)
-        gain = interval.leader(instance, box, use_fractions(instance, len(instance)))
-        return gain, [box.head_reply(head) for head in box.heads()]
-    is_hull = isinstance(instance.uncertainty, Hull)
-    replies = arrangement_replies(instance) if is_hull else listed_replies(instance)
-    return envelope_of(instance, replies, use_fractions(instance, len(replies))), replies
+        return partwise_gain(instance, _by_heads)
+    if isinstance(instance.uncertainty, Hull):
+        return partwise_gain(instance, lambda part: _with_envelope(part, arrangement_replies(part)))
+    return _with_envelope(instance, listed_replies(instance))
 
 
 def solve(run: Run) -> None:
@@ -42,9 +43,25 @@ def solve(run: Run) -> None:
     if isinstance(instance.uncertainty, Interval):
         steep = rounding_error(instance) > DEFAULT_GAP
         if len(instance) > (_QUADRATIC_IN_FRACTIONS_UP_TO if steep else _QUADRATIC_UP_TO):
-            return interval_at_scale.maximise(run)
+            opening = reply_to(instance, instance.uncertainty.lower)
+            return Leader(run, PartwiseAdversary(instance, AllHeads), [opening]).maximise()
         if instance.capacity.at(0) == instance.capacity.at(1):
-            box = BoxRealiser(instance)
-            reply = box.head_reply(interval.adversary(instance, box, instance.capacity.at(0)))
-            return settle(run, in_range(instance, gain_curve(instance, reply, exact=True)), [reply])
+            return settle(run, *partwise_gain(instance, _by_worst_head))
     settle(run, *worst_gain(instance))
+
+
+def _with_envelope(instance: Instance, replies: list[Reply]) -> tuple[Curve, list[Reply]]:
+    return envelope_of(instance, replies, use_fractions(instance, len(replies))), replies
+
+
+def _by_heads(part: Instance) -> tuple[Curve, list[Reply]]:
+    box = BoxRealiser(part)
+    gain = interval.leader(part, box, use_fractions(part, len(part)))
+    return gain, [box.head_reply(head) for head in box.heads()]
+
+
+def _by_worst_head(part: Instance) -> tuple[Curve, list[Reply]]:
+    """For a capacity range of one point."""
+    box = BoxRealiser(part)
+    reply = box.head_reply(interval.adversary(part, box, part.capacity.at(0)))
+    return in_range(part, gain_curve(part, reply, exact=True)), [reply]

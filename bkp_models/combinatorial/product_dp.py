@@ -55,11 +55,11 @@ class ProductProgram:
     def answer(self, challenge: Challenge) -> None:
         thresholds = np.unique(self._options.keys).tolist()
         value, threshold, size, room = min(self._best_at(threshold, challenge) for threshold in thresholds)
-        if value < challenge.cutoff:
+        if value < challenge.finest_cutoff:
             reply = self._options.realise(self._pattern(threshold, size, room))
             assert reply is not None, "every entry of the table is reachable"
             challenge.offer(reply)
-        challenge.close()
+        challenge.close(challenge.value)
 
     def _roles(self, threshold: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The mask of items forced in, the whole items, and the divisible ones by rising d/a."""

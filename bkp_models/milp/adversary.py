@@ -43,7 +43,7 @@ class MilpAdversary:
         """Search window by window. Any harsher reply will do: only the last round has to be a proof."""
         windows = self._windows(challenge)
         challenge.prove(min(self.assembly.ranges.rough_bound(challenge, *window) for window in windows))
-        met_known_reply = not challenge.attained
+        met_known_reply = not challenge.attained or challenge.tolerance > challenge.resolution
         for window in windows:
             model = self.model_for(challenge.low, challenge.high, window)
             met_known_reply |= self._search(challenge, model, whole=len(windows) == 1)
@@ -79,9 +79,10 @@ class MilpAdversary:
         values, found = challenge.item_values, False
         gain = sum(values[i] * model.packing[i] for i in model.packing)
         model.gain = pyo.Objective(expr=gain)
-        ceiling = challenge.value + 1000 * challenge.tolerance  # loose enough to admit the known reply
+        ceiling = challenge.value + 1000 * challenge.resolution  # loose enough to admit the known reply
         if not whole:
-            model.cutoff = pyo.Constraint(expr=gain <= ceiling)
+            rough = challenge.tolerance > 1000 * challenge.resolution
+            model.cutoff = pyo.Constraint(expr=gain <= (challenge.cutoff if rough else ceiling))
         while True:
             known = ceiling if whole and challenge.attained and not found else None
             result = Translation(model).solve(
@@ -120,7 +121,7 @@ class MilpAdversary:
         forbid(model, model.follower, self._conflicts[-1])
         if self._power is not None:
             ball = model.uncertainty
-            for i in model.packing:
+            for i in ball.length:
                 length = abs(ball.coordinate[i].value)
                 if length**self._power > ball.share[i].value + 1e-6:
                     self._tangents.append((i, length))

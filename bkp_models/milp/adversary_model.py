@@ -11,7 +11,8 @@ from bkp_models.errors import InputError
 from bkp_models.follower import gain_curve, price_of
 from bkp_models.milp.adversary import MilpAdversary
 from bkp_models.milp.set_blocks import add_profits, ball_power
-from bkp_models.parts import fixed_size_parts
+from bkp_models.parts import parts_of
+from bkp_models.instance import largest_total
 from bkp_models.realisers import opening_replies
 from bkp_models.run import Run
 from formulations.followers import Follower
@@ -20,20 +21,31 @@ from formulations.followers import Follower
 def build_adversary_model(
     run: Run, capacity: float, formulation: str | Follower, nonlinear: bool, refine: bool
 ) -> Any:
-    instance, *others = fixed_size_parts(run.instance)
+    part, *others = parts_of(run.instance)
     if others:
         raise InputError(
             "the adversary's model needs one vector of sizes, but these scenarios bring several; "
             "build it for each group of scenarios that share their sizes"
         )
+    instance, count = part.instance, len(run.instance)
     adversary = MilpAdversary(run, instance, formulation)
-    filled = min(capacity, float(instance.sizes.floats.sum()))
+    filled = min(capacity, largest_total(run.instance))
     is_relaxed = instance.optimistic or (ball_power(instance.uncertainty) is not None and not nonlinear)
     if refine and is_relaxed:
         known = float(gain_curve(instance, opening_replies(instance)[0])(filled))
         adversary.answer(Challenge(instance, filled, filled, known, exhaustive=True))
     model = adversary.model_for(filled, filled, window=None, nonlinear=nonlinear)
-    add_profits(model, model.positions, instance.uncertainty)
-    gain = sum(value * model.packing[i] for i, value in enumerate(instance.leader_values))
+    add_profits(model, model.positions, instance.uncertainty, count)
+    if part.has_idle_item:
+        _hide_idle_item(model, count)
+    gain = sum(value * model.packing[i] for i, value in enumerate(run.instance.leader_values))
     model.objective = pyo.Objective(expr=gain - price_of(instance) * capacity)
     return model
+
+
+def _hide_idle_item(model: Any, count: int) -> None:
+    """`packing` is to hold the user's items only."""
+    shares = model.packing
+    model.del_component(shares)
+    model.packing_and_idle, model.packing = shares, pyo.Var(range(count), bounds=(0, 1))
+    model.same_packing = pyo.Constraint(range(count), rule=lambda _, i: model.packing[i] == shares[i])

@@ -113,7 +113,7 @@ class Master:
         return float(run.standing.value), reply
 
     def _add(self, block: Any, reply: Reply) -> None:
-        key = (id(block), reply.order.tobytes(), id(reply.sizes))
+        key = (id(block), reply.wanted.tobytes(), id(reply.sizes))
         if key in self._seen:
             raise SolverError(
                 f"{self.solver} keeps breaking a scenario of {block.name}; the model is badly scaled"

@@ -14,6 +14,7 @@ from bkp_models.instance import Instance, size_vectors, value_scale
 from bkp_models.limits import checkpoint
 from bkp_models.milp.assembly import check_size_spread
 from bkp_models.milp.translation import set_unit
+from bkp_models.parts import parts_of
 from bkp_models.patterns.box import BoxRealiser
 from bkp_models.uncertainty import Budgeted, Listed
 from formulations.scenarios.ordered import ordered
@@ -43,11 +44,11 @@ def all_deciding_replies(instance: Instance) -> list[Reply] | None:
     if isinstance(uncertainty, Listed):
         replies = listed_replies(instance)
     elif isinstance(uncertainty, Budgeted) and uncertainty.tariff.unlimited:
-        box = BoxRealiser(instance)
-        replies = [box.head_reply(head) for head in box.heads()]
+        boxes = [(part, BoxRealiser(part.instance)) for part in parts_of(instance)]
+        replies = [part.lifted(box.head_reply(head)) for part, box in boxes for head in box.heads()]
     else:
         return None
-    return list({(reply.order.tobytes(), id(reply.sizes)): reply for reply in replies}.values())
+    return list({(reply.wanted.tobytes(), id(reply.sizes)): reply for reply in replies}.values())
 
 
 def fill_block(block: Any, robust: Robust, replies: Sequence[Reply]) -> Any:
@@ -68,18 +69,17 @@ def add_scenario(block: Any, reply: Reply) -> None:
     """The follower's packing under one reply, and the cap that it puts on the leader's value."""
     checkpoint()
     instance: Instance = block.bkp.instance
-    sizes, values = list(reply.sizes or instance.sizes), list(instance.leader_values)
-    order, excess = (
-        reply.order.tolist(),
-        instance.capacity.at(1) - (reply.sizes or instance.sizes).exact.sum(),
-    )
-    if excess > 0:  # capacity beyond the total size goes to a last, worthless item
-        sizes, values, order = [*sizes, float(excess)], [*values, 0.0], [*order, len(order)]
-    scenario, items = block.scenario[len(block.scenario)], range(len(order))
-    scenario.packing = pyo.Var(items, bounds=(0, 1))
-    scenario.fill = pyo.Constraint(expr=sum(sizes[i] * scenario.packing[i] for i in items) == block.capacity)
-    SCENARIO_BLOCKS[block.bkp.formulation](scenario, scenario.packing, order)
-    gain = sum(values[i] * scenario.packing[i] for i in items)
+    own, order, idle = reply.sizes or instance.sizes, reply.wanted.tolist(), len(instance)
+    scenario, wanted = block.scenario[len(block.scenario)], set(order)
+    scenario.packing = pyo.Var(range(idle), bounds=lambda _, i: (0, int(i in wanted)), initialize=0)
+    shares, sizes = {i: scenario.packing[i] for i in order}, list(own)
+    excess = instance.capacity.at(1) - own.exact[order].sum()
+    if excess > 0 or not order:  # capacity that the follower does not want goes to a last, worthless item
+        scenario.idle = shares[idle] = pyo.Var(bounds=(0, 1))
+        sizes.append(float(excess))
+    scenario.fill = pyo.Constraint(expr=sum(sizes[i] * x for i, x in shares.items()) == block.capacity)
+    SCENARIO_BLOCKS[block.bkp.formulation](scenario, list(shares.values()))
+    gain = sum(instance.leader_values[i] * shares[i] for i in order)
     scenario.caps_value = pyo.Constraint(
         expr=block.value <= gain - float(instance.capacity_price) * block.capacity
     )

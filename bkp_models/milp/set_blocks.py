@@ -46,16 +46,16 @@ def add_set_block(block: Any, positions: Any, uncertainty: UncertaintySet, nonli
         (nonlinear_ball if nonlinear else outer_ball)(block, positions, factor, power)
 
 
-def add_profits(block: Any, positions: Any, uncertainty: UncertaintySet) -> None:
-    """`block.profits`, in the user's units."""
+def add_profits(block: Any, positions: Any, uncertainty: UncertaintySet, count: int) -> None:
+    """`block.profits` for the first `count` items, in the user's units."""
     lower, upper = uncertainty.box
-    widths = (upper.exact - lower.exact).astype(float)
-    block.profits = pyo.Var(positions.index_set(), bounds=lambda _, i: (lower[i], upper[i]))
+    widths, items = (upper.exact - lower.exact).astype(float), range(count)
+    block.profits = pyo.Var(items, bounds=lambda _, i: (lower[i], upper[i]))
     block.profit_position = pyo.Constraint(
-        positions.index_set(), rule=lambda _, i: block.profits[i] == lower[i] + widths[i] * positions[i]
+        items, rule=lambda _, i: block.profits[i] == lower[i] + widths[i] * positions[i]
     )
-    for i in positions:
-        set_unit(block, block.profits[i], widths[i] or upper[i])
+    for i in items:
+        set_unit(block, block.profits[i], widths[i] or abs(upper[i]))
 
 
 def _listed(block: Any, positions: Any, listed: Listed) -> None:
@@ -81,7 +81,7 @@ def _budgeted(block: Any, positions: Any, budgeted: Budgeted) -> None:
 
 
 def _custom(block: Any, positions: Any, custom: Custom) -> None:
-    add_profits(block, positions, custom)
+    add_profits(block, positions, custom, custom.ruled)
     block.user = pyo.Block()
     returned = custom.rule(block.user, block.profits)
     if getattr(returned, "is_expression_type", lambda: False)():

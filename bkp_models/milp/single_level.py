@@ -41,7 +41,7 @@ def _generated_replies(run: Run, generator: Method) -> list[Reply]:
     instance, price = run.instance, price_of(run.instance)
     if generator.whole is not None:
         gain, replies = generator.whole(instance)
-        gain = Curve(gain.capacities.astype(float), gain.values.astype(float))
+        gain = gain.in_floats()
         level = gain.less(price).peak()[1] - NEAR_OPTIMAL * value_scale(instance)
     else:
         leader = generator.leader(run)

@@ -9,7 +9,7 @@ import numpy as np
 
 from bkp_models.api import value_function
 from bkp_models.exact import Numbers
-from bkp_models.follower import Reply, net_curve
+from bkp_models.follower import net_curve, reply_in_order
 from bkp_models.instance import Instance
 from bkp_models.nominal import nominal_curve
 from bkp_models.plots.canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, axes, finish
@@ -59,7 +59,7 @@ def _draw_scenarios(ax: Any, f: ValueFunction) -> None:
     instance, few = f.instance, len(f.scenarios) <= _MOST_NAMED
     for s, (scenario, colour) in enumerate(zip(f.scenarios, cycle((ORANGE, SKY, PURPLE, BLUE)))):
         sizes = None if scenario.sizes is None else Numbers(np.array(scenario.sizes))
-        reply = Reply(np.array(scenario.order), scenario.exact, sizes)
+        reply = reply_in_order(instance, np.array(scenario.order), scenario.exact(), sizes)
         curve = net_curve(instance, reply)
         if few:
             style = {"color": colour, "linewidth": 1.4, "label": f"scenario {s + 1}", "zorder": 3}

@@ -9,7 +9,7 @@ import numpy as np
 from bkp_models.errors import InputError
 from bkp_models.instance import item_names
 from bkp_models.plots.canvas import BLUE, GREY, MOST_LABELS, ORANGE, RED, axes, finish, literal
-from bkp_models.solution import Evaluation, Solution
+from bkp_models.solution import Evaluation, Solution, idle_capacity
 
 
 def plot_packing(result: Solution | Evaluation, ax: Any = None) -> Any:
@@ -48,8 +48,11 @@ def plot_packing(result: Solution | Evaluation, ax: Any = None) -> Any:
                 zorder=3 + large,
             )
     threshold = ratios[max(np.count_nonzero(packing) - 1, 0)]
+    if not instance.uncertainty.all_positive and idle_capacity(instance, worst, result.capacity):
+        threshold = 0.0
+    threshold = max(threshold, 0.0)
     ax.axvline(threshold, color=RED, linestyle="--", linewidth=1, label=f"threshold {threshold:.6g}")
-    if high.max() > 30 * low.min():
+    if high.max() > 30 * low.min() > 0:
         ax.set_xscale("log")
     if few:
         names = item_names(instance)

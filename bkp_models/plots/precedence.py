@@ -9,7 +9,7 @@ import numpy as np
 from bkp_models.api import checked_instance
 from bkp_models.errors import InputError
 from bkp_models.instance import Instance, item_names
-from bkp_models.parts import fixed_size_parts
+from bkp_models.parts import parts_of
 from bkp_models.plots.canvas import BLUE, GREY, MOST_LABELS, RED, axes, finish, literal
 from bkp_models.ranges import RatioRanges
 
@@ -24,13 +24,13 @@ def precedence_graph(instance: Instance) -> Any:
     """
     from formulations.precedence import precedence_dag
 
-    part, *others = fixed_size_parts(checked_instance(instance))
+    part, *others = parts_of(checked_instance(instance))
     if len(instance) > MOST_ITEMS:
         raise InputError(f"the precedence DAG is shown for at most {MOST_ITEMS:,} items")
     if others:
         raise InputError("precedence needs one vector of sizes, but these scenarios bring several")
-    ranges = RatioRanges(part)
-    return precedence_dag(ranges.lowest, ranges.highest)
+    ranges, items = RatioRanges(part.instance), slice(len(instance))
+    return precedence_dag(ranges.lowest[items], ranges.highest[items])
 
 
 def plot_precedence(instance: Instance, ax: Any = None) -> Any:

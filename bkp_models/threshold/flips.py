@@ -37,9 +37,16 @@ class FlipSets:
     """
 
     def __init__(
-        self, items: np.ndarray, steps: np.ndarray, landing: Landing, gap: float, limit: int, merge: bool
+        self,
+        items: np.ndarray,
+        steps: np.ndarray,
+        others: np.ndarray,
+        landing: Landing,
+        gap: float,
+        limit: int,
+        merge: bool,
     ) -> None:
-        """`steps` has the row of each single flip, by rising penalty."""
+        """`steps` has the row of each single flip, by rising penalty. `others` may help a set to land."""
         self.totals, self._links = np.zeros((1, 4)), np.zeros(1, dtype=int)
         self.complete_below, self.merged = np.inf, False
         parents, length, review_at = [self._links], 1, min(2 * limit, _REVIEW_ABOVE)
@@ -55,7 +62,7 @@ class FlipSets:
             self._links = np.concatenate([self._links, np.arange(length, length + len(fitting))])
             length += len(fitting)
             if len(self._links) > review_at:
-                gap = self._review(steps[j + 1 :], landing, gap, limit, merge)
+                gap = self._review(np.vstack([steps[j + 1 :], others]), landing, gap, limit, merge)
                 review_at = max(int(1.5 * len(self._links)), min(2 * limit, _REVIEW_ABOVE))
         self._parents = np.concatenate(parents)
         self._flipped = np.repeat(np.append(-1, items[: len(parents) - 1]), [len(p) for p in parents])

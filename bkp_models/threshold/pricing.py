@@ -7,7 +7,7 @@ critical item pays both. A price is 0 if the item is there already and infinite 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -77,7 +77,7 @@ class ProductPricing(BoxPricing):
 def _generous_allowance(realiser: TariffRealiser) -> float:
     """The allowance, plus all that rounding could add to a pattern's cost. Realising it decides."""
     tariff = realiser.tariff
-    rounding = 2e-15 * float(realiser.weights @ realiser.levels[realiser.ranks[2]])
+    rounding = 2e-15 * float(realiser.weights @ np.abs(realiser.levels[realiser.ranks]).max(axis=0))
     return float(tariff.allowance) * (1 + tariff.power * TOLERANCE / 2) + tariff.power * rounding
 
 
@@ -120,19 +120,20 @@ class PowerPricing(Pricing):
 
     def __init__(self, realiser: TariffRealiser) -> None:
         low, self._starts, high = realiser.levels[realiser.ranks]
-        self._low, self._high = low - 2e-15 * high, high + 2e-15 * high
+        magnitudes = np.maximum(-low, high)
+        self._low, self._high = low - 2e-15 * magnitudes, high + 2e-15 * magnitudes
+        self._smallest = magnitudes[magnitudes > 0].min(initial=magnitudes.max() or 1)
         self._weights, self._power = realiser.weights, realiser.tariff.power
         self._fixed = np.sort(self._starts[self._weights == 0])
         self.allowance = _generous_allowance(realiser)
-        self.span = (self._starts.min() * (1 - 2e-15), self._starts.max() * (1 + 2e-15))
+        self.span = _widened(self._starts.min(), self._starts.max(), 2e-15)
         typical_move = np.sort(high - low)[len(low) // 2] / 2 * min(1, 4 / len(low)) ** (1 / self._power)
         self._narrow = 0.4 * typical_move / self._power
 
     def prices(self, left: np.ndarray, right: np.ndarray) -> Prices:
         # A fixed item inside the window can hold λ away from where the cost's slope is zero.
-        unblocked = self._fixed.searchsorted(left * (1 - 4e-15)) == self._fixed.searchsorted(
-            right * (1 + 4e-15)
-        )
+        first, last = _widened(left, right, 4e-15)
+        unblocked = self._fixed.searchsorted(first) == self._fixed.searchsorted(last, side="right")
         by_tangents = (right - left <= self._narrow) & unblocked
         left, right = left[:, None], right[:, None]
         width = (right - left) * self._weights
@@ -155,11 +156,15 @@ class PowerPricing(Pricing):
         return costs
 
     def divisible(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        return right - left > 1e-13 * right
+        return right - left > 1e-13 * np.maximum(np.maximum(-left, right), self._smallest)
 
     def split(self, left: float, right: float, pieces: int) -> tuple[np.ndarray, np.ndarray]:
         edges = np.linspace(left, right, pieces + 1)
         return edges[:-1], edges[1:]
+
+
+def _widened(left: Any, right: Any, share: float) -> tuple[Any, Any]:
+    return left - share * abs(left), right + share * abs(right)
 
 
 def pricing_for(realiser: Realiser) -> Pricing:

@@ -18,6 +18,8 @@ from bkp_models.instance import value_scale
 from bkp_models.threshold.pricing import Prices
 
 _MAX_STEPS = 40
+_TILTS = 1 + np.r_[0, -(0.4 ** np.arange(10)), 0.4 ** np.arange(-2, 10)]
+_RATES = (0.5, 1, 2, 3, 5, 8, 12, 20)  # β·gap
 
 
 # A region of the search keeps the line d·x ≥ intercept + slope·b that last bounded it, and the range
@@ -76,7 +78,9 @@ class _Knapsacks:
         return bound, self.overspent[rows] + spent, price
 
 
-def improve_lines(windows: np.ndarray, challenge: Challenge, prices: Prices, allowance: float) -> None:
+def improve_lines(
+    windows: np.ndarray, challenge: Challenge, prices: Prices, allowance: float, fully: bool = False
+) -> None:
     """Maximise each window's bound, from its last multiplier, until more could hardly matter."""
     start = windows["multiplier"]
     knapsacks = _Knapsacks(challenge, prices, allowance)
@@ -84,7 +88,7 @@ def improve_lines(windows: np.ndarray, challenge: Challenge, prices: Prices, all
     least, most = knapsacks.forced_size - noise, knapsacks.forced_size + knapsacks.free_size + noise
     natural = value_scale(challenge.instance) / (allowance or 1)
     # About the spacing of the smallest flip penalties: a rougher μ would start the core far from feasible.
-    precision = value_scale(challenge.instance) / max(len(challenge.instance), 100) ** 2
+    precision = value_scale(challenge.instance) / max(len(challenge.instance), 100) ** 2 * (not fully)
     searches = [_MultiplierSearch(multiplier, natural, precision) for multiplier in start.tolist()]
     rows, fillable = list(range(len(start))), ((least <= challenge.high) & (most >= challenge.low)).tolist()
     for _ in range(_MAX_STEPS):
@@ -97,6 +101,25 @@ def improve_lines(windows: np.ndarray, challenge: Challenge, prices: Prices, all
     windows["intercept"] = bound - np.minimum(price * challenge.low, price * challenge.high)
     windows["slope"], windows["multiplier"] = price + challenge.slope, multiplier
     windows["least"], windows["most"] = least, most
+
+
+def sharpest_multipliers(
+    challenge: Challenge, prices: Prices, allowance: float, best: float
+) -> tuple[float, float]:
+    """The π and μ, around the `best` μ of one window, that leave the fewest sets of flips to list.
+
+    Where the bound is nearly flat in μ, giving up a little of it raises the penalties a lot. For any
+    β > 0, at most exp(β·gap)·Π (1 + exp(−β·penalty_i)) sets have penalties that fit in the gap.
+    """
+    knapsacks, multipliers = _Knapsacks(challenge, prices, allowance), best * _TILTS
+    bounds, _, filling = knapsacks.dual(np.zeros(len(_TILTS), dtype=int), multipliers)
+    gaps = np.maximum(challenge.finest_cutoff - bounds, challenge.resolution)
+    net = knapsacks.values - filling[:, None] * knapsacks.sizes + multipliers[:, None] * knapsacks.extra
+    shares = np.abs(net) / gaps[:, None]
+    log_counts = np.min([rate + np.log1p(np.exp(-rate * shares)).sum(axis=1) for rate in _RATES], axis=0)
+    log_counts[0] -= 1  # the best bound, unless another is clearly better
+    sharpest = int(log_counts.argmin())
+    return float(filling[sharpest]), float(multipliers[sharpest])
 
 
 class _MultiplierSearch:
@@ -125,7 +148,7 @@ class _MultiplierSearch:
             (left, low, rise), (right, high, fall) = self._rising, self._falling
             self.trial = min(max((high - low + rise * left - fall * right) / (rise - fall), left), right)
             promise = low + rise * (self.trial - left) - self.best[0]
-            return promise > max(min(0.02 * gap, self._precision), challenge.tolerance / 4)
+            return promise > max(min(0.02 * gap, self._precision), challenge.resolution / 4)
         self.trial = multiplier * self._stride if slope > 0 else multiplier / self._stride
         self._stride = min(self._stride**3, 30)
         if multiplier == 0:

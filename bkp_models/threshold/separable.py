@@ -1,7 +1,8 @@
 """Best-first search over windows of the threshold, for the sets that charge item by item.
 
-The windows always partition the range of λ, and they outlive a challenge: each keeps the line that
-last bounded it, which at a nearby capacity dismisses most of them without any work.
+The windows always partition the patterns, and they outlive a challenge: each keeps the line that
+last bounded it, which at a nearby capacity dismisses most of them without any work. A window that
+cannot be narrowed, and whose bound leans on a fraction of some large item, is split by that item's role.
 """
 
 from __future__ import annotations
@@ -17,13 +18,16 @@ from bkp_models.realisers import realiser_for
 from bkp_models.run import Run
 from bkp_models.threshold.core import Core, Effort, Refuted
 from bkp_models.threshold.pricing import PowerPricing, Prices, pricing_for
-from bkp_models.threshold.relaxation import LINE_FIELDS, improve_lines, line_bounds
+from bkp_models.threshold.relaxation import LINE_FIELDS, improve_lines, line_bounds, sharpest_multipliers
 
-FIRST_FLIP_SETS, MOST_FLIP_SETS = 48, 2_000_000
+FIRST_FLIP_SETS, HALVES_FROM, MOST_FLIP_SETS = 48, 1000, 2_000_000
+_HOPELESS = 0.05  # lists that close a smaller share of the gap will not close it by growing
+_PAYING = 0.02  # the product of the shares of the gap that the two weakest branches close
 # Patterns that cannot be realised split their window. Those that only just miss would split it for
 # ever, so each generation puts up with more of them, and the last one is not split.
 _FIRST_PATIENCE, _MOST_PATIENCE = 4, 2000
-_LASTING = [("left", float), ("right", float), ("multiplier", float), *LINE_FIELDS]
+_FULL, _CRITICAL, _EMPTY = range(3)  # an item's role, and the row of its cost in that role
+_LASTING = [("left", float), ("right", float), ("roles", int), ("halves", bool), ("multiplier", float)]
 _PER_CHALLENGE = [("bound", float), ("fresh", bool), ("flip_sets", int), ("merge", bool), ("patience", int)]
 
 
@@ -32,22 +36,26 @@ class SeparableAdversary:
         self.run, self.realiser = run, realiser_for(instance)
         self.pricing = pricing_for(self.realiser)
         self._batch = min(max(4, 1000 // len(instance)), 14)  # small arrays cost no less than these
-        self._windows = np.zeros(1, _LASTING + _PER_CHALLENGE)
+        self._windows = np.zeros(1, _LASTING + LINE_FIELDS + _PER_CHALLENGE)
         self._windows["left"], self._windows["right"] = self.pricing.span
-        self._windows["intercept"], self._windows["most"] = -np.inf, np.inf
+        self._windows["intercept"], self._windows["most"], self._windows["halves"] = -np.inf, np.inf, True
+        self._roles: list[dict[int, int]] = [{}]  # the roles that windows prescribe, by item
+        self._question: tuple[float, float, float] | None = None
+        self._size_step = instance.sizes.common_step
 
     def answer(self, challenge: Challenge) -> None:
-        windows = self._windows
-        windows["bound"] = line_bounds(windows, challenge)
-        windows["fresh"], windows["flip_sets"], windows["merge"] = False, FIRST_FLIP_SETS, True
-        windows["patience"] = _FIRST_PATIENCE
+        windows, question = self._windows, (challenge.low, challenge.high, challenge.slope)
+        if question != self._question:  # else it is the next rung of the ladder, and the search goes on
+            windows["bound"] = line_bounds(windows, challenge)
+            windows["fresh"], windows["flip_sets"], windows["merge"] = False, FIRST_FLIP_SETS, True
+            windows["patience"], self._question = _FIRST_PATIENCE, question
         while True:
             checkpoint()
             bounds = self._windows["bound"]
             best = int(bounds.argmin())
             challenge.prove(bounds[best])
             if bounds[best] >= challenge.cutoff:
-                return challenge.close()
+                return challenge.close(bounds[best])
             if challenge.may_stop:
                 return
             self.run.nodes += 1
@@ -56,29 +64,63 @@ class SeparableAdversary:
             elif not self._too_wide(best, challenge):
                 self._search(best, challenge)
             else:
-                self._split(best)
+                self._narrow(best)
 
     def _refresh(self, challenge: Challenge) -> None:
         """Bound the most promising stale windows anew."""
         windows = self._windows
         stale = np.flatnonzero(~windows["fresh"] & (windows["bound"] < challenge.cutoff))
         rows = stale[np.argsort(windows["bound"][stale])[: self._batch * 3 // 2]]
-        batch = windows[rows]
-        improve_lines(
-            batch, challenge, self.pricing.prices(batch["left"], batch["right"]), self.pricing.allowance
-        )
-        batch["bound"], batch["fresh"] = np.maximum(batch["bound"], line_bounds(batch, challenge)), True
-        windows[rows] = batch
+        windows[rows] = self._bounded(windows[rows], challenge)
 
-    def _split(self, row: int) -> None:
+    def _prices(self, batch: np.ndarray) -> Prices:
+        prices = self.pricing.prices(batch["left"], batch["right"])
+        for row in np.flatnonzero(batch["roles"]).tolist():
+            window = batch[row]
+            full, critical, empty = self._costs(window, window["left"], window["right"])
+            prices.packed[row], prices.left_out[row] = full, empty
+            for item in (i for i, role in self._roles[window["roles"]].items() if role == _CRITICAL):
+                prices.packed[row, item] = prices.left_out[row, item] = critical[item]
+        return prices
+
+    def _bounded(self, batch: np.ndarray, challenge: Challenge, fully: bool = False) -> np.ndarray:
+        improve_lines(batch, challenge, self._prices(batch), self.pricing.allowance, fully)
+        batch["bound"] = np.maximum(batch["bound"], line_bounds(batch, challenge))
+        batch["fresh"] = batch["bound"] < challenge.cutoff  # a search that stopped at the cutoff can do better
+        return batch
+
+    def _replace(self, row: int, parts: np.ndarray) -> None:
+        self._windows[row] = parts[0]
+        self._windows = np.concatenate([self._windows, parts[1:]])
+
+    def _narrow(self, row: int) -> None:
         """The parts inherit the window's line and bound."""
         parent = self._windows[row]
         left, right = self.pricing.split(parent["left"], parent["right"], self._batch)
         parts = np.repeat(self._windows[row : row + 1], len(left))
         parts["left"], parts["right"] = left, right
         parts["fresh"], parts["flip_sets"] = False, FIRST_FLIP_SETS
-        self._windows[row] = parts[0]
-        self._windows = np.concatenate([self._windows, parts[1:]])
+        self._replace(row, parts)
+
+    def _branch(self, row: int, core: Core, needed: bool) -> bool:
+        """Split by the role of the item that lifts the bounds most, if that is needed or clearly pays."""
+        window, challenge = self._windows[row], core.challenge
+        choices, known = [], self._roles[window["roles"]]
+        for item in core.weighty_items():
+            roles = np.flatnonzero(core.costs[:, item] < np.inf).tolist()
+            parts = np.repeat(self._windows[row : row + 1], len(roles))
+            parts["roles"], parts["flip_sets"] = len(self._roles) + np.arange(len(roles)), 8 * FIRST_FLIP_SETS
+            self._roles += [known | {item: role} for role in roles]
+            choices.append(parts)
+        if not choices:
+            return False
+        ends = np.cumsum([len(parts) for parts in choices])[:-1]
+        choices = np.split(self._bounded(np.concatenate(choices), challenge), ends)
+        gains = [((parts["bound"] - window["bound"]) / core.gap).clip(0.01, 1) for parts in choices]
+        best = int(np.argmax([np.sort(gain)[:2].prod() for gain in gains]))
+        if pays := bool(needed or np.sort(gains[best])[:2].prod() > _PAYING):
+            self._replace(row, choices[best])
+        return pays
 
     def _too_wide(self, row: int, challenge: Challenge) -> bool:
         """A range of keys is always split. A stretch of ratios is, while its width loses much of the gap."""
@@ -94,16 +136,29 @@ class SeparableAdversary:
         typical_penalty = np.abs(challenge.item_values).mean() / math.sqrt(len(challenge.item_values))
         return middle.bound - whole.bound > 0.1 * min(whole.gap, typical_penalty)
 
-    def _core(self, window: np.void, challenge: Challenge, left: float, right: float) -> Core:
+    def _costs(self, window: np.void, left: float, right: float) -> np.ndarray:
+        """What each item costs in each role; infinite where the window rules that role out."""
         packed, left_out = (row[0] for row in self.pricing.prices(np.array([left]), np.array([right])))
         costs = np.array([packed, self.pricing.as_critical(left, right, Prices(packed, left_out)), left_out])
-        return Core(
-            challenge, costs, self.pricing.allowance, window["slope"] - challenge.slope, window["multiplier"]
-        )
+        for item, role in self._roles[window["roles"]].items():
+            own = costs[role, item]
+            costs[:, item] = np.inf
+            if role == _CRITICAL:
+                costs[_CRITICAL] = np.inf
+            costs[role, item] = own
+        return costs
+
+    def _core(self, window: np.void, challenge: Challenge, left: float, right: float) -> Core:
+        costs, price = self._costs(window, left, right), window["slope"] - challenge.slope
+        return Core(challenge, costs, self.pricing.allowance, price, window["multiplier"], self._size_step)
 
     def _search(self, row: int, challenge: Challenge) -> None:
         """Search the window's core, with more effort each time that it comes first again."""
         window = self._windows[row]
+        if window["flip_sets"] > FIRST_FLIP_SETS:
+            self._windows[row] = self._bounded(self._windows[row : row + 1], challenge, fully=True)[0]
+            if window["bound"] >= challenge.cutoff:
+                return
         core = self._core(window, challenge, window["left"], window["right"])
         patience = int(window["patience"])
         divisible = patience < _MOST_PATIENCE and self.pricing.divisible(window["left"], window["right"])
@@ -112,18 +167,36 @@ class SeparableAdversary:
                 from bkp_models.threshold.window_milp import search_by_milp
 
                 search_by_milp(self.run, core, self.realiser, patience if divisible else math.inf)
-                window["bound"] = np.inf
+                window["bound"] = max(window["bound"], challenge.cutoff)
             else:
-                effort = Effort(
-                    int(window["flip_sets"]), patience if divisible else _MOST_PATIENCE, window["merge"]
-                )
-                window["bound"] = max(window["bound"], core.search(self.realiser, effort))
-                window["flip_sets"] *= 8
+                self._list_flips(row, core, patience if divisible else _MOST_PATIENCE)
         except Refuted:
             if divisible:
                 window["patience"] *= 5
-                self._split(row)
+                self._narrow(row)
             elif window["merge"]:
                 window["merge"] = False
             else:
                 window["flip_sets"] = MOST_FLIP_SETS + 1
+
+    def _list_flips(self, row: int, core: Core, patience: int) -> None:
+        window, challenge = self._windows[row], core.challenge
+        flip_sets = int(window["flip_sets"])
+        effort = Effort(flip_sets, patience, window["merge"], window["halves"] and flip_sets >= HALVES_FROM)
+        lister = core
+        if flip_sets > FIRST_FLIP_SETS and core.multiplier:
+            allowance = self.pricing.allowance
+            prices = self._prices(self._windows[row : row + 1])
+            multipliers = sharpest_multipliers(challenge, prices, allowance, core.multiplier)
+            lister = Core(challenge, core.costs, allowance, *multipliers, self._size_step)
+        lister.balance()
+        window["bound"] = max(window["bound"], lister.search(self.realiser, effort))
+        if window["bound"] >= challenge.cutoff or challenge.may_stop:
+            return
+        if lister.merged and flip_sets < 10 * HALVES_FROM:  # with many equal totals, one list is a dynamic program
+            window["halves"] = False
+        start = core.bound + core.critical_penalties.min()
+        hopeless = window["bound"] - start < _HOPELESS * (challenge.cutoff - start)
+        needed = hopeless and effort.in_halves and window["halves"]
+        if not (flip_sets > FIRST_FLIP_SETS and self._branch(row, core, needed)):
+            window["flip_sets"] *= 4 if effort.in_halves else 8

@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from bkp_models.instance import Instance
-from bkp_models.patterns.ellipsoid import least_distance_duals
+from bkp_models.patterns.projection import shortest_solution
 from bkp_models.patterns.polyhedral import Polyhedron
 from bkp_models.ranges import RatioRanges
 from bkp_models.uncertainty import Ellipsoid
@@ -67,14 +67,12 @@ class EllipsoidSeparator:
         centres = (ranges.low + ranges.high) / 2 - 0.5
         self._matrix = np.vstack([excess, -excess])
         self._limits = np.concatenate([-centres, centres]) - MARGIN
-        # The ridge keeps the rows independent; it only relaxes them.
-        self._gram = self._matrix @ self._matrix.T + 1e-10 * np.eye(2 * len(axes))
 
     def examine(self, demands: np.ndarray) -> Finding:
         rows, limit = np.flatnonzero(demands), 1 + 1.01 * self._FREE
-        duals = least_distance_duals(self._gram[rows[:, None], rows], self._limits[rows], limit)
-        point = duals @ self._matrix[rows]
-        proven = 2 * duals @ self._limits[rows] - point @ point > limit  # weak duality
+        matrix, limits = self._matrix[rows], self._limits[rows]
+        point, duals, _ = shortest_solution(matrix, limits, limit**0.5)
+        proven = duals @ limits > np.linalg.norm(duals @ matrix) * (1 + self._FREE) ** 0.5  # weak duality
         inside = point[:-1] / max(1.0, float(np.linalg.norm(point[:-1])) * (1 + 1e-9))
         return Finding(rows[proven & (duals > 0)], (1 + self._factor @ inside) / 2)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any, ClassVar, Literal
 
@@ -20,7 +20,7 @@ Membership = Literal["exact", "within tolerance", "outside"]
 
 
 class UncertaintySet(ABC):
-    """A non-empty, bounded set of positive profit vectors.
+    """A non-empty, bounded set of profit vectors.
 
     A subclass keeps each constructor argument in an attribute of the same name: those are its
     fields in a file.
@@ -32,11 +32,19 @@ class UncertaintySet(ABC):
     @property
     @abstractmethod
     def box(self) -> tuple[Numbers, Numbers]:
-        """Positive lower and upper bounds on the profits of every member."""
+        """Lower and upper bounds on the profits of every member."""
 
     @abstractmethod
     def membership(self, profits: Numbers) -> Membership:
         """Whether the profits lie in the set, and whether that was decided in rationals."""
+
+    @abstractmethod
+    def with_idle_item(self) -> UncertaintySet:
+        """The same set with one more item, whose profit is certainly 0."""
+
+    @property
+    def all_positive(self) -> bool:
+        return bool(self.box[0].floats.min() > 0)
 
     @property
     def example(self) -> Numbers | None:
@@ -103,11 +111,13 @@ def positive(values: Any, field: str, count: int | None = None, *, or_zero: bool
     return numbers
 
 
-def positive_rows(rows: Any, field: str, count: int | None = None) -> tuple[Numbers, ...]:
+def item_rows(
+    rows: Any, field: str, count: int | None = None, read: Callable[..., Numbers] = per_item
+) -> tuple[Numbers, ...]:
     """At least one row, all of one length."""
     parsed: list[Numbers] = []
     for s, row in enumerate(as_list(rows, field)):
-        parsed.append(positive(row, f"{field}[{s}]", len(parsed[0]) if parsed else count))
+        parsed.append(read(row, f"{field}[{s}]", len(parsed[0]) if parsed else count))
     if not parsed:
         raise InputError(f"{field} is empty; it needs at least one row")
     return tuple(parsed)
@@ -130,13 +140,3 @@ def box_of_rows(rows: Sequence[Numbers]) -> tuple[Numbers, Numbers]:
     for row in rows[1:]:
         lower, upper = row.where(lower.exceeds(row), lower), row.where(row.exceeds(upper), upper)
     return lower, upper
-
-
-def radius_too_large(radius: Fraction, limits: np.ndarray) -> InputError:
-    """The error for a ball that reaches zero; `limits` holds the radius at which each item would."""
-    item = int(np.argmin(limits))
-    return InputError(
-        f"radius {float(radius):g} lets the profit of item {item} reach zero; "
-        f"the radius must be below {float(limits[item]):.10g}",
-        item,
-    )

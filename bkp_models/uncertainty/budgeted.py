@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -20,8 +19,8 @@ from bkp_models.uncertainty.base import (
     check_ordered,
     exactly,
     non_negative,
+    per_item,
     positive,
-    radius_too_large,
 )
 
 
@@ -40,7 +39,7 @@ class Tariff:
     @classmethod
     def free(cls, start: Numbers) -> Tariff:
         """The tariff that allows the whole box."""
-        return cls(start, start.exact, 0, Fraction(len(start)))
+        return cls(start, np.full(len(start), Fraction(1)), 0, Fraction(len(start)))
 
     @property
     def unlimited(self) -> bool:
@@ -53,6 +52,12 @@ class Budgeted(UncertaintySet):
     @property
     @abstractmethod
     def tariff(self) -> Tariff: ...
+
+    def with_idle_item(self) -> Budgeted:
+        tariff, start = self.tariff, self.tariff.start.appended(0)
+        longer = replace(tariff, start=start, unit=np.append(tariff.unit, np.array([Fraction(0)])))
+        lower, upper = (end.appended(0) for end in self.box)
+        return TariffedBox(lower, upper, Tariff.free(start) if tariff.unlimited else longer)
 
     def membership(self, profits: Numbers) -> Membership:
         if not self.in_box(profits):
@@ -71,15 +76,35 @@ class Budgeted(UncertaintySet):
         return "within tolerance" if norm <= 1 + TOLERANCE else "outside"
 
 
+class TariffedBox(Budgeted):
+    """A set that the package derives from a user's, given by its box and tariff alone."""
+
+    kind = "tariff"
+
+    def __init__(self, lower: Numbers, upper: Numbers, tariff: Tariff) -> None:
+        self._box, self._tariff, self.nominal = (lower, upper), tariff, tariff.start
+
+    @property
+    def box(self) -> tuple[Numbers, Numbers]:
+        return self._box
+
+    @property
+    def tariff(self) -> Tariff:
+        return self._tariff
+
+
 class Interval(Budgeted):
     """lower ≤ c ≤ upper."""
 
     kind = "interval"
 
     def __init__(self, lower: Any, upper: Any) -> None:
-        self.lower = positive(lower, "lower")
-        self.upper = positive(upper, "upper", len(self.lower))
+        self.lower = per_item(lower, "lower")
+        self.upper = per_item(upper, "upper", len(self.lower))
         check_ordered(self.lower, self.upper)
+
+    def with_idle_item(self) -> Interval:
+        return Interval(self.lower.appended(0), self.upper.appended(0))
 
     @property
     def box(self) -> tuple[Numbers, Numbers]:
@@ -104,7 +129,7 @@ class Simplex(Budgeted):
     nominal: Numbers
 
     def __init__(self, nominal: Any, budget: Any) -> None:
-        self.nominal = positive(nominal, "nominal")
+        self.nominal = per_item(nominal, "nominal")
         self.budget = non_negative(budget, "budget")
 
     @cached_property
@@ -123,17 +148,11 @@ class _Deviating(Budgeted):
     power: int
 
     def __init__(self, nominal: Any, deviation: Any, gamma: Any) -> None:
-        self.nominal = positive(nominal, "nominal")
+        self.nominal = per_item(nominal, "nominal")
         self.deviation = positive(deviation, "deviation", len(self.nominal), or_zero=True)
         self.gamma = non_negative(gamma, "gamma")
         if self.power == 0 and self.gamma.denominator != 1:
             raise InputError(f"gamma counts items, so it must be a whole number, not {float(self.gamma):g}")
-        for i in np.flatnonzero(self.box[0].exact <= 0).tolist():
-            raise InputError(
-                f"deviation[{i}] is {self.deviation[i]:g}, which lets the profit of item {i} reach zero; "
-                f"it must be below {self.nominal[i] / min(1, self.gamma):.10g}",
-                i,
-            )
 
     @cached_property
     def box(self) -> tuple[Numbers, Numbers]:
@@ -168,15 +187,12 @@ class Norm(Budgeted):
     nominal: Numbers
 
     def __init__(self, nominal: Any, radius: Any, p: Any, scale: Any = None) -> None:
-        self.nominal = positive(nominal, "nominal")
+        self.nominal = per_item(nominal, "nominal")
         self.radius = non_negative(radius, "radius")
         self.p = exponent(p)
         self.scale = None if scale is None else positive(scale, "scale", len(self.nominal), or_zero=True)
         scales = np.full(len(self.nominal), Fraction(1)) if self.scale is None else self.scale.exact
         self._reach = scales * self.radius
-        if np.any(self.box[0].exact <= 0):
-            limits = [c / s if s else math.inf for c, s in zip(self.nominal.exact, scales)]
-            raise radius_too_large(self.radius, np.array(limits))
 
     @cached_property
     def box(self) -> tuple[Numbers, Numbers]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from bkp_models.errors import InputError
 from bkp_models.exact import Numbers
-from bkp_models.uncertainty.base import Membership, UncertaintySet, check_ordered, positive
+from bkp_models.uncertainty.base import Membership, UncertaintySet, check_ordered, per_item
 
 
 class Custom(UncertaintySet):
@@ -20,12 +20,18 @@ class Custom(UncertaintySet):
     kind = "custom"
 
     def __init__(self, lower: Any, upper: Any, rule: Callable[[Any, Any], object]) -> None:
-        self.lower = positive(lower, "lower")
-        self.upper = positive(upper, "upper", len(self.lower))
+        self.lower = per_item(lower, "lower")
+        self.upper = per_item(upper, "upper", len(self.lower))
         check_ordered(self.lower, self.upper)
         if not callable(rule):
             raise InputError("rule must be a function of (block, profits)")
         self.rule = rule
+        self.ruled = len(self.lower)  # the items that the rule is shown
+
+    def with_idle_item(self) -> Custom:
+        longer = Custom(self.lower.appended(0), self.upper.appended(0), self.rule)
+        longer.ruled = self.ruled
+        return longer
 
     @property
     def box(self) -> tuple[Numbers, Numbers]:

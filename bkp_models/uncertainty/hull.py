@@ -9,7 +9,7 @@ import numpy as np
 
 from bkp_models.exact import Numbers
 from bkp_models.solvers.linear import LinearProgram
-from bkp_models.uncertainty.base import TOLERANCE, Membership, UncertaintySet, box_of_rows, positive_rows
+from bkp_models.uncertainty.base import TOLERANCE, Membership, UncertaintySet, box_of_rows, item_rows
 
 
 class Hull(UncertaintySet):
@@ -18,7 +18,10 @@ class Hull(UncertaintySet):
     kind = "hull"
 
     def __init__(self, vertices: Any) -> None:
-        self.vertices = positive_rows(vertices, "vertices")
+        self.vertices = item_rows(vertices, "vertices")
+
+    def with_idle_item(self) -> Hull:
+        return Hull([vertex.appended(0) for vertex in self.vertices])
 
     @cached_property
     def box(self) -> tuple[Numbers, Numbers]:

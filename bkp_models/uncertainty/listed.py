@@ -13,8 +13,9 @@ from bkp_models.uncertainty.base import (
     UncertaintySet,
     box_of_rows,
     exactly,
+    item_rows,
+    per_item,
     positive,
-    positive_rows,
 )
 
 
@@ -27,6 +28,13 @@ class Listed(UncertaintySet):
     @cached_property
     def box(self) -> tuple[Numbers, Numbers]:
         return box_of_rows(self.scenarios)
+
+    def with_idle_item(self) -> Finite:
+        return Finite([row.appended(0) for row in self.scenarios])
+
+    @cached_property
+    def all_positive(self) -> bool:
+        return all(row.floats.min() > 0 for row in self.scenarios)
 
     @property
     def item_count(self) -> int:
@@ -46,7 +54,7 @@ class Certain(Listed):
     kind = "certain"
 
     def __init__(self, profits: Any) -> None:
-        self.profits = self.nominal = positive(profits, "profits")
+        self.profits = self.nominal = per_item(profits, "profits")
         self.scenarios = (self.profits,)
 
 
@@ -56,9 +64,9 @@ class Finite(Listed):
     kind = "finite"
 
     def __init__(self, scenarios: Any, sizes: Any = None) -> None:
-        self.scenarios = positive_rows(scenarios, "scenarios")
+        self.scenarios = item_rows(scenarios, "scenarios")
         if sizes is not None:
-            self.sizes = positive_rows(sizes, "uncertainty.sizes", self.item_count)
+            self.sizes = item_rows(sizes, "uncertainty.sizes", self.item_count, positive)
             if len(self.sizes) != len(self.scenarios):
                 raise InputError(
                     f"uncertainty.sizes has {len(self.sizes)} rows, but scenarios has {len(self.scenarios)}"
@@ -80,6 +88,9 @@ class Product(UncertaintySet):
     def box(self) -> tuple[Numbers, Numbers]:
         return Numbers.of(min(v.exact) for v in self.values), Numbers.of(max(v.exact) for v in self.values)
 
+    def with_idle_item(self) -> Product:
+        return Product([*self.values, [0]])
+
     @property
     def item_count(self) -> int:
         return len(self.values)
@@ -96,6 +107,4 @@ def _options(options: Any, item: int) -> Numbers:
     numbers = Numbers.parse(options, f"values[{item}]", item)
     if not len(numbers):
         raise InputError(f"values[{item}] is empty; every item needs at least one profit", item)
-    if min(numbers) <= 0:
-        raise InputError(f"values[{item}] must hold positive profits, not {min(numbers):g}", item)
     return numbers

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -45,6 +46,14 @@ class Polytope(UncertaintySet):
     def box(self) -> tuple[Numbers, Numbers]:
         return self._box
 
+    def with_idle_item(self) -> Polytope:
+        longer = copy.copy(self)  # the LPs that found the box need not be repeated
+        longer._box = longer.lower, longer.upper = self.box[0].appended(0), self.box[1].appended(0)
+        longer.lhs = tuple(row.appended(0) for row in self.lhs)
+        longer._matrix = np.pad(self._matrix, ((0, 0), (0, 1)))
+        vars(longer).pop("rows")
+        return longer
+
     @cached_property
     def rows(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows that cut the box, as A·z ≤ h over positions z in [0, 1], each of largest entry 1."""
@@ -72,8 +81,8 @@ class Polytope(UncertaintySet):
             for row, limit in zip(self.lhs, self.rhs.exact)
         ]
 
-    def _extremes(self) -> tuple[np.ndarray, np.ndarray]:
-        """The least and greatest value of each profit, by linear programming."""
+    def _extremes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The least and greatest value of each profit, by linear programming, and its typical size."""
         count = self._matrix.shape[1]
         bounds = [np.full(count, end) if given is None else given.floats for given, end in self._given()]
         units = _natural_units(self._matrix, self.rhs.floats, bounds)
@@ -96,23 +105,18 @@ class Polytope(UncertaintySet):
                     at_bound = point == bound / units  # these items need no LP of their own
                     extreme[at_bound] = bound[at_bound]
             extremes.append(extreme)
-        return extremes[0], extremes[1]
+        return extremes[0], extremes[1], units
 
     def _given(self) -> tuple[tuple[Numbers | None, float], ...]:
         return (self.lower, -np.inf), (self.upper, np.inf)
 
-    def _enclose(self, least: np.ndarray, greatest: np.ndarray) -> tuple[Numbers, Numbers]:
+    def _enclose(self, least: np.ndarray, greatest: np.ndarray, units: np.ndarray) -> tuple[Numbers, Numbers]:
         """A box safely around the computed extremes. Inside it the rows decide, not the LPs' rounding."""
-        stated = np.zeros(len(least), bool) if self.lower is None else self.lower.floats > 0
-        for i in np.flatnonzero(~stated & (least <= 1e-12 * np.abs(greatest))).tolist():
-            raise InputError(
-                f"the polytope lets the profit of item {i} reach {min(least[i], 0) + 0:g}; "
-                "give it a positive bound in lower",
-                i,
-            )
-        pinned = greatest - least <= 1e-9 * greatest
-        margin = np.where(pinned, 1e-4, 1e-6) * greatest
-        lower = Numbers.of(decimal_of(x) for x in np.maximum(least - margin, least / 2))
+        magnitude = np.maximum(np.abs(least), np.abs(greatest))
+        magnitude = np.where(magnitude > 1e-9 * units, magnitude, units)
+        margin = np.where(greatest - least <= 1e-9 * magnitude, 1e-4, 1e-6) * magnitude
+        stays_positive = np.where(least > 1e-12 * magnitude, least / 2, -np.inf)
+        lower = Numbers.of(decimal_of(x) for x in np.maximum(least - margin, stays_positive))
         upper = Numbers.of(decimal_of(x) for x in greatest + margin)
         if self.lower is not None:
             lower = lower.where(lower.exceeds(self.lower), self.lower)

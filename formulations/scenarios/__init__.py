@@ -1,4 +1,4 @@
-"""Scenario blocks: `packing` is what the follower packs, in a given order, into `capacity`.
+"""Scenario blocks: the variables in the list `packing` fill up one after the other.
 
-A formulation is a function `(block, packing, order)`. The capacity row is not its business.
+A formulation is a function `(block, packing)`. The capacity row is not its business.
 """

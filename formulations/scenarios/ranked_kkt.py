@@ -15,8 +15,7 @@ from formulations.followers import FollowerData
 from formulations.followers.kkt import kkt
 
 
-def ranked_kkt(block: Any, packing: Any, order: Sequence[int]) -> None:
-    ranks = np.empty(len(order))
-    ranks[list(order)] = np.arange(len(order), 0, -1)
-    data = FollowerData(np.ones(len(order)), ranks, ranks, 1, len(order), lambda i, j: ranks[i] > ranks[j])
+def ranked_kkt(block: Any, packing: Sequence[Any]) -> None:
+    ranks = np.arange(len(packing), 0, -1.0)
+    data = FollowerData(np.ones(len(ranks)), ranks, ranks, 1, len(ranks), lambda i, j: i < j)
     kkt(block, packing, ranks.tolist(), data)

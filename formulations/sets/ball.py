@@ -17,11 +17,11 @@ _NEGLIGIBLE_SHARE = 1e-6
 def outer_ball(block: Any, positions: Any, factor: np.ndarray | None, power: float) -> None:
     """The first tangents touch where an item takes all, half, a quarter, ... of the shares."""
     _coordinates(block, positions, factor)
-    block.share = pyo.Var(positions.index_set(), bounds=(0, 1))
+    block.share = pyo.Var(block.length.index_set(), bounds=(0, 1))
     block.within_radius = pyo.Constraint(expr=sum(block.share.values()) <= 1)
     block.tangents = pyo.ConstraintList()
-    for i in positions:
-        for halvings in range(len(positions).bit_length() + 2):
+    for i in block.length:
+        for halvings in range(len(block.length).bit_length() + 2):
             add_tangent(block, i, 0.5 ** (halvings / power), power)
 
 
@@ -37,20 +37,20 @@ def add_tangent(block: Any, item: int, length: float, power: float) -> None:
 def nonlinear_ball(block: Any, positions: Any, factor: np.ndarray | None, power: float) -> None:
     """The set itself, for solvers that take convex nonlinear rows."""
     _coordinates(block, positions, factor)
-    block.within_radius = pyo.Constraint(expr=sum(block.length[i] ** power for i in positions) <= 1)
+    block.within_radius = pyo.Constraint(expr=sum(block.length[i] ** power for i in block.length) <= 1)
 
 
 def _coordinates(block: Any, positions: Any, factor: np.ndarray | None) -> None:
     """v, with length_i ≥ |v_i|. Without a factor the axes are the items."""
-    items = positions.index_set()
-    block.coordinate = pyo.Var(items, bounds=(-1, 1))
-    block.length = pyo.Var(items, bounds=(0, 1))
-    block.length_up = pyo.Constraint(items, rule=lambda _, i: block.coordinate[i] <= block.length[i])
-    block.length_down = pyo.Constraint(items, rule=lambda _, i: -block.coordinate[i] <= block.length[i])
+    axes = range(len(positions) if factor is None else factor.shape[1])
+    block.coordinate = pyo.Var(axes, bounds=(-1, 1))
+    block.length = pyo.Var(axes, bounds=(0, 1))
+    block.length_up = pyo.Constraint(axes, rule=lambda _, j: block.coordinate[j] <= block.length[j])
+    block.length_down = pyo.Constraint(axes, rule=lambda _, j: -block.coordinate[j] <= block.length[j])
 
-    @block.Constraint(items)
+    @block.Constraint(positions.index_set())
     def mapped(_: Any, i: int) -> Any:
         if factor is None:
             return 2 * positions[i] - 1 == block.coordinate[i]
-        axes = np.flatnonzero(factor[i]).tolist()
-        return 2 * positions[i] - 1 == sum(factor[i, j] * block.coordinate[j] for j in axes)
+        moving = np.flatnonzero(factor[i]).tolist()
+        return 2 * positions[i] - 1 == sum(factor[i, j] * block.coordinate[j] for j in moving)
