@@ -15,10 +15,13 @@ from tests.random_instances import KINDS, awkward_instance, in_other_units
 
 
 def examine(number: int) -> str | None:
-    """Of every five instances of a kind, one has items of very different magnitudes and one extreme units."""
+    """Of every five instances of a kind, one has items of very different magnitudes and one extreme units.
+
+    Every other one has profits of any sign, or a singular covariance as well.
+    """
     seed, kind = number // len(KINDS), KINDS[number % len(KINDS)]
     try:
-        instance = awkward_instance(kind, seed, spread=3 * (seed % 5 == 3))
+        instance = awkward_instance(kind, seed, spread=3 * (seed % 5 == 3), signed=seed % 2 == 1)
         if seed % 5 == 4:
             rng = Random(number)
             size, profit, value = (Fraction(10) ** rng.randint(-9, 9) for _ in range(3))

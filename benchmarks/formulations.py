@@ -6,7 +6,7 @@ python -m benchmarks.formulations
 from statistics import geometric_mean, mean
 
 import bkp_models as bkp
-from benchmarks.speed import header, row
+from benchmarks.harness import header, row
 
 KINDS, ITEMS, SEEDS, LIMIT = ("interval", "product", "budget", "hull"), 18, (1, 2, 3), 30
 VARIANTS = [

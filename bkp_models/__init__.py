@@ -8,7 +8,7 @@ import logging
 from bkp_models.api import Progress, evaluate, solve, value_function
 from bkp_models.comparison import Comparison, compare
 from bkp_models.errors import InputError, SolverError, VerificationError
-from bkp_models.files import read, write
+from bkp_models.files import from_returns, read, write
 from bkp_models.generators.catalogue import generate
 from bkp_models.instance import Instance
 from bkp_models.models import ModelResult, adversary_model, robust_block, single_level_model, solve_model
@@ -63,6 +63,7 @@ __all__ = [
     "compare",
     "evaluate",
     "from_pyros",
+    "from_returns",
     "generate",
     "plot_curve",
     "plot_packing",

@@ -50,7 +50,11 @@ class Challenge:
             exhaustive=self.exhaustive,
             attained=attained and self.attained,
         )
-        inner.resolution, inner.tolerance, inner._first_cutoff = self.resolution, self.tolerance, self._first_cutoff
+        inner.resolution, inner.tolerance, inner._first_cutoff = (
+            self.resolution,
+            self.tolerance,
+            self._first_cutoff,
+        )
         return inner
 
     @property

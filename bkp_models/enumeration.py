@@ -24,7 +24,9 @@ def worst_gain(instance: Instance) -> tuple[Curve, list[Reply]]:
 
 
 def _worst_gain_of_part(part: Instance) -> tuple[Curve, list[Reply]]:
-    replies = list({reply.order.tobytes(): reply for reply in _realised(realiser_for(part), len(part))}.values())
+    replies = list(
+        {reply.order.tobytes(): reply for reply in _realised(realiser_for(part), len(part))}.values()
+    )
     return envelope_of(part, replies, use_fractions(part, len(replies))), replies
 
 

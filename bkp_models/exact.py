@@ -92,6 +92,12 @@ def as_list(values: Any, field: str) -> list[Any]:
     return list(values)
 
 
+def labels_of(values: Any) -> list[Any] | None:
+    """The labels of a pandas column, unless they are plain row numbers."""
+    index: Any = getattr(values, "index", None)
+    return list(index) if getattr(index, "inferred_type", "integer") != "integer" else None
+
+
 class Numbers(Sequence[float]):
     """An immutable vector that reads as floats and remembers its exact values."""
 

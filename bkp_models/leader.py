@@ -56,7 +56,9 @@ class Leader:
     def probe(self, capacity: float, tolerance: float = 0.0, exhaustive: bool = False) -> Challenge:
         """Ask the adversary about one capacity, and move both bounds."""
         known, filled = float(self.envelope(capacity)), min(capacity, self._total)
-        challenge = Challenge(self.instance, filled, filled, known, tolerance=tolerance, exhaustive=exhaustive)
+        challenge = Challenge(
+            self.instance, filled, filled, known, tolerance=tolerance, exhaustive=exhaustive
+        )
         try:
             self._ask(challenge)
         finally:  # a search that was stopped may still have proven something

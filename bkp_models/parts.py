@@ -55,7 +55,9 @@ def _groups(instance: Instance) -> Iterable[tuple[Numbers | None, UncertaintySet
     return [(sizes, Finite(rows)) for sizes, rows in groups.values()]
 
 
-def _part(whole: Instance, sizes: Numbers | None, profits: UncertaintySet, room: Fraction | None = None) -> Part:
+def _part(
+    whole: Instance, sizes: Numbers | None, profits: UncertaintySet, room: Fraction | None = None
+) -> Part:
     if room is None:
         same = sizes is None
         instance = whole if same else whole.replace(sizes=sizes, uncertainty=profits, capacity=whole.capacity)
@@ -64,7 +66,7 @@ def _part(whole: Instance, sizes: Numbers | None, profits: UncertaintySet, room:
         (sizes or whole.sizes).appended(room * 9 / 8),  # so that rounding never fills it
         whole.leader_values.appended(0),
         profits.with_idle_item(),
-        capacity=np.minimum(whole.capacity.exact, room),
+        capacity=[min(end, room) for end in whole.capacity.exact],
         capacity_price=whole.capacity_price,
         follower=whole.follower,
     )
@@ -75,7 +77,8 @@ def partwise_gain(
     instance: Instance, worst_gain: Callable[[Instance], tuple[Curve, list[Reply]]]
 ) -> tuple[Curve, list[Reply]]:
     """The whole of f before the price of capacity, and replies that attain it, from those of the parts."""
-    gains, replies = [], []
+    gains: list[Curve] = []
+    replies: list[Reply] = []
     for part in parts_of(instance):
         gain, own = worst_gain(part.instance)
         gains.append(in_range(instance, gain))

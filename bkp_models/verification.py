@@ -176,7 +176,9 @@ class _Auditor:
         except InputError as refusal:
             return "not checked", f"the method {name} refuses: {refusal}"
         assert run.standing is not None
-        self._compare(run.standing.upper_bound, f"the method {name} finds the worst case at the capacity to be")
+        self._compare(
+            run.standing.upper_bound, f"the method {name} finds the worst case at the capacity to be"
+        )
         basis = _basis(self.instance, name, run.standing.exact)
         at_least = "" if run.standing.value == run.standing.upper_bound else "at least "
         return basis, f"the method {name} finds {at_least}{float(run.standing.value):.12g}"

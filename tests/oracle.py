@@ -71,7 +71,9 @@ def in_set(uncertainty, profits, slack=1e-7):
         return any(np.allclose(c, row, rtol=1e-12) for row in rows)
 
     def boxed():
-        return np.all(field("lower", -math.inf) - slack <= c) and np.all(c <= field("upper", math.inf) + slack)
+        return np.all(field("lower", -math.inf) - slack <= c) and np.all(
+            c <= field("upper", math.inf) + slack
+        )
 
     def moves():
         shift, deviation = np.abs(c - field("nominal")), field("deviation")

@@ -12,7 +12,7 @@ KINDS = (
 
 
 class Draw:
-    def __init__(self, seed, most_items, spread):
+    def __init__(self, seed, most_items, spread, signed):
         self.rng = rng = random.Random(seed)
         self.count = rng.randint(1, most_items) if rng.random() < 0.1 else rng.randint(3, most_items)
         self.unit = rng.choice([1, 1, Fraction(1, 10), Fraction(1, 100), Fraction(1, 3)])
@@ -34,6 +34,11 @@ class Draw:
             factors = self.column(lambda _: wild.choice([1, 1, 10 ** wild.randint(1, spread)]))
             self.sizes = [size * factor for size, factor in zip(self.sizes, factors)]
             self.values = self.column(lambda i: self.values[i] * wild.choice([1, factors[i], factors[i]]))
+
+        if signed:  # ratios run from 5 to 9 before their offsets
+            shift = random.Random(f"signed/{seed}").choice([5, 6, 7, 7, 8])
+            self.offsets = [offset - shift for offset in self.offsets]
+        self.signed = signed
 
     def column(self, entry):
         entries = []
@@ -80,6 +85,9 @@ class Draw:
             [(i == j or (j < i and self.rng.choice([-1, 0, 0, 1]))) * self.sizes[i] for j in items]
             for i in items
         ]
+        if self.signed:  # and singular
+            axes = self.rng.sample(items, self.rng.randint(1, self.count))
+            factor = [[row[j] for j in axes] for row in factor]
         covariance = [[sum(x * y for x, y in zip(u, v)) for v in factor] for u in factor]
         shrink = 1 + self.count // 12  # keeps the profits of many items positive
         return bkp.Ellipsoid(self.profits(), covariance, self.rng.choice([0, 0.5, 1, 1, 1.25]) / shrink)
@@ -110,9 +118,12 @@ class Draw:
         }[kind]()
 
 
-def awkward_instance(kind, seed, most_items=6, spread=0):
-    """`spread` is the number of orders of magnitude over which the items may differ."""
-    draw = Draw(f"{kind}/{seed}", most_items, spread)
+def awkward_instance(kind, seed, most_items=6, spread=0, signed=False):
+    """`spread` is the number of orders of magnitude over which the items may differ.
+
+    If `signed`, profits have any sign, and a covariance is usually singular.
+    """
+    draw = Draw(f"{kind}/{seed}", most_items, spread, signed)
     rng, total = draw.rng, sum(draw.sizes)
     ends = sorted(total * Fraction(rng.randint(0, 22), 20) for _ in range(2))
     return bkp.Instance(

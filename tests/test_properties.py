@@ -11,7 +11,7 @@ import pytest
 import bkp_models as bkp
 from bkp_models.combinatorial import polynomial
 from bkp_models.milp import adversary
-from bkp_models.threshold import flips, separable, window_milp
+from bkp_models.threshold import flips, meeting, separable, window_milp
 from formulations.precedence import precedence_dag
 from tests.differential import disagreements, methods_for, restatement
 from tests.oracle import tolerance
@@ -29,6 +29,12 @@ def assert_same_value(instance, *methods):
 @pytest.mark.parametrize("seed", range(8))
 def test_all_methods_agree(kind, seed):
     assert disagreements(awkward_instance(kind, seed)) == []
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("seed", range(50, 54))
+def test_all_methods_agree_on_profits_of_any_sign(kind, seed):
+    assert disagreements(awkward_instance(kind, seed, signed=True)) == []
 
 
 def test_a_tie_that_pins_the_weights_of_a_hull():
@@ -65,7 +71,7 @@ def test_units_and_item_order_do_not_matter(kind, seed):
 
 @pytest.mark.parametrize("seed", range(40))
 def test_interval_search_equals_algorithm_2(seed, monkeypatch):
-    instance = awkward_instance("interval", seed, most_items=50)
+    instance = awkward_instance("interval", seed, most_items=50, signed=seed % 2)
     expected = bkp.solve(instance).value
     monkeypatch.setattr(polynomial, "_QUADRATIC_UP_TO", 0)
     solution = bkp.solve(instance)
@@ -124,6 +130,58 @@ def test_cores_solved_with_dominance_or_by_milp(kind, seed, monkeypatch):
     assert_same_value(instance, "threshold", "enumerate")
     monkeypatch.setattr(separable, "MOST_FLIP_SETS", 0)
     assert_same_value(instance, "threshold", "enumerate")
+
+
+@pytest.mark.parametrize("kind", ["product", "simplex", "budget", "cardinality", "norm"])
+@pytest.mark.parametrize("seed", range(500, 512))
+def test_cores_listed_in_halves_tilted_or_split_by_roles(kind, seed, monkeypatch):
+    instance = awkward_instance(kind, seed, most_items=14, signed=seed % 3 == 0)
+    expected = bkp.value_function(instance)
+    monkeypatch.setattr(flips, "_REVIEW_ABOVE", 1)
+    monkeypatch.setattr(meeting, "_FEW_PAIRS", 0)
+    for name in ("FIRST_FLIP_SETS", "HALVES_FROM"):
+        monkeypatch.setattr(separable, name, 1)
+    monkeypatch.setattr(separable, "_FEW", -99)
+    monkeypatch.setattr(separable, "_PAYING", -1 if seed % 2 else 2)
+    assert_same_curve(expected, bkp.value_function(instance, "threshold"))
+    best = max(value for _, value in expected.vertices)
+    assert bkp.solve(instance).value == pytest.approx(best, abs=tolerance(instance.to_dict()))
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("noise", [0, 1])
+def test_agreeing_interests_against_all_subsets(seed, noise):
+    """With d = c − 20·a every penalty is 0. The adversary lifts a subset and one critical item to λ."""
+    rng = np.random.default_rng(seed)
+    sizes, profits = rng.integers(1, 30, 18), rng.integers(10_000, 30_000, 18) / 1000
+    profits = (sizes * profits).round(2)
+    values = (profits - 20 * sizes + noise * rng.integers(-1, 2, 18) / 100).round(2)
+    instance = bkp.Instance(sizes, values, bkp.Simplex(profits, 400))
+    capacity, ratios = 0.4 * sizes.sum() + 0.3, profits / sizes
+    subsets = (np.arange(2**18)[:, None] >> np.arange(18) & 1).astype(float)
+    room, least = capacity - subsets @ sizes, np.inf
+    for k in range(18):
+        fits = (subsets[:, k] == 0) & (room >= 0) & (room <= sizes[k])
+        threshold = ((1 - subsets[fits]) * ratios).max(axis=1, keepdims=True)
+        lifts = (threshold * sizes - profits).clip(min=0)
+        affordable = (lifts * subsets[fits]).sum(axis=1) + lifts[:, k] <= 400
+        gains = subsets[fits] @ values + room[fits] * values[k] / sizes[k]
+        least = gains[affordable].min(initial=least)
+    assert bkp.evaluate(instance, capacity).value == pytest.approx(least, abs=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["simplex", "norm", "polytope", "hull", "ellipsoid"])
+@pytest.mark.parametrize("method", ["threshold", "critical-item"])
+def test_every_rung_of_the_ladder_has_valid_bounds(kind, method):
+    instance, rungs = bkp.generate(kind, 10, 3), []
+    best, allowed = bkp.value_function(instance), tolerance(instance.to_dict())
+    rough = bkp.solve(instance, method, gap=0.02, progress=rungs.append)
+    optimum = max(value for _, value in best.vertices)
+    assert all(rung.value - allowed <= optimum <= rung.upper_bound + allowed for rung in rungs)
+    assert rough.value <= best(rough.capacity) + allowed
+    assert rough.upper_bound - rough.value <= 2e6 * allowed
+    assert bkp.verify(instance, rough).status == "verified"
+    assert "Bounds apart" in str(rough)
 
 
 def test_a_core_too_large_to_list_goes_to_the_solver(monkeypatch):

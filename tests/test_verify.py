@@ -20,11 +20,15 @@ def test_true_results_pass_and_tampered_ones_fail(case):
 
     raised, (low, high) = result["value"] + 100 * tolerance(case["instance"]), instance.capacity
     outside = copy.deepcopy(result["scenarios"])
-    outside[0]["profits"] = [1000 * profit for profit in outside[0]["profits"]]  # the order stays right
+    outside[0]["profits"] = [
+        1000 * profit + 1000 * a for profit, a in zip(outside[0]["profits"], instance.sizes)
+    ]
+    elsewhere = low if result["capacity"] > (low + high) / 2 else high + (low == high)
+    as_good = low < high and bkp.evaluate(instance, elsewhere).value == pytest.approx(result["value"])
     forgeries = [
         {"value": raised},
         {"value": raised, "upper_bound": raised},
-        {"capacity": low if result["capacity"] > (low + high) / 2 else high + (low == high)},
+        {"capacity": high + 1 if as_good else elsewhere},
         {"scenarios": outside},
         *({"scenarios": result["scenarios"][:s] + result["scenarios"][s + 1 :]} for s in range(len(outside))),
     ]

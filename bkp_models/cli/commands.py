@@ -88,7 +88,7 @@ def solve(
     as_json: AsJson = False,
 ) -> int:
     """Find the leader's best capacity, and its worst case."""
-    check_output(out, [".csv"], file)
+    check_output(out, [".csv"], file, source.returns)
     check_picture(plot)
     instance = source.read(file)
     with live_bounds(instance) as progress:
@@ -110,7 +110,7 @@ def evaluate(
     as_json: AsJson = False,
 ) -> int:
     """Find the worst case at one capacity."""
-    check_output(out, [".csv"], file)
+    check_output(out, [".csv"], file, source.returns)
     check_picture(plot)
     instance = source.read(file)
     with live_bounds(instance) as progress:
@@ -161,7 +161,7 @@ def compare(
     as_json: AsJson = False,
 ) -> int:
     """Run methods side by side, and check that they agree."""
-    check_output(out, [".csv"], *files)
+    check_output(out, [".csv"], *files, source.returns)
     check_picture(plot)
     instances = [source.read(file) for file in files]
     instances = [i if i.name else i.replace(name=file.stem) for i, file in zip(instances, files)]

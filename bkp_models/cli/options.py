@@ -53,7 +53,8 @@ class Source:
     set: Annotated[
         str | None,
         flag(
-            help="certain, interval, finite, hull, product, simplex, norm, budget or cardinality.",
+            help="certain, interval, finite, hull, product, simplex, norm, budget, cardinality, "
+            "or with --returns, ellipsoid.",
             metavar="KIND",
             panel=_TABLE,
         ),
@@ -65,7 +66,19 @@ class Source:
     p: Annotated[
         str | None, flag("--p", help="For --set norm: 1 or more, or inf.", metavar="P", panel=_TABLE)
     ] = None
-    radius: Annotated[str | None, flag(help="For --set norm.", metavar="R", panel=_TABLE)] = None
+    radius: Annotated[str | None, flag(help="For --set norm and ellipsoid.", metavar="R", panel=_TABLE)] = (
+        None
+    )
+    returns: Annotated[
+        Path | None,
+        flag(
+            help="Make the set from this table, with a column for each item.", metavar="T.csv", panel=_TABLE
+        ),
+    ] = None
+    prices: Annotated[bool, flag("--prices", help="Its cells are price levels.", panel=_TABLE)] = False
+    of_mean: Annotated[
+        bool, flag("--of-mean", help="Use the spread of the mean, not of one observation.", panel=_TABLE)
+    ] = False
     decimal: Annotated[
         str | None,
         flag(help="The decimal mark, if 1,234 leaves it open.", metavar="point|comma", panel=_TABLE),
@@ -82,7 +95,7 @@ class Source:
         try:
             return read(file, **{name: value for name, value in vars(self).items() if value is not None})
         except InputError as error:
-            if str(file) in str(error) and str(file) != "-":
+            if (str(file) in str(error) and str(file) != "-") or str(error).startswith(f"{self.returns}: "):
                 raise
             raise InputError(f"{'standard input' if str(file) == '-' else file}: {error}") from None
 

@@ -50,7 +50,7 @@ def then_show(result: Any, as_json: bool, notes: Sequence[str] = ()) -> Iterator
         show(result, as_json, notes)
 
 
-def check_output(path: Path | None, suffixes: Sequence[str], *inputs: Path) -> None:
+def check_output(path: Path | None, suffixes: Sequence[str], *inputs: Path | None) -> None:
     """Refuse a bad output file before the work, rather than after it."""
     if path is None:
         return
@@ -60,7 +60,7 @@ def check_output(path: Path | None, suffixes: Sequence[str], *inputs: Path) -> N
         raise InputError(
             f"cannot write {path}: {'it is a folder' if path.is_dir() else 'its folder does not exist'}"
         )
-    if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
+    if path.exists() and any(source and source.exists() and path.samefile(source) for source in inputs):
         raise InputError(f"{path} is also the input; writing it would destroy it")
 
 

@@ -6,10 +6,10 @@ from bkp_models.combinatorial import interval
 from bkp_models.combinatorial.hull import arrangement_replies
 from bkp_models.combinatorial.interval_at_scale import AllHeads
 from bkp_models.curve import Curve
-from bkp_models.leader import Leader
-from bkp_models.parts import PartwiseAdversary, partwise_gain
 from bkp_models.follower import Reply, gain_curve, in_range, listed_replies, reply_to
 from bkp_models.instance import Instance, rounding_error
+from bkp_models.leader import Leader
+from bkp_models.parts import PartwiseAdversary, partwise_gain
 from bkp_models.patterns.box import BoxRealiser
 from bkp_models.run import DEFAULT_GAP, Run, envelope_of, settle, use_fractions
 from bkp_models.uncertainty import Hull, Interval, Listed

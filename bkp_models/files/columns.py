@@ -48,12 +48,6 @@ def header_score(row: Sequence[object]) -> int:
     return len({found[0] for found in map(role_of, row) if found})
 
 
-def find_header(rows: Sequence[Sequence[object]]) -> int | None:
-    """The row among the first hundred that names the most columns, and at least two."""
-    scores = [header_score(row) for row in rows[:100]]
-    return scores.index(max(scores)) if max(scores, default=0) >= 2 else None
-
-
 def assign_roles(header: Sequence[object]) -> dict[str, int]:
     """The position of each column. Of two synonyms, only a proper name (or any name for `item`) may win."""
     candidates: dict[str, list[tuple[int, int]]] = {}

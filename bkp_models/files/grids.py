@@ -6,18 +6,26 @@ import csv
 import io
 import itertools
 import re
+import unicodedata
 import warnings
 import zipfile
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from bkp_models.errors import InputError, require_extra, unknown
-from bkp_models.files.columns import find_header, header_score
+from bkp_models.files.columns import header_score
 from bkp_models.files.disk import MAX_FILE_BYTES
 
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
 _UNCALCULATED = "a formula without a saved result"
+_TOTAL = re.compile(
+    r"\W*(grand |sub-? ?)?(totals?|sum|summe|gesamt(summe)?|totale|totaal|somme|suma|σ|итого|合计|合計)\W*",
+    re.IGNORECASE,
+)
+
+HeaderScore = Callable[[Sequence[Any]], int]  # how many of the wanted columns a row names
 
 
 @dataclass(frozen=True)
@@ -28,11 +36,45 @@ class Grid:
     separator: str | None = None  # of a text file
 
 
-def text_grid(text: str) -> Grid:
+def is_blank(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def is_total(label: Any) -> bool:
+    return isinstance(label, str) and len(label) < 40 and bool(_TOTAL.fullmatch(label))
+
+
+def as_name(cell: Any) -> str:
+    return "" if cell is None else unicodedata.normalize("NFC", str(cell).strip())
+
+
+def find_header(
+    rows: Sequence[Sequence[Any]], score: HeaderScore = header_score, least: int = 2
+) -> int | None:
+    """The row among the first hundred that names the most columns, if it names enough."""
+    scores = [score(row) for row in rows[:100]]
+    return scores.index(max(scores)) if max(scores, default=0) >= least else None
+
+
+def check_widths(grid: Grid, start: int, rows: dict[int, list[Any]], known: Collection[int]) -> None:
+    """An unquoted separator in a cell, such as a decimal comma, shifts the rest of its row."""
+    width = len(grid.rows[start])
+    uneven = len({len(row) for row in rows.values()}) > 1
+    for number, row in rows.items() if grid.separator else ():
+        # A shift can hide in a last column that may be blank.
+        hidden = uneven and len(row) > width and width - 1 not in known and not is_blank(row[width - 1])
+        if hidden or not all(map(is_blank, row[width:])):
+            raise InputError(
+                f"row {number} has {len(row)} cells, but the header has {width}; "
+                f"a cell that holds {grid.separator!r} must be in quotes"
+            )
+
+
+def text_grid(text: str, score: HeaderScore = header_score) -> Grid:
     if declared := _SEPARATOR_LINE.match(text):
         text, separator = text[declared.end() :], declared[1]
     else:
-        separator = max(",;\t|", key=lambda candidate: _best_header_score(text[:100_000], candidate))
+        separator = max(",;\t|", key=lambda candidate: _best_header_score(text[:100_000], candidate, score))
     reader = _reader(text, separator, strict=False)
     try:
         rows = list(reader)
@@ -48,8 +90,8 @@ def _reader(text: str, separator: str, strict: bool) -> Any:
     )
 
 
-def _best_header_score(text: str, separator: str) -> int:
-    return max(map(header_score, itertools.islice(_reader(text, separator, strict=False), 100)), default=0)
+def _best_header_score(text: str, separator: str, score: HeaderScore) -> int:
+    return max(map(score, itertools.islice(_reader(text, separator, strict=False), 100)), default=0)
 
 
 def _check_quotes(text: str, separator: str, rows: list[list[str]]) -> None:
@@ -70,10 +112,18 @@ def is_workbook(data: bytes, path: Path) -> bool:
     return data.startswith(b"PK\x03\x04") or (bool(data) and path.suffix.lower() == ".xlsx")
 
 
-def workbook_grid(data: bytes, sheet: str | None) -> Grid:
+def workbook_grid(data: bytes, sheet: str | None, score: HeaderScore | None = None) -> Grid:
+    """Without a `sheet`, the only item table; or with a `score`, the only sheet whose header is best."""
     require_extra("openpyxl", "xlsx", "reading a workbook")
     sheets = _sheets(data, results=True)
-    if sheet is None:
+    if sheet is None and score is not None:
+        scores = {name: max(map(score, rows[:100]), default=0) for name, rows in sheets.items()}
+        sheet, *rivals = [name for name in sheets if scores[name] == max(scores.values())]
+        if rivals and scores[sheet]:
+            raise InputError(
+                f"the sheets {sheet!r} and {rivals[0]!r} both name the items; save one on its own"
+            )
+    elif sheet is None:
         tables = [name for name, rows in sheets.items() if find_header(rows) is not None]
         if len(tables) > 1:
             raise InputError(
@@ -117,6 +167,11 @@ def frame_grid(frame: Any) -> Grid:
     columns = [frame.iloc[:, j] for j in range(frame.shape[1])]
     cells = [[None if missing else cell for cell, missing in zip(c.to_numpy(), c.isna())] for c in columns]
     header = [str(name) for name in frame.columns]
-    if frame.index.name is not None or frame.index.inferred_type == "string":
+    if frame.index.name is not None or frame.index.inferred_type in (
+        "string",
+        "datetime64",
+        "date",
+        "period",
+    ):
         header, cells = [*header, str(frame.index.name or "id")], [*cells, list(frame.index)]
     return Grid([header, *map(list, zip(*cells))])

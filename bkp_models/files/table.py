@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 import logging
-import re
-import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
 from bkp_models.errors import InputError, brief, unknown
-from bkp_models.files.columns import assign_roles, find_header
-from bkp_models.files.grids import Grid
+from bkp_models.exact import Numbers
+from bkp_models.files.columns import assign_roles
+from bkp_models.files.grids import Grid, as_name, check_widths, find_header, is_blank, is_total
 from bkp_models.files.numerals import read_numbers
 from bkp_models.files.table_sets import build_set, choose_set
 from bkp_models.instance import Instance
+from bkp_models.uncertainty import UncertaintySet
+from bkp_models.uncertainty.base import positive
 
-_TOTAL = re.compile(
-    r"\W*(grand |sub-? ?)?(totals?|sum|summe|gesamt(summe)?|totale|totaal|somme|suma|σ|итого|合计|合計)\W*",
-    re.IGNORECASE,
-)
 _log = logging.getLogger(__name__)
 
 Row = dict[str, Fraction | None]
@@ -41,9 +39,14 @@ class TableOptions:
         return [name for name, value in values.items() if value is not None]
 
 
-def table_instance(grid: Grid, options: TableOptions) -> Instance:
+def table_instance(
+    grid: Grid, options: TableOptions, observed: Callable[[Numbers, list[str]], UncertaintySet] | None = None
+) -> Instance:
+    """The set comes from the profit columns, unless `observed` makes it from the items' sizes and names."""
     table = _Table(grid)
-    kind, profit_columns = choose_set(table.roles, options.set, options.parameters)
+    if observed and "item" not in table.roles:
+        raise InputError("the table needs a column item, since returns are matched to the items by name")
+    kind, profit_columns = ("", []) if observed else choose_set(table.roles, options.set, options.parameters)
     used = ["size", "leader_value", *profit_columns]
     table.report_unused(used)
     labelled = [number for number, row in table.rows.items() if table.is_labelled_total(row)]
@@ -55,7 +58,10 @@ def table_instance(grid: Grid, options: TableOptions) -> Instance:
         table.settle_total(max(numbers), options.totals)
     sizes, values, *profits = ([numbers[number][role] for number in table.rows] for role in used)
     try:
-        return Instance(sizes, values, build_set(kind, profits, options.parameters), items=table.names())
+        names = table.names()
+        if observed and names:
+            return Instance(sizes, values, observed(positive(sizes, "sizes"), names), items=names)
+        return Instance(sizes, values, build_set(kind, profits, options.parameters), items=names)
     except InputError as error:
         if error.item is None:
             raise
@@ -75,27 +81,26 @@ class _Table:
         self.roles = assign_roles(self.header)
         for role in ("size", "leader_value"):
             if role not in self.roles:
-                names = ", ".join(brief(cell) for cell in self.header[:20] if not _is_blank(cell))
+                names = ", ".join(brief(cell) for cell in self.header[:20] if not is_blank(cell))
                 raise InputError(f"the table has no column {role}; its header (row {start + 1}) has {names}")
-        filled = {r: row for r, row in enumerate(grid.rows, start=1) if not all(map(_is_blank, row))}
+        filled = {r: row for r, row in enumerate(grid.rows, start=1) if not all(map(is_blank, row))}
         if min(filled) <= start:
             _log.warning("the header is in row %d; what stands above it was not read", start + 1)
         self.rows = {number: row for number, row in filled.items() if number > start + 1}
-        if self.separator is not None:
-            self._check_widths()
+        check_widths(grid, start, self.rows, self.roles.values())
 
     def cell(self, row: list[Any], role: str) -> Any:
         position = self.roles.get(role, len(row))
-        return None if position >= len(row) or _is_blank(row[position]) else row[position]
+        return None if position >= len(row) or is_blank(row[position]) else row[position]
 
     def describe(self, number: int) -> str:
         name = self.cell(self.rows[number], "item")
-        return f"row {number}" if name is None else f"row {number} ({brief(_as_name(name))})"
+        return f"row {number}" if name is None else f"row {number} ({brief(as_name(name))})"
 
     def names(self) -> list[str] | None:
         if "item" not in self.roles:
             return None
-        return [_as_name(self.cell(row, "item")) or f"row {number}" for number, row in self.rows.items()]
+        return [as_name(self.cell(row, "item")) or f"row {number}" for number, row in self.rows.items()]
 
     def numbers(self, roles: list[str], optional: list[str], decimal: str | None) -> dict[int, Row]:
         if not self.rows:
@@ -118,13 +123,12 @@ class _Table:
         return numbers
 
     def is_labelled_total(self, row: list[Any]) -> bool:
-        labels = [row[0], self.cell(row, "item")]
-        return any(isinstance(label, str) and len(label) < 40 and _TOTAL.fullmatch(label) for label in labels)
+        return is_total(row[0]) or is_total(self.cell(row, "item"))
 
     def ends_in_sums(self, numbers: dict[int, Row]) -> bool:
         """The sum of the sizes could be chance, so it takes a second sign: another sum, or an odd name."""
-        rows, name = list(numbers.values()), _as_name(self.cell(self.rows[max(numbers)], "item"))
-        odd_name = "item" in self.roles and (not name or any(map(_TOTAL.fullmatch, name[:200].split())))
+        rows, name = list(numbers.values()), as_name(self.cell(self.rows[max(numbers)], "item"))
+        odd_name = "item" in self.roles and (not name or any(map(is_total, name[:200].split())))
         return _last_is_sum(rows, "size") and (odd_name or _last_is_sum(rows, "leader_value"))
 
     def settle_total(self, number: int, choice: str | None) -> None:
@@ -140,42 +144,16 @@ class _Table:
 
     def report_unused(self, used: list[str]) -> None:
         positions = {self.roles[role] for role in ["item", *used] if role in self.roles}
-        filled = {j for row in self.rows.values() for j, cell in enumerate(row) if not _is_blank(cell)}
+        filled = {j for row in self.rows.values() for j, cell in enumerate(row) if not is_blank(cell)}
         names = dict(enumerate(self.header))
         unused = [
-            f"no. {j + 1}" if _is_blank(names.get(j)) else brief(names[j]) for j in sorted(filled - positions)
+            f"no. {j + 1}" if is_blank(names.get(j)) else brief(names[j]) for j in sorted(filled - positions)
         ]
         if unused:
             _log.warning("these columns were not used: %s", ", ".join(unused))
-
-    def _check_widths(self) -> None:
-        """An unquoted separator in a cell, such as a decimal comma, shifts the rest of its row."""
-        width = len(self.header)
-        uneven = len({len(row) for row in self.rows.values()}) > 1
-        for number, row in self.rows.items():
-            # A shift can hide in a last column that may be blank.
-            hidden = (
-                uneven
-                and len(row) > width
-                and width - 1 not in self.roles.values()
-                and not _is_blank(row[width - 1])
-            )
-            if hidden or not all(map(_is_blank, row[width:])):
-                raise InputError(
-                    f"row {number} has {len(row)} cells, but the header has {width}; "
-                    f"a cell that holds {self.separator!r} must be in quotes"
-                )
 
 
 def _last_is_sum(rows: list[Row], role: str) -> bool:
     """Whether a column's last entry is the sum of two or more above it, up to rounding for display."""
     *items, last = (float(row[role] or 0) for row in rows)
     return len(items) > 1 and 1000 * abs(sum(items) - last) <= sum(map(abs, items))
-
-
-def _is_blank(cell: Any) -> bool:
-    return cell is None or (isinstance(cell, str) and not cell.strip())
-
-
-def _as_name(cell: Any) -> str:
-    return "" if cell is None else unicodedata.normalize("NFC", str(cell).strip())

@@ -7,20 +7,10 @@ from fractions import Fraction
 from typing import Any
 
 from bkp_models.errors import InputError, unknown
-from bkp_models.uncertainty import SETS, UncertaintySet
+from bkp_models.uncertainty import SETS, UncertaintySet, check_parameters
 
 _RANGE, _DEVIATING = ["profit_low", "profit_high"], ["profit", "deviation"]
-_PARAMETERS: dict[str, tuple[str, ...]] = {
-    "certain": (),
-    "interval": (),
-    "finite": (),
-    "hull": (),
-    "product": (),
-    "simplex": ("budget",),
-    "norm": ("p", "radius"),
-    "budget": ("gamma",),
-    "cardinality": ("gamma",),
-}
+_KINDS = ("certain", "interval", "finite", "hull", "product", "simplex", "norm", "budget", "cardinality")
 
 
 def choose_set(
@@ -29,14 +19,9 @@ def choose_set(
     """The kind of set, and the profit columns that it uses."""
     numbered = sorted((r for r in roles if r.removeprefix("profit_").isdigit()), key=lambda r: (len(r), r))
     kind = _implied_kind(roles, numbered) if kind is None else kind
-    if kind not in list(_PARAMETERS):
-        raise unknown("set for a table (polytopes and ellipsoids need a JSON file)", kind, _PARAMETERS)
-    for name, value in parameters.items():
-        if value is None and name in _PARAMETERS[kind]:
-            raise InputError(f"--set {kind} needs --{name}")
-        if value is not None and name not in _PARAMETERS[kind]:
-            owners = " or ".join(other for other, names in _PARAMETERS.items() if name in names)
-            raise InputError(f"--{name} belongs to --set {owners}, not to this {kind} set")
+    if kind not in _KINDS:
+        raise unknown("set for a table (an ellipsoid needs --returns, a polytope a JSON file)", kind, _KINDS)
+    check_parameters(kind, parameters)
     columns = {
         "interval": _RANGE,
         "product": numbered or _RANGE,
@@ -78,7 +63,7 @@ def build_set(
     kind: str, columns: list[list[Fraction | None]], parameters: Mapping[str, Any]
 ) -> UncertaintySet:
     arguments: list[Any] = columns
-    named: dict[str, Any] = {name: parameters[name] for name in _PARAMETERS[kind]}
+    named = check_parameters(kind, parameters)
     if kind in ("finite", "hull"):
         arguments = [columns]
     elif kind == "product":

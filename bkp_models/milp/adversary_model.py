@@ -9,10 +9,10 @@ import pyomo.environ as pyo
 from bkp_models.challenge import Challenge
 from bkp_models.errors import InputError
 from bkp_models.follower import gain_curve, price_of
+from bkp_models.instance import largest_total
 from bkp_models.milp.adversary import MilpAdversary
 from bkp_models.milp.set_blocks import add_profits, ball_power
 from bkp_models.parts import parts_of
-from bkp_models.instance import largest_total
 from bkp_models.realisers import opening_replies
 from bkp_models.run import Run
 from formulations.followers import Follower

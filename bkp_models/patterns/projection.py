@@ -53,7 +53,9 @@ def shortest_solution(matrix: np.ndarray, limits: np.ndarray, longest: float) ->
                 break
             duals[rows[room.argmin()]] = 0
             active.drop(int(room.argmin()))
-    raise SolverError("the projection onto a pattern's cone did not converge; the covariance is ill-conditioned")
+    raise SolverError(
+        "the projection onto a pattern's cone did not converge; the covariance is ill-conditioned"
+    )
 
 
 class _ActiveRows:

@@ -22,6 +22,8 @@ from bkp_models.patterns.base import Pattern, Realiser
 from bkp_models.threshold.flips import COST, SIZE, FlipSets, Landing
 from bkp_models.threshold.meeting import Meeting, Slots
 
+_RATES = np.array([0.5, 1, 2, 3, 5, 8, 12, 20])  # the β·gap that are tried
+
 
 class Refuted(Exception):
     """The window's prices are too low: its best patterns cannot be realised."""
@@ -65,7 +67,9 @@ class Core:
         """The least shares of a critical item that are packed and left over, if sizes come in steps."""
         low, high = self.challenge.low - 4 * self._noise, self.challenge.high + 4 * self._noise
         between_steps = step and low // step == high // step
-        return (low % step / self.sizes, -high % step / self.sizes) if between_steps else (0 * self.sizes,) * 2
+        return (
+            (low % step / self.sizes, -high % step / self.sizes) if between_steps else (0 * self.sizes,) * 2
+        )
 
     @property
     def gap(self) -> float:
@@ -73,11 +77,26 @@ class Core:
 
     @property
     def paid(self) -> np.ndarray:
-        return np.where(self._only_critical, self.costs[1], np.where(self.packed, self.costs[0], self.costs[2]))
+        return np.where(
+            self._only_critical, self.costs[1], np.where(self.packed, self.costs[0], self.costs[2])
+        )
 
     @property
     def spare(self) -> float:
         return self._allowance - self.paid.sum()
+
+    @property
+    def log_count(self) -> float:
+        """The logarithm of a bound on the number of patterns whose penalties fit in the gap.
+
+        For any β > 0 they are at most exp(β·gap) · Σ_k exp(−β·critical_k) · Π_i (1 + exp(−β·flip_i)).
+        """
+        entry = self.critical_penalties.min()
+        if not entry < self.gap:
+            return -np.inf
+        rates = _RATES[:, None] / (self.gap - entry)
+        criticals = np.log(np.exp(-rates * (self.critical_penalties - entry)).sum(axis=1))
+        return float((_RATES + criticals + np.log1p(np.exp(-rates * self.flip_penalties)).sum(axis=1)).min())
 
     def balance(self) -> None:
         """Flip items that have no penalty, for as long as that brings the packing nearer to both rows."""
@@ -99,7 +118,7 @@ class Core:
             misses, moves[j] = misses - moves[j], -moves[j]
 
     def weighty_items(self) -> list[int]:
-        """Items to branch on: those that the relaxation splits, and cheap ones that no others can stand in for."""
+        """Items to branch on: those that the relaxation splits, and cheap ones that no others replace."""
         cheap = np.flatnonzero(self.flip_penalties < 0.1 * self.gap)
         if not len(cheap):
             return []
@@ -117,7 +136,9 @@ class Core:
             return cutoff
         entry = self.critical_penalties[criticals].min()
         slots = self._slots(criticals, entry)
-        second, first = sorted(self._flip_sets(slots, gap - entry, effort), key=lambda flips: len(flips.totals))
+        second, first = sorted(
+            self._flip_sets(slots, gap - entry, effort), key=lambda flips: len(flips.totals)
+        )
         meeting = Meeting(gap - entry, cutoff, self._noise)
         meeting.join(first.totals, second.totals, slots, self.price, effort.flip_sets)
         values, rows, others, items = meeting.values, meeting.first, meeting.second, meeting.criticals
@@ -177,7 +198,9 @@ class Core:
 
     def _steps(self, items: np.ndarray) -> np.ndarray:
         """What flipping each of these items changes: the size, the value, the cost and the penalty."""
-        changes = np.array([self.sizes[items], self.values[items], self.costs[0, items] - self.costs[2, items]])
+        changes = np.array(
+            [self.sizes[items], self.values[items], self.costs[0, items] - self.costs[2, items]]
+        )
         return np.vstack([np.where(self.packed[items], -changes, changes), self.flip_penalties[items]]).T
 
     def _offer(self, realiser: Realiser, proposals: Iterator[tuple], patience: float) -> float:

@@ -50,7 +50,9 @@ class Meeting:
         self.values = np.zeros(0)
         self.first = self.second = self.criticals = np.zeros(0, dtype=int)
 
-    def join(self, first: np.ndarray, second: np.ndarray, criticals: Slots, price: float, effort: int) -> None:
+    def join(
+        self, first: np.ndarray, second: np.ndarray, criticals: Slots, price: float, effort: int
+    ) -> None:
         if not (len(first) and len(second)):
             return
         if len(first) * len(second) * len(criticals.items) <= _FEW_PAIRS:
@@ -89,7 +91,9 @@ class Meeting:
         values = slots.value + first[rows, VALUE] + slots.slope * np.where(slots.slope > 0, least, most)
         good = (least <= most + self._noise) & (first[rows, COST] <= slots.spare) & (values < self.cutoff)
         known = (self.values, self.first, self.second, self.criticals)
-        found = [np.concatenate([old, new[good]]) for old, new in zip(known, (values, rows, sets, slots.items))]
+        found = [
+            np.concatenate([old, new[good]]) for old, new in zip(known, (values, rows, sets, slots.items))
+        ]
         order = np.argsort(found[0], kind="stable")
         self.cutoff = found[0][order[_MOST_PATTERNS:]].min(initial=self.cutoff)
         self.values, self.first, self.second, self.criticals = (a[order[:_MOST_PATTERNS]] for a in found)

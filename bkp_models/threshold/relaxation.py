@@ -18,8 +18,6 @@ from bkp_models.instance import value_scale
 from bkp_models.threshold.pricing import Prices
 
 _MAX_STEPS = 40
-_TILTS = 1 + np.r_[0, -(0.4 ** np.arange(10)), 0.4 ** np.arange(-2, 10)]
-_RATES = (0.5, 1, 2, 3, 5, 8, 12, 20)  # β·gap
 
 
 # A region of the search keeps the line d·x ≥ intercept + slope·b that last bounded it, and the range
@@ -103,23 +101,13 @@ def improve_lines(
     windows["least"], windows["most"] = least, most
 
 
-def sharpest_multipliers(
-    challenge: Challenge, prices: Prices, allowance: float, best: float
-) -> tuple[float, float]:
-    """The π and μ, around the `best` μ of one window, that leave the fewest sets of flips to list.
-
-    Where the bound is nearly flat in μ, giving up a little of it raises the penalties a lot. For any
-    β > 0, at most exp(β·gap)·Π (1 + exp(−β·penalty_i)) sets have penalties that fit in the gap.
-    """
-    knapsacks, multipliers = _Knapsacks(challenge, prices, allowance), best * _TILTS
-    bounds, _, filling = knapsacks.dual(np.zeros(len(_TILTS), dtype=int), multipliers)
-    gaps = np.maximum(challenge.finest_cutoff - bounds, challenge.resolution)
-    net = knapsacks.values - filling[:, None] * knapsacks.sizes + multipliers[:, None] * knapsacks.extra
-    shares = np.abs(net) / gaps[:, None]
-    log_counts = np.min([rate + np.log1p(np.exp(-rate * shares)).sum(axis=1) for rate in _RATES], axis=0)
-    log_counts[0] -= 1  # the best bound, unless another is clearly better
-    sharpest = int(log_counts.argmin())
-    return float(filling[sharpest]), float(multipliers[sharpest])
+def best_prices(
+    challenge: Challenge, prices: Prices, allowance: float, multipliers: np.ndarray
+) -> np.ndarray:
+    """The best π of one window, for each of these μ."""
+    return _Knapsacks(challenge, prices, allowance).dual(np.zeros(len(multipliers), dtype=int), multipliers)[
+        2
+    ]
 
 
 class _MultiplierSearch:

@@ -18,11 +18,13 @@ from bkp_models.realisers import realiser_for
 from bkp_models.run import Run
 from bkp_models.threshold.core import Core, Effort, Refuted
 from bkp_models.threshold.pricing import PowerPricing, Prices, pricing_for
-from bkp_models.threshold.relaxation import LINE_FIELDS, improve_lines, line_bounds, sharpest_multipliers
+from bkp_models.threshold.relaxation import LINE_FIELDS, best_prices, improve_lines, line_bounds
 
 FIRST_FLIP_SETS, HALVES_FROM, MOST_FLIP_SETS = 48, 1000, 2_000_000
 _HOPELESS = 0.05  # lists that close a smaller share of the gap will not close it by growing
 _PAYING = 0.02  # the product of the shares of the gap that the two weakest branches close
+_TILTS = 1 + np.r_[-(0.3 ** np.arange(7)), 0.3 ** np.arange(-1, 7)]
+_FEW, _MANY, _COUNTLESS = 12, 18, 30  # logarithms of numbers of patterns
 # Patterns that cannot be realised split their window. Those that only just miss would split it for
 # ever, so each generation puts up with more of them, and the last one is not split.
 _FIRST_PATIENCE, _MOST_PATIENCE = 4, 2000
@@ -74,19 +76,26 @@ class SeparableAdversary:
         windows[rows] = self._bounded(windows[rows], challenge)
 
     def _prices(self, batch: np.ndarray) -> Prices:
-        prices = self.pricing.prices(batch["left"], batch["right"])
+        """A critical item may be packed in any part, so in the relaxation it pays the same either way."""
+        packed, left_out = prices = self.pricing.prices(batch["left"], batch["right"])
         for row in np.flatnonzero(batch["roles"]).tolist():
-            window = batch[row]
-            full, critical, empty = self._costs(window, window["left"], window["right"])
-            prices.packed[row], prices.left_out[row] = full, empty
-            for item in (i for i, role in self._roles[window["roles"]].items() if role == _CRITICAL):
-                prices.packed[row, item] = prices.left_out[row, item] = critical[item]
+            for item, role in self._roles[batch["roles"][row]].items():
+                if role == _CRITICAL:
+                    packed[row, item] = left_out[row, item] = packed[row, item] + left_out[row, item]
+                else:
+                    (left_out if role == _FULL else packed)[row, item] = np.inf
         return prices
 
     def _bounded(self, batch: np.ndarray, challenge: Challenge, fully: bool = False) -> np.ndarray:
-        improve_lines(batch, challenge, self._prices(batch), self.pricing.allowance, fully)
+        prices = self._prices(batch)
+        impossible = (np.minimum(*prices) == np.inf).any(axis=1)  # a role that narrowing put out of reach
+        prices.packed[impossible] = 0
+        improve_lines(batch, challenge, prices, self.pricing.allowance, fully)
+        batch["least"][impossible] = np.inf
         batch["bound"] = np.maximum(batch["bound"], line_bounds(batch, challenge))
-        batch["fresh"] = batch["bound"] < challenge.cutoff  # a search that stopped at the cutoff can do better
+        batch["fresh"] = (
+            batch["bound"] < challenge.cutoff
+        )  # a search that stopped at the cutoff can do better
         return batch
 
     def _replace(self, row: int, parts: np.ndarray) -> None:
@@ -117,8 +126,9 @@ class SeparableAdversary:
         ends = np.cumsum([len(parts) for parts in choices])[:-1]
         choices = np.split(self._bounded(np.concatenate(choices), challenge), ends)
         gains = [((parts["bound"] - window["bound"]) / core.gap).clip(0.01, 1) for parts in choices]
-        best = int(np.argmax([np.sort(gain)[:2].prod() for gain in gains]))
-        if pays := bool(needed or np.sort(gains[best])[:2].prod() > _PAYING):
+        best = int(np.argmax([gain.prod() for gain in gains]))
+        sheds_much = gains[best].max() > 0.3 and core.log_count > _MANY
+        if pays := bool(needed or sheds_much or np.sort(gains[best])[:2].prod() > _PAYING):
             self._replace(row, choices[best])
         return pays
 
@@ -130,6 +140,8 @@ class SeparableAdversary:
             return False
         if not isinstance(self.pricing, PowerPricing):
             return True
+        if window["roles"] and self._costs(window, *[(left + right) / 2] * 2).min(axis=0).max() == np.inf:
+            return True  # a prescribed role is out of reach in its middle
         whole, middle = (
             self._core(window, challenge, *ends) for ends in ((left, right), [(left + right) / 2] * 2)
         )
@@ -179,21 +191,31 @@ class SeparableAdversary:
             else:
                 window["flip_sets"] = MOST_FLIP_SETS + 1
 
+    def _sharpened(self, row: int, core: Core) -> Core:
+        """Where the bound is nearly flat in μ, giving up a little of it raises the penalties a lot."""
+        if not core.multiplier or core.log_count < _FEW:
+            return core
+        challenge, allowance, multipliers = core.challenge, self.pricing.allowance, core.multiplier * _TILTS
+        prices = best_prices(challenge, self._prices(self._windows[row : row + 1]), allowance, multipliers)
+        tilted = (
+            Core(challenge, core.costs, allowance, *pair, self._size_step)
+            for pair in zip(prices, multipliers)
+        )
+        sharpest = min(tilted, key=lambda other: other.log_count)
+        return sharpest if sharpest.log_count < min(core.log_count - 2, _COUNTLESS) else core
+
     def _list_flips(self, row: int, core: Core, patience: int) -> None:
         window, challenge = self._windows[row], core.challenge
         flip_sets = int(window["flip_sets"])
         effort = Effort(flip_sets, patience, window["merge"], window["halves"] and flip_sets >= HALVES_FROM)
-        lister = core
-        if flip_sets > FIRST_FLIP_SETS and core.multiplier:
-            allowance = self.pricing.allowance
-            prices = self._prices(self._windows[row : row + 1])
-            multipliers = sharpest_multipliers(challenge, prices, allowance, core.multiplier)
-            lister = Core(challenge, core.costs, allowance, *multipliers, self._size_step)
+        lister = self._sharpened(row, core) if flip_sets > FIRST_FLIP_SETS else core
         lister.balance()
         window["bound"] = max(window["bound"], lister.search(self.realiser, effort))
         if window["bound"] >= challenge.cutoff or challenge.may_stop:
             return
-        if lister.merged and flip_sets < 10 * HALVES_FROM:  # with many equal totals, one list is a dynamic program
+        if (
+            lister.merged and flip_sets < 10 * HALVES_FROM
+        ):  # with many equal totals, one list is a dynamic program
             window["halves"] = False
         start = core.bound + core.critical_penalties.min()
         hopeless = window["bound"] - start < _HOPELESS * (challenge.cutoff - start)

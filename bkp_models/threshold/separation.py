@@ -12,8 +12,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from bkp_models.instance import Instance
-from bkp_models.patterns.projection import shortest_solution
 from bkp_models.patterns.polyhedral import Polyhedron
+from bkp_models.patterns.projection import shortest_solution
 from bkp_models.ranges import RatioRanges
 from bkp_models.uncertainty import Ellipsoid
 

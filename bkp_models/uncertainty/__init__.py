@@ -53,6 +53,28 @@ SETS: dict[str, type[UncertaintySet]] = {
 }
 
 
+# The fields that are single numbers, which tables leave to flags.
+PARAMETERS: dict[str, tuple[str, ...]] = {
+    "simplex": ("budget",),
+    "norm": ("p", "radius"),
+    "budget": ("gamma",),
+    "cardinality": ("gamma",),
+    "ellipsoid": ("radius",),
+}
+
+
+def check_parameters(kind: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters of this kind of set. The others must be None."""
+    own = PARAMETERS.get(kind, ())
+    for name, value in given.items():
+        if value is None and name in own:
+            raise InputError(f"--set {kind} needs --{name}")
+        if value is not None and name not in own:
+            owners = " or ".join(other for other, names in PARAMETERS.items() if name in names)
+            raise InputError(f"--{name} belongs to --set {owners}, not to this {kind} set")
+    return {name: given[name] for name in own}
+
+
 def arguments_for(cls: type, data: Any, where: str, also: Collection[str]) -> dict[str, Any]:
     """Check a JSON object's keys against a constructor, and return those that are its arguments."""
     if not isinstance(data, Mapping):

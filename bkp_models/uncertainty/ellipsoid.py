@@ -100,6 +100,6 @@ def _factorise(correlations: np.ndarray) -> np.ndarray:
     if np.abs(factor @ factor.T - correlations).max() > _INDEFINITE:
         raise InputError(
             "covariance is not positive semidefinite: its correlations have the eigenvalue "
-            f"{np.linalg.eigvalsh(correlations)[0]:.3g}. If it was rounded, give more digits or raise its diagonal"
+            f"{np.linalg.eigvalsh(correlations)[0]:.3g}. If it was rounded, give more digits"
         )
     return factor
