@@ -5,20 +5,26 @@ The names in `__all__` are the public interface. The modules behind them may cha
 
 import logging
 
+from bkp_models.analysis.verification import Verification, verify
 from bkp_models.api import Progress, evaluate, solve, value_function
+from bkp_models.base.errors import InputError, SolverError, VerificationError
 from bkp_models.comparison import Comparison, compare
-from bkp_models.errors import InputError, SolverError, VerificationError
 from bkp_models.files import from_returns, read, write
 from bkp_models.generators.catalogue import generate
-from bkp_models.instance import Instance
-from bkp_models.models import ModelResult, adversary_model, robust_block, single_level_model, solve_model
+from bkp_models.modelling.builders import (
+    ModelResult,
+    adversary_model,
+    robust_block,
+    single_level_model,
+    solve_model,
+)
+from bkp_models.modelling.pyros import from_pyros
 from bkp_models.plots.curve import plot_curve
 from bkp_models.plots.packing import plot_packing
 from bkp_models.plots.precedence import plot_precedence
 from bkp_models.plots.profile import plot_profile
-from bkp_models.pyros import from_pyros
-from bkp_models.solution import Evaluation, Scenario, Solution, ValueFunction
-from bkp_models.uncertainty import (
+from bkp_models.problem.instance import Instance
+from bkp_models.problem.uncertainty import (
     Budget,
     Cardinality,
     Certain,
@@ -32,7 +38,8 @@ from bkp_models.uncertainty import (
     Product,
     Simplex,
 )
-from bkp_models.verification import Verification, verify
+from bkp_models.results.scenario import Scenario
+from bkp_models.results.solution import Evaluation, Solution, ValueFunction
 
 __all__ = [
     "Budget",

@@ -9,18 +9,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from bkp_models.conclusion import conclude, net_curves, opening_standing, proof_of
-from bkp_models.curve import Curve
-from bkp_models.errors import InputError, brief
-from bkp_models.follower import price_of
-from bkp_models.instance import Instance, resolution
-from bkp_models.leader import prove_envelope
-from bkp_models.limits import run_limited
-from bkp_models.methods import method_for
-from bkp_models.run import DEFAULT_GAP, Run, Standing, envelope_of, settle
-from bkp_models.solution import Evaluation, Solution, ValueFunction
+from bkp_models.base.errors import InputError, brief
+from bkp_models.base.limits import run_limited
+from bkp_models.methods.table import method_for
+from bkp_models.problem.instance import Instance
+from bkp_models.problem.uncertainty.base import non_negative
+from bkp_models.results.solution import Evaluation, Solution, ValueFunction
+from bkp_models.results.write_up import conclude, traced_function
+from bkp_models.search.state import DEFAULT_GAP, Run
 from bkp_models.solvers.mixed_integer import check_solver
-from bkp_models.uncertainty.base import non_negative
 
 _log = logging.getLogger(__name__)
 
@@ -52,7 +49,7 @@ def solve(
     started = time.perf_counter()
     run = new_run(instance, solver, gap, precedence, progress)
     chosen = method_for(instance, method, solver)
-    status = run_limited(lambda: chosen.solve(run), checked_time_limit(time_limit))
+    status = run_limited(lambda: chosen.maximise(run), checked_time_limit(time_limit))
     try:
         solution = conclude(run, status, chosen.name)
     except KeyboardInterrupt:  # writing up a large result takes a moment, and is worth finishing
@@ -84,35 +81,7 @@ def value_function(
     """Compute the whole of f over the capacity range. The options are `solve`'s."""
     run = new_run(instance, solver, gap, precedence, progress)
     chosen = method_for(instance, method, solver)
-    if chosen.whole is None and chosen.adversary is None:
-        raise InputError(
-            f"the method {chosen.name} finds only the best capacity; use auto for the whole curve"
-        )
-    gains: list[Curve] = []
-
-    def work() -> None:
-        if chosen.whole is not None:
-            gain, replies = chosen.whole(instance)
-            gains.append(gain)
-            settle(run, gain, replies)
-        else:
-            leader = chosen.leader(run)
-            try:
-                prove_envelope(leader)
-            finally:
-                gains.append(leader.envelope)
-
-    status = run_limited(work, checked_time_limit(time_limit))
-    replies = (run.standing or opening_standing(instance)).replies
-    gain = gains[0] if gains else envelope_of(instance, replies)
-    exact = gain.exact
-    curve = gain.less(price_of(instance, exact)).simplified(0 if exact else resolution(instance) / 100)
-    capacity, peak = curve.peak()
-    standing = Standing(capacity, peak, peak, replies, exact)
-    vertices = [(float(b), float(value) + 0.0) for b, value in zip(curve.capacities, curve.values)]
-    return ValueFunction(
-        status, vertices, proof_of(instance, standing, net_curves(instance, standing)) or [], instance
-    )
+    return traced_function(run, run_limited(lambda: chosen.trace(run), checked_time_limit(time_limit)))
 
 
 def new_run(

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 import bkp_models as bkp
-from bkp_models.methods import METHODS
+from bkp_models.methods.table import METHODS
 from tests.oracle import brute_force, tolerance
 
 

@@ -7,8 +7,8 @@ import logging
 import os
 import sys
 
-from bkp_models.errors import InputError, SolverError, VerificationError
-from bkp_models.limits import search_left_behind
+from bkp_models.base.errors import InputError, SolverError, VerificationError
+from bkp_models.base.limits import search_left_behind
 
 _FAILURES: dict[type[BaseException], tuple[str, int]] = {
     VerificationError: ("rejected", 1),

@@ -10,6 +10,9 @@ from typing import Annotated
 import typer
 
 import bkp_models as bkp
+from bkp_models.analysis.nominal_leader import nominal_choice
+from bkp_models.analysis.verification import DEFAULT_SECONDS
+from bkp_models.base.disk import write_csv
 from bkp_models.cli.options import AsJson, Effort, File, Method, Picture, Source, flag, with_groups
 from bkp_models.cli.output import (
     EXIT_CODES,
@@ -22,17 +25,15 @@ from bkp_models.cli.output import (
     then_show,
 )
 from bkp_models.comparison import DEFAULT_METHODS
-from bkp_models.display import WORST_CASE_COLUMNS, shown, worst_case_rows
 from bkp_models.files import read_solution
-from bkp_models.files.disk import write_csv
 from bkp_models.files.json_text import dump_json
 from bkp_models.files.model_files import MODEL_SUFFIXES, write_model
 from bkp_models.generators.catalogue import KINDS
-from bkp_models.instance import item_names
-from bkp_models.nominal import nominal_choice
 from bkp_models.plots.canvas import save_picture
 from bkp_models.plots.precedence import precedence_graph
-from bkp_models.verification import DEFAULT_SECONDS
+from bkp_models.problem.instance import item_names
+from bkp_models.results.display import shown
+from bkp_models.results.scenario import WORST_CASE_COLUMNS, worst_case_rows
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode="rich"

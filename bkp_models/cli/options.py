@@ -13,11 +13,11 @@ from typing import Annotated, Any
 import typer
 
 from bkp_models.api import checked_time_limit
-from bkp_models.errors import InputError
+from bkp_models.base.errors import InputError
 from bkp_models.files import read
-from bkp_models.instance import Instance
-from bkp_models.methods import METHODS
-from bkp_models.run import DEFAULT_GAP
+from bkp_models.methods.table import METHODS
+from bkp_models.problem.instance import Instance
+from bkp_models.search.state import DEFAULT_GAP
 
 _PROBLEM, _TABLE, _SOLVING = "Changing the problem", "Reading an item table", "Solving"
 

@@ -15,10 +15,10 @@ from rich.progress import Progress as Bar
 from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from bkp_models.api import Progress
-from bkp_models.display import print_summary, printable, summary_of
-from bkp_models.errors import InputError
-from bkp_models.instance import Instance, value_scale
+from bkp_models.base.errors import InputError
 from bkp_models.plots.canvas import PICTURE_SUFFIXES, require_matplotlib
+from bkp_models.problem.instance import Instance, value_scale
+from bkp_models.results.display import print_summary, printable
 
 EXIT_CODES = {"optimal": 0, "time_limit": 3, "interrupted": 130}
 
@@ -36,7 +36,7 @@ def show(result: Any, as_json: bool, notes: Sequence[str] = ()) -> None:
     if as_json:
         print(json.dumps(result.to_dict()))
     else:
-        summary = summary_of(result)
+        summary = result._summary()
         summary.notes += notes
         print_summary(summary, Console(width=None if sys.stdout.isatty() else 200))
 

@@ -10,17 +10,16 @@ from pathlib import Path
 from typing import Any
 
 from bkp_models.api import checked_instance, checked_time_limit
+from bkp_models.base.errors import InputError
 from bkp_models.comparison.executors import executor_for
 from bkp_models.comparison.ledger import Ledger, write_rows
 from bkp_models.comparison.tasks import COLUMNS, Row, Task
-from bkp_models.display import Summary, printable
-from bkp_models.errors import InputError
-from bkp_models.instance import Instance, resolution
-from bkp_models.methods import METHODS, method_for, method_name
-from bkp_models.run import DEFAULT_GAP
-from bkp_models.solution import Displayed
+from bkp_models.methods.table import METHODS, method_for, method_name
+from bkp_models.problem.instance import Instance, resolution
+from bkp_models.problem.uncertainty.base import non_negative
+from bkp_models.results.display import Displayed, Summary, printable
+from bkp_models.search.state import DEFAULT_GAP
 from bkp_models.solvers.mixed_integer import check_solver
-from bkp_models.uncertainty.base import non_negative
 
 DEFAULT_METHODS = ("kkt", "critical-item", "sorting", "single-level", "threshold")
 

@@ -15,8 +15,8 @@ from functools import partial
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
+from bkp_models.base.errors import InputError, brief, require_extra
 from bkp_models.comparison.tasks import Row, Task, run_task
-from bkp_models.errors import InputError, brief, require_extra
 
 Rows = Generator[Row, None, None]
 Executor = Callable[[list[Task]], Rows]

@@ -7,10 +7,10 @@ import io
 import logging
 from pathlib import Path
 
+from bkp_models.base.disk import inert, read_bytes, write_csv
+from bkp_models.base.errors import InputError
 from bkp_models.comparison.tasks import COLUMN_TYPES, COLUMNS, Row, Task
-from bkp_models.errors import InputError
-from bkp_models.files.disk import inert, read_bytes, write_csv
-from bkp_models.methods import method_name
+from bkp_models.methods.table import method_name
 
 _FINISHED = ("optimal", "time_limit")
 _log = logging.getLogger(__name__)

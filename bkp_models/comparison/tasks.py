@@ -11,12 +11,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from bkp_models.api import solve
-from bkp_models.errors import InputError, SolverError
-from bkp_models.instance import Instance, value_scale
-from bkp_models.limits import run_limited
-from bkp_models.methods import method_for, method_name
-from bkp_models.models import adversary_model, single_level_model
-from bkp_models.solution import Solution
+from bkp_models.base.errors import InputError, SolverError
+from bkp_models.base.limits import run_limited
+from bkp_models.methods.table import method_for, method_name
+from bkp_models.modelling.builders import adversary_model, single_level_model
+from bkp_models.problem.instance import Instance, value_scale
+from bkp_models.results.solution import Solution
 
 Row = dict[str, Any]
 COLUMN_TYPES: dict[str, type] = {
@@ -66,7 +66,7 @@ class Task:
 
 def run_task(task: Task) -> Row:
     """A method that refuses the instance or fails costs its row, not the comparison."""
-    importlib.import_module("bkp_models.milp.adversary")  # so that no row pays for importing Pyomo
+    importlib.import_module("bkp_models.methods.milp.adversary")  # so that no row pays for importing Pyomo
     try:
         found = solve(task.instance, task.method, **task.options)
     except InputError as error:
@@ -85,7 +85,7 @@ def run_task(task: Task) -> Row:
 
 def _measure(task: Task, found: Solution, facts: Row) -> None:
     """The size of the method's MILP and, for an adversary's, how far its LP relaxation lies below f."""
-    from bkp_models.milp.translation import Translation
+    from bkp_models.solvers.translation import Translation
 
     instance, solver = task.instance, task.options["solver"]
     formulation = method_for(instance, task.method, solver).formulation

@@ -8,19 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from bkp_models.api import checked_instance
-from bkp_models.errors import InputError, brief
-from bkp_models.exact import Numbers, as_list, labels_of
-from bkp_models.files.disk import read_bytes, write_text
+from bkp_models.base.disk import read_bytes, write_text
+from bkp_models.base.errors import InputError, brief
+from bkp_models.base.exact import Numbers, as_list, labels_of
 from bkp_models.files.encoding import decode
 from bkp_models.files.grids import Grid, frame_grid, is_workbook, text_grid, workbook_grid
 from bkp_models.files.json_text import dump_json, parse_json
 from bkp_models.files.returns import naming, returns_in
 from bkp_models.files.table import TableOptions, table_instance
-from bkp_models.instance import Instance
-from bkp_models.solution import Solution
-from bkp_models.uncertainty import UncertaintySet
-from bkp_models.uncertainty.base import positive
-from bkp_models.uncertainty.observed import check_request, observed_set
+from bkp_models.problem.instance import Instance
+from bkp_models.problem.uncertainty import UncertaintySet
+from bkp_models.problem.uncertainty.base import positive
+from bkp_models.problem.uncertainty.observed import check_request, observed_set
+from bkp_models.results.solution import Solution
 
 
 def read(

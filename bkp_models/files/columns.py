@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from bkp_models.errors import InputError
+from bkp_models.base.errors import InputError
 
 
 def _bounds(*words: str) -> list[str]:

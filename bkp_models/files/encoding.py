@@ -6,7 +6,7 @@ import codecs
 import logging
 from itertools import pairwise
 
-from bkp_models.errors import InputError, brief
+from bkp_models.base.errors import InputError, brief
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # it begins like the mark of UTF-16, so it comes first

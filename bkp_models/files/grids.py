@@ -14,9 +14,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bkp_models.errors import InputError, require_extra, unknown
+from bkp_models.base.disk import MAX_FILE_BYTES
+from bkp_models.base.errors import InputError, require_extra, unknown
 from bkp_models.files.columns import header_score
-from bkp_models.files.disk import MAX_FILE_BYTES
 
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
 _UNCALCULATED = "a formula without a saved result"

@@ -7,8 +7,8 @@ from collections import Counter
 from decimal import Decimal
 from typing import Any
 
-from bkp_models.errors import InputError, brief
-from bkp_models.exact import MAX_DIGITS
+from bkp_models.base.errors import InputError, brief
+from bkp_models.base.exact import MAX_DIGITS
 
 
 def parse_json(text: str) -> Any:

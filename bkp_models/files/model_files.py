@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from bkp_models.files.disk import whole_or_not_at_all
+from bkp_models.base.disk import whole_or_not_at_all
 
 MODEL_SUFFIXES = (".lp", ".mps")
 

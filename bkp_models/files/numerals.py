@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
-from bkp_models.errors import InputError, brief, unknown
-from bkp_models.exact import MAX_DIGITS, parse_number
+from bkp_models.base.errors import InputError, brief, unknown
+from bkp_models.base.exact import MAX_DIGITS, parse_number
 
 _PLAIN = str.maketrans(
     dict.fromkeys("−–‒‐‑－", "-")

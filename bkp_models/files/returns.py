@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bkp_models.errors import InputError, brief, unknown
+from bkp_models.base.errors import InputError, brief, unknown
 from bkp_models.files.grids import Grid, HeaderScore, as_name, check_widths, find_header, is_blank, is_total
 from bkp_models.files.numerals import read_numbers
 

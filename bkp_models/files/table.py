@@ -8,15 +8,15 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from bkp_models.errors import InputError, brief, unknown
-from bkp_models.exact import Numbers
+from bkp_models.base.errors import InputError, brief, unknown
+from bkp_models.base.exact import Numbers
 from bkp_models.files.columns import assign_roles
 from bkp_models.files.grids import Grid, as_name, check_widths, find_header, is_blank, is_total
 from bkp_models.files.numerals import read_numbers
 from bkp_models.files.table_sets import build_set, choose_set
-from bkp_models.instance import Instance
-from bkp_models.uncertainty import UncertaintySet
-from bkp_models.uncertainty.base import positive
+from bkp_models.problem.instance import Instance
+from bkp_models.problem.uncertainty import UncertaintySet
+from bkp_models.problem.uncertainty.base import positive
 
 _log = logging.getLogger(__name__)
 

@@ -6,8 +6,8 @@ from collections.abc import Collection, Mapping
 from fractions import Fraction
 from typing import Any
 
-from bkp_models.errors import InputError, unknown
-from bkp_models.uncertainty import SETS, UncertaintySet, check_parameters
+from bkp_models.base.errors import InputError, unknown
+from bkp_models.problem.uncertainty import SETS, UncertaintySet, check_parameters
 
 _RANGE, _DEVIATING = ["profit_low", "profit_high"], ["profit", "deviation"]
 _KINDS = ("certain", "interval", "finite", "hull", "product", "simplex", "norm", "budget", "cardinality")

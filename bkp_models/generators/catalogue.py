@@ -7,8 +7,8 @@ import random
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from bkp_models.errors import InputError, brief, unknown
-from bkp_models.exact import as_list, parse_number
+from bkp_models.base.errors import InputError, brief, unknown
+from bkp_models.base.exact import as_list, parse_number
 from bkp_models.generators.families import FAMILIES, random_instance
 from bkp_models.generators.reductions import (
     Reduction,
@@ -17,9 +17,9 @@ from bkp_models.generators.reductions import (
     product_reduction,
     simplex_reduction,
 )
-from bkp_models.instance import Instance
-from bkp_models.uncertainty.base import MAX_ITEMS
-from bkp_models.uncertainty.budgeted import exponent
+from bkp_models.problem.instance import Instance
+from bkp_models.problem.uncertainty.base import MAX_ITEMS
+from bkp_models.problem.uncertainty.budgeted import exponent
 
 REDUCTIONS: dict[str, Callable[[Sequence[int], int, float, bool], Reduction]] = {
     "subset-sum-product": lambda weights, target, *_: product_reduction(weights, target),

@@ -11,7 +11,7 @@ import random
 from collections.abc import Callable
 from typing import Any
 
-from bkp_models.instance import Instance
+from bkp_models.problem.instance import Instance
 
 Fields = dict[str, Any]
 

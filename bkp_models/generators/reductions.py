@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from bkp_models.instance import Instance
-from bkp_models.uncertainty import Norm, Product, Simplex, UncertaintySet
+from bkp_models.problem.instance import Instance
+from bkp_models.problem.uncertainty import Norm, Product, Simplex, UncertaintySet
 
 _EPSILON = Fraction(1, 4)
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bkp_models.follower import Reply, critical_place
-from bkp_models.instance import Instance, tie_ranks
-from bkp_models.limits import checkpoint
+from bkp_models.base.limits import checkpoint
+from bkp_models.problem.follower import Reply, critical_place
+from bkp_models.problem.instance import Instance, tie_ranks
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,16 +79,3 @@ class Realiser(ABC):
             elif len(group) > 1:
                 groups += np.array_split(group, 2)
         return pattern.within(kept)
-
-
-def follower_keys(instance: Instance, ranks: np.ndarray, items: np.ndarray | None = None) -> np.ndarray:
-    """Ranks of ratios, refined so that the adversary may order equal keys as he likes (Remark 7).
-
-    He may do so for equal ratios if the follower is pessimistic. An optimistic follower's ties are
-    broken here instead, by ranking the pairs (ratio, d/a). `items` says whose ratio each rank is.
-    """
-    if not instance.optimistic:
-        return ranks
-    ties = tie_ranks(instance) if items is None else tie_ranks(instance)[items]
-    keys = ranks * len(instance) - ties
-    return np.unique(keys, return_inverse=True)[1].reshape(ranks.shape)

@@ -6,10 +6,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from bkp_models.exact import Numbers, ratio_ranks, tidy_step
-from bkp_models.follower import Reply
-from bkp_models.instance import Instance
-from bkp_models.patterns.base import Pattern, Realiser, follower_keys
+from bkp_models.base.exact import Numbers, ratio_ranks, tidy_step
+from bkp_models.patterns.base import Pattern, Realiser
+from bkp_models.problem.follower import Reply, follower_keys
+from bkp_models.problem.instance import Instance
 
 
 class BoxRealiser(Realiser):

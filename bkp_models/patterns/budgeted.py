@@ -14,12 +14,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from bkp_models.exact import SplitFloats, ratio_ranks, tidy_step
-from bkp_models.follower import Reply, reply_to
-from bkp_models.instance import Instance
+from bkp_models.base.exact import SplitFloats, ratio_ranks, tidy_step
 from bkp_models.patterns.base import Pattern, Realiser
-from bkp_models.uncertainty import Budgeted
-from bkp_models.uncertainty.base import TOLERANCE
+from bkp_models.problem.follower import Reply, reply_to
+from bkp_models.problem.instance import Instance
+from bkp_models.problem.uncertainty import Budgeted
+from bkp_models.problem.uncertainty.base import TOLERANCE
 
 _GRID = np.linspace(0, 1, 17)
 

@@ -13,12 +13,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from bkp_models.errors import SolverError
-from bkp_models.exact import Numbers, SplitFloats, ratio_ranks
-from bkp_models.follower import Reply, reply_to
-from bkp_models.instance import Instance
+from bkp_models.base.errors import SolverError
+from bkp_models.base.exact import Numbers, SplitFloats, ratio_ranks
 from bkp_models.patterns.base import Pattern, Realiser
-from bkp_models.uncertainty.base import TOLERANCE
+from bkp_models.problem.follower import Reply, reply_to
+from bkp_models.problem.instance import Instance
+from bkp_models.problem.uncertainty.base import TOLERANCE
 
 FEASIBLE = TOLERANCE / 20  # a row may be violated by this much
 _TIED = TOLERANCE / 5  # ratios this close are a tie; a strict row must hold by the whole tolerance

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from bkp_models.errors import SolverError
-from bkp_models.instance import Instance
+from bkp_models.base.errors import SolverError
 from bkp_models.patterns.coupled import FEASIBLE, CoupledRealiser, Rows
 from bkp_models.patterns.projection import Projection, shortest_solution
-from bkp_models.uncertainty import Ellipsoid
-from bkp_models.uncertainty.base import TOLERANCE
+from bkp_models.problem.instance import Instance
+from bkp_models.problem.uncertainty import Ellipsoid
+from bkp_models.problem.uncertainty.base import TOLERANCE
 
 
 class EllipsoidRealiser(CoupledRealiser):

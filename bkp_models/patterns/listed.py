@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from bkp_models.exact import Numbers, ranks, ratio_ranks
-from bkp_models.follower import Reply, listed_replies
-from bkp_models.instance import Instance
-from bkp_models.patterns.base import Pattern, Realiser, follower_keys
-from bkp_models.uncertainty import Listed, Product
+from bkp_models.base.exact import Numbers, ranks, ratio_ranks
+from bkp_models.patterns.base import Pattern, Realiser
+from bkp_models.problem.follower import Reply, follower_keys, listed_replies
+from bkp_models.problem.instance import Instance
+from bkp_models.problem.uncertainty import Listed, Product
 
 
 class ListedRealiser(Realiser):

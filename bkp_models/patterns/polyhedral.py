@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bkp_models.instance import Instance
 from bkp_models.patterns.coupled import Rows, SlackRealiser
+from bkp_models.problem.instance import Instance
+from bkp_models.problem.uncertainty import Hull, Polytope, UncertaintySet
 from bkp_models.solvers.linear import LinearProgram
-from bkp_models.uncertainty import Hull, Polytope, UncertaintySet
 
 
 @dataclass(frozen=True)

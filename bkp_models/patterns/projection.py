@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bkp_models.errors import SolverError
+from bkp_models.base.errors import SolverError
 
 _MET = 1e-12  # a row that is violated by no more counts as met
 

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from bkp_models.display import printable
-from bkp_models.errors import require_extra
-from bkp_models.files.disk import whole_or_not_at_all
+from bkp_models.base.disk import whole_or_not_at_all
+from bkp_models.base.errors import require_extra
+from bkp_models.results.display import printable
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 MOST_LABELS = 40

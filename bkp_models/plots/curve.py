@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from bkp_models.analysis.nominal_leader import nominal_curve
 from bkp_models.api import value_function
-from bkp_models.exact import Numbers
-from bkp_models.follower import net_curve, reply_in_order
-from bkp_models.instance import Instance
-from bkp_models.nominal import nominal_curve
+from bkp_models.base.exact import Numbers
 from bkp_models.plots.canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, axes, finish
-from bkp_models.solution import ValueFunction
+from bkp_models.problem.follower import net_curve, reply_in_order
+from bkp_models.problem.instance import Instance
+from bkp_models.results.solution import ValueFunction
 
 _MOST_NAMED = 4
 

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from bkp_models.errors import InputError
-from bkp_models.instance import item_names
+from bkp_models.base.errors import InputError
 from bkp_models.plots.canvas import BLUE, GREY, MOST_LABELS, ORANGE, RED, axes, finish, literal
-from bkp_models.solution import Evaluation, Solution, idle_capacity
+from bkp_models.problem.instance import item_names
+from bkp_models.results.scenario import idle_capacity
+from bkp_models.results.solution import Evaluation, Solution
 
 
 def plot_packing(result: Solution | Evaluation, ax: Any = None) -> Any:

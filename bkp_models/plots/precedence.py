@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from bkp_models.api import checked_instance
-from bkp_models.errors import InputError
-from bkp_models.instance import Instance, item_names
-from bkp_models.parts import parts_of
+from bkp_models.base.errors import InputError
 from bkp_models.plots.canvas import BLUE, GREY, MOST_LABELS, RED, axes, finish, literal
-from bkp_models.ranges import RatioRanges
+from bkp_models.problem.instance import Instance, item_names
+from bkp_models.problem.ratio_ranges import RatioRanges
+from bkp_models.problem.standard_form import parts_of
 
 MOST_ITEMS = 3000  # the arcs grow with the square
 

@@ -6,7 +6,7 @@ import gurobipy
 import numpy as np
 from gurobipy import GRB
 
-from bkp_models.limits import checkpoint, on_cancel, seconds_left
+from bkp_models.base.limits import checkpoint, on_cancel, seconds_left
 from bkp_models.solvers.program import Outcome, Program, Settings, Verdict
 
 _VERDICTS: dict[int, Verdict] = {

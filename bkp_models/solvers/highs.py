@@ -5,7 +5,7 @@ from __future__ import annotations
 import highspy
 import numpy as np
 
-from bkp_models.limits import off_the_users_thread, on_cancel, seconds_left
+from bkp_models.base.limits import off_the_users_thread, on_cancel, seconds_left
 from bkp_models.solvers.program import Outcome, Program, Settings, Verdict
 
 _STATUS = highspy.HighsModelStatus

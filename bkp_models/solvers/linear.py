@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bkp_models.errors import SolverError
-from bkp_models.limits import checkpoint, off_the_users_thread
+from bkp_models.base.errors import SolverError
+from bkp_models.base.limits import checkpoint, off_the_users_thread
 
 _OPTIONS = {
     "output_flag": False,

@@ -16,8 +16,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bkp_models.errors import SolverError, require_extra, unknown
-from bkp_models.limits import Stopped, checkpoint, seconds_left
+from bkp_models.base.errors import SolverError, require_extra, unknown
+from bkp_models.base.limits import Stopped, checkpoint, seconds_left
 from bkp_models.solvers.program import Outcome, Program, Settings, Verdict
 
 SOLVERS = {"highs": "highspy", "scip": "pyscipopt", "gurobi": "gurobipy"}

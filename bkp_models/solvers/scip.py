@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pyscipopt
 
-from bkp_models.limits import checkpoint, on_cancel, seconds_left
+from bkp_models.base.limits import checkpoint, on_cancel, seconds_left
 from bkp_models.solvers.program import Outcome, Program, Settings, Verdict
 
 _VERDICTS: dict[str, Verdict] = {

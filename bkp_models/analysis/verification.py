@@ -1,0 +1,295 @@
+"""Re-checking a result without the search that produced it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+from fractions import Fraction
+from typing import Any, Literal
+
+import numpy as np
+
+from bkp_models.api import checked_instance, checked_time_limit
+from bkp_models.base.curve import lower_envelope
+from bkp_models.base.errors import InputError, VerificationError
+from bkp_models.base.exact import Numbers, decimal_of
+from bkp_models.base.limits import checkpoint, run_limited
+from bkp_models.methods.combinatorial.product_dp import whole_sizes
+from bkp_models.methods.table import METHODS
+from bkp_models.patterns.custom import CustomRealiser
+from bkp_models.problem.follower import (
+    Reply,
+    envelope_of,
+    gain_curve,
+    packing_of,
+    price_of,
+    reply_in_order,
+    reply_to,
+)
+from bkp_models.problem.instance import RESOLUTION, Instance, resolution, rounding_error, value_scale
+from bkp_models.problem.uncertainty import Budgeted, Custom, Listed, Product
+from bkp_models.results.display import Displayed, Summary
+from bkp_models.results.scenario import Scenario
+from bkp_models.results.solution import Solution
+from bkp_models.search.state import DEFAULT_GAP, Run
+from bkp_models.solvers.mixed_integer import check_solver
+
+Basis = Literal["exact", "floating point", "solver", "not checked"]
+DEFAULT_SECONDS = 60.0  # the second method may be far slower than the first
+_ENUMERATE_UP_TO = 7  # items
+
+
+@dataclass(frozen=True)
+class Check:
+    """`basis` says what the check rests on, or that it was "not checked"."""
+
+    claim: str
+    basis: Basis
+    detail: str
+
+
+@dataclass(frozen=True)
+class Verification(Displayed):
+    """No check failed. `status` is "verified", or "incomplete" if some could not be made."""
+
+    checks: list[Check]
+
+    @property
+    def status(self) -> str:
+        return "incomplete" if any(check.basis == "not checked" for check in self.checks) else "verified"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"status": self.status, "checks": [asdict(check) for check in self.checks]}
+
+    def _summary(self) -> Summary:
+        return Summary(
+            [
+                ("Status", self.status),
+                *((c.claim.capitalize(), f"{c.basis}: {c.detail}") for c in self.checks),
+            ]
+        )
+
+
+def verify(
+    instance: Instance,
+    solution: Solution | Mapping[str, Any],
+    *,
+    solver: str = "highs",
+    time_limit: float | None = DEFAULT_SECONDS,
+) -> Verification:
+    """Check a solution, or the fields of a result file. Raises VerificationError if a claim is false.
+
+    The upper bound is checked from the result's scenarios alone. The value is checked by evaluating
+    f at the capacity with a method other than the result's. Checks that `time_limit` cuts off are
+    reported as not checked.
+    """
+    check_solver(solver)
+    result = solution if isinstance(solution, Solution) else Solution.from_dict(solution)
+    auditor = _Auditor(checked_instance(instance), result, solver)
+    steps: dict[str, Callable[[], tuple[Basis, str]]] = {
+        "capacity and gap": auditor.check_claims,
+        "worst case": auditor.check_worst_case,
+        "scenarios": auditor.check_scenarios,
+        "upper bound": auditor.check_upper_bound,
+        "value": auditor.check_value,
+    }
+    done: list[Check] = []
+
+    def work() -> None:
+        for claim, step in steps.items():
+            done.append(Check(claim, *step()))
+
+    status = run_limited(work, checked_time_limit(time_limit))
+    if status == "interrupted":
+        raise KeyboardInterrupt
+    checks = list(done)
+    return Verification(
+        checks + [Check(claim, "not checked", "out of time") for claim in list(steps)[len(checks) :]]
+    )
+
+
+class _Auditor:
+    def __init__(self, instance: Instance, result: Solution, solver: str) -> None:
+        self.instance, self.result, self.solver = instance, result, solver
+        self.tolerance = 2 * resolution(instance) + 4e-14 * abs(result.value)
+        self._slack = result.gap * value_scale(instance) if result.gap > DEFAULT_GAP else 0.0
+        low, high = instance.capacity.exact
+        self.capacity = min(max(decimal_of(result.capacity), low), high)
+        self.replies: list[Reply] = []
+        self.worst: list[Reply] = []  # once admitted, it spares the second method the search for it
+
+    def check_claims(self) -> tuple[Basis, str]:
+        result, (low, high) = self.result, self.instance.capacity
+        _demand(
+            low <= result.capacity <= high, f"the capacity {result.capacity:g} is outside [{low:g}, {high:g}]"
+        )
+        shortfall = result.upper_bound - result.value
+        _demand(shortfall >= -self.tolerance, "the value exceeds the upper bound")
+        if result.status == "optimal":
+            allowed = result.gap * value_scale(self.instance) + self.tolerance
+            _demand(
+                shortfall <= allowed,
+                f"the status is optimal, but the value is {shortfall:.3g} below the bound",
+            )
+            return "exact", f"in range, and optimal to a gap of {result.gap:g}"
+        return "exact", f"in range; the status {result.status} claims no optimum"
+
+    def check_worst_case(self) -> tuple[Basis, str]:
+        worst = self.result.worst_case
+        reply, basis = self._admit(worst, "the worst case")
+        self.worst = [reply]
+        packing = packing_of(self.instance, reply, self.capacity, exact=True)
+        sizes = (reply.sizes or self.instance.sizes).floats
+        _demand(
+            worst.packing is not None
+            and len(worst.packing) == len(packing)
+            and bool(np.all(np.abs(worst.packing - packing) <= 1e-9 + 1e-14 * sizes.sum() / sizes)),
+            "the worst case's packing does not fill the capacity in the follower's order",
+        )
+        gain = gain_curve(self.instance, reply, exact=True)(self.capacity)
+        self._compare(gain - self.instance.capacity_price * self.capacity, "the worst case gives")
+        return basis, "in the set, packed as the follower would, and consistent with the value"
+
+    def check_scenarios(self) -> tuple[Basis, str]:
+        if self.result.scenarios is None:
+            return "not checked", "the result omits them"
+        _demand(bool(self.result.scenarios), "the result has no scenarios to prove its upper bound")
+        admitted = [
+            self._admit(scenario, f"scenario {s}") for s, scenario in enumerate(self.result.scenarios)
+        ]
+        self.replies = [reply for reply, _ in admitted]
+        inexact = [basis for _, basis in admitted if basis != "exact"]
+        detail = f"all {len(admitted)} lie in the set, each with the follower's exact order"
+        return (
+            (inexact[0], f"{detail}; membership of {len(inexact)} holds to 1e-9")
+            if inexact
+            else ("exact", detail)
+        )
+
+    def check_upper_bound(self) -> tuple[Basis, str]:
+        if not self.replies:
+            return "not checked", "the result omits its scenarios"
+        peak, claimed = exact_peak(self.instance, self.replies), self.result.upper_bound
+        message = (
+            f"the scenarios' envelope peaks at {float(peak):.12g}, but the upper bound is {claimed:.12g}"
+        )
+        _demand(abs(peak - Fraction(claimed)) <= self.tolerance, message)
+        return "exact", f"the scenarios' envelope peaks at {float(peak):.12g}"
+
+    def check_value(self) -> tuple[Basis, str]:
+        point = self.instance.replace(capacity=[self.capacity, self.capacity])
+        name = second_opinion(point, self.result.method)
+        run = Run(point, self.solver, gap=RESOLUTION, known_replies=self.worst, enough=self._enough())
+        try:
+            METHODS[name].maximise(run)
+        except InputError as refusal:
+            return "not checked", f"the method {name} refuses: {refusal}"
+        assert run.standing is not None
+        self._compare(
+            run.standing.upper_bound, f"the method {name} finds the worst case at the capacity to be"
+        )
+        basis = _basis(self.instance, name, run.standing.exact)
+        at_least = "" if run.standing.value == run.standing.upper_bound else "at least "
+        return basis, f"the method {name} finds {at_least}{float(run.standing.value):.12g}"
+
+    def _enough(self) -> float:
+        """The second method need prove no more than the value, which may lie well below the worst case."""
+        return self.result.value if self.result.status != "optimal" or self._slack else math.inf
+
+    def _compare(self, found: Any, source: str) -> None:
+        """An optimal result claims f(capacity) itself, up to a loose gap; any other only a lower bound."""
+        excess = float(found) - self.result.value
+        tight = self.result.status != "optimal" or excess <= self.tolerance + self._slack
+        holds = excess >= -self.tolerance and tight
+        _demand(holds, f"{source} {float(found):.12g}, but the value is {self.result.value:.12g}")
+
+    def _admit(self, scenario: Scenario, name: str) -> tuple[Reply, Basis]:
+        """The scenario as a reply, once it is seen to lie in the set and to have the follower's order."""
+        checkpoint()
+        instance, count = self.instance, len(self.instance)
+        _demand(
+            len(scenario.profits) == count, f"{name} has {len(scenario.profits)} profits for {count} items"
+        )
+        _demand(
+            sorted(scenario.order) == list(range(count)), f"the order of {name} is not an order of the items"
+        )
+        profits = scenario.exact()
+        membership = instance.uncertainty.membership(profits)
+        _demand(
+            membership != "outside" and self._obeys_rule(profits), f"{name} lies outside the uncertainty set"
+        )
+        true = reply_to(instance, profits, self._sizes_of(scenario, profits, name))
+        order = np.array(scenario.order)
+        sizes, values = (true.sizes or instance.sizes).exact, instance.leader_values.exact
+        for i, j in zip(order[order != true.order].tolist(), true.order[order != true.order].tolist()):
+            alike = (
+                profits.at(i) * sizes[j] == profits.at(j) * sizes[i]
+                and values[i] * sizes[j] == values[j] * sizes[i]
+            )
+            _demand(alike, f"the order of {name} is not the follower's: he packs item {j} before item {i}")
+        basis: Basis = "exact" if membership == "exact" else "floating point"
+        return reply_in_order(instance, order, profits, true.sizes), basis
+
+    def _obeys_rule(self, profits: Numbers) -> bool:
+        if not isinstance(self.instance.uncertainty, Custom):
+            return True
+        return CustomRealiser(self.instance).contains(profits)
+
+    def _sizes_of(self, scenario: Scenario, profits: Numbers, name: str) -> Numbers | None:
+        listed = self.instance.uncertainty
+        if not isinstance(listed, Listed) or listed.sizes is None:
+            _demand(
+                scenario.sizes in (None, list(self.instance.sizes)),
+                f"{name} has sizes that are not the items'",
+            )
+            return None
+        own = [
+            s for c, s in zip(listed.scenarios, listed.sizes) if c == profits and list(s) == scenario.sizes
+        ]
+        _demand(bool(own), f"{name} lies outside the uncertainty set: its sizes do not go with its profits")
+        return own[0]
+
+
+def second_opinion(instance: Instance, first: str) -> str:
+    """The method, other than `first`, that is quickest and least like it."""
+    small = len(instance) <= _ENUMERATE_UP_TO and not isinstance(instance.uncertainty, Custom)
+    has_table = isinstance(instance.uncertainty, Product) and whole_sizes(instance) is not None
+    names = [
+        "combinatorial",
+        *["enumerate"] * small,
+        *["dp"] * has_table,
+        "threshold",
+        "critical-item",
+        "kkt",
+    ]
+    return next(name for name in names if name != first and METHODS[name].fits(instance))
+
+
+def _basis(instance: Instance, method: str, in_fractions: bool) -> Basis:
+    """What a value found by this method rests on."""
+    uncertainty = instance.uncertainty
+    if method == "combinatorial":
+        return "exact" if in_fractions else "floating point"
+    if METHODS[method].formulation is not None or not isinstance(uncertainty, Listed | Product | Budgeted):
+        return "solver"
+    needs_roots = isinstance(uncertainty, Budgeted) and uncertainty.tariff.power > 1
+    return "exact" if in_fractions and not needs_roots else "floating point"
+
+
+def exact_peak(instance: Instance, replies: list[Reply]) -> Fraction:
+    """The envelope's maximum in rationals. Floats only rule out where it is far below its top."""
+    low, high = instance.capacity.exact
+    rough = envelope_of(instance, replies).less(price_of(instance))
+    doubt = (1e-7 + 1e3 * rounding_error(instance)) * value_scale(instance) + 1e-9 * np.abs(
+        rough.values
+    ).max()
+    near = rough.negated().at_most(doubt - rough.values.max())
+    low, high = max(low, Fraction(near.min() * (1 - 1e-12))), min(high, Fraction(near.max() * (1 + 1e-12)))
+    curves = (gain_curve(instance, reply, exact=True).between(low, high) for reply in replies)
+    return lower_envelope(curves).less(instance.capacity_price).peak()[1]
+
+
+def _demand(holds: bool, complaint: str) -> None:
+    if not holds:
+        raise VerificationError(complaint)

@@ -1,0 +1,86 @@
+"""The three kinds of method. Each can `maximise` f, and publishes what it proves on the run."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from bkp_models.base.curve import Curve
+from bkp_models.base.errors import InputError
+from bkp_models.patterns.table import opening_replies
+from bkp_models.problem.follower import Reply
+from bkp_models.problem.instance import Instance
+from bkp_models.search.challenge import Adversary
+from bkp_models.search.leader import Leader, prove_envelope
+from bkp_models.search.partwise import PartwiseAdversary
+from bkp_models.search.state import Run, settle
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(ABC):
+    name: str
+    fits: Callable[[Instance], bool] = lambda _: True
+    scope: str = "any instance"  # `fits`, in words
+    formulation: Any = None  # the follower block, if its adversary solves MILPs
+
+    @abstractmethod
+    def maximise(self, run: Run) -> None:
+        """Find the best capacity."""
+
+    @abstractmethod
+    def trace(self, run: Run, depth: float = math.inf) -> None:
+        """Make the run's envelope equal to f, wherever it comes within `depth` of the optimum."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScenarioGeneration(Method):
+    """The leader's loop against an adversary, which is made for each part in standard form."""
+
+    adversary: Callable[[Run, Instance], Adversary]
+
+    def leader(self, run: Run) -> Leader:
+        adversary = PartwiseAdversary(run.instance, partial(self.adversary, run))
+        return Leader(run, adversary, [*opening_replies(run.instance), *run.known_replies])
+
+    def maximise(self, run: Run) -> None:
+        self.leader(run).maximise()
+
+    def trace(self, run: Run, depth: float = math.inf) -> None:
+        leader = self.leader(run)
+        if depth < math.inf:
+            leader.maximise()
+        prove_envelope(leader, above=leader.value - depth)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WholeCurve(Method):
+    """Computes all of f at once. A `shortcut` may find just its maximum, and says whether it did."""
+
+    worst_gain: Callable[[Instance], tuple[Curve, list[Reply]]]
+    shortcut: Callable[[Run], bool] = lambda _: False
+
+    def maximise(self, run: Run) -> None:
+        if not self.shortcut(run):
+            self.trace(run)
+
+    def trace(self, run: Run, depth: float = math.inf) -> None:
+        settle(run, *self.worst_gain(run.instance))
+
+
+@dataclass(frozen=True, kw_only=True)
+class SingleLevel(Method):
+    """Solves the single-level MILP. Where the set does not list its scenarios, a `generator` finds them."""
+
+    generator: Callable[[Instance], Method]
+
+    def maximise(self, run: Run) -> None:
+        from bkp_models.methods.milp.single_level import solve_single_level
+
+        solve_single_level(run, self.generator(run.instance).trace)
+
+    def trace(self, run: Run, depth: float = math.inf) -> None:
+        raise InputError(f"the method {self.name} finds only the best capacity; use auto for the whole curve")

@@ -1,0 +1,136 @@
+"""The adversary's MILP: a follower block and a set block, joined through the ratios."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from bkp_models.base.errors import InputError, unknown
+from bkp_models.base.limits import checkpoint
+from bkp_models.patterns.set_blocks import ball, ball_power
+from bkp_models.patterns.table import kit_for
+from bkp_models.problem.instance import Instance
+from bkp_models.problem.ratio_ranges import RatioRanges
+from formulations.followers import Follower, FollowerData
+from formulations.followers.critical_item import critical_item
+from formulations.followers.kkt import kkt, kkt_sos1
+from formulations.followers.sorting import sorting
+from formulations.precedence import precedence_dag, precedence_inequalities
+
+FOLLOWER_BLOCKS: dict[str, Follower] = {
+    "kkt": kkt,
+    "kkt-sos1": kkt_sos1,
+    "critical-item": critical_item,
+    "sorting": sorting,
+}
+MAX_SIZE_SPREAD = 1e7
+_MARGIN = 1e-6  # of the span of the ratios
+
+Window = tuple[float, float]
+
+
+def follower_block(formulation: str | Follower) -> Follower:
+    if callable(formulation):
+        return formulation
+    if formulation not in list(FOLLOWER_BLOCKS):
+        raise unknown("formulation", formulation, FOLLOWER_BLOCKS)
+    return FOLLOWER_BLOCKS[formulation]
+
+
+def check_size_spread(sizes: np.ndarray) -> None:
+    if sizes.max() > MAX_SIZE_SPREAD * sizes.min():
+        raise InputError(
+            f"the sizes spread too widely for a MILP solver: the largest is {sizes.max() / sizes.min():.1e} "
+            f"times the smallest, and the limit is {MAX_SIZE_SPREAD:g}"
+        )
+
+
+class Assembly:
+    """Builds the adversary's model, without an objective, for one range of capacities after another."""
+
+    def __init__(self, instance: Instance, formulation: str | Follower, precedence: bool) -> None:
+        check_size_spread(instance.sizes.floats)
+        self.instance, self.follower, self.precedence = instance, follower_block(formulation), precedence
+        self.ranges = RatioRanges(instance)
+
+    @cached_property
+    def _dag(self) -> Any:
+        return precedence_dag(self.ranges.lowest, self.ranges.highest)
+
+    def build(self, low: float, high: float, window: Window | None = None, nonlinear: bool = False) -> Any:
+        """The whole model, or the one that a search solves for a window of thresholds.
+
+        There each ratio keeps only the range that it needs, which shrinks the big-Ms, and may stray
+        from the set by a margin, so that no tie hangs on the solver's tolerance.
+        """
+        margin = 0.0 if window is None else _MARGIN
+        data, model = (
+            self._data(window or self.ranges.thresholds(low, high), margin),
+            pyo.ConcreteModel("adversary"),
+        )
+        items, unit = data.items, self.instance.sizes.floats.max()
+        model.packing = pyo.Var(items, bounds=(0, 1))
+        model.positions = pyo.Var(items, bounds=(0, 1), initialize=0)
+        model.ratios = pyo.Var(items, bounds=lambda _, i: (data.ratio_low[i], data.ratio_high[i]))
+        packed = sum(data.sizes[i] * model.packing[i] for i in items)
+        model.fill = pyo.Constraint(
+            expr=packed == low / unit if low == high else (low / unit, packed, high / unit)
+        )
+        self._link_ratios(model, margin)
+        checkpoint()
+        model.uncertainty = pyo.Block()
+        uncertainty = self.instance.uncertainty
+        if nonlinear and ball_power(uncertainty):
+            ball(model.uncertainty, model.positions, uncertainty, nonlinear=True)
+        else:
+            kit_for(uncertainty).block(model.uncertainty, model.positions, uncertainty)
+        checkpoint()
+        model.follower = pyo.Block()
+        self.follower(model.follower, model.packing, model.ratios, data)
+        if window is not None:
+            _confine(model, data.ratio_low > data.threshold_high, data.ratio_high < data.threshold_low)
+        if self.precedence:
+            checkpoint()
+            self._add_precedence(model, low, high)
+        return model
+
+    def _data(self, window: Window, margin: float) -> FollowerData:
+        ranges, sizes = self.ranges, self.instance.sizes.floats
+        low, high = ranges.needed(*window) if margin else (ranges.low, ranges.high)
+
+        def precedes(i: int, j: int) -> bool:
+            checkpoint()  # formulations with a row for each pair ask this, and may take long
+            return self.precedence and bool(ranges.lowest[i] > ranges.highest[j])
+
+        return FollowerData(
+            sizes=sizes / sizes.max(),
+            ratio_low=low - margin,
+            ratio_high=high + margin,
+            threshold_low=window[0] - margin,
+            threshold_high=window[1] + margin,
+            precedes=precedes,
+        )
+
+    def _link_ratios(self, model: Any, margin: float) -> None:
+        low, widths = self.ranges.low, self.ranges.high - self.ranges.low
+
+        @model.Constraint(np.flatnonzero(widths > margin).tolist())
+        def ratio_position(_: Any, i: int) -> Any:
+            offset = model.ratios[i] - widths[i] * model.positions[i]
+            return (low[i] - margin, offset, low[i] + margin) if margin else offset == low[i]
+
+    def _add_precedence(self, model: Any, low: float, high: float) -> None:
+        model.precedence = pyo.Block()
+        precedence_inequalities(model.precedence, model.follower, model.packing, self._dag)
+        _confine(model, *self.ranges.decided(low, high))
+
+
+def _confine(model: Any, full: np.ndarray, empty: np.ndarray) -> None:
+    """Set x to 1 on the first mask and to 0 on the second."""
+    for i in np.flatnonzero(full).tolist():
+        model.packing[i].setlb(1)
+    for i in np.flatnonzero(empty).tolist():
+        model.packing[i].setub(0)

@@ -1,0 +1,150 @@
+"""Branch and cut over patterns, for the sets that couple the items.
+
+A node is bounded by the LP of `pattern_lp`, with conflicts from `separation`. It branches on the
+threshold λ while that fixes whole groups of items, and then on single demands.
+"""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+
+import numpy as np
+
+from bkp_models.base.curve import Curve
+from bkp_models.methods.threshold.pattern_lp import DENIED, MADE, OPEN, PatternProgram, Relaxed
+from bkp_models.methods.threshold.separation import MARGIN, separator_for
+from bkp_models.patterns.base import Pattern
+from bkp_models.patterns.coupled import CoupledRealiser
+from bkp_models.patterns.table import realiser_for
+from bkp_models.problem.instance import Instance
+from bkp_models.problem.ratio_ranges import RatioRanges
+from bkp_models.search.challenge import Challenge
+from bkp_models.search.state import Run
+
+_WHOLE = 1e-7  # a packing or a truth this close to 0 or 1 is taken for it
+_CONFLICTS_AT_ONCE = 8
+
+
+class ConflictAdversary:
+    def __init__(self, run: Run, instance: Instance) -> None:
+        realiser = realiser_for(instance)
+        assert isinstance(realiser, CoupledRealiser)
+        self.run, self.realiser, self.ranges = run, realiser, RatioRanges(instance)
+        self._separator = separator_for(instance, self.ranges)
+        self._program = PatternProgram(len(instance))
+        self._count, self._sizes = len(instance), instance.sizes.floats
+
+    def answer(self, challenge: Challenge) -> None:
+        if self.search(challenge, *self.ranges.decided(challenge.low, challenge.high), whole=True):
+            challenge.close()
+
+    def search(self, challenge: Challenge, full: np.ndarray, empty: np.ndarray, whole: bool = False) -> bool:
+        """Search the patterns with these items full and empty, best first. Say whether to the end."""
+        root = np.where(np.concatenate([empty, full]), DENIED, OPEN).astype(np.int8)
+        newest_first = itertools.count(step=-1)
+        queue = [(-np.inf, next(newest_first), root)]
+        nodes = patience = 0
+        while queue and queue[0][0] < challenge.cutoff:
+            if whole:
+                challenge.prove(queue[0][0])
+            if not (whole and challenge.may_stop):
+                patience = 2 * nodes + 20  # after a first reply, look as long again for a harsher one
+            elif nodes > patience:
+                return False
+            nodes += 1
+            self.run.nodes += 1
+            bound, children = self._explore(challenge, heapq.heappop(queue)[2])
+            for child in children:
+                heapq.heappush(queue, (bound, next(newest_first), child))
+        return True
+
+    def try_point(self, challenge: Challenge, positions: np.ndarray) -> None:
+        """Offer a member of the set, if in floats it looks harsher than what is known."""
+        ratios = self.ranges.low + (self.ranges.high - self.ranges.low) * positions
+        order = np.lexsort((self.realiser.ties, -(ratios / MARGIN).round()))
+        curve = Curve.of_packing(self._sizes[order], challenge.item_values[order])
+        if curve.between(challenge.low, challenge.high).values.min() < challenge.cutoff:
+            challenge.offer(self.realiser.reply_at(positions))
+
+    def _explore(self, challenge: Challenge, node: np.ndarray) -> tuple[float, list[np.ndarray]]:
+        """The node's bound and its children."""
+        if np.any((node.reshape(2, -1) == DENIED).all(axis=0)):  # an item both full and empty
+            return np.inf, []
+        while True:
+            relaxed = self._program.solve(challenge, node)
+            if relaxed.bound >= challenge.cutoff:
+                return relaxed.bound, []
+            needs = np.concatenate([relaxed.packing, 1 - relaxed.packing]) > _WHOLE
+            if (children := self._split_threshold(node, needs)) is not None:
+                return relaxed.bound, children
+            if not self._program.learn([], relaxed.truth):
+                conflicts = self._separate(challenge, needs, relaxed.truth) or self._realise(
+                    challenge, relaxed
+                )
+                if not self._program.learn(conflicts, relaxed.truth):
+                    return relaxed.bound, self._split_demand(challenge, node, relaxed, conflicts)
+
+    def _split_threshold(self, node: np.ndarray, needs: np.ndarray) -> list[np.ndarray] | None:
+        """If the ranges of the packed and the unpacked items leave no room for λ, branch on λ."""
+        lowest, highest, (above, below) = self.ranges.lowest, self.ranges.highest, needs.reshape(2, -1)
+        ceiling, floor = highest[above].min(initial=highest.max()), lowest[below].max(initial=0)
+        if floor <= ceiling:
+            return None
+        middle, none = (floor + ceiling) // 2, np.zeros(self._count, dtype=bool)
+        denials = np.r_[none, lowest > middle], np.r_[highest <= middle, none]
+        return [np.where(denied, DENIED, node) for denied in denials if not np.any(node[denied] == MADE)]
+
+    def _separate(self, challenge: Challenge, needs: np.ndarray, truth: np.ndarray) -> list[np.ndarray]:
+        """Conflicts among the packing's needs. Giving up one demand of each leads towards a reply."""
+        demands, worth = needs.copy(), np.tile(np.abs(challenge.item_values), 2)
+        conflicts = []
+        for _ in range(_CONFLICTS_AT_ONCE):
+            conflict, positions = self._separator.examine(demands)
+            if not len(conflict):
+                break
+            conflicts.append(conflict)
+            demands[conflict[np.lexsort((worth[conflict], truth[conflict].round(3)))[0]]] = False
+        self.try_point(challenge, positions)
+        return conflicts
+
+    def _realise(self, challenge: Challenge, relaxed: Relaxed) -> list[np.ndarray]:
+        """Offer the LP's pattern, or return the conflict that the separator was too lenient to see."""
+        if relaxed.bound >= challenge.cutoff:
+            return []
+        above, below = relaxed.truth.reshape(2, -1) > 0.5
+        if np.abs(relaxed.truth - relaxed.truth.round()).max() <= _WHOLE and np.sum(above & below) == 1:
+            pattern = Pattern.of(~below, int(np.argmax(above & below)))
+        else:
+            pattern = Pattern.near(relaxed.packing, self._sizes, challenge.item_values)
+        reply = self.realiser.realise(pattern)
+        if reply is not None:
+            challenge.offer(reply)
+            return []
+        conflict = self.realiser.conflict(pattern)
+        demands = np.concatenate([conflict.full, conflict.empty])
+        # Against a single item the conflict is a precedence, whether or not this one is critical.
+        is_pair = demands.sum() == 1
+        demands[conflict.critical] = not is_pair or conflict.empty.any()
+        demands[self._count + conflict.critical] = not is_pair or conflict.full.any()
+        return [np.flatnonzero(demands)]
+
+    def _split_demand(
+        self, challenge: Challenge, node: np.ndarray, relaxed: Relaxed, conflicts: list[np.ndarray]
+    ) -> list[np.ndarray]:
+        """Fix what the reduced costs allow, and branch on the weightiest doubtful demand of a conflict."""
+        gap, is_open = challenge.cutoff - relaxed.bound, node == OPEN
+        if gap <= 0 or not is_open.any():
+            return []
+        doubt = np.minimum(relaxed.truth, 1 - relaxed.truth)
+        in_conflict = np.isin(np.arange(len(node)), np.concatenate([[], *conflicts]))
+        worth = np.tile(np.abs(challenge.item_values), 2)
+        fixed = is_open & (np.abs(relaxed.costs) > gap)
+        made = np.where(fixed, -np.sign(relaxed.costs), node).astype(np.int8)
+        if not (made == OPEN).any():
+            return [made]
+        doubtful = doubt > _WHOLE
+        demand = np.lexsort((doubt * (worth + 0.01 * worth.mean()), in_conflict, doubtful, made == OPEN))[-1]
+        denied = made.copy()
+        made[demand], denied[demand] = MADE, DENIED
+        return [made, denied]

@@ -1,0 +1,218 @@
+"""The exact search inside one window.
+
+The Lagrangian bound L comes with a packing that is best for each item on its own. Every pattern is
+that packing with some items *flipped* and one made critical, and each such change adds its penalty
+(its reduced cost) to L. Only changes whose penalties fit in the gap between L and the cutoff can
+matter. They are usually few, so the sets of flips are listed, and each is tried with each critical item.
+
+When the players' interests agree, nearly every penalty is 0 and what is left is a subset sum. Then the
+flips are listed in two halves that meet in the middle, so that lists of length m cover up to m² sets.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from bkp_models.base.limits import checkpoint
+from bkp_models.methods.threshold.flips import COST, SIZE, FlipSets, Landing
+from bkp_models.methods.threshold.meeting import Meeting, Slots
+from bkp_models.patterns.base import Pattern, Realiser
+from bkp_models.search.challenge import Challenge
+
+_RATES = np.array([0.5, 1, 2, 3, 5, 8, 12, 20])  # the β·gap that are tried
+
+
+class Refuted(Exception):
+    """The window's prices are too low: its best patterns cannot be realised."""
+
+
+@dataclass(frozen=True)
+class Effort:
+    flip_sets: int  # how many to keep
+    patience: float  # how many patterns may fail to be realised
+    merge: bool  # whether dominated sets are dropped; sound only while the best pattern is realised
+    in_halves: bool
+
+
+class Core:
+    def __init__(
+        self,
+        challenge: Challenge,
+        costs: np.ndarray,
+        allowance: float,
+        price: float,
+        multiplier: float,
+        size_step: float,
+    ) -> None:
+        """`costs` has the rows packed, critical and left out. `price` and `multiplier` are π and μ."""
+        self.challenge, self.costs, self.price, self.multiplier = challenge, costs, price, multiplier
+        self.sizes, self.values = sizes, values = challenge.instance.sizes.floats, challenge.item_values
+        self._allowance, self._noise, self.merged = allowance, 1e-15 * challenge.high, False
+        self._only_critical = (costs[0] == np.inf) & (costs[2] == np.inf)
+        charged = np.multiply(costs, multiplier, out=costs.copy(), where=costs < np.inf)
+        charged[::2, self._only_critical] = charged[1, self._only_critical]
+        net = values - price * sizes
+        packed, left_out = net + charged[0], charged[2]
+        self.packed, least = packed < left_out, np.minimum(packed, left_out)
+        self.flip_penalties = np.where(self._only_critical, np.inf, np.abs(packed - left_out))
+        first, last = self._least_parts(size_step)
+        self.critical_penalties = np.where(net < 0, 1 - last, first) * net + charged[1] - least
+        filling = min(price * challenge.low, price * challenge.high)
+        self.bound = filling + least.sum() - multiplier * allowance - 4e-16 * abs(price) * sizes.sum()
+
+    def _least_parts(self, step: float) -> tuple[np.ndarray, np.ndarray]:
+        """The least shares of a critical item that are packed and left over, if sizes come in steps."""
+        low, high = self.challenge.low - 4 * self._noise, self.challenge.high + 4 * self._noise
+        between_steps = step and low // step == high // step
+        return (
+            (low % step / self.sizes, -high % step / self.sizes) if between_steps else (0 * self.sizes,) * 2
+        )
+
+    @property
+    def gap(self) -> float:
+        return self.challenge.finest_cutoff - self.bound
+
+    @property
+    def paid(self) -> np.ndarray:
+        return np.where(
+            self._only_critical, self.costs[1], np.where(self.packed, self.costs[0], self.costs[2])
+        )
+
+    @property
+    def spare(self) -> float:
+        return self._allowance - self.paid.sum()
+
+    @property
+    def log_count(self) -> float:
+        """The logarithm of a bound on the number of patterns whose penalties fit in the gap.
+
+        For any β > 0 they are at most exp(β·gap) · Σ_k exp(−β·critical_k) · Π_i (1 + exp(−β·flip_i)).
+        """
+        entry = self.critical_penalties.min()
+        if not entry < self.gap:
+            return -np.inf
+        rates = _RATES[:, None] / (self.gap - entry)
+        criticals = np.log(np.exp(-rates * (self.critical_penalties - entry)).sum(axis=1))
+        return float((_RATES + criticals + np.log1p(np.exp(-rates * self.flip_penalties)).sum(axis=1)).min())
+
+    def balance(self) -> None:
+        """Flip items that have no penalty, for as long as that brings the packing nearer to both rows."""
+        free = np.flatnonzero(self.flip_penalties < self.challenge.resolution)
+        if len(free) <= 2:
+            return
+        self.flip_penalties[free] = 0
+        filled, steps = self.sizes @ self.packed, self._steps(free)[:, [SIZE, COST]]
+        misses = np.array([np.clip(filled, self.challenge.low, self.challenge.high) - filled, self.spare])
+        whitening = np.linalg.pinv(steps, 1e-9)  # the two rows are often nearly parallel
+        moves, misses = steps @ whitening, misses @ whitening
+        lengths = np.diag(moves).copy()
+        for _ in range(2 * len(free)):
+            gains = 2 * moves @ misses - lengths
+            if gains.max() <= 0:
+                return
+            j = gains.argmax()
+            self.packed[free[j]] ^= True
+            misses, moves[j] = misses - moves[j], -moves[j]
+
+    def weighty_items(self) -> list[int]:
+        """Items to branch on: those that the relaxation splits, and cheap ones that no others replace."""
+        cheap = np.flatnonzero(self.flip_penalties < 0.1 * self.gap)
+        if not len(cheap):
+            return []
+        steps = self._steps(cheap)[:, [SIZE, COST]]
+        leverage = (steps * np.linalg.pinv(steps, 1e-9).T).sum(axis=1)
+        chosen = [*np.argsort(-leverage)[:3], *np.argsort(self.flip_penalties[cheap])[:2]]
+        return list(dict.fromkeys(cheap[chosen].tolist()))
+
+    def search(self, realiser: Realiser, effort: Effort, criticals: np.ndarray | None = None) -> float:
+        """Offer the best pattern found, and return a bound on all the others."""
+        cutoff, gap = self.challenge.finest_cutoff, self.gap
+        if criticals is None:
+            criticals = np.flatnonzero(self.critical_penalties < gap)
+        if not len(criticals):
+            return cutoff
+        entry = self.critical_penalties[criticals].min()
+        slots = self._slots(criticals, entry)
+        second, first = sorted(
+            self._flip_sets(slots, gap - entry, effort), key=lambda flips: len(flips.totals)
+        )
+        meeting = Meeting(gap - entry, cutoff, self._noise)
+        meeting.join(first.totals, second.totals, slots, self.price, effort.flip_sets)
+        values, rows, others, items = meeting.values, meeting.first, meeting.second, meeting.criticals
+        clashes = first.contain(rows, items) | second.contain(others, items)
+        self.merged = merged = first.merged or second.merged
+        proposals = (
+            (value, first.items_of(row) + second.items_of(other), item)
+            for value, row, other, item in zip(*(a[~clashes] for a in (values, rows, others, items)))
+        )
+        reached = self._offer(realiser, proposals, 0 if merged else effort.patience)
+        bound = min(meeting.cutoff, reached)
+        if (listed := min(first.complete_below, second.complete_below, meeting.complete_below)) < gap - entry:
+            bound = min(bound, self.bound + entry + listed)
+        if merged:  # a set that flips the critical item may have displaced one that does not
+            for item in dict.fromkeys(items[clashes].tolist()):
+                least = values[clashes & (items == item)].min()
+                if self.challenge.may_stop or least >= self.challenge.cutoff:
+                    bound = min(bound, least)
+                elif least < bound:
+                    bound = min(bound, self.search(realiser, effort, np.array([item])))
+        return bound
+
+    def _slots(self, criticals: np.ndarray, entry: float) -> Slots:
+        sizes, was_packed = self.sizes[criticals], self.packed[criticals]
+        others = self.sizes @ self.packed - was_packed * sizes
+        return Slots(
+            items=criticals,
+            size=sizes,
+            slope=self.values[criticals] / sizes,
+            low=self.challenge.low - others,
+            high=self.challenge.high - others,
+            value=self.values @ self.packed - was_packed * self.values[criticals],
+            spare=self.spare + self.paid[criticals] - self.costs[1, criticals],
+            penalty=self.critical_penalties[criticals] - entry,
+        )
+
+    def _flip_sets(self, slots: Slots, gap: float, effort: Effort) -> list[FlipSets]:
+        """Two lists, over alternate items by rising penalty. Or one with all the items, and one with none."""
+        worthwhile = self.flip_penalties < gap
+        if len(slots.items) == 1:
+            worthwhile[slots.items] = False
+        items = np.flatnonzero(worthwhile)
+        items = items[np.argsort(self.flip_penalties[items], kind="stable")]
+        steps = self._steps(items)
+        landing = Landing(
+            (slots.low - slots.size).min() - self._noise,
+            slots.high.max() + self._noise,
+            slots.spare.min(),
+            slots.spare.max(),
+            self.multiplier,
+        )
+        odd = (np.arange(len(items)) % 2 == 1) & effort.in_halves
+        return [
+            FlipSets(items[half], steps[half], steps[~half], landing, gap, effort.flip_sets, effort.merge)
+            for half in (~odd, odd)
+        ]
+
+    def _steps(self, items: np.ndarray) -> np.ndarray:
+        """What flipping each of these items changes: the size, the value, the cost and the penalty."""
+        changes = np.array(
+            [self.sizes[items], self.values[items], self.costs[0, items] - self.costs[2, items]]
+        )
+        return np.vstack([np.where(self.packed[items], -changes, changes), self.flip_penalties[items]]).T
+
+    def _offer(self, realiser: Realiser, proposals: Iterator[tuple], patience: float) -> float:
+        """Offer the first pattern that can be realised, and return its value."""
+        for value, flipped, critical in proposals:
+            checkpoint()
+            full = self.packed.copy()
+            full[flipped] ^= True
+            reply = realiser.realise(Pattern.of(full, critical))
+            if reply is not None:
+                self.challenge.offer(reply)
+                return max(value, self.challenge.value)
+            if (patience := patience - 1) < 0:
+                raise Refuted
+        return np.inf

@@ -1,0 +1,92 @@
+"""The LP relaxation of the patterns, which knows the set only through conflicts.
+
+It has the packing x and the indicators full ≤ x ≤ started, with one critical item. An indicator is
+read as a *demand* on the ratios: started_i is "item i above λ", and 1 − full_i is "item i below λ".
+A conflict is a set of demands that cannot all be met, and gives the cut
+
+    Σ over its demands of (1 − truth)  ≥  1.
+
+Conflicts hold at every threshold and capacity, so they are kept in a pool. There is no big-M.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bkp_models.problem.instance import value_scale
+from bkp_models.search.challenge import Challenge
+from bkp_models.solvers.linear import LinearProgram
+
+# A node says of each demand whether it is made, open or denied. The n demands "above" come first.
+MADE, OPEN, DENIED = 1, 0, -1
+
+_VALUE_SCALE = 100  # Σ|d| in the LP's units
+_PENALTY = 1e4  # for bending the rows, which keeps every LP feasible and so checkable by its duals
+_VIOLATED = 1 - 1e-3
+
+
+class Relaxed(NamedTuple):
+    bound: float
+    packing: np.ndarray
+    truth: np.ndarray  # of each demand
+    costs: np.ndarray  # by how much raising each truth would raise the bound
+
+
+class PatternProgram:
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self._conflicts = np.zeros((0, 2 * count))
+        self._in_program = np.zeros(0, dtype=bool)
+        self._known: set[bytes] = set()
+        self._challenge: Challenge | None = None
+
+    def solve(self, challenge: Challenge, node: np.ndarray) -> Relaxed:
+        if challenge is not self._challenge:
+            self._start(challenge)
+        count = self._count
+        lower, upper = np.zeros(3 * count + 1), np.append(np.ones(3 * count), 2 * count)
+        lower[count:-1] = np.concatenate([node[:count] == MADE, node[count:] == DENIED])
+        upper[count:-1] = np.concatenate([node[:count] != DENIED, node[count:] != MADE])
+        self._program.set_bounds(lower, upper)
+        optimum = self._program.solve()
+        packing, started, full = optimum.point[:-1].reshape(3, count)
+        costs = optimum.reduced_costs[count:-1] * np.repeat([self._unit, -self._unit], count)
+        truth = np.concatenate([started, 1 - full])
+        return Relaxed(optimum.bound * self._unit, packing, truth, costs)
+
+    def learn(self, conflicts: list[np.ndarray], truth: np.ndarray) -> bool:
+        """Pool the conflicts that `truth` violates, and add the pool's violated cuts. Were there any?"""
+        # A cut that the LP has chosen to bend stays violated, and must not count as news again.
+        if new := [
+            c for c in conflicts if (1 - truth[c]).sum() < _VIOLATED and c.tobytes() not in self._known
+        ]:
+            self._known.update(c.tobytes() for c in new)
+            self._conflicts = np.vstack(
+                [self._conflicts, *(np.bincount(c, minlength=len(truth)) for c in new)]
+            )
+            self._in_program = np.append(self._in_program, np.zeros(len(new), dtype=bool))
+        violated = (self._conflicts @ (1 - truth) < _VIOLATED) & ~self._in_program
+        if violated.any():
+            above, below = np.hsplit(self._conflicts[violated], 2)
+            matrix = np.c_[0 * above, -above, below, np.ones(len(above))]
+            self._program.add_rows(matrix, 1 - above.sum(axis=1), np.inf)
+            self._in_program |= violated
+        return bool(violated.any())
+
+    def _start(self, challenge: Challenge) -> None:
+        """A new LP over (x, started, full, bend), without the cuts that earlier capacities needed."""
+        count, sizes = self._count, challenge.instance.sizes.floats
+        self._challenge, self._unit = challenge, (value_scale(challenge.instance) or 1) / _VALUE_SCALE
+        costs = np.r_[challenge.item_values / self._unit, np.zeros(2 * count), _PENALTY]
+        self._program = LinearProgram(costs, 0 * costs, 0 * costs)
+        self._in_program[:] = False
+        one, none, column = np.eye(count), np.zeros((count, count)), np.zeros((count, 1))
+        self._program.add_rows(np.block([[-one, one, none, column], [one, none, -one, column]]), 0, np.inf)
+        packed = np.r_[sizes / sizes.max(), np.zeros(2 * count)]
+        criticals = np.repeat([0, 1, -1], count)
+        limits = np.array([challenge.low / sizes.max(), -challenge.high / sizes.max(), 1, -1])
+        self._program.add_rows(
+            np.c_[np.array([packed, -packed, criticals, -criticals]), np.ones(4)], limits, np.inf
+        )

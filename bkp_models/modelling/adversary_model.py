@@ -1,0 +1,51 @@
+"""The adversary's MILP as users get it: in their own units, and with an objective that is f."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from bkp_models.base.errors import InputError
+from bkp_models.methods.milp.adversary import MilpAdversary
+from bkp_models.patterns.set_blocks import add_profits, ball_power
+from bkp_models.patterns.table import opening_replies
+from bkp_models.problem.follower import gain_curve, price_of
+from bkp_models.problem.instance import largest_total
+from bkp_models.problem.standard_form import parts_of
+from bkp_models.search.challenge import Challenge
+from bkp_models.search.state import Run
+from formulations.followers import Follower
+
+
+def build_adversary_model(
+    run: Run, capacity: float, formulation: str | Follower, nonlinear: bool, refine: bool
+) -> Any:
+    part, *others = parts_of(run.instance)
+    if others:
+        raise InputError(
+            "the adversary's model needs one vector of sizes, but these scenarios bring several; "
+            "build it for each group of scenarios that share their sizes"
+        )
+    instance, count = part.instance, len(run.instance)
+    adversary = MilpAdversary(run, instance, formulation)
+    filled = min(capacity, largest_total(run.instance))
+    is_relaxed = instance.optimistic or (ball_power(instance.uncertainty) is not None and not nonlinear)
+    if refine and is_relaxed:
+        known = float(gain_curve(instance, opening_replies(instance)[0])(filled))
+        adversary.answer(Challenge(instance, filled, filled, known, exhaustive=True))
+    model = adversary.model_for(filled, filled, window=None, nonlinear=nonlinear)
+    add_profits(model, model.positions, instance.uncertainty, count)
+    if part.has_idle_item:
+        _hide_idle_item(model, count)
+    gain = sum(value * model.packing[i] for i, value in enumerate(run.instance.leader_values))
+    model.objective = pyo.Objective(expr=gain - price_of(instance) * capacity)
+    return model
+
+
+def _hide_idle_item(model: Any, count: int) -> None:
+    """`packing` is to hold the user's items only."""
+    shares = model.packing
+    model.del_component(shares)
+    model.packing_and_idle, model.packing = shares, pyo.Var(range(count), bounds=(0, 1))
+    model.same_packing = pyo.Constraint(range(count), rule=lambda _, i: model.packing[i] == shares[i])

@@ -1,0 +1,1 @@
+"""The problem: an instance, its uncertainty sets, and what the follower does under given profits."""

@@ -1,0 +1,211 @@
+"""One robust bilevel continuous knapsack problem."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bkp_models.base.errors import InputError, brief, unknown
+from bkp_models.base.exact import Numbers, as_list, parse_number, ratio_ranks, to_json
+from bkp_models.problem.uncertainty import Listed, UncertaintySet, arguments_for, set_from_dict
+from bkp_models.problem.uncertainty.base import non_negative, per_item, positive
+
+FORMAT = "bkp/1"
+FOLLOWERS = ("pessimistic", "optimistic")
+RESOLUTION = 1e-9  # of Σ|leader values|: values closer than this are not told apart
+
+
+class Instance:
+    """The leader maximises f(b) = min over c in the set of d·x(b, c) − price·b, for b in a range.
+
+    Here x(b, c) is the follower's best packing of capacity b under the profits c. An instance
+    is immutable; `replace` gives a changed copy.
+    """
+
+    sizes: Numbers
+    leader_values: Numbers
+    uncertainty: UncertaintySet
+    capacity: Numbers
+    capacity_price: Fraction
+    follower: str
+    items: tuple[str, ...] | None
+    name: str | None
+
+    def __init__(
+        self,
+        sizes: Any,
+        leader_values: Any,
+        uncertainty: UncertaintySet,
+        *,
+        capacity: Any = None,
+        capacity_price: Any = 0,
+        follower: str = "pessimistic",
+        items: Any = None,
+        name: str | None = None,
+    ) -> None:
+        with naming_items(items):
+            sizes = positive(sizes, "sizes")
+            leader_values = per_item(leader_values, "leader_values", len(sizes))
+        _check_set(uncertainty, len(sizes))
+        if not isinstance(follower, str) or follower not in FOLLOWERS:
+            raise unknown("follower", follower, FOLLOWERS)
+        if name is not None and not isinstance(name, str):
+            raise InputError(f"name must be text, not {brief(name)}")
+        vars(self).update(
+            sizes=sizes,
+            leader_values=leader_values,
+            uncertainty=uncertainty,
+            capacity=Numbers.of([Fraction(0), sizes.total()]) if capacity is None else _range(capacity),
+            capacity_price=parse_number(capacity_price, "capacity_price"),
+            follower=follower,
+            items=None if items is None else _names(items, len(sizes)),
+            name=name,
+            _default_range=capacity is None,
+        )
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Instance:
+        """Build an instance from the fields of a `bkp/1` file."""
+        if isinstance(data, Mapping) and data.get("format", FORMAT) != FORMAT:
+            raise InputError(
+                f"format is {brief(data['format'])}, but this release reads instances in {FORMAT!r}; "
+                "a newer format needs a newer bkp-models"
+            )
+        arguments = arguments_for(cls, data, "the instance", also=["format"])
+        with naming_items(arguments.get("items")):
+            arguments["uncertainty"] = set_from_dict(arguments["uncertainty"])
+        return cls(**arguments)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields of a `bkp/1` file. Numbers that no decimal spells are strings, such as "1/3"."""
+        fields = {
+            "format": FORMAT,
+            "name": self.name,
+            "items": self.items and list(self.items),
+            "sizes": self.sizes.to_json(),
+            "leader_values": self.leader_values.to_json(),
+            "capacity": self.capacity.to_json(),
+            "capacity_price": to_json(self.capacity_price),
+            "follower": self.follower,
+            "uncertainty": self.uncertainty.to_dict(),
+        }
+        return {key: value for key, value in fields.items() if value is not None}
+
+    def replace(self, **changes: Any) -> Instance:
+        """A copy with some constructor arguments changed."""
+        fields = self._fields()
+        if vars(self)["_default_range"]:
+            fields["capacity"] = None
+        return Instance(**arguments_for(Instance, fields | changes, "the instance", also=[]))
+
+    @property
+    def optimistic(self) -> bool:
+        return self.follower == "optimistic"
+
+    @cached_property
+    def _tie_ranks(self) -> np.ndarray:
+        return self._tie_ranks_for(self.sizes)
+
+    def _tie_ranks_for(self, sizes: Numbers) -> np.ndarray:
+        ranks = ratio_ranks([self.leader_values], sizes)[0]
+        return -ranks if self.optimistic else ranks
+
+    def _fields(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in Instance.__annotations__}
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Instance) and self._fields() == other._fields()
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"an Instance cannot be changed; use instance.replace({name}=...)")
+
+    def __deepcopy__(self, memo: object) -> Instance:
+        return self
+
+    def __repr__(self) -> str:
+        title = f"{self.name!r}: " if self.name else ""
+        return f"<Instance {title}{len(self)} items, {self.uncertainty.kind} set, {self.follower} follower>"
+
+
+def tie_ranks(instance: Instance, sizes: Numbers | None = None) -> np.ndarray:
+    """Among items of equal ratio the follower packs the lowest of these ranks first."""
+    return instance._tie_ranks if sizes is None else instance._tie_ranks_for(sizes)
+
+
+def size_vectors(instance: Instance) -> tuple[Numbers, ...]:
+    """The item sizes that can occur: the instance's own, unless its scenarios bring theirs."""
+    own = instance.uncertainty.sizes if isinstance(instance.uncertainty, Listed) else None
+    return own or (instance.sizes,)
+
+
+def largest_total(instance: Instance) -> float:
+    """Capacity beyond this is never used."""
+    return float(max(sizes.floats.sum() for sizes in size_vectors(instance)))
+
+
+def value_scale(instance: Instance) -> float:
+    """Σ|d|, the unit of every tolerance on values."""
+    return float(np.abs(instance.leader_values.floats).sum())
+
+
+def rounding_error(instance: Instance) -> float:
+    """What rounding a capacity to a float can change in f, relative to Σ|d|."""
+    values = np.abs(instance.leader_values.floats)
+    worst = max((values / sizes.floats).max() * sizes.floats.sum() for sizes in size_vectors(instance))
+    return float(4e-16 * worst / (value_scale(instance) or 1))
+
+
+def resolution(instance: Instance) -> float:
+    """The smallest difference in value that a search in floats is asked to find."""
+    return max(RESOLUTION, rounding_error(instance)) * value_scale(instance)
+
+
+def item_names(instance: Instance) -> list[str]:
+    return list(instance.items or (f"item {i}" for i in range(len(instance))))
+
+
+@contextmanager
+def naming_items(items: Any) -> Iterator[None]:
+    """Add the item's name to an error that only knows its index."""
+    try:
+        yield
+    except InputError as error:
+        names = items if isinstance(items, list | tuple) else ()
+        if error.item is None or error.item >= len(names):
+            raise
+        raise InputError(f"{error} (item {error.item} is {brief(names[error.item])})", error.item) from None
+
+
+def _check_set(uncertainty: object, count: int) -> None:
+    if not isinstance(uncertainty, UncertaintySet):
+        raise InputError(f"uncertainty must be a set such as Interval(...), not {brief(uncertainty)}")
+    if uncertainty.item_count != count:
+        raise InputError(f"uncertainty describes {uncertainty.item_count} items, but sizes has {count}")
+
+
+def _range(capacity: Any) -> Numbers:
+    ends = list(capacity.exact) if isinstance(capacity, Numbers) else as_list(capacity, "capacity")
+    if len(ends) != 2:
+        raise InputError(f"capacity must be a range [low, high], but it has {len(ends)} entries")
+    low, high = non_negative(ends[0], "capacity[0]"), non_negative(ends[1], "capacity[1]")
+    if low > high:
+        raise InputError(f"capacity runs from {float(low):g} down to {float(high):g}; give the low end first")
+    return Numbers.of([low, high])
+
+
+def _names(items: Any, count: int) -> tuple[str, ...]:
+    names = as_list(items, "items")
+    if len(names) != count:
+        raise InputError(f"items has {len(names)} names, but sizes has {count} entries")
+    for i, name in enumerate(names):
+        if not isinstance(name, str | int) or isinstance(name, bool):
+            raise InputError(f"items[{i}] must be text, not {brief(name)}", i)
+    return tuple(map(str, names))

@@ -1,0 +1,96 @@
+"""The uncertainty sets: their data, validation and membership."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from bkp_models.base.errors import InputError, brief, unknown
+from bkp_models.problem.uncertainty.base import UncertaintySet
+from bkp_models.problem.uncertainty.budgeted import Budget, Budgeted, Cardinality, Interval, Norm, Simplex
+from bkp_models.problem.uncertainty.custom import Custom
+from bkp_models.problem.uncertainty.ellipsoid import Ellipsoid
+from bkp_models.problem.uncertainty.hull import Hull
+from bkp_models.problem.uncertainty.listed import Certain, Finite, Listed, Product
+from bkp_models.problem.uncertainty.polytope import Polytope
+
+__all__ = [
+    "Budget",
+    "Budgeted",
+    "Cardinality",
+    "Certain",
+    "Custom",
+    "Ellipsoid",
+    "Finite",
+    "Hull",
+    "Interval",
+    "Listed",
+    "Norm",
+    "Polytope",
+    "Product",
+    "Simplex",
+    "UncertaintySet",
+]
+
+SETS: dict[str, type[UncertaintySet]] = {
+    cls.kind: cls
+    for cls in (
+        Certain,
+        Finite,
+        Interval,
+        Product,
+        Simplex,
+        Budget,
+        Cardinality,
+        Polytope,
+        Hull,
+        Norm,
+        Ellipsoid,
+    )
+}
+
+
+# The fields that are single numbers, which tables leave to flags.
+PARAMETERS: dict[str, tuple[str, ...]] = {
+    "simplex": ("budget",),
+    "norm": ("p", "radius"),
+    "budget": ("gamma",),
+    "cardinality": ("gamma",),
+    "ellipsoid": ("radius",),
+}
+
+
+def check_parameters(kind: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters of this kind of set. The others must be None."""
+    own = PARAMETERS.get(kind, ())
+    for name, value in given.items():
+        if value is None and name in own:
+            raise InputError(f"--set {kind} needs --{name}")
+        if value is not None and name not in own:
+            owners = " or ".join(other for other, names in PARAMETERS.items() if name in names)
+            raise InputError(f"--{name} belongs to --set {owners}, not to this {kind} set")
+    return {name: given[name] for name in own}
+
+
+def arguments_for(cls: type, data: Any, where: str, also: Collection[str]) -> dict[str, Any]:
+    """Check a JSON object's keys against a constructor, and return those that are its arguments."""
+    if not isinstance(data, Mapping):
+        raise InputError(f"{where} must be an object with named fields, not {brief(data)}")
+    parameters = inspect.signature(cls).parameters
+    for key in data:
+        if key not in parameters and key not in also:
+            raise unknown(f"key in {where}", key, [*also, *parameters])
+    for name, parameter in parameters.items():
+        if parameter.default is parameter.empty and name not in data:
+            raise InputError(f"{where} lacks the field {name!r}")
+    return {key: value for key, value in data.items() if key in parameters}
+
+
+def set_from_dict(data: Any) -> UncertaintySet:
+    if not isinstance(data, Mapping) or "type" not in data:
+        raise InputError(f"uncertainty must be an object with a 'type', one of: {', '.join(SETS)}")
+    kind = data["type"]
+    if not isinstance(kind, str) or kind not in SETS:
+        raise unknown("uncertainty type", kind, SETS)
+    return SETS[kind](**arguments_for(SETS[kind], data, f"the {kind} uncertainty", also=["type"]))

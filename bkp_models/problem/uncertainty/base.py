@@ -1,0 +1,142 @@
+"""What every uncertainty set offers, and the checks that the sets share."""
+
+from __future__ import annotations
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from bkp_models.base.errors import InputError
+from bkp_models.base.exact import Numbers, as_list, parse_number, to_json
+
+MAX_ITEMS = 2_000_000
+TOLERANCE = 1e-9  # of a set's own extent, where membership needs an LP or a root
+
+Membership = Literal["exact", "within tolerance", "outside"]
+
+
+class UncertaintySet(ABC):
+    """A non-empty, bounded set of profit vectors.
+
+    A subclass keeps each constructor argument in an attribute of the same name: those are its
+    fields in a file.
+    """
+
+    kind: ClassVar[str]
+    nominal: Numbers | None = None
+
+    @property
+    @abstractmethod
+    def box(self) -> tuple[Numbers, Numbers]:
+        """Lower and upper bounds on the profits of every member."""
+
+    @abstractmethod
+    def membership(self, profits: Numbers) -> Membership:
+        """Whether the profits lie in the set, and whether that was decided in rationals."""
+
+    @abstractmethod
+    def with_idle_item(self) -> UncertaintySet:
+        """The same set with one more item, whose profit is certainly 0."""
+
+    @property
+    def all_positive(self) -> bool:
+        return bool(self.box[0].floats.min() > 0)
+
+    @property
+    def example(self) -> Numbers | None:
+        """A member that is known without a solver."""
+        return self.nominal
+
+    @property
+    def item_count(self) -> int:
+        return len(self.box[0])
+
+    def to_dict(self) -> dict[str, Any]:
+        values = {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+        return {"type": self.kind} | {name: _plain(x) for name, x in values.items() if x is not None}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and self.to_dict() == other.to_dict()
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} set for {self.item_count} items>"
+
+    def positions(self, profits: Numbers) -> np.ndarray:
+        """Where each profit lies in its range: 0 at the box's lower end and 1 at its upper."""
+        lower, upper = self.box
+        widths = upper.exact - lower.exact
+        return ((profits.exact - lower.exact) / np.where(widths == 0, 1, widths)).astype(float)
+
+    def in_box(self, profits: Numbers) -> bool:
+        lower, upper = self.box
+        return not (lower.exceeds(profits).any() or profits.exceeds(upper).any())
+
+    def near_box(self, profits: Numbers) -> bool:
+        lower, upper = self.box
+        margin = (upper.exact - lower.exact) * Fraction(TOLERANCE)
+        return bool(np.all((lower.exact - margin <= profits.exact) & (profits.exact <= upper.exact + margin)))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Numbers):
+        return value.to_json()
+    if isinstance(value, tuple):
+        return [_plain(row) for row in value]
+    return to_json(value) if isinstance(value, Fraction) else value
+
+
+def exactly(inside: bool) -> Membership:
+    return "exact" if inside else "outside"
+
+
+def per_item(values: Any, field: str, count: int | None = None) -> Numbers:
+    """One number for each item."""
+    numbers = Numbers.parse(values, field)
+    if count is not None and len(numbers) != count:
+        raise InputError(f"{field} has {len(numbers)} entries, but there are {count} items")
+    if not 1 <= len(numbers) <= MAX_ITEMS:
+        raise InputError(f"{field} must have between 1 and {MAX_ITEMS:,} entries, not {len(numbers):,}")
+    return numbers
+
+
+def positive(values: Any, field: str, count: int | None = None, *, or_zero: bool = False) -> Numbers:
+    numbers = per_item(values, field, count)
+    for i in np.flatnonzero(numbers.floats < 0 if or_zero else numbers.floats <= 0).tolist():
+        wanted = "zero or more" if or_zero else "positive"
+        raise InputError(f"{field}[{i}] must be {wanted}, not {numbers[i]:g}", i)
+    return numbers
+
+
+def item_rows(
+    rows: Any, field: str, count: int | None = None, read: Callable[..., Numbers] = per_item
+) -> tuple[Numbers, ...]:
+    """At least one row, all of one length."""
+    parsed: list[Numbers] = []
+    for s, row in enumerate(as_list(rows, field)):
+        parsed.append(read(row, f"{field}[{s}]", len(parsed[0]) if parsed else count))
+    if not parsed:
+        raise InputError(f"{field} is empty; it needs at least one row")
+    return tuple(parsed)
+
+
+def non_negative(value: Any, field: str) -> Fraction:
+    number = parse_number(value, field)
+    if number < 0:
+        raise InputError(f"{field} must be zero or more, not {float(number):g}")
+    return number
+
+
+def check_ordered(lower: Numbers, upper: Numbers) -> None:
+    for i in np.flatnonzero(lower.exceeds(upper)).tolist():
+        raise InputError(f"lower[{i}] is {lower[i]:.15g}, above upper[{i}], which is {upper[i]:.15g}", i)
+
+
+def box_of_rows(rows: Sequence[Numbers]) -> tuple[Numbers, Numbers]:
+    lower = upper = rows[0]
+    for row in rows[1:]:
+        lower, upper = row.where(lower.exceeds(row), lower), row.where(row.exceeds(upper), upper)
+    return lower, upper

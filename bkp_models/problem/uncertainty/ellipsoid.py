@@ -1,0 +1,112 @@
+"""The ellipsoid: correlated profits."""
+
+from __future__ import annotations
+
+import copy
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bkp_models.base.errors import InputError
+from bkp_models.base.exact import Numbers, as_list
+from bkp_models.problem.uncertainty.base import (
+    TOLERANCE,
+    Membership,
+    UncertaintySet,
+    exactly,
+    non_negative,
+    per_item,
+)
+
+_ROUNDING = 1e-13  # an item whose variance the others explain up to this share has none of its own
+_INDEFINITE = 1e-9  # correlations that no factor reproduces this closely are not those of a covariance
+
+
+class Ellipsoid(UncertaintySet):
+    """c = nominal + L·v with L·Lᵀ = covariance and ‖v‖ ≤ radius. The covariance may be singular.
+
+    It is kept as c = nominal + reach·(factor·v) with ‖v‖ ≤ 1, where factor·factorᵀ holds the
+    correlations and `reach` is the radius times each standard deviation.
+    """
+
+    kind = "ellipsoid"
+    nominal: Numbers
+
+    def __init__(self, nominal: Any, covariance: Any, radius: Any) -> None:
+        self.nominal = per_item(nominal, "nominal")
+        count = len(self.nominal)
+        rows = as_list(covariance, "covariance")
+        if len(rows) != count:
+            raise InputError(f"covariance has {len(rows)} rows, but there are {count} items")
+        self.covariance = tuple(per_item(row, f"covariance[{i}]", count) for i, row in enumerate(rows))
+        self.radius = non_negative(radius, "radius")
+        deviations, correlations = _standardised(np.array([row.floats for row in self.covariance]))
+        self.factor, self.reach = _factorise(correlations), float(self.radius) * deviations
+
+    def with_idle_item(self) -> Ellipsoid:
+        longer = copy.copy(self)
+        longer.nominal, longer.reach = self.nominal.appended(0), np.append(self.reach, 0)
+        longer.factor = np.pad(self.factor, ((0, 1), (0, 0)))
+        vars(longer).pop("box", None)
+        return longer
+
+    @cached_property
+    def box(self) -> tuple[Numbers, Numbers]:
+        reach = np.array([Fraction(x * (1 + 1e-15)) for x in self.reach])  # a root, rounded outwards
+        return Numbers.of(self.nominal.exact - reach), Numbers.of(self.nominal.exact + reach)
+
+    def membership(self, profits: Numbers) -> Membership:
+        shift = profits.exact - self.nominal.exact
+        if not shift.any() or shift[self.reach == 0].any():
+            return exactly(not shift.any())
+        point = shift.astype(float) / np.where(self.reach > 0, self.reach, 1)
+        near = self.near_box(profits) and np.abs(point - self._nearest(point)).max() <= 2 * TOLERANCE
+        return "within tolerance" if near else "outside"
+
+    @cached_property
+    def _axes(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.linalg.svd(self.factor, full_matrices=False)[:2]
+
+    def _nearest(self, point: np.ndarray) -> np.ndarray:
+        """The projection onto {factor·v : ‖v‖ ≤ 1}. Along an axis of length s it has v = s·y / (s² + t)."""
+        directions, lengths = self._axes
+        along, low, high = lengths * (point @ directions), -100.0, 10.0
+        for _ in range(60):  # bisection on log t
+            middle = (low + high) / 2
+            outside = np.linalg.norm(along / (lengths**2 + np.exp(middle))) > 1
+            low, high = (middle, high) if outside else (low, middle)
+        return directions @ (lengths * along / (lengths**2 + np.exp(high)))
+
+
+def _standardised(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The standard deviations and the correlations. An item of variance 0 has a row of zeros."""
+    variances = np.diag(covariance)
+    for i in np.flatnonzero((variances < 0) | ((variances == 0) & covariance.any(axis=1))).tolist():
+        raise InputError(f"covariance is not positive semidefinite: covariance[{i}][{i}] is too small", i)
+    deviations = np.sqrt(variances)
+    units = np.where(deviations > 0, deviations, 1)
+    correlations = covariance / units / units[:, None]
+    for i, j in np.argwhere(np.abs(correlations - correlations.T) > 1e-12).tolist():
+        raise InputError(f"covariance is not symmetric: [{i}][{j}] differs from [{j}][{i}]", i)
+    return deviations, correlations
+
+
+def _factorise(correlations: np.ndarray) -> np.ndarray:
+    """Cholesky's method with pivoting, which ends at the rank: one column for each axis."""
+    factor, unexplained = np.zeros_like(correlations), np.diag(correlations).copy()
+    rank = 0
+    while unexplained.max() > _ROUNDING and unexplained.min() > -1:
+        pivot = int(unexplained.argmax())
+        column = (correlations[pivot] - factor[:, :rank] @ factor[pivot, :rank]) / unexplained[pivot] ** 0.5
+        factor[:, rank] = np.where(np.abs(column) > 1e-15, column.clip(-2, 2), 0)
+        unexplained -= factor[:, rank] ** 2
+        unexplained[pivot], rank = 0, rank + 1
+    factor = factor[:, : max(rank, 1)]
+    if np.abs(factor @ factor.T - correlations).max() > _INDEFINITE:
+        raise InputError(
+            "covariance is not positive semidefinite: its correlations have the eigenvalue "
+            f"{np.linalg.eigvalsh(correlations)[0]:.3g}. If it was rounded, give more digits"
+        )
+    return factor

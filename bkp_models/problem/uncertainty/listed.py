@@ -1,0 +1,110 @@
+"""Sets that list their members, row by row or item by item."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+from bkp_models.base.errors import InputError
+from bkp_models.base.exact import Numbers, as_list
+from bkp_models.problem.uncertainty.base import (
+    MAX_ITEMS,
+    Membership,
+    UncertaintySet,
+    box_of_rows,
+    exactly,
+    item_rows,
+    per_item,
+    positive,
+)
+
+
+class Listed(UncertaintySet):
+    """A set whose members are the rows of `scenarios`."""
+
+    scenarios: tuple[Numbers, ...]
+    sizes: tuple[Numbers, ...] | None = None
+
+    @cached_property
+    def box(self) -> tuple[Numbers, Numbers]:
+        return box_of_rows(self.scenarios)
+
+    def with_idle_item(self) -> Finite:
+        return Finite([row.appended(0) for row in self.scenarios])
+
+    @cached_property
+    def all_positive(self) -> bool:
+        return all(row.floats.min() > 0 for row in self.scenarios)
+
+    @property
+    def item_count(self) -> int:
+        return len(self.scenarios[0])
+
+    @property
+    def example(self) -> Numbers:
+        return self.scenarios[0]
+
+    def membership(self, profits: Numbers) -> Membership:
+        return exactly(profits in self.scenarios)
+
+
+class Certain(Listed):
+    """One known profit vector."""
+
+    kind = "certain"
+
+    def __init__(self, profits: Any) -> None:
+        self.profits = self.nominal = per_item(profits, "profits")
+        self.scenarios = (self.profits,)
+
+
+class Finite(Listed):
+    """One of the rows of `scenarios`. Row s of `sizes` replaces the item sizes in scenario s."""
+
+    kind = "finite"
+
+    def __init__(self, scenarios: Any, sizes: Any = None) -> None:
+        self.scenarios = item_rows(scenarios, "scenarios")
+        if sizes is not None:
+            self.sizes = item_rows(sizes, "uncertainty.sizes", self.item_count, positive)
+            if len(self.sizes) != len(self.scenarios):
+                raise InputError(
+                    f"uncertainty.sizes has {len(self.sizes)} rows, but scenarios has {len(self.scenarios)}"
+                )
+
+
+class Product(UncertaintySet):
+    """Each profit c_i is one of `values[i]`, independently of the others."""
+
+    kind = "product"
+
+    def __init__(self, values: Any) -> None:
+        lists = as_list(values, "values")
+        if not 1 <= len(lists) <= MAX_ITEMS:
+            raise InputError(f"values must have one list for each of 1 to {MAX_ITEMS:,} items")
+        self.values = tuple(_options(options, i) for i, options in enumerate(lists))
+
+    @cached_property
+    def box(self) -> tuple[Numbers, Numbers]:
+        return Numbers.of(min(v.exact) for v in self.values), Numbers.of(max(v.exact) for v in self.values)
+
+    def with_idle_item(self) -> Product:
+        return Product([*self.values, [0]])
+
+    @property
+    def item_count(self) -> int:
+        return len(self.values)
+
+    @property
+    def example(self) -> Numbers:
+        return self.box[0]
+
+    def membership(self, profits: Numbers) -> Membership:
+        return exactly(all(profit in options.exact for profit, options in zip(profits.exact, self.values)))
+
+
+def _options(options: Any, item: int) -> Numbers:
+    numbers = Numbers.parse(options, f"values[{item}]", item)
+    if not len(numbers):
+        raise InputError(f"values[{item}] is empty; every item needs at least one profit", item)
+    return numbers

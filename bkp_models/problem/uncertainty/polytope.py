@@ -1,0 +1,157 @@
+"""The polytope given by linear inequalities."""
+
+from __future__ import annotations
+
+import copy
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bkp_models.base.errors import InputError
+from bkp_models.base.exact import Numbers, as_list, decimal_of
+from bkp_models.problem.uncertainty.base import TOLERANCE, Membership, UncertaintySet, check_ordered, per_item
+from bkp_models.solvers.linear import LinearProgram
+
+_EMPTY = "the polytope is empty: no profits satisfy lhs·c ≤ rhs within the bounds"
+
+
+class Polytope(UncertaintySet):
+    """lhs·c ≤ rhs, with lower ≤ c ≤ upper where those are given."""
+
+    kind = "polytope"
+
+    def __init__(self, lhs: Any, rhs: Any, lower: Any = None, upper: Any = None) -> None:
+        rows = as_list(lhs, "lhs")
+        self.lower = None if lower is None else per_item(lower, "lower")
+        self.upper = None if upper is None else per_item(upper, "upper", len(self.lower or ()) or None)
+        first = self.lower or self.upper or (per_item(rows[0], "lhs[0]") if rows else None)
+        if first is None:
+            raise InputError("the polytope is unbounded: it has neither rows in lhs nor bounds")
+        self.lhs = tuple(per_item(row, f"lhs[{j}]", len(first)) for j, row in enumerate(rows))
+        try:
+            self.rhs = Numbers.parse(rhs, "rhs")
+        except InputError as error:
+            raise InputError(str(error)) from None  # its entries belong to rows, not to items
+        if len(self.rhs) != len(self.lhs):
+            raise InputError(f"rhs has {len(self.rhs)} entries, but lhs has {len(self.lhs)} rows")
+        if self.lower and self.upper:
+            check_ordered(self.lower, self.upper)
+        self._matrix = np.array([row.floats for row in self.lhs]).reshape(-1, len(first))
+        self._box = self._enclose(*self._extremes())
+        self._check_not_empty()
+
+    @property
+    def box(self) -> tuple[Numbers, Numbers]:
+        return self._box
+
+    def with_idle_item(self) -> Polytope:
+        longer = copy.copy(self)  # the LPs that found the box need not be repeated
+        longer._box = longer.lower, longer.upper = self.box[0].appended(0), self.box[1].appended(0)
+        longer.lhs = tuple(row.appended(0) for row in self.lhs)
+        longer._matrix = np.pad(self._matrix, ((0, 0), (0, 1)))
+        vars(longer).pop("rows")
+        return longer
+
+    @cached_property
+    def rows(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows that cut the box, as A·z ≤ h over positions z in [0, 1], each of largest entry 1."""
+        lower, upper = self.box
+        matrix = self._matrix * (upper.exact - lower.exact).astype(float)
+        limits = np.array([float(slack) for slack in self._slacks(lower)])
+        cutting = np.maximum(matrix, 0).sum(axis=1) > limits
+        matrix, limits = matrix[cutting], limits[cutting]
+        scale = np.abs(matrix).max(axis=1)
+        if np.any(scale == 0):
+            raise InputError(_EMPTY)
+        return matrix / scale[:, None], limits / scale
+
+    def membership(self, profits: Numbers) -> Membership:
+        if self.in_box(profits) and all(slack >= 0 for slack in self._slacks(profits)):
+            return "exact"
+        matrix, limits = self.rows
+        excess = matrix @ self.positions(profits) - limits
+        inside = self.near_box(profits) and np.all(excess <= TOLERANCE * np.abs(matrix).sum(axis=1))
+        return "within tolerance" if inside else "outside"
+
+    def _slacks(self, profits: Numbers) -> list[Fraction]:
+        return [
+            limit - sum(row.at(i) * profits.exact[i] for i in np.flatnonzero(row.floats).tolist())
+            for row, limit in zip(self.lhs, self.rhs.exact)
+        ]
+
+    def _extremes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The least and greatest value of each profit, by linear programming, and its typical size."""
+        count = self._matrix.shape[1]
+        bounds = [np.full(count, end) if given is None else given.floats for given, end in self._given()]
+        units = _natural_units(self._matrix, self.rhs.floats, bounds)
+        matrix = self._matrix * units
+        scale = np.abs(matrix).max(axis=1)
+        scale[scale == 0] = np.abs(self.rhs.floats[scale == 0]) + (self.rhs.floats[scale == 0] == 0)
+        program = LinearProgram(np.zeros(count), bounds[0] / units, bounds[1] / units)
+        program.add_rows(matrix / scale[:, None], -np.inf, self.rhs.floats / scale)
+        if program.minimiser(np.zeros(count)) is None:
+            raise InputError(_EMPTY)
+        extremes = []
+        for sign, bound, side in ((1, bounds[0], "lower"), (-1, bounds[1], "upper")):
+            extreme = np.full(count, np.nan)
+            for i in range(count):
+                if np.isnan(extreme[i]):
+                    point = program.minimiser(sign * np.eye(1, count, i)[0])
+                    if point is None:
+                        raise InputError(f"the polytope is unbounded: item {i} needs a bound in {side}", i)
+                    extreme[i] = point[i] * units[i]
+                    at_bound = point == bound / units  # these items need no LP of their own
+                    extreme[at_bound] = bound[at_bound]
+            extremes.append(extreme)
+        return extremes[0], extremes[1], units
+
+    def _given(self) -> tuple[tuple[Numbers | None, float], ...]:
+        return (self.lower, -np.inf), (self.upper, np.inf)
+
+    def _enclose(self, least: np.ndarray, greatest: np.ndarray, units: np.ndarray) -> tuple[Numbers, Numbers]:
+        """A box safely around the computed extremes. Inside it the rows decide, not the LPs' rounding."""
+        magnitude = np.maximum(np.abs(least), np.abs(greatest))
+        magnitude = np.where(magnitude > 1e-9 * units, magnitude, units)
+        margin = np.where(greatest - least <= 1e-9 * magnitude, 1e-4, 1e-6) * magnitude
+        stays_positive = np.where(least > 1e-12 * magnitude, least / 2, -np.inf)
+        lower = Numbers.of(decimal_of(x) for x in np.maximum(least - margin, stays_positive))
+        upper = Numbers.of(decimal_of(x) for x in greatest + margin)
+        if self.lower is not None:
+            lower = lower.where(lower.exceeds(self.lower), self.lower)
+        if self.upper is not None:
+            upper = upper.where(self.upper.exceeds(upper), self.upper)
+        return lower, upper
+
+    def _check_not_empty(self) -> None:
+        """Ask again in the box's own scale, where a narrow miss is not lost in the tolerance."""
+        matrix, limits = self.rows
+        zeros = np.zeros(self.item_count)
+        program = LinearProgram(zeros, zeros, zeros + 1)
+        program.add_rows(matrix, -np.inf, limits)
+        if program.minimiser(zeros) is None:
+            raise InputError(_EMPTY)
+
+
+def _natural_units(matrix: np.ndarray, limits: np.ndarray, bounds: list[np.ndarray]) -> np.ndarray:
+    """A typical size for each profit, so that the LPs do not depend on the user's units.
+
+    Geometric equilibration of the rows [lhs, rhs] and of the bounds, read as rows c_i ≤ bound.
+    """
+    with np.errstate(divide="ignore"):
+        logs, bound_logs = np.log2(np.abs(np.c_[matrix, limits])), np.log2(np.abs(bounds))
+    rows, columns = np.nonzero(np.isfinite(logs))
+    entries, count = logs[rows, columns], matrix.shape[1]
+    bounded = np.isfinite(bound_logs)
+    weights = np.bincount(columns, minlength=count + 1)[:count] + bounded.sum(axis=0)
+    pulls = np.where(bounded, bound_logs, 0).sum(axis=0)
+    units = np.zeros(count + 1)  # the last, for the right-hand side, stays 0
+    for _ in range(200):
+        scaled = entries + units[columns]
+        means = np.bincount(rows, scaled, len(logs)) / np.maximum(np.bincount(rows, minlength=len(logs)), 1)
+        wanted = np.bincount(columns, means[rows] - entries, count + 1)
+        units[:count] = (wanted[:count] + pulls) / np.maximum(weights, 1)
+        if not bounded.any():  # moving all units together is otherwise slow in wide rows
+            units[:count] -= wanted[count] / max(int(np.sum(columns == count)), 1)
+    return 2.0 ** np.round(units[:count])

@@ -1,0 +1,1 @@
+"""What users get back, its file format, and how it is shown."""

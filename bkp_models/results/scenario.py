@@ -1,0 +1,110 @@
+"""A scenario as users get it, and its worst case as a table."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from bkp_models.base.errors import InputError, brief
+from bkp_models.base.exact import Numbers, as_list, decimal_of, once_each, parse_number
+from bkp_models.problem.instance import Instance, item_names
+
+WORST_CASE_COLUMNS = ("item", "size", "leader_value", "profit", "ratio", "packed")
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A member of the set, and the order in which the follower packs the items under it.
+
+    `exact_profits` holds, by item, the profits that no float spells: a tie such as 7/3 must survive
+    being saved. Only a worst case has a `packing`, and only some finite sets give `sizes`.
+    """
+
+    profits: list[float]
+    order: list[int]
+    packing: list[float] | None = None
+    sizes: list[float] | None = None
+    exact_profits: Mapping[int, Fraction] = field(default_factory=dict, repr=False)
+
+    def exact(self) -> Numbers:
+        """The profits in rationals. An exact entry counts only if it rounds to the float beside it."""
+        known = {i: x for i, x in self.exact_profits.items() if self.profits[i : i + 1] == [float(x)]}
+        return Numbers(np.array(self.profits, dtype=float), known)
+
+    def to_dict(self) -> dict[str, Any]:
+        lists: dict[str, Any] = {
+            "profits": self.profits,
+            "order": self.order,
+            "packing": self.packing,
+            "sizes": self.sizes,
+        }
+        data: dict[str, Any] = {key: list(value) for key, value in lists.items() if value is not None}
+        if self.exact_profits:
+            data["exact_profits"] = dict(
+                zip(map(str, self.exact_profits), once_each(str, self.exact_profits.values()))
+            )
+        return data
+
+    @classmethod
+    def from_dict(cls, data: Any, where: str) -> Scenario:
+        require_fields(data, where, "profits", "order")
+        order = as_list(data["order"], f"{where}.order")
+        if any(type(item) is not int for item in order):
+            raise InputError(f"{where}.order must hold item indices")
+        exact = data.get("exact_profits", {})
+        if not isinstance(exact, Mapping) or not all(str(i).isdecimal() and len(str(i)) < 10 for i in exact):
+            raise InputError(f"{where}.exact_profits must map item indices to numbers")
+        profits = Numbers.parse(data["profits"], f"{where}.profits")
+        packing, sizes = (
+            None if data.get(key) is None else finite_floats(data[key], f"{where}.{key}")
+            for key in ("packing", "sizes")
+        )
+        exact = {int(i): parse_number(x, f"{where}.exact_profits") for i, x in exact.items()}
+        return cls(list(profits), order, packing, sizes, exact | unspelt(profits))
+
+
+def idle_capacity(instance: Instance, worst: Scenario, capacity: float) -> float:
+    """How much of the capacity the follower leaves unused."""
+    idle = capacity - float(np.dot(worst.sizes or instance.sizes.floats, np.array(worst.packing)))
+    return idle if idle > 1e-9 * capacity else 0.0
+
+
+def unspelt(numbers: Numbers) -> dict[int, Fraction]:
+    """The entries that differ from the decimal of their float."""
+    differs = once_each(lambda x: decimal_of(float(x)) != x, numbers.fractions.values())
+    return dict(compress(numbers.fractions.items(), differs))
+
+
+def worst_case_rows(instance: Instance, worst: Scenario) -> list[list[Any]]:
+    """One row for each item, in the order in which the follower packs."""
+    assert worst.packing is not None
+    names, sizes, values = (
+        item_names(instance),
+        worst.sizes or list(instance.sizes),
+        list(instance.leader_values),
+    )
+    return [
+        [names[i], sizes[i], values[i], worst.profits[i], worst.profits[i] / sizes[i], worst.packing[i]]
+        for i in worst.order
+    ]
+
+
+def require_fields(data: Any, where: str, *keys: str) -> None:
+    if not isinstance(data, Mapping):
+        raise InputError(f"{where} must be an object with named fields, not {brief(data)}")
+    for key in keys:
+        if key not in data:
+            raise InputError(f"{where} lacks the field {key!r}")
+
+
+def finite_floats(values: Any, where: str) -> list[float]:
+    """Computed numbers, which unlike a user's data may be of any finite size."""
+    return [
+        x if type(x) is float and np.isfinite(x) else float(parse_number(x, where))
+        for x in as_list(values, where)
+    ]

@@ -1,0 +1,188 @@
+"""What `solve`, `evaluate` and `value_function` return, and the `bkp-result/1` format."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, get_args
+
+import numpy as np
+
+from bkp_models.base.errors import InputError, brief
+from bkp_models.base.exact import as_list
+from bkp_models.base.limits import Status
+from bkp_models.problem.instance import Instance, value_scale
+from bkp_models.results.display import Displayed, Summary, abridged, shown
+from bkp_models.results.scenario import (
+    WORST_CASE_COLUMNS,
+    Scenario,
+    finite_floats,
+    idle_capacity,
+    require_fields,
+    worst_case_rows,
+)
+from bkp_models.search.state import DEFAULT_GAP
+
+_STATUS = {"optimal": "optimal", "time_limit": "stopped at the time limit", "interrupted": "interrupted"}
+FORMAT = "bkp-result/1"
+MAX_SCENARIO_NUMBERS = 10_000_000
+
+
+@dataclass(frozen=True)
+class Solution(Displayed):
+    """The leader is proven to get `value` at `capacity`, and no capacity gives more than `upper_bound`.
+
+    That holds at every status. "optimal" adds that the two differ by at most gap·Σ|leader_values|.
+    `worst_case` then gives the value, or under a gap above the default, comes within that gap of it.
+    The curves of the `scenarios` prove the upper bound; the list is None where it would exceed ten
+    million numbers.
+    """
+
+    status: Status
+    capacity: float
+    value: float
+    upper_bound: float
+    worst_case: Scenario = field(repr=False)
+    scenarios: list[Scenario] | None = field(repr=False)
+    method: str
+    iterations: int
+    seconds: float
+    gap: float = field(default=DEFAULT_GAP, repr=False)
+    nodes: int = field(default=0, repr=False)
+    instance: Instance | None = field(default=None, repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        data: dict[str, Any] = {
+            "format": FORMAT,
+            "status": self.status,
+            "capacity": self.capacity,
+            "value": self.value,
+            "upper_bound": self.upper_bound,
+            "worst_case": self.worst_case.to_dict(),
+        }
+        if self.scenarios is None:
+            data["scenarios_omitted"] = f"they would hold more than {MAX_SCENARIO_NUMBERS:,} numbers"
+        else:
+            data["scenarios"] = [scenario.to_dict() for scenario in self.scenarios]
+        return data | {key: getattr(self, key) for key in ("method", "iterations", "seconds", "gap", "nodes")}
+
+    def _summary(self) -> Summary:
+        facts = [
+            ("Best capacity", shown(self.capacity)),
+            ("Guaranteed value", shown(self.value)),
+            ("Upper bound", shown(self.upper_bound)),
+        ]
+        if self.status != "optimal" or self.gap > DEFAULT_GAP:
+            gap, scale = self.upper_bound - self.value, self.instance and value_scale(self.instance)
+            share = f" ({100 * gap / scale:.3g}% of the sum of |leader values|)" if scale else ""
+            facts.append(("Bounds apart", shown(gap, 4) + share))
+        return _with_worst_case(self, facts)
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Solution:
+        """Read the fields of a `bkp-result/1` file."""
+        require_fields(data, "the result")
+        if data.get("format", FORMAT) != FORMAT:
+            raise InputError(
+                f"format is {brief(data['format'])}, but this release reads results in {FORMAT!r}"
+            )
+        require_fields(data, "the result", "status", "capacity", "value", "upper_bound", "worst_case")
+        if data["status"] not in get_args(Status):
+            raise InputError(
+                f"status must be one of {', '.join(get_args(Status))}, not {brief(data['status'])}"
+            )
+        scenarios = None
+        if "scenarios_omitted" not in data or "scenarios" in data:
+            listed = as_list(data.get("scenarios", []), "scenarios")
+            scenarios = [Scenario.from_dict(entry, f"scenarios[{s}]") for s, entry in enumerate(listed)]
+
+        def number(key: str, default: float = 0) -> float:
+            return finite_floats([data.get(key, default)], key)[0]
+
+        return cls(
+            status=data["status"],
+            capacity=number("capacity"),
+            value=number("value"),
+            upper_bound=number("upper_bound"),
+            worst_case=Scenario.from_dict(data["worst_case"], "worst_case"),
+            scenarios=scenarios,
+            method=str(data.get("method", "")),
+            iterations=int(number("iterations")),
+            seconds=number("seconds"),
+            gap=number("gap", DEFAULT_GAP),
+            nodes=int(number("nodes")),
+        )
+
+
+@dataclass(frozen=True)
+class Evaluation(Displayed):
+    """The leader is proven to get `value` at `capacity`. If "optimal", `worst_case` gives just that."""
+
+    status: Status
+    capacity: float
+    value: float
+    worst_case: Scenario = field(repr=False)
+    method: str
+    seconds: float
+    instance: Instance | None = field(default=None, repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        head = {"status": self.status, "capacity": self.capacity, "value": self.value}
+        return head | {
+            "worst_case": self.worst_case.to_dict(),
+            "method": self.method,
+            "seconds": self.seconds,
+        }
+
+    def _summary(self) -> Summary:
+        return _with_worst_case(
+            self, [("Capacity", shown(self.capacity)), ("Guaranteed value", shown(self.value))]
+        )
+
+
+@dataclass(frozen=True)
+class ValueFunction(Displayed):
+    """f over the capacity range, as its vertices (b, f(b)). Short of "optimal" it only lies above f."""
+
+    status: Status
+    vertices: list[tuple[float, float]]
+    scenarios: list[Scenario] = field(repr=False)  # a few that attain f at its peak and prove it the peak
+    instance: Instance = field(repr=False, compare=False)
+
+    def __call__(self, capacity: Any) -> Any:
+        """f at one capacity, or at an array of them."""
+        capacities, values = np.array(self.vertices).T
+        points = np.asarray(capacity, dtype=float)
+        slack = 1e-12 * capacities[-1]
+        if not np.all((capacities[0] - slack <= points) & (points <= capacities[-1] + slack)):
+            raise InputError(
+                f"the value function covers the capacities {capacities[0]:g} to {capacities[-1]:g}"
+            )
+        result = np.interp(points, capacities, values)
+        return result if points.ndim else float(result)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"status": self.status, "vertices": [list(vertex) for vertex in self.vertices]}
+
+    def _summary(self) -> Summary:
+        best = max(range(len(self.vertices)), key=lambda j: self.vertices[j][1])
+        capacity, value = map(shown, self.vertices[best])
+        facts = [("Status", _STATUS[self.status]), ("Highest point", f"{value} at capacity {capacity}")]
+        title = (
+            "Vertices of the worst-case value" if self.status == "optimal" else "Vertices of a curve above it"
+        )
+        return Summary(facts, title, ("capacity", "value"), abridged(self.vertices, best))
+
+
+def _with_worst_case(result: Solution | Evaluation, facts: list[tuple[str, str]]) -> Summary:
+    facts.insert(0, ("Status", f"{_STATUS[result.status]} ({result.method}, {result.seconds:.2f} s)"))
+    if result.instance is None:
+        return Summary(facts)
+    if result.instance.name:
+        facts.insert(0, ("Instance", shown(result.instance.name)))
+    if idle := idle_capacity(result.instance, result.worst_case, result.capacity):
+        facts.append(("Idle capacity", f"{shown(idle)} in the case below; the follower wants no more items"))
+    rows = worst_case_rows(result.instance, result.worst_case)
+    title = "Worst case" if result.status == "optimal" else "Harshest case found"
+    critical = sum(row[-1] == 1 for row in rows)
+    return Summary(facts, f"{title}, in the follower's order", WORST_CASE_COLUMNS, abridged(rows, critical))

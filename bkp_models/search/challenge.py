@@ -1,0 +1,104 @@
+"""The question that the leader puts to the adversary."""
+
+from __future__ import annotations
+
+import math
+from typing import Protocol
+
+from bkp_models.problem.follower import Reply, gain_curve
+from bkp_models.problem.instance import Instance, resolution
+
+
+class Challenge:
+    """Minimise d·x − slope·b over the set's members and the capacities b in [low, high], to a tolerance.
+
+    The leader's loop asks about one capacity; the whole curve is proven piece by piece. A reply of
+    value `value` is known already. An adversary `offer`s harsher ones, and either `close`s the
+    challenge, which says that nothing lies below `cutoff`, or returns once `may_stop` holds.
+    """
+
+    def __init__(
+        self,
+        instance: Instance,
+        low: float,
+        high: float,
+        value: float,
+        *,
+        slope: float = 0.0,
+        tolerance: float = 0.0,
+        exhaustive: bool = False,
+        attained: bool = True,
+    ) -> None:
+        self.instance, self.low, self.high, self.slope = instance, low, high, slope
+        self.value, self.exhaustive = value, exhaustive
+        self.attained = attained  # whether the known reply is one of this instance's
+        self.resolution = resolution(instance) / 2
+        self.tolerance = max(tolerance, self.resolution)
+        self.item_values = instance.leader_values.floats - slope * instance.sizes.floats
+        self.replies: list[Reply] = []
+        self.closed = False
+        self._first_cutoff, self._bound = self.cutoff, -math.inf
+
+    def posed_to(self, part: Instance, high: float, attained: bool) -> Challenge:
+        """The same question, about a part of the instance."""
+        inner = Challenge(
+            part,
+            self.low,
+            high,
+            self.value,
+            slope=self.slope,
+            exhaustive=self.exhaustive,
+            attained=attained and self.attained,
+        )
+        inner.resolution, inner.tolerance, inner._first_cutoff = (
+            self.resolution,
+            self.tolerance,
+            self._first_cutoff,
+        )
+        return inner
+
+    @property
+    def cutoff(self) -> float:
+        return self.value - self.tolerance
+
+    @property
+    def finest_cutoff(self) -> float:
+        """The cutoff on the last rung, for searches whose work hardly depends on the tolerance."""
+        return self.value - self.resolution
+
+    @property
+    def may_stop(self) -> bool:
+        """Whether a reply beats the one that was known by more than the tolerance."""
+        return self.value < self._first_cutoff and not self.exhaustive
+
+    @property
+    def bound(self) -> float:
+        """No reply lies below this. Within the resolution, that is the best reply's own value."""
+        return self.value if self._bound >= self.finest_cutoff else self._bound
+
+    def value_of(self, reply: Reply) -> float:
+        curve = gain_curve(self.instance, reply)
+        if self.low == self.high:
+            return float(curve(self.low)) - self.slope * self.low
+        return float(curve.between(self.low, self.high).less(self.slope).values.min())
+
+    def offer(self, reply: Reply) -> bool:
+        """Keep the reply if it is harsher at all, even by less than the tolerance."""
+        value = self.value_of(reply)
+        if value >= self.finest_cutoff:
+            return False
+        self.replies.append(reply)
+        self.value = value
+        return True
+
+    def prove(self, bound: float) -> None:
+        """Record that every reply below the cutoff lies at or above `bound`."""
+        self._bound = max(self._bound, min(bound, self.cutoff))
+
+    def close(self, bound: float = -math.inf) -> None:
+        """Nothing lies below the cutoff. An adversary may know more: nothing harsher lies below `bound`."""
+        self._bound, self.closed = max(self._bound, self.cutoff, bound), True
+
+
+class Adversary(Protocol):
+    def answer(self, challenge: Challenge) -> None: ...

@@ -1,0 +1,83 @@
+"""The state of one solve, shared between the search and the caller that waits for it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from bkp_models.base.curve import Curve, Number
+from bkp_models.base.errors import InputError
+from bkp_models.base.limits import reserve
+from bkp_models.problem.follower import Reply, price_of
+from bkp_models.problem.instance import Instance, rounding_error, value_scale
+
+DEFAULT_GAP = 1e-8
+
+
+@dataclass(frozen=True)
+class Standing:
+    """What is proven so far: the leader gets `value` at `capacity`, and never more than `upper_bound`.
+
+    The `envelope` of the replies' gains proves the upper bound. The numbers are fractions if `exact`.
+    """
+
+    capacity: Number
+    value: Number
+    upper_bound: Number
+    replies: Sequence[Reply]
+    envelope: Curve
+
+    @property
+    def exact(self) -> bool:
+        return self.envelope.exact
+
+
+@dataclass
+class Run:
+    instance: Instance
+    solver: str = "highs"
+    gap: float = DEFAULT_GAP
+    precedence: bool = True
+    observer: Callable[[Run], object] | None = None
+    known_replies: Sequence[Reply] = ()  # for the leader's loop to start from
+    enough: float = math.inf  # the leader's loop may end once it has proven this value
+    standing: Standing | None = None
+    rounds: int = 0
+    nodes: int = 0
+
+    def publish(self, standing: Standing) -> None:
+        self.standing = standing
+        # Writing up a result takes about a second for each million profits; a little of that may overrun.
+        reserve(max(0.0, 1e-6 * len(self.instance) * len(standing.replies) - 0.3))
+        if self.observer is not None:
+            self.observer(self)
+
+    @property
+    def allowed_gap(self) -> float:
+        return self.gap * value_scale(self.instance)
+
+    @property
+    def is_loose(self) -> bool:
+        """Whether `value` may be a mere bound. At the default gap it is f(capacity) itself."""
+        return self.gap > DEFAULT_GAP
+
+    def require_floats(self) -> None:
+        """Refuse data on which a search in floats could not keep the promise of `optimal`."""
+        if rounding_error(self.instance) > max(self.gap, DEFAULT_GAP):
+            raise spread_too_wide(rounding_error(self.instance))
+
+
+def spread_too_wide(error: float) -> InputError:
+    return InputError(
+        "the data's spread is too wide for floating point: a tiny item has so large a leader value that "
+        f"rounding the capacity can move the value by {error:.1e} of Σ|leader_values|. "
+        "Allow a gap above that, or merge or drop the tiny items"
+    )
+
+
+def settle(run: Run, gain: Curve, replies: Sequence[Reply]) -> None:
+    """Finish a run that knows the whole worst-case gain, and replies that attain it."""
+    capacity, value = gain.less(price_of(run.instance, gain.exact)).peak()
+    run.rounds += 1
+    run.publish(Standing(capacity, value, value, replies, gain))

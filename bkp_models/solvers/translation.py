@@ -1,0 +1,201 @@
+"""From a Pyomo model to a scaled `Program`, and back to values of its variables.
+
+Components that a solver would silently ignore are refused here. Variables that are in the user's
+units say so in a `scaling_factor` suffix.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.component import ActiveComponent
+from pyomo.repn import generate_standard_repn
+
+from bkp_models.base.errors import InputError
+from bkp_models.base.limits import checkpoint
+from bkp_models.solvers.mixed_integer import solve_program
+from bkp_models.solvers.program import Program, Verdict
+from bkp_models.solvers.scaling import SpreadTooWide, scale
+
+_UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, pyo.Suffix)
+_TRANSFORMATIONS = {
+    "Disjunct": "gdp.bigm",
+    "Disjunction": "gdp.bigm",
+    "LogicalConstraint": "core.logical_to_linear",
+    "Complementarity": "mpec.simple_disjunction, then gdp.bigm",
+}
+
+
+def set_unit(block: Any, variable: Any, unit: float) -> None:
+    """Have solvers see `variable` in multiples of about `unit`."""
+    if block.component("scaling_factor") is None:
+        block.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+    block.scaling_factor[variable] = 2.0 ** -round(math.log2(unit or 1))
+
+
+@dataclass(frozen=True)
+class Result:
+    """In the model's own units and sense. The variables hold the solution, if there is one."""
+
+    verdict: Verdict
+    objective: float
+    bound: float
+    nodes: int
+
+
+class Translation:
+    def __init__(self, model: Any) -> None:
+        _refuse_unknown_components(model)
+        self.variables: list[Any] = []
+        self._columns: dict[int, int] = {}
+        objective = _only_objective(model)
+        constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+        program, self._offset = self._read(model, constraints, objective)
+        try:
+            self.program, self._units, cost_unit = scale(
+                program, self._declared_units(model, len(program.costs))
+            )
+        except SpreadTooWide as error:
+            name = [*constraints, objective][error.row].name
+            raise InputError(f"the coefficients of {name} spread too widely for a solver") from None
+        self._cost_unit = cost_unit * int(objective.sense)
+
+    @property
+    def objective_unit(self) -> float:
+        return abs(self._cost_unit)
+
+    def relax(self) -> None:
+        self.program = replace(self.program, integer=np.zeros_like(self.program.integer), sos1=[])
+
+    def solve(
+        self,
+        solver: str,
+        gap: float = 0.0,
+        *,
+        known: float | None = None,
+        proof: float | None = None,
+        feasible: bool = False,
+        polish: bool = False,
+    ) -> Result:
+        """Solve to an absolute gap. Some point is as good as `known`; the rest is as in `solve_program`."""
+        if self.program.sos1 and solver == "highs":
+            raise InputError("HiGHS has no SOS constraints; use the solver scip or gurobi")
+        outcome = solve_program(
+            self.program,
+            solver,
+            gap / self.objective_unit,
+            feasible=feasible,
+            at_most=self._scaled(known, np.inf),
+            proof=self._scaled(proof, -np.inf),
+            polish=polish,
+        )
+        objective = math.nan
+        if outcome.verdict == "optimal":
+            assert outcome.point is not None
+            point = np.clip(outcome.point, self.program.lower, self.program.upper)
+            point = np.where(self.program.integer, point.round(), point)
+            for variable, value in zip(self.variables, (point * self._units + 0.0).tolist()):
+                if not variable.fixed:
+                    variable.set_value(value, skip_validation=True)
+            objective = self._offset + self._cost_unit * float(self.program.costs @ point)
+        return Result(
+            outcome.verdict, objective, self._offset + self._cost_unit * outcome.bound, outcome.nodes
+        )
+
+    def _scaled(self, objective: float | None, default: float) -> float:
+        return default if objective is None else (objective - self._offset) / self._cost_unit
+
+    def _column(self, variable: Any) -> int:
+        if id(variable) not in self._columns:
+            if not (variable.is_continuous() or variable.is_integer()):
+                raise InputError(f"the variable {variable.name} is neither continuous nor integer")
+            self._columns[id(variable)] = len(self.variables)
+            self.variables.append(variable)
+        return self._columns[id(variable)]
+
+    def _linear(self, component: Any, expression: Any) -> tuple[list[int], list[float], float]:
+        checkpoint()
+        try:
+            terms = generate_standard_repn(expression, quadratic=False)
+        except (ValueError, ArithmeticError) as error:
+            raise InputError(f"{component.name} cannot be evaluated: {error}") from None
+        if not terms.is_linear():
+            raise InputError(
+                f"{component.name} is not linear; only mixed-integer linear models are solved here"
+            )
+        if not all(map(math.isfinite, (terms.constant, *terms.linear_coefs))):
+            raise InputError(f"{component.name} has a coefficient that is not a finite number")
+        pairs = [(self._column(x), a) for x, a in zip(terms.linear_vars, terms.linear_coefs) if a]
+        return [j for j, _ in pairs], [a for _, a in pairs], terms.constant
+
+    def _read(self, model: Any, constraints: list[Any], objective: Any) -> tuple[Program, float]:
+        """The program in the model's own units, and the objective's constant."""
+        rows = [self._linear(constraint, constraint.body) for constraint in constraints]
+        priced, prices, offset = self._linear(objective, objective.expr)
+        sos1 = [[self._column(x) for x in members] for members in _sos1_sets(model)]
+        for x in _free_integers(model):
+            self._column(x)
+        lower, upper = np.array([_bounds(x) for x in self.variables] or [(0, 0)], dtype=float).T
+        limits = np.array([_bounds(constraint) for constraint in constraints], dtype=float).reshape(-1, 2)
+        row_lower, row_upper = limits.T - [constant for _, _, constant in rows]
+        costs = np.zeros(len(lower))
+        costs[priced] = np.multiply(prices, int(objective.sense))
+        integer = np.array([x.is_integer() for x in self.variables] or [False])
+        starts = np.cumsum([0, *(len(columns) for columns, _, _ in rows)])
+        columns = np.array([j for columns, _, _ in rows for j in columns], dtype=int)
+        entries = np.array([a for _, entries, _ in rows for a in entries], dtype=float)
+        return Program(
+            costs, lower, upper, integer, starts, columns, entries, row_lower, row_upper, sos1
+        ), offset
+
+    def _declared_units(self, model: Any, count: int) -> np.ndarray:
+        units = np.zeros(count)
+        for suffix in model.component_objects(pyo.Suffix):
+            for variable, factor in suffix.items() if suffix.local_name == "scaling_factor" else ():
+                if id(variable) in self._columns:
+                    units[self._columns[id(variable)]] = 1 / abs(factor)
+        return units
+
+
+def _bounds(component: Any) -> tuple[float, float]:
+    try:
+        low, high = component.lb, component.ub
+    except ValueError as error:
+        raise InputError(f"the bounds of {component.name} cannot be evaluated: {error}") from None
+    if getattr(component, "fixed", False):
+        low = high = component.value
+    return (-math.inf if low is None else low), (math.inf if high is None else high)
+
+
+def _only_objective(model: Any) -> Any:
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1:
+        names = ", ".join(objective.name for objective in objectives) or "none"
+        raise InputError(f"the model needs exactly one active objective, but has: {names}")
+    return objectives[0]
+
+
+def _free_integers(model: Any) -> Iterator[Any]:
+    """Integer variables get a column even if no row mentions them, so that they get a value."""
+    return (x for x in model.component_data_objects(pyo.Var, active=True) if x.is_integer() and not x.fixed)
+
+
+def _sos1_sets(model: Any) -> Iterator[list[Any]]:
+    for constraint in model.component_data_objects(pyo.SOSConstraint, active=True):
+        if constraint.level != 1:
+            raise InputError(f"{constraint.name} is an SOS2 constraint; model it with binaries instead")
+        yield list(constraint.get_variables())
+
+
+def _refuse_unknown_components(model: Any) -> None:
+    for component in model.component_objects(active=True):
+        unknown = isinstance(component, ActiveComponent) and component.ctype not in _UNDERSTOOD
+        if unknown and any(part.active for part in component.values()):
+            kind = component.ctype.__name__
+            hint = f" (TransformationFactory: {_TRANSFORMATIONS[kind]})" if kind in _TRANSFORMATIONS else ""
+            raise InputError(f"{component.name} is an untransformed {kind}; transform it first{hint}")

@@ -1,0 +1,76 @@
+"""The 240 cases whose answers come from exact brute force, and the paper's examples."""
+
+from fractions import Fraction
+
+import pytest
+
+import bkp_models as bkp
+from bkp_models.methods.table import METHODS
+from tests.oracle import CASES, EXAMPLES, assert_true_worst_case, case_name, first_cases, tolerance
+
+RUNS = [
+    pytest.param(case, method, id=f"{case_name(case)}-{method}")
+    for case in CASES
+    for instance in [bkp.Instance.from_dict(case["instance"])]
+    for method in ("auto", *METHODS)
+    if method == "auto" or (method != "kkt-sos1" and METHODS[method].fits(instance))
+]
+
+
+def assert_solves(case, method, **options):
+    data = case["instance"]
+    instance = bkp.Instance.from_dict(data)
+    solution = bkp.solve(instance, method, **options)
+    assert solution.status == "optimal"
+    assert solution.value == pytest.approx(Fraction(case["value"]), abs=tolerance(data))
+    assert solution.upper_bound == pytest.approx(solution.value, abs=tolerance(data))
+    assert_true_worst_case(data, solution)
+    for capacity, value in case["probes"]:
+        evaluation = bkp.evaluate(instance, capacity, method, **options)
+        assert evaluation.value == pytest.approx(Fraction(value), abs=tolerance(data))
+        assert_true_worst_case(data, evaluation)
+
+
+@pytest.mark.parametrize(("case", "method"), RUNS)
+def test_value_probes_and_worst_cases(case, method):
+    assert_solves(case, method)
+
+
+@pytest.mark.parametrize("case", CASES, ids=case_name)
+def test_value_function(case):
+    f, allowed = bkp.value_function(bkp.Instance.from_dict(case["instance"])), tolerance(case["instance"])
+    assert f.status == "optimal"
+    optima = [(Fraction(vertex), case["value"]) for vertex in case["optimal_vertices"]]
+    for capacity, value in [*case["probes"], *optima]:
+        assert f(capacity) == pytest.approx(Fraction(value), abs=allowed)
+    assert max(value for _, value in f.vertices) == pytest.approx(Fraction(case["value"]), abs=allowed)
+
+
+@pytest.mark.parametrize("case", first_cases(3), ids=case_name)
+@pytest.mark.parametrize("method", ["kkt", "kkt-sos1", "single-level"])
+@pytest.mark.parametrize("solver", ["scip", "gurobi"])
+def test_other_solvers(case, method, solver):
+    if solver == "gurobi":
+        pytest.importorskip("gurobipy")
+    assert_solves(case, method, solver=solver)
+
+
+@pytest.mark.parametrize("case", first_cases(3), ids=case_name)
+@pytest.mark.parametrize("method", ["kkt", "sorting"])
+def test_without_precedence(case, method):
+    assert_solves(case, method, precedence=False)
+
+
+def test_example_4_needs_an_inner_profit():
+    worst = bkp.evaluate(bkp.read(EXAMPLES / "example4.json"), 1.5)
+    assert worst.value == -1
+    assert 2 <= worst.worst_case.profits[2] <= 3
+
+
+def test_example_14_and_its_convex_hull(example14):
+    solution = bkp.solve(example14)
+    assert (solution.capacity, solution.value) == (2.5, 1.5)
+    for hull in (bkp.Interval(*example14.uncertainty.box), bkp.Hull(example14.uncertainty.box)):
+        f = bkp.value_function(example14.replace(uncertainty=hull))
+        assert [b for b, value in f.vertices if value >= 4 / 3 - 1e-12] == [5 / 3, 10 / 3]
+        assert bkp.solve(example14.replace(uncertainty=hull)).value == 4 / 3

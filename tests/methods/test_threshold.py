@@ -1,0 +1,104 @@
+"""The threshold searches against other methods, with each of their devices forced on in turn."""
+
+import numpy as np
+import pytest
+
+import bkp_models as bkp
+from bkp_models.methods.threshold import flips, meeting, separable, window_milp
+from tests.differential import restatement
+from tests.methods.test_agreement import FOLLOWERS, assert_same_value
+from tests.oracle import tolerance
+from tests.random_instances import awkward_instance
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_threshold_equals_dp_on_larger_products(seed):
+    assert_same_value(awkward_instance("product", seed, most_items=60), "threshold", "dp")
+
+
+@pytest.mark.parametrize("kind", ["simplex", "budget", "cardinality", "polytope", "hull"])
+@pytest.mark.parametrize("follower", FOLLOWERS)
+def test_threshold_equals_windowed_milps(kind, follower):
+    assert_same_value(bkp.generate(kind, 21, 1, follower=follower), "threshold", "critical-item")
+
+
+def assert_same_curve(first, second):
+    capacities = [capacity for f in (first, second) for capacity, _ in f.vertices]
+    assert first(capacities) == pytest.approx(second(capacities), abs=tolerance(first.instance.to_dict()))
+
+
+@pytest.mark.parametrize("follower", FOLLOWERS)
+@pytest.mark.parametrize("seed", range(3))
+def test_hull_cells_give_the_arrangements_curve(follower, seed):
+    """Enough items that cells are bounded and split, and not just handed over."""
+    instance = bkp.generate("hull", 20, seed, follower=follower)
+    instance = instance.replace(uncertainty=bkp.Hull(instance.uncertainty.vertices[:3]))
+    assert_same_curve(*(bkp.value_function(instance, method) for method in ("threshold", "combinatorial")))
+    assert_same_value(instance, "threshold", "combinatorial")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_tangent_windows_give_the_conflict_searchs_curve(seed):
+    ball = bkp.generate("norm", 14, seed)
+    assert_same_curve(
+        *map(bkp.value_function, (ball, ball.replace(uncertainty=restatement(ball.uncertainty))))
+    )
+
+
+@pytest.mark.parametrize("kind", ["product", "simplex", "budget", "cardinality", "norm"])
+@pytest.mark.parametrize("seed", range(300, 308))
+def test_cores_solved_with_dominance_or_by_milp(kind, seed, monkeypatch):
+    instance = awkward_instance(kind, seed, most_items=8)
+    monkeypatch.setattr(flips, "_MERGE_ABOVE", 1)
+    monkeypatch.setattr(flips, "_REVIEW_ABOVE", 1)
+    monkeypatch.setattr(separable, "FIRST_FLIP_SETS", 1)
+    assert_same_value(instance, "threshold", "enumerate")
+    monkeypatch.setattr(separable, "MOST_FLIP_SETS", 0)
+    assert_same_value(instance, "threshold", "enumerate")
+
+
+@pytest.mark.parametrize("kind", ["product", "simplex", "budget", "cardinality", "norm"])
+@pytest.mark.parametrize("seed", range(500, 512))
+def test_cores_listed_in_halves_tilted_or_split_by_roles(kind, seed, monkeypatch):
+    instance = awkward_instance(kind, seed, most_items=14, signed=seed % 3 == 0)
+    expected = bkp.value_function(instance)
+    monkeypatch.setattr(flips, "_REVIEW_ABOVE", 1)
+    monkeypatch.setattr(meeting, "_FEW_PAIRS", 0)
+    for name in ("FIRST_FLIP_SETS", "HALVES_FROM"):
+        monkeypatch.setattr(separable, name, 1)
+    monkeypatch.setattr(separable, "_FEW", -99)
+    monkeypatch.setattr(separable, "_PAYING", -1 if seed % 2 else 2)
+    assert_same_curve(expected, bkp.value_function(instance, "threshold"))
+    best = max(value for _, value in expected.vertices)
+    assert bkp.solve(instance).value == pytest.approx(best, abs=tolerance(instance.to_dict()))
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("noise", [0, 1])
+def test_agreeing_interests_against_all_subsets(seed, noise):
+    """With d = c − 20·a every penalty is 0. The adversary lifts a subset and one critical item to λ."""
+    rng = np.random.default_rng(seed)
+    sizes, profits = rng.integers(1, 30, 18), rng.integers(10_000, 30_000, 18) / 1000
+    profits = (sizes * profits).round(2)
+    values = (profits - 20 * sizes + noise * rng.integers(-1, 2, 18) / 100).round(2)
+    instance = bkp.Instance(sizes, values, bkp.Simplex(profits, 400))
+    capacity, ratios = 0.4 * sizes.sum() + 0.3, profits / sizes
+    subsets = (np.arange(2**18)[:, None] >> np.arange(18) & 1).astype(float)
+    room, least = capacity - subsets @ sizes, np.inf
+    for k in range(18):
+        fits = (subsets[:, k] == 0) & (room >= 0) & (room <= sizes[k])
+        threshold = ((1 - subsets[fits]) * ratios).max(axis=1, keepdims=True)
+        lifts = (threshold * sizes - profits).clip(min=0)
+        affordable = (lifts * subsets[fits]).sum(axis=1) + lifts[:, k] <= 400
+        gains = subsets[fits] @ values + room[fits] * values[k] / sizes[k]
+        least = gains[affordable].min(initial=least)
+    assert bkp.evaluate(instance, capacity).value == pytest.approx(least, abs=1e-6)
+
+
+def test_a_core_too_large_to_list_goes_to_the_solver(monkeypatch):
+    calls, search = [], window_milp.search_by_milp
+    monkeypatch.setattr(window_milp, "search_by_milp", lambda *given: calls.append(search(*given)))
+    monkeypatch.setattr(separable, "MOST_FLIP_SETS", 50)
+    instance = bkp.generate("subset-sum-simplex", weights=[2 * w for w in range(31, 43)], target=401)
+    assert bkp.solve(instance).value == pytest.approx(sum(instance.sizes[:-1]) + 1 - 400)
+    assert calls
