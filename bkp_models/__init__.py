@@ -11,14 +11,9 @@ from bkp_models.base.errors import InputError, SolverError, VerificationError
 from bkp_models.comparison import Comparison, compare
 from bkp_models.files import from_returns, read, write
 from bkp_models.generators.catalogue import generate
-from bkp_models.modelling.builders import (
-    ModelResult,
-    adversary_model,
-    robust_block,
-    single_level_model,
-    solve_model,
-)
+from bkp_models.modelling.builders import adversary_model, robust_block, single_level_model
 from bkp_models.modelling.pyros import from_pyros
+from bkp_models.modelling.solving import ModelResult, solve_model
 from bkp_models.plots.curve import plot_curve
 from bkp_models.plots.packing import plot_packing
 from bkp_models.plots.precedence import plot_precedence

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from bkp_models.problem.uncertainty.base import non_negative
 from bkp_models.results.solution import Evaluation, Solution, ValueFunction
 from bkp_models.results.write_up import conclude, traced_function
 from bkp_models.search.state import DEFAULT_GAP, Run
-from bkp_models.solvers.mixed_integer import check_solver
+from bkp_models.solvers.choice import Solver, choose_solver
 
 _log = logging.getLogger(__name__)
 
@@ -34,21 +34,24 @@ def solve(
     instance: Instance,
     method: str | Callable[..., object] = "auto",
     *,
-    solver: str = "highs",
+    solver: Any = "highs",
     time_limit: float | None = None,
     gap: float = DEFAULT_GAP,
     precedence: bool = True,
     progress: Callable[[Progress], object] | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    tee: bool = False,
 ) -> Solution:
     """Find the leader's best capacity.
 
     `method` is a name, or a follower formulation of your own. `precedence` switches the precedence
     inequalities of the MILP methods. `progress` is called after every round, from another thread.
+    `solver` is a name that Pyomo knows or a Pyomo solver object. `tee` prints the rounds and its log.
     At the time limit or on Ctrl-C the best capacity so far is returned, with valid bounds.
     """
     started = time.perf_counter()
-    run = new_run(instance, solver, gap, precedence, progress)
-    chosen = method_for(instance, method, solver)
+    run = new_run(instance, choose_solver(solver, solver_options, tee), gap, precedence, progress)
+    chosen = method_for(instance, method, run.solver)
     status = run_limited(lambda: chosen.maximise(run), checked_time_limit(time_limit))
     try:
         solution = conclude(run, status, chosen.name)
@@ -72,31 +75,33 @@ def value_function(
     instance: Instance,
     method: str | Callable[..., object] = "auto",
     *,
-    solver: str = "highs",
+    solver: Any = "highs",
     time_limit: float | None = None,
     gap: float = DEFAULT_GAP,
     precedence: bool = True,
     progress: Callable[[Progress], object] | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    tee: bool = False,
 ) -> ValueFunction:
     """Compute the whole of f over the capacity range. The options are `solve`'s."""
-    run = new_run(instance, solver, gap, precedence, progress)
-    chosen = method_for(instance, method, solver)
+    run = new_run(instance, choose_solver(solver, solver_options, tee), gap, precedence, progress)
+    chosen = method_for(instance, method, run.solver)
     return traced_function(run, run_limited(lambda: chosen.trace(run), checked_time_limit(time_limit)))
 
 
 def new_run(
     instance: Instance,
-    solver: str,
+    solver: Solver,
     gap: float = DEFAULT_GAP,
     precedence: bool = True,
     progress: Callable[[Progress], object] | None = None,
 ) -> Run:
-    check_solver(solver)
-
     def observe(run: Run) -> None:
         assert run.standing is not None
         state = Progress(run.rounds, float(run.standing.value), float(run.standing.upper_bound))
         _log.debug("round %d: value %.10g, upper bound %.10g", *state)
+        if solver.log is not None:
+            print("round {}: value {:.10g}, upper bound {:.10g}".format(*state), file=solver.log, flush=True)
         if progress is not None:
             progress(state)
 

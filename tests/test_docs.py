@@ -100,3 +100,11 @@ def test_the_new_formulation_agrees(capsys):
     out = capsys.readouterr().out
     assert "no method contradicts another" in out
     assert len(re.findall("pairwise +optimal", out)) == 2
+
+
+def test_the_crypto_limit_against_a_grid():
+    example = runpy.run_path(str(EXAMPLES / "crypto_limit.py"))
+    gain, crypto = (bkp.value_function(example[name]) for name in ("investor", "exposure"))
+    allowed = [b / 20 for b in range(int(20 * gain.vertices[-1][0])) if -crypto(b / 20) <= b / 100 + 1e-9]
+    assert example["result"].value == pytest.approx(max(map(gain, allowed)), abs=0.05)
+    assert example["result"].value < bkp.solve(example["investor"]).value

@@ -33,7 +33,7 @@ from bkp_models.results.display import Displayed, Summary
 from bkp_models.results.scenario import Scenario
 from bkp_models.results.solution import Solution
 from bkp_models.search.state import DEFAULT_GAP, Run
-from bkp_models.solvers.mixed_integer import check_solver
+from bkp_models.solvers.choice import Solver, choose_solver
 
 Basis = Literal["exact", "floating point", "solver", "not checked"]
 DEFAULT_SECONDS = 60.0  # the second method may be far slower than the first
@@ -75,8 +75,10 @@ def verify(
     instance: Instance,
     solution: Solution | Mapping[str, Any],
     *,
-    solver: str = "highs",
+    solver: Any = "highs",
     time_limit: float | None = DEFAULT_SECONDS,
+    solver_options: Mapping[str, Any] | None = None,
+    tee: bool = False,
 ) -> Verification:
     """Check a solution, or the fields of a result file. Raises VerificationError if a claim is false.
 
@@ -84,9 +86,8 @@ def verify(
     f at the capacity with a method other than the result's. Checks that `time_limit` cuts off are
     reported as not checked.
     """
-    check_solver(solver)
     result = solution if isinstance(solution, Solution) else Solution.from_dict(solution)
-    auditor = _Auditor(checked_instance(instance), result, solver)
+    auditor = _Auditor(checked_instance(instance), result, choose_solver(solver, solver_options, tee))
     steps: dict[str, Callable[[], tuple[Basis, str]]] = {
         "capacity and gap": auditor.check_claims,
         "worst case": auditor.check_worst_case,
@@ -110,7 +111,7 @@ def verify(
 
 
 class _Auditor:
-    def __init__(self, instance: Instance, result: Solution, solver: str) -> None:
+    def __init__(self, instance: Instance, result: Solution, solver: Solver) -> None:
         self.instance, self.result, self.solver = instance, result, solver
         self.tolerance = 2 * resolution(instance) + 4e-14 * abs(result.value)
         self._slack = result.gap * value_scale(instance) if result.gap > DEFAULT_GAP else 0.0

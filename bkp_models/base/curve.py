@@ -105,6 +105,24 @@ class Curve:
         crossings = grid[j] + excess[j] / (excess[j] - excess[j + 1]) * (grid[j + 1] - grid[j])
         return np.concatenate([grid[:1][below[:1]], crossings, grid[-1:][below[-1:]]]).reshape(-1, 2)
 
+    def valleys(self, tolerance: float) -> np.ndarray:
+        """The capacities of the vertices that lie more than `tolerance` below their neighbours' chord."""
+        x, y = self.capacities, self.values
+        share = (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
+        return x[1:-1][y[:-2] + share * (y[2:] - y[:-2]) - y[1:-1] > tolerance]
+
+    def concave_hull(self) -> Curve:
+        """The least concave function above this one."""
+        xs, ys, kept = self.capacities.tolist(), self.values.tolist(), [0]
+        for k in range(1, len(xs)):
+            while len(kept) > 1:
+                i, j = kept[-2:]
+                if (ys[j] - ys[i]) * (xs[k] - xs[i]) > (ys[k] - ys[i]) * (xs[j] - xs[i]):
+                    break
+                kept.pop()
+            kept.append(k)
+        return Curve(self.capacities[kept], self.values[kept])
+
     def first_piece(self, start: float, tolerance: float) -> Curve:
         """The straight piece that begins at `start`."""
         ahead = min(int(self.capacities.searchsorted(start)) + 30, len(self.capacities) - 1)

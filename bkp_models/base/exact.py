@@ -17,6 +17,7 @@ from typing import Any
 
 import numpy as np
 
+from bkp_models.base.containers import Labels, as_list, labels_of
 from bkp_models.base.errors import InputError, brief
 
 MAX_DIGITS = 1000
@@ -47,7 +48,9 @@ def parse_number(value: object, field: str, item: int | None = None) -> Fraction
 
 
 def _to_fraction(value: object) -> Fraction:
-    if isinstance(value, Rational) and not isinstance(value, bool):
+    if hasattr(value, "is_potentially_variable") and not getattr(value, "is_indexed", bool)():  # from Pyomo
+        value = value(exception=False)  # type: ignore[operator]
+    if isinstance(value, Rational) and not isinstance(value, bool | np.timedelta64):
         return Fraction(int(value.numerator), int(value.denominator))
     if not isinstance(value, str | float | Decimal | np.floating):
         raise ValueError(f"must be a number, not {brief(value)}")
@@ -80,26 +83,10 @@ def once_each(function: Callable[[Fraction], Any], numbers: Collection[Fraction]
     return list(map(results.__getitem__, identities))
 
 
-def as_list(values: Any, field: str) -> list[Any]:
-    """The entries of a list, array, pandas column or table, or other ordered collection."""
-    if hasattr(values, "to_numpy"):
-        values = values.to_numpy()
-    if isinstance(values, np.ndarray) and values.ndim:
-        # Widening a float32 would turn the 0.1 that was typed into 0.10000000149.
-        return list(values) if values.dtype in (np.float32, np.float16) else values.tolist()
-    if isinstance(values, str | bytes | Mapping | set | np.ndarray) or not isinstance(values, Iterable):
-        raise InputError(f"{field} must be a list, not {brief(values)}")
-    return list(values)
-
-
-def labels_of(values: Any) -> list[Any] | None:
-    """The labels of a pandas column, unless they are plain row numbers."""
-    index: Any = getattr(values, "index", None)
-    return list(index) if getattr(index, "inferred_type", "integer") != "integer" else None
-
-
 class Numbers(Sequence[float]):
-    """An immutable vector that reads as floats and remembers its exact values."""
+    """An immutable vector that reads as floats, and remembers its exact values and any labels."""
+
+    labels: Labels | None = None
 
     def __init__(self, floats: np.ndarray, fractions: Mapping[int, Fraction] | None = None) -> None:
         self.floats = floats
@@ -118,12 +105,24 @@ class Numbers(Sequence[float]):
             return values
         entries = as_list(values, field)
         floats = _plain_floats(entries)
-        if floats is not None:
-            return cls(floats)
-        return cls.of(
+        exact = (
             parse_number(entry, f"{field}[{i}]", i if item is None else item)
             for i, entry in enumerate(entries)
         )
+        numbers = cls.of(exact) if floats is None else cls(floats)
+        numbers.labels = labels_of(entries)
+        return numbers
+
+    def arranged(self, order: Sequence[int] | None, labels: Labels | None) -> Numbers:
+        """Entry i is taken from order[i]. None leaves the numbers as they are."""
+        if order is None:
+            return self
+        numbers = Numbers(
+            self.floats[list(order)],
+            {i: self.fractions[j] for i, j in enumerate(order) if j in self.fractions},
+        )
+        numbers.labels = labels
+        return numbers
 
     def at(self, index: int) -> Fraction:
         known = self.fractions.get(index)

@@ -1,6 +1,5 @@
 """The commands of `bkp`."""
 
-import dataclasses
 import json
 from functools import partial
 from importlib import metadata
@@ -92,7 +91,7 @@ def solve(
     check_output(out, [".csv"], file, source.returns)
     check_picture(plot)
     instance = source.read(file)
-    with live_bounds(instance) as progress:
+    with live_bounds(instance, effort.verbose) as progress:
         solution = bkp.solve(instance, method, progress=progress, **effort.options())
     with then_show(solution, as_json, [] if as_json else _nominal_note(instance, solution, effort)):
         return _save_worst_case(instance, solution, out, plot)
@@ -114,7 +113,7 @@ def evaluate(
     check_output(out, [".csv"], file, source.returns)
     check_picture(plot)
     instance = source.read(file)
-    with live_bounds(instance) as progress:
+    with live_bounds(instance, effort.verbose) as progress:
         evaluation = bkp.evaluate(instance, at, method, progress=progress, **effort.options())
     with then_show(evaluation, as_json):
         return _save_worst_case(instance, evaluation, out, plot)
@@ -133,7 +132,7 @@ def curve(
     """Compute the worst-case value at every capacity; --plot draws it."""
     check_picture(plot)
     instance = source.read(file)
-    with live_line("computing the curve") as update:
+    with live_line("computing the curve", effort.verbose) as update:
         f = bkp.value_function(
             instance, method, progress=lambda now: update(f"round {now.rounds}"), **effort.options()
         )
@@ -166,7 +165,7 @@ def compare(
     check_picture(plot)
     instances = [source.read(file) for file in files]
     instances = [i if i.name else i.replace(name=file.stem) for i, file in zip(instances, files)]
-    with live_line("comparing") as update:
+    with live_line("comparing", effort.verbose) as update:
         comparison = bkp.compare(
             instances,
             None if methods is None else [name.strip() for name in methods.split(",")],
@@ -174,7 +173,7 @@ def compare(
             scheduler=scheduler,
             out=out,
             progress=lambda done, total: update(f"{done} of {total} rows"),
-            **dataclasses.asdict(effort),
+            **effort.options(time_limit=effort.time_limit),
         )
     with then_show(comparison, as_json):
         if plot is not None and not comparison.interrupted:
@@ -204,24 +203,27 @@ def export(
         flag(
             "--formulation",
             "--method",
-            help="ordered (default) or kkt. For the adversary: a MILP method, by default kkt.",
+            help="ordered (default), kkt or envelope. For the adversary: a MILP method, by default kkt.",
             metavar="NAME",
         ),
     ] = None,
+    minimise: Annotated[
+        bool, flag("--minimise", help="Minimise −value, with no OBJSENSE: the MPS that CBC and GLPK read.")
+    ] = False,
     as_json: AsJson = False,
 ) -> int:
     """Write the single-level MILP, or the adversary's, as an LP or MPS file."""
     check_output(out, MODEL_SUFFIXES, file)
     instance, chosen = source.read(file), None if formulation in ("auto", "single-level") else formulation
-    limits = {name: effort.options()[name] for name in ("solver", "time_limit")}
-    with live_line("building the model"):
+    limits = effort.for_models()
+    with live_line("building the model", effort.verbose):
         if adversary_at is None:
             model = bkp.single_level_model(instance, chosen or "ordered", **limits)
         else:
             model = bkp.adversary_model(
                 instance, adversary_at, chosen or "kkt", precedence=effort.precedence, **limits
             )
-        write_model(model, out)
+        write_model(model, out, minimise)
     size = {"variables": model.nvariables(), "constraints": model.nconstraints()}
     text = f"Wrote {shown(out)}: {size['variables']} variables, {size['constraints']} constraints."
     print(json.dumps({"file": str(out)} | size) if as_json else text)
@@ -241,8 +243,8 @@ def verify(
     seconds = DEFAULT_SECONDS if effort.time_limit is None else effort.time_limit
     instance = source.read(file)
     try:
-        with live_line("checking"):
-            report = bkp.verify(instance, read_solution(result), solver=effort.solver, time_limit=seconds)
+        with live_line("checking", effort.verbose):
+            report = bkp.verify(instance, read_solution(result), **effort.for_models(time_limit=seconds))
     except bkp.VerificationError as error:
         if as_json:
             print(json.dumps({"status": "rejected", "reason": str(error)}))

@@ -6,6 +6,7 @@ import inspect
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,7 +14,7 @@ from typing import Annotated, Any
 import typer
 
 from bkp_models.api import checked_time_limit
-from bkp_models.base.errors import InputError
+from bkp_models.base.errors import InputError, brief
 from bkp_models.files import read
 from bkp_models.methods.table import METHODS
 from bkp_models.problem.instance import Instance
@@ -103,7 +104,12 @@ class Source:
 @dataclass
 class Effort:
     solver: Annotated[
-        str, flag(help="highs (default), scip or gurobi, for the MILPs.", metavar="NAME", panel=_SOLVING)
+        str,
+        flag(
+            help="For the MILPs: highs (default), scip, gurobi, or any that Pyomo knows.",
+            metavar="NAME",
+            panel=_SOLVING,
+        ),
     ] = "highs"
     time_limit: Annotated[
         float | None, flag(help="Stop then, with the best result so far.", metavar="SECONDS", panel=_SOLVING)
@@ -118,6 +124,13 @@ class Effort:
         ),
     ] = DEFAULT_GAP
     precedence: Annotated[bool, flag(help="Precedence inequalities (on).", panel=_SOLVING)] = True
+    solver_option: Annotated[
+        list[str] | None,
+        flag(help="An option of the solver; repeat it for more.", metavar="KEY=VALUE", panel=_SOLVING),
+    ] = None
+    verbose: Annotated[
+        bool, flag("--verbose", help="Show the rounds and the solver's log.", panel=_SOLVING)
+    ] = False
 
     def __post_init__(self) -> None:
         self.time_limit = checked_time_limit(self.time_limit)
@@ -129,8 +142,28 @@ class Effort:
             return math.inf
         return max(self.time_limit - (time.monotonic() - self._started), 0)
 
-    def options(self) -> dict[str, Any]:
-        return dataclasses.asdict(self) | {"time_limit": self.seconds_left()}
+    def for_models(self, **changes: Any) -> dict[str, Any]:
+        """The options of the functions that take no gap."""
+        given = dict(map(_solver_option, self.solver_option or []))
+        return {
+            "solver": self.solver,
+            "solver_options": given,
+            "tee": self.verbose,
+            "time_limit": self.seconds_left(),
+        } | changes
+
+    def options(self, **changes: Any) -> dict[str, Any]:
+        return self.for_models(**changes) | {"gap": self.gap, "precedence": self.precedence}
+
+
+def _solver_option(text: str) -> tuple[str, Any]:
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals):
+        raise InputError(f"--solver-option takes KEY=VALUE, not {brief(text)}")
+    for number in (int, float):
+        with suppress(ValueError):
+            return key, number(value)
+    return key, {"true": True, "false": False}.get(value.lower(), value)
 
 
 def with_groups(command: Callable[..., int]) -> Callable[..., None]:

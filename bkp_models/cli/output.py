@@ -6,7 +6,7 @@ import json
 import logging
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -71,21 +71,28 @@ def check_picture(path: Path | None) -> None:
 
 
 @contextmanager
-def live_line(first: str) -> Iterator[Callable[[str], None]]:
-    """One line of progress on a terminal, gone afterwards. Silent if standard error is a pipe or a file."""
-    if not sys.stderr.isatty():
-        yield lambda _: None
+def live_line(first: str, verbose: bool) -> Iterator[Callable[[str], None]]:
+    """One line of progress on a terminal, gone afterwards, unless a `verbose` log takes its place.
+
+    Whatever is printed meanwhile goes to standard error, which keeps standard output for the result.
+    """
+    if verbose or not sys.stderr.isatty():
+        with redirect_stdout(sys.stderr):
+            yield lambda _: None
         return
     columns = (SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn())
-    with Bar(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+    with (
+        Bar(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar,
+        redirect_stdout(sys.stderr),
+    ):
         task = bar.add_task(first)
         yield lambda text: bar.update(task, description=text)
 
 
 @contextmanager
-def live_bounds(instance: Instance) -> Iterator[Callable[[Progress], None]]:
+def live_bounds(instance: Instance, verbose: bool) -> Iterator[Callable[[Progress], None]]:
     scale = value_scale(instance) or 1
-    with live_line("solving") as update:
+    with live_line("solving", verbose) as update:
         yield lambda now: update(
             f"round {now.rounds}  value {now.value:.8g}  bound {now.upper_bound:.8g}  "
             f"gap {(now.upper_bound - now.value) / scale:.1e}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,7 +19,7 @@ from bkp_models.problem.instance import Instance, resolution
 from bkp_models.problem.uncertainty.base import non_negative
 from bkp_models.results.display import Displayed, Summary, printable
 from bkp_models.search.state import DEFAULT_GAP
-from bkp_models.solvers.mixed_integer import check_solver
+from bkp_models.solvers.choice import Solver, choose_solver
 
 DEFAULT_METHODS = ("kkt", "critical-item", "sorting", "single-level", "threshold")
 
@@ -82,7 +82,7 @@ def compare(
     instances: Instance | Iterable[Instance],
     methods: Sequence[str | Callable[..., object]] | None = None,
     *,
-    solver: str = "highs",
+    solver: Any = "highs",
     time_limit: float | None = None,
     gap: float = DEFAULT_GAP,
     precedence: bool = True,
@@ -90,6 +90,8 @@ def compare(
     scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: Callable[[int, int], object] | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    tee: bool = False,
 ) -> Comparison:
     """Solve every instance with every method that fits it, and with `combinatorial` wherever that does.
 
@@ -98,14 +100,16 @@ def compare(
     CSV file `out` as they finish, and those already in it are not run again. `progress` is called
     with the number of rows that are done and the number in all.
     """
-    check_solver(solver)
+    chosen = choose_solver(solver, solver_options)
     options = {
         "solver": solver,
         "time_limit": checked_time_limit(time_limit),
         "gap": float(non_negative(gap, "gap")),
         "precedence": precedence,
-    }
-    tasks = _plan(_labelled([instances] if isinstance(instances, Instance) else instances), methods, options)
+    } | {name: value for name, value in (("solver_options", solver_options), ("tee", tee)) if value}
+    tasks = _plan(
+        _labelled([instances] if isinstance(instances, Instance) else instances), methods, options, chosen
+    )
     executor, ledger = executor_for(jobs, scheduler), Ledger(None if out is None else Path(out), tasks)
     report = progress or (lambda done, total: None)
     interrupted = False
@@ -135,7 +139,7 @@ def _labelled(instances: Iterable[Instance]) -> dict[str, Instance]:
 
 
 def _plan(
-    instances: dict[str, Instance], methods: Sequence[Any] | None, options: dict[str, Any]
+    instances: dict[str, Instance], methods: Sequence[Any] | None, options: dict[str, Any], solver: Solver
 ) -> list[Task]:
     """A method that was asked for must fit at least one instance."""
     asked = [methods] if isinstance(methods, str) or callable(methods) else list(methods or [])
@@ -151,7 +155,7 @@ def _plan(
     ]
     for method in asked:
         fitting = (task.instance for task in tasks if task.method == method)
-        method_for(next(fitting, next(iter(instances.values()))), method, options["solver"])
+        method_for(next(fitting, next(iter(instances.values()))), method, solver)
     return tasks
 
 

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import io
 import logging
 import multiprocessing
 import os
 import pickle
 import signal
+import sys
 import threading
 import uuid
 from collections.abc import Callable, Generator
@@ -95,9 +97,31 @@ def _die_with_parent() -> None:
     os._exit(1)
 
 
+class _ForWorkers(pickle.Pickler):
+    """A function is sent by its name, so a worker must be able to import it."""
+
+    @classmethod
+    def dumps(cls, task: Task) -> bytes:
+        cls(buffer := io.BytesIO()).dump(task)
+        return buffer.getvalue()
+
+    def reducer_override(self, thing: Any) -> Any:
+        script = getattr(sys.modules["__main__"], "__file__", "")
+        if (
+            callable(thing)
+            and getattr(thing, "__module__", None) == "__main__"
+            and not os.path.isfile(script)
+        ):
+            raise InputError(
+                f"{getattr(thing, '__name__', 'a function')} is defined in a notebook or at a prompt, where "
+                "other processes cannot import it; move it to a module, or use jobs=1"
+            )
+        return NotImplemented
+
+
 def _pickled(task: Task) -> bytes:
     try:
-        return pickle.dumps(task)
+        return _ForWorkers.dumps(task)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         raise InputError(f"with jobs, formulations and rules must be top-level functions: {error}") from None
 

@@ -17,6 +17,7 @@ from bkp_models.methods.table import method_for, method_name
 from bkp_models.modelling.builders import adversary_model, single_level_model
 from bkp_models.problem.instance import Instance, value_scale
 from bkp_models.results.solution import Solution
+from bkp_models.solvers.choice import Solver
 
 Row = dict[str, Any]
 COLUMN_TYPES: dict[str, type] = {
@@ -50,8 +51,9 @@ class Task:
     def __post_init__(self) -> None:
         try:
             method = self.method if isinstance(self.method, str) else inspect.getsource(self.method)
+            options = {name: value for name, value in self.options.items() if name != "tee"}
             facts = json.dumps(
-                [self.label, self.instance.to_dict(), method_name(self.method), method, self.options]
+                [self.label, self.instance.to_dict(), method_name(self.method), method, options]
             )
         except (InputError, OSError, TypeError):  # code that cannot be compared is never taken as done
             facts = uuid.uuid4().hex
@@ -87,7 +89,7 @@ def _measure(task: Task, found: Solution, facts: Row) -> None:
     """The size of the method's MILP and, for an adversary's, how far its LP relaxation lies below f."""
     from bkp_models.solvers.translation import Translation
 
-    instance, solver = task.instance, task.options["solver"]
+    instance, solver = task.instance, Solver(task.options["solver"], task.options.get("solver_options", {}))
     formulation = method_for(instance, task.method, solver).formulation
     try:
         if formulation is not None:
@@ -95,7 +97,7 @@ def _measure(task: Task, found: Solution, facts: Row) -> None:
                 instance, found.capacity, formulation, precedence=task.options["precedence"], refine=False
             )
         elif task.method == "single-level" and found.status == "optimal":
-            model = single_level_model(instance, solver=solver)
+            model = single_level_model(instance, solver=solver.choice)
         else:
             return
         translation = Translation(model)

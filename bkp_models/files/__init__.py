@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from bkp_models.api import checked_instance
+from bkp_models.base.containers import Labels, as_list
 from bkp_models.base.disk import read_bytes, write_text
 from bkp_models.base.errors import InputError, brief
-from bkp_models.base.exact import Numbers, as_list, labels_of
+from bkp_models.base.exact import Numbers
 from bkp_models.files.encoding import decode
 from bkp_models.files.grids import Grid, frame_grid, is_workbook, text_grid, workbook_grid
 from bkp_models.files.json_text import dump_json, parse_json
@@ -18,7 +19,7 @@ from bkp_models.files.returns import naming, returns_in
 from bkp_models.files.table import TableOptions, table_instance
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty import UncertaintySet
-from bkp_models.problem.uncertainty.base import positive
+from bkp_models.problem.uncertainty.base import ItemReader
 from bkp_models.problem.uncertainty.observed import check_request, observed_set
 from bkp_models.results.solution import Solution
 
@@ -94,15 +95,23 @@ def from_returns(
     `of_mean` makes that the spread of the mean.
     """
     parameters = check_request(set, {"budget": budget, "gamma": gamma, "p": p, "radius": radius}, of_mean)
-    labels = labels_of(sizes) if items is None else as_list(items, "items")
-    sizes = positive(sizes, "sizes", None if labels is None else len(labels))
+    read = ItemReader()
+    if items is not None:
+        read.count = len(items := as_list(items, "items"))
+        read.order(Labels(tuple(map(str, items))), "items")
+    sizes = read.positive(sizes, "sizes")
+    names = None if read.labels is None or read.labels.incidental else list(read.labels.names)
     is_file = isinstance(returns, str | os.PathLike)
     try:
-        grid, names = _returns_grid(returns, labels and list(map(str, labels)), len(sizes), encoding)
-        return observed_set(str(set), returns_in(grid, names, prices, decimal), sizes, parameters, of_mean)
+        grid, columns = _returns_grid(returns, names, len(sizes), encoding)
+        observed = observed_set(
+            str(set), returns_in(grid, columns, prices, decimal), sizes, parameters, of_mean
+        )
     except InputError as error:
         source = f"{returns}: " if is_file and str(returns) not in str(error) else ""
         raise InputError(f"{source}{error}") from None
+    observed.labels = Labels(tuple(columns)) if names or _has_named_columns(returns) else read.labels
+    return observed
 
 
 def _returns_grid(
@@ -117,7 +126,15 @@ def _returns_grid(
         return workbook_grid(data, None, score) if in_workbook else text_grid(
             decode(data, encoding), score
         ), names
-    if _is_frame(returns) and list(returns.columns) != list(range(returns.shape[1])):
+    if isinstance(returns, Mapping):
+        columns = [as_list(column, f"returns[{name!r}]") for name, column in returns.items()]
+        if len(set(map(len, columns))) > 1:
+            raise InputError("the columns of returns differ in length")
+        grid, own = (
+            Grid([list(map(str, returns)), *map(list, zip(*columns))]),
+            names or list(map(str, returns)),
+        )
+    elif _has_named_columns(returns):
         numeric = [str(name) for name, kind in returns.dtypes.items() if kind.kind in "iuf"]
         every = list(map(str, returns.columns))
         grid, own = frame_grid(returns), names or (every if len(every) == count else numeric)
@@ -153,6 +170,12 @@ def _read_file(path: Path, sheet: str | None, encoding: str | None) -> Grid | st
     text, suffix = decode(data, encoding), path.suffix.lower()
     is_table = suffix in (".csv", ".tsv") or (suffix != ".json" and text.lstrip()[0] not in "{[")
     return text_grid(text) if is_table else text
+
+
+def _has_named_columns(table: Any) -> bool:
+    return isinstance(table, Mapping) or (
+        _is_frame(table) and list(table.columns) != list(range(table.shape[1]))
+    )
 
 
 def _is_frame(source: object) -> bool:

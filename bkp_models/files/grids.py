@@ -104,6 +104,24 @@ def _check_quotes(text: str, separator: str, rows: list[list[str]]) -> None:
             list(_reader(text, separator, strict=True))
         except csv.Error:
             raise InputError(f"a quote is opened in or after row {first} and not properly closed") from None
+    width = max(map(len, rows[:100]), default=0)
+    for number, row in enumerate(rows, start=1) if '"' in text else ():
+        if any(_swallowed_cells(cell, separator, len(row) < width) for cell in row):
+            raise InputError(
+                f'row {number} has a lone quote, such as a ditto mark ("), which swallows the cells up to the next '
+                "one; write out what it stands for"
+            )
+
+
+def _swallowed_cells(cell: str, separator: str, in_short_row: bool) -> bool:
+    """A quoted cell that opens at a separator or the line's end, or has a row of numbers after a line break."""
+    if separator not in cell:
+        return False
+    lines = [line.split(separator) for line in re.split(r"\r\n?|\n", cell)]
+    if len(lines) == 1:
+        return in_short_row and not (lines[0][0].strip() or lines[0][-1].strip())
+    numbers = sum(bool(re.fullmatch(r"[-+]?[\d.,]*\d", part.strip())) for line in lines for part in line)
+    return not (lines[0][0].strip() or lines[-1][-1].strip()) or numbers >= 3
 
 
 def is_workbook(data: bytes, path: Path) -> bool:
@@ -132,12 +150,20 @@ def workbook_grid(data: bytes, sheet: str | None, score: HeaderScore | None = No
         sheet = (tables or list(sheets))[0]
     if sheet not in sheets:
         raise unknown("sheet", sheet, sheets)
+    unsaved = (None, 0) if _asks_for_calculation(data) else (None,)
     for row, formulas in zip(sheets[sheet], _sheets(data, results=False)[sheet]):
         row[:] = [
-            _UNCALCULATED if cell is None and formula is not None else cell
+            _UNCALCULATED if cell in unsaved and formula is not None and formula != cell else cell
             for cell, formula in zip(row, formulas)
         ]
     return Grid(sheets[sheet])
+
+
+def _asks_for_calculation(data: bytes) -> bool:
+    """Programs that write formulas without calculating them store 0 for each, and set this flag."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        books = [archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml")]
+    return any(re.search(rb"fullCalcOnLoad=[\"'](1|true)", book) for book in books)
 
 
 def _sheets(data: bytes, results: bool) -> dict[str, list[list[Any]]]:

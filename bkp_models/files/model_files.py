@@ -10,7 +10,26 @@ from bkp_models.base.disk import whole_or_not_at_all
 MODEL_SUFFIXES = (".lp", ".mps")
 
 
-def write_model(model: Any, path: Path) -> None:
-    """Names come from the model's components and item indices, so no user's text can break the file."""
+def write_model(model: Any, path: Path, minimise: bool = False) -> None:
+    """Names come from the model's components and item indices, so no user's text can break the file.
+
+    Plain MPS can only minimise. CBC ignores the section OBJSENSE that says otherwise, and GLPK rejects
+    it. So it is written only for a maximum, and `minimise` negates that instead.
+    """
+    objective, form = model.objective, path.suffix.lower()[1:]
+    if minimise and not objective.is_minimizing():
+        objective.set_value(-objective.expr)
+        objective.set_sense(-objective.sense)
+    options = {"symbolic_solver_labels": True}
+    if form == "mps":
+        options["skip_objective_sense"] = objective.is_minimizing()
     with whole_or_not_at_all(path) as scratch:
-        model.write(str(scratch), format=path.suffix.lower()[1:], io_options={"symbolic_solver_labels": True})
+        model.write(str(scratch), format=form, io_options=options)
+        if form == "mps" and "\nSOS\n" in (text := scratch.read_text()):
+            scratch.write_text(_one_sos_section(text))
+
+
+def _one_sos_section(text: str) -> str:
+    """Pyomo opens the section anew for each set, which SCIP does not read."""
+    head, opening, sets = text.partition("\nSOS\n")
+    return head + opening + "".join(line for line in sets.splitlines(True) if line.strip() not in ("SOS", ""))

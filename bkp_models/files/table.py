@@ -16,7 +16,7 @@ from bkp_models.files.numerals import read_numbers
 from bkp_models.files.table_sets import build_set, choose_set
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty import UncertaintySet
-from bkp_models.problem.uncertainty.base import positive
+from bkp_models.problem.uncertainty.base import ItemReader
 
 _log = logging.getLogger(__name__)
 
@@ -60,7 +60,9 @@ def table_instance(
     try:
         names = table.names()
         if observed and names:
-            return Instance(sizes, values, observed(positive(sizes, "sizes"), names), items=names)
+            return Instance(
+                sizes, values, observed(ItemReader().positive(sizes, "sizes"), names), items=names
+            )
         return Instance(sizes, values, build_set(kind, profits, options.parameters), items=names)
     except InputError as error:
         if error.item is None:

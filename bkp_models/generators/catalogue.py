@@ -7,8 +7,9 @@ import random
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from bkp_models.base.containers import as_list
 from bkp_models.base.errors import InputError, brief, unknown
-from bkp_models.base.exact import as_list, parse_number
+from bkp_models.base.exact import parse_number
 from bkp_models.generators.families import FAMILIES, random_instance
 from bkp_models.generators.reductions import (
     Reduction,

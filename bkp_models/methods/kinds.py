@@ -15,7 +15,7 @@ from bkp_models.patterns.table import opening_replies
 from bkp_models.problem.follower import Reply
 from bkp_models.problem.instance import Instance
 from bkp_models.search.challenge import Adversary
-from bkp_models.search.leader import Leader, prove_envelope
+from bkp_models.search.leader import Leader, NothingHarsher, prove_envelope
 from bkp_models.search.partwise import PartwiseAdversary
 from bkp_models.search.state import Run, settle
 
@@ -34,6 +34,12 @@ class Method(ABC):
     @abstractmethod
     def trace(self, run: Run, depth: float = math.inf) -> None:
         """Make the run's envelope equal to f, wherever it comes within `depth` of the optimum."""
+
+    def leader(self, run: Run) -> Leader:
+        """A leader who can be asked about any capacity."""
+        self.trace(run)
+        assert run.standing is not None
+        return Leader(run, NothingHarsher(), run.standing.replies)
 
 
 @dataclass(frozen=True, kw_only=True)

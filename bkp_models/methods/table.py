@@ -18,6 +18,7 @@ from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty import Hull, Product
 from bkp_models.search.challenge import Adversary
 from bkp_models.search.state import Run
+from bkp_models.solvers.choice import Solver
 
 _SMALL_HULL = 10  # items; up to here the arrangement in rationals is affordable
 _SEARCHES: dict[str | None, Callable[[Run, Instance], Adversary]] = {
@@ -86,14 +87,14 @@ def method_name(method: Any) -> str:
     return method
 
 
-def method_for(instance: Instance, method: Any, solver: str = "highs") -> Method:
+def method_for(instance: Instance, method: Any, solver: Solver) -> Method:
     name = method_name(method)
     if callable(method):
         return _by_milp(name, method)
     if name == "auto":
         return fastest(instance)
-    if name == "kkt-sos1" and solver == "highs":
-        raise InputError("kkt-sos1 needs the solver scip or gurobi, since HiGHS has no SOS constraints")
+    if name == "kkt-sos1" and not solver.takes_sos:
+        raise InputError(f"kkt-sos1 needs the solver scip or gurobi, since {solver} has no SOS constraints")
     if not METHODS[name].fits(instance):
         fitting = ", ".join(other.name for other in METHODS.values() if other.fits(instance))
         raise InputError(

@@ -15,6 +15,7 @@ from bkp_models.problem.instance import largest_total
 from bkp_models.problem.standard_form import parts_of
 from bkp_models.search.challenge import Challenge
 from bkp_models.search.state import Run
+from bkp_models.solvers.interfaces import forget_rules
 from formulations.followers import Follower
 
 
@@ -35,12 +36,12 @@ def build_adversary_model(
         known = float(gain_curve(instance, opening_replies(instance)[0])(filled))
         adversary.answer(Challenge(instance, filled, filled, known, exhaustive=True))
     model = adversary.model_for(filled, filled, window=None, nonlinear=nonlinear)
-    add_profits(model, model.positions, instance.uncertainty, count)
+    add_profits(model, model.positions, instance.uncertainty, range(count))
     if part.has_idle_item:
         _hide_idle_item(model, count)
     gain = sum(value * model.packing[i] for i, value in enumerate(run.instance.leader_values))
     model.objective = pyo.Objective(expr=gain - price_of(instance) * capacity)
-    return model
+    return forget_rules(model)
 
 
 def _hide_idle_item(model: Any, count: int) -> None:

@@ -1,194 +1,216 @@
-"""Solving a user's model that holds leader's blocks: their MILP is the master of the leader's loop."""
+"""Solving a user's model that holds leader's blocks: it is the master of their leader's loops.
+
+With each block relaxed to hulls above f, the model's optimum is a bound. With each block held to its
+capacity there and the value proven for it, the optimum is a true solution. Each round refines the
+blocks at those capacities, to a share of the gap that is open, until the two meet.
+"""
 
 from __future__ import annotations
 
 import logging
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.util.vars_from_expressions import get_vars_from_components
+from pyomo.common.modeling import unique_component_name
+from pyomo.core.expr.visitor import identify_variables
+from pyomo.repn import generate_standard_repn
 
 from bkp_models.base.errors import InputError, SolverError
-from bkp_models.base.exact import decimal_of
-from bkp_models.methods.milp.leader_block import Robust, add_scenario
-from bkp_models.methods.table import fastest
-from bkp_models.problem.follower import Reply, gain_curve, gain_floor, price_of
-from bkp_models.problem.instance import value_scale
-from bkp_models.search.state import DEFAULT_GAP, Run
-from bkp_models.solvers.translation import Result, Translation
+from bkp_models.base.limits import Stopped
+from bkp_models.modelling.relaxed_block import RelaxedBlock
+from bkp_models.modelling.working_copy import WorkingCopy
+from bkp_models.search.leader import SHARE
+from bkp_models.search.state import DEFAULT_GAP
+from bkp_models.solvers.as_written import Answer, CheckedModel, needs_scaling
+from bkp_models.solvers.choice import Solver
 
-GUARD = "needs_bkp_solve_model"
+_SOLVER_NOISE = (
+    1e-6  # once the blocks are exact, a solver's own tolerances may keep the bounds this far apart
+)
 _log = logging.getLogger(__name__)
 
 
-def guard(block: Any) -> None:
-    """Make any other solver stop at this block, whose few scenarios would flatter the leader."""
-    block.add_component(GUARD, pyo.Param(mutable=True, within=pyo.Reals))
-    block.incomplete = pyo.Constraint(expr=block.value <= block.component(GUARD))
-
-
-def _is_robust(block: Any) -> bool:
-    return isinstance(getattr(block, "bkp", None), Robust)
-
-
-@dataclass(frozen=True)
-class Incumbent:
-    objective: float
-    values: list[float | None]  # of the user's variables, in the model's order
-
-
 class Master:
-    """Works on a copy of the model, so that nothing of the user's changes until there is an answer."""
+    """It minimises a `cost`: the user's objective times `factor`, a power of two with a sign."""
 
-    def __init__(self, model: Any, solver: str, gap: float) -> None:
-        self.model, self.solver, self.gap = model.clone(), solver, max(gap, DEFAULT_GAP)
-        self.variables = list(self.model.component_data_objects(pyo.Var))
-        self.blocks = list(filter(_is_robust, self.model.block_data_objects(active=True)))
-        self._check_references()
-        for block in self.blocks:
-            _prepare(block)
-        self.objective_unit = Translation(self.model).objective_unit  # also refuses what cannot be solved
-        self.objective = next(self.model.component_data_objects(pyo.Objective, active=True))
-        self.sign = -int(self.objective.sense)  # +1 to maximise
-        self.verdict, self.rounds, self.bound = "optimal", 0, self.sign * math.inf
-        self.incumbent: Incumbent | None = None
-        self._seen: set[tuple[int, bytes, int]] = set()
+    def __init__(self, model: Any, solver: Solver, gap: float, report: Callable[[Master], object]) -> None:
+        self.copy, self.gap, self._report = WorkingCopy(model), max(gap, DEFAULT_GAP), report
+        self.model, objective = self.copy.model, self.copy.objective
+        self.blocks = {name: RelaxedBlock(block, solver) for name, block in self.copy.blocks.items()}
+        rescaled = needs_scaling(self.model, solver, self.copy.has_extreme_units)
+        self.factor = int(objective.sense) * self.copy.magnification()
+        self._worth, self._cost = abs(self.factor) * sum(self.copy.worths), self.factor * objective.expr
+        self._objective = objective
+        objective.set_sense(pyo.minimize)
+        objective.set_value(self._cost)
+        self._checked = CheckedModel(self.model, solver, rescaled, DEFAULT_GAP * self._worth / 10)
+        self.verdict, self.rounds, self.bound = "optimal", 0, -math.inf
+        self.best = Answer("infeasible")
 
     def run(self) -> None:
+        known = all(block.robust.replies for block in self.blocks.values())
+        tolerance = 0.0 if known else 0.02  # of each block's Σ|d|
         while True:
-            result = self._solve(feasible=self.incumbent is not None)
-            self.rounds += 1
-            if result.verdict == "infeasible":
-                self.verdict = "infeasible"
-                return
-            if result.verdict == "unbounded":
-                # The blocks are bounded, so the model is unbounded if it is feasible at all.
-                self.verdict = "unbounded"
-                self.objective.set_value(0)
+            relaxed = self._solve_relaxed(tolerance * self._worth / 20)
+            if relaxed.verdict != "optimal":
+                return self._without_optimum(relaxed)
+            changed = self._refine(relaxed, tolerance)
+            self._report(self)
+            if self._bounds_meet(self.gap) or not (changed or tolerance):
+                if self._confirmed(relaxed):
+                    return self._finish()
                 continue
-            if self.verdict == "optimal":
-                self.bound = result.bound
-            worst = [self._worst_case(block) for block in self.blocks]
-            flattered = [
-                (block, reply)
-                for block, (value, reply) in zip(self.blocks, worst)
-                if block.value.value > value + self._tolerance(block)
-            ]
-            if self.verdict == "optimal":
-                self._record([value for value, _ in worst], final=not flattered)
-            if not flattered:
-                return
-            for block, reply in flattered:
-                self._add(block, reply)
+            tolerance = self._next_rung(tolerance, changed)
 
-    def load_into(self, model: Any) -> float | None:
-        """Give the user's variables the best solution found, and return its objective."""
-        incumbent = self.incumbent
-        if incumbent is None:
-            return None
-        for variable, value in zip(model.component_data_objects(pyo.Var), incumbent.values):
-            variable.set_value(value, skip_validation=True)
-        return incumbent.objective
+    def _solve_relaxed(self, gap: float = 0.0) -> Answer:
+        for block in self.blocks.values():
+            block.relax()
+        answer = self._checked.solve(gap)
+        self.rounds += 1
+        if answer.verdict in ("optimal", "stopped"):
+            self._raise_bound(answer.bound)
+        if answer.verdict == "stopped":
+            if answer.cost < self.best.cost and not self._flatters(answer):
+                self.best = answer
+            raise Stopped
+        return answer
 
-    def _solve(self, feasible: bool) -> Result:
-        return Translation(self.model).solve(
-            self.solver, 1e-8 * self.objective_unit, feasible=feasible, polish=True
+    def _raise_bound(self, bound: float) -> None:
+        if bound <= self.best.cost + self._allowed(_SOLVER_NOISE):  # else a known solution refutes it
+            self.bound = max(self.bound, bound)
+
+    def _flatters(self, answer: Answer) -> bool:
+        """Whether it gives some block more than is proven at its capacity."""
+        answer.load()
+        return any(b.block.value.value > b.proven(b.capacity) + b.noise for b in self.blocks.values())
+
+    def _refine(self, relaxed: Answer, tolerance: float) -> bool:
+        """Tighten the blocks at the relaxed optimum, and make a true solution of it."""
+        relaxed.load()
+        capacities = [block.capacity for block in self.blocks.values()]
+        changed = [
+            b.refine(capacity, tolerance * b.scale) for b, capacity in zip(self.blocks.values(), capacities)
+        ]
+        self._restrict(capacities, relaxed)
+        return any(changed)
+
+    def _restrict(self, capacities: list[float], relaxed: Answer) -> None:
+        found = relaxed
+        if self._flatters(relaxed):
+            for block, capacity in zip(self.blocks.values(), capacities):
+                block.restrict(capacity)
+            found = self._checked.solve()
+        if found.verdict == "stopped":
+            raise Stopped
+        if found.cost < self.best.cost:
+            self.best, self._checked.expected = found, abs(found.cost)
+            if found.cost < self.bound - self._allowed(_SOLVER_NOISE):
+                self.bound = -math.inf  # it was wrong
+
+    def _next_rung(self, tolerance: float, changed: bool) -> float:
+        open_gap = (self.best.cost - self.bound) / (self._worth or 1)
+        tolerance = min(tolerance * (1 if changed else SHARE), SHARE * open_gap)
+        return tolerance if tolerance > DEFAULT_GAP else 0.0
+
+    def _allowed(self, gap: float) -> float:
+        """A gap in the cost's units, plus the rounding error of its terms."""
+        if self.best.point is None:
+            return 0.0
+        terms = generate_standard_repn(self._cost, quadratic=False)
+        size = sum(abs(a * self.best.point.get(x, 0)) for a, x in zip(terms.linear_coefs, terms.linear_vars))
+        size = max(size, abs(self.best.cost))
+        return (
+            gap * self._worth + 1e-12 * size
+            if gap < _SOLVER_NOISE
+            else gap * max(self._worth, 1) + 1e-8 * size
         )
 
-    def _tolerance(self, block: Any) -> float:
-        return self.gap * value_scale(block.bkp.instance) + 1e-12 * abs(block.value.value)
+    def _bounds_meet(self, gap: float) -> bool:
+        return self.best.point is not None and self.best.cost - self.bound <= self._allowed(gap)
 
-    def _worst_case(self, block: Any) -> tuple[float, Reply]:
-        """f at the block's capacity, and a reply that gives it."""
-        instance = block.bkp.instance
-        capacity = max(block.capacity.value, 0.0)
-        run = Run(
-            instance.replace(capacity=[decimal_of(capacity if capacity > 1e-100 else 0)] * 2), self.solver
+    def _confirmed(self, relaxed: Answer) -> bool:
+        """Solve the relaxation under other settings. Either the bound stands, or a better point shows up."""
+        for block in self.blocks.values():
+            block.relax()
+        for other in self._checked.other_opinions(relaxed):
+            if other.cost < self.best.cost - self._allowed(self.gap):
+                known, self.bound = self.best.cost, min(self.bound, other.bound)
+                if self._refine(other, 0.0) or self.best.cost < known:
+                    self._checked.prefer(other)
+                    return False
+                for block in self.blocks.values():
+                    block.relax()
+            elif other.verdict == "optimal" and not self._bounds_meet(self.gap):
+                self._raise_bound(other.bound)  # the first was weakened by the solver's tolerances
+            if other.verdict == "optimal" and self._bounds_meet(self.gap):
+                return True
+        if self._bounds_meet(max(self.gap, _SOLVER_NOISE)):
+            return True
+        raise SolverError(
+            f"{self._checked.solver} leaves the bound {self.bound / self.factor:.12g} apart from the best solution, "
+            f"{self.best.cost / self.factor:.12g}. Its gap may be too wide, or the model badly scaled"
         )
-        fastest(run.instance).maximise(run)
-        assert run.standing is not None
-        reply = min(run.standing.replies, key=lambda reply: gain_curve(instance, reply)(capacity))
-        return float(run.standing.value), reply
 
-    def _add(self, block: Any, reply: Reply) -> None:
-        key = (id(block), reply.wanted.tobytes(), id(reply.sizes))
-        if key in self._seen:
+    def _without_optimum(self, relaxed: Answer) -> None:
+        """The blocks are bounded, so the model is unbounded if its relaxation is, and it has any solution."""
+        if self.best.point is not None:
             raise SolverError(
-                f"{self.solver} keeps breaking a scenario of {block.name}; the model is badly scaled"
+                f"{self._checked.solver} calls the model {relaxed.verdict}, but it has an optimum"
             )
-        self._seen.add(key)
-        add_scenario(block, reply)
+        self.verdict, self.bound, tolerance = "infeasible", -math.inf, 0.0
+        anchor = pyo.Var(bounds=(0, 1))  # some interfaces refuse a constant objective
+        self.model.add_component(unique_component_name(self.model, "anchor"), anchor)
+        self._objective.set_value(anchor)
+        while self.best.point is None and (found := self._solve_relaxed()).verdict == "optimal":
+            if not self._refine(found, tolerance) and self.best.point is None:
+                break
+        feasible, self.best = self.best.point is not None, Answer("infeasible")
+        values = {id(block.block.value) for block in self.blocks.values()}
+        open_ended = any(None in x.bounds and id(x) not in values for x in identify_variables(self._cost))
+        if feasible and (relaxed.verdict == "infeasible" or not open_ended):
+            raise SolverError(f"{self._checked.solver} finds no optimum of the model, but it has a solution")
+        self.verdict = "unbounded" if feasible else "infeasible"
 
-    def _record(self, worst_values: list[float], final: bool) -> None:
-        """Keep the capacities and hold each block to its true value: that is a solution of the true model."""
-        saved = [(x, x.bounds) for block in self.blocks for x in (block.capacity, block.value)]
-        optimum = pyo.value(self.objective)
-        for block, value in zip(self.blocks, worst_values):
-            block.capacity.bounds = (block.capacity.value, block.capacity.value)
-            ceiling = max(value, block.value.value) if final else value
-            block.value.setub(min(ceiling, math.inf if block.value.ub is None else block.value.ub))
-        if final:
-            self._raise_values(worst_values, optimum)
-        if final or self._solve(feasible=False).verdict == "optimal":
-            objective = pyo.value(self.objective)
-            if final or self.incumbent is None or self.sign * (objective - self.incumbent.objective) > 0:
-                self.incumbent = Incumbent(objective, [x.value for x in self.variables])
-        for variable, bounds in saved:
-            variable.bounds = bounds
+    def _finish(self) -> None:
+        """Settle f at the best capacities. `value` may lie below it where nothing pushes it up: lift it."""
+        self.best.load()
+        pairs = [(block, block.capacity) for block in self.blocks.values()]
+        for block, capacity in pairs:
+            block.prove(capacity, self.gap * block.scale * (self.gap > DEFAULT_GAP), exhaustive=True)
 
-    def _raise_values(self, worst_values: list[float], optimum: float) -> None:
-        """`value` may lie below f where nothing pushes it up. Lift it, and see that this costs nothing."""
-
-        def slack() -> list[Any]:
-            return [b for b, f in zip(self.blocks, worst_values) if b.value.value < f - self._tolerance(b)]
+        def slack() -> list[RelaxedBlock]:
+            return [
+                b for b, at in pairs if b.block.value.value < b.proven(at) - b.noise - DEFAULT_GAP * b.scale
+            ]
 
         if not (lifted := slack()):
             return
-        for block in self.blocks:
-            block.value.setlb(block.value.value)
-        goal = self.objective.expr
-        self.objective.set_value(
-            self.sign * sum(b.value / (value_scale(b.bkp.instance) or 1) for b in lifted)
-        )
-        Translation(self.model).solve(self.solver, feasible=True, polish=True)
-        for block in lifted:
-            block.value.setlb(block.value.value)
-        self.objective.set_value(goal)
-        if self.sign * (optimum - self._solve(feasible=True).objective) > 1e-6 * self.objective_unit:
+        for block, capacity in pairs:
+            block.restrict(capacity)
+        self._objective.set_value(-sum(b.block.value / (b.scale or 1) for b in lifted) * (self._worth or 1))
+        for objective in (self._cost, None):
+            for block in self.blocks.values():
+                block.block.value.setlb(block.block.value.value - block.noise)
+            answer = self._checked.solve()
+            if answer.verdict == "stopped":
+                raise Stopped
+            if answer.point is None:
+                raise SolverError(
+                    f"{self._checked.solver} calls the model {answer.verdict}, but it has an optimum"
+                )
+            answer.load()
+            if objective is not None:
+                self._objective.set_value(objective)
+        if answer.cost > self.best.cost + self._allowed(_SOLVER_NOISE):
+            self.best = Answer("infeasible")
             raise InputError(
-                f"the objective rewards a lower value in {', '.join(block.name for block in lifted)}. "
+                f"the objective rewards a lower value in {', '.join(b.block.name for b in lifted)}. "
                 "A block only says value ≤ f(capacity), so the objective must prefer higher values"
             )
+        self.best = answer
         for block in slack():
-            _log.warning("the model's constraints hold %s below its worst case f(capacity)", block.value.name)
-
-    def _check_references(self) -> None:
-        """A block that is switched off, or was never attached, would leave its `value` free of any limit."""
-        active = set(map(id, self.blocks))
-        for variable in get_vars_from_components(self.model, (pyo.Constraint, pyo.Objective), active=True):
-            block = variable.parent_block()
-            if _is_robust(block) and id(block) not in active:
-                raise InputError(
-                    f"the model uses {variable.name}, but its block is deactivated or not in the model"
-                )
-
-
-def _prepare(block: Any) -> None:
-    """Lift the guard, and bound `value` from below, lower than f ever is."""
-    if block.component(GUARD) is not None:
-        block.incomplete.deactivate()
-    instance = block.bkp.instance
-    low, high = instance.capacity
-    if (
-        block.capacity.lb is None
-        or block.capacity.ub is None
-        or block.capacity.lb < low
-        or block.capacity.ub > high
-    ):
-        raise InputError(f"{block.capacity.name} may leave the instance's capacity range; widen that instead")
-    if block.capacity.fixed and not low <= block.capacity.value <= high:
-        raise InputError(f"{block.capacity.name} is fixed outside the instance's capacity range")
-    floor = gain_floor(instance).less(price_of(instance)).values.min() - (value_scale(instance) or 1)
-    block.value.setlb(max(floor, -math.inf if block.value.lb is None else block.value.lb))
+            _log.warning(
+                "the model's constraints hold %s below its worst case f(capacity)", block.block.value.name
+            )

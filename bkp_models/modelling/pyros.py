@@ -10,6 +10,8 @@ import numpy as np
 
 from bkp_models.base.errors import InputError
 from bkp_models.base.exact import Numbers, parse_number
+from bkp_models.patterns.set_blocks import add_profits, ball_power
+from bkp_models.patterns.table import kit_for
 from bkp_models.problem.uncertainty import (
     Budget,
     Custom,
@@ -24,7 +26,7 @@ from bkp_models.problem.uncertainty import (
 
 def from_pyros(pyros_set: Any) -> UncertaintySet:
     """The same set of profit vectors, for PyROS's box, cardinality, budget, polyhedral, factor-model,
-    ellipsoidal and discrete sets.
+    ellipsoidal and discrete sets, and for intersections and products of those that are not round.
 
     PyROS's "cardinality" set is a continuous budget, and its "budget" set is a polytope.
     """
@@ -69,6 +71,48 @@ def _polytope(pyros_set: Any) -> UncertaintySet:
     return Polytope(pyros_set.coefficients_mat, pyros_set.rhs_vec)
 
 
+def _combination(pyros_set: Any, side_by_side: bool) -> UncertaintySet:
+    """An intersection, or the product of sets that lie side by side. Boxes and rows stay boxes and rows."""
+    if pyros_set.geometry.name == "DISCRETE_SCENARIOS":
+        return Finite(pyros_set.scenarios)
+    members = [from_pyros(member) for member in pyros_set._all_sets]
+    if any(ball_power(member) for member in members):
+        if len(members) == 1:
+            return members[0]
+        raise InputError(
+            f"this {type(pyros_set).__name__} holds an ellipsoid, so it has no linear description"
+        )
+    lowers, uppers = ([member.box[end].exact for member in members] for end in (0, 1))
+    lower = np.concatenate(lowers) if side_by_side else np.max(lowers, axis=0)
+    upper = np.concatenate(uppers) if side_by_side else np.min(uppers, axis=0)
+    if np.any(lower > upper):
+        raise InputError("the intersection is empty")
+    starts = np.cumsum([0, *map(len, lowers)]) * side_by_side
+    if not all(isinstance(member, Interval | Polytope) for member in members):
+        return Custom(lower, upper, partial(_members_blocks, members, starts.tolist()))
+    placed = [(start, m) for start, m in zip(starts, members) if isinstance(m, Polytope)]
+    lhs = [
+        [0] * start + [*row.exact] + [0] * (len(lower) - start - len(row))
+        for start, m in placed
+        for row in m.lhs
+    ]
+    rhs = [limit for _, member in placed for limit in member.rhs.exact]
+    return Polytope(lhs, rhs, lower, upper) if lhs else Interval(lower, upper)
+
+
+def _members_blocks(members: list[UncertaintySet], starts: list[int], block: Any, profits: Any) -> None:
+    import pyomo.environ as pyo
+
+    block.member, block.same = pyo.Block(range(len(members))), pyo.ConstraintList()
+    for member, start, own in zip(members, starts, block.member.values()):
+        items, own.rows = range(member.item_count), pyo.Block()
+        own.positions = pyo.Var(items, bounds=(0, 1))
+        kit_for(member).block(own.rows, own.positions, member)
+        add_profits(own, own.positions, member, items)
+        for i in items:
+            block.same.add(own.profits[i] == profits[start + i])
+
+
 _CONVERTERS: dict[str, Callable[[Any], UncertaintySet]] = {
     "BoxSet": lambda box: Interval(*np.array(box.bounds).T),
     "CardinalitySet": _cardinality,
@@ -78,4 +122,6 @@ _CONVERTERS: dict[str, Callable[[Any], UncertaintySet]] = {
     "AxisAlignedEllipsoidalSet": lambda ball: Norm(ball.center, 1, 2, ball.half_lengths),
     "EllipsoidalSet": lambda ball: Ellipsoid(ball.center, ball.shape_matrix, float(ball.scale) ** 0.5),
     "DiscreteScenarioSet": lambda listed: Finite(listed.scenarios),
+    "IntersectionSet": partial(_combination, side_by_side=False),
+    "CartesianProductSet": partial(_combination, side_by_side=True),
 }

@@ -12,6 +12,7 @@ from bkp_models.patterns import set_blocks
 from bkp_models.patterns.coupled import Rows, SlackRealiser
 from bkp_models.problem.uncertainty import Custom
 from bkp_models.problem.uncertainty.base import TOLERANCE
+from bkp_models.solvers.choice import Solver, choose_solver
 
 
 class CustomRealiser(SlackRealiser):
@@ -36,7 +37,9 @@ class CustomRealiser(SlackRealiser):
         for row, limit, counts in zip(rows.matrix, rows.limits.tolist(), counted.tolist()):
             terms = sum(row[i] * model.positions[i] for i in np.flatnonzero(row).tolist())
             model.pattern.add(terms >= limit + give + float(counts) * model.slack)
-        if Translation(model).solve("highs", feasible=not first, polish=True).verdict != "optimal":
+        translation = Translation(model)
+        solver = choose_solver("scip") if translation.program.sos1 else Solver()
+        if translation.solve(solver, feasible=not first, polish=True).verdict != "optimal":
             raise InputError("the Custom set is empty: no profits within its bounds satisfy its rule")
         return np.array([z.value for z in model.positions.values()]), model.slack.value
 

@@ -5,11 +5,11 @@ Pyomo takes half a second to import, so only a function that builds a block impo
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from bkp_models.base.errors import InputError
 from bkp_models.problem.uncertainty import (
     Budgeted,
     Custom,
@@ -83,24 +83,25 @@ def ball(block: Any, positions: Any, round_set: UncertaintySet, nonlinear: bool 
 def custom(block: Any, positions: Any, ruled: Custom) -> None:
     import pyomo.environ as pyo
 
-    add_profits(block, positions, ruled, ruled.ruled)
+    from bkp_models.solvers.inspection import apply_rule
+
+    add_profits(block, positions, ruled, ruled.places)
     block.user = pyo.Block()
-    returned = ruled.rule(block.user, block.profits)
-    if getattr(returned, "is_expression_type", lambda: False)():
-        raise InputError("a Custom rule must add its constraints to the block; what it returns is not used")
+    apply_rule("the Custom rule", ruled.rule, block.user, block.profits)
 
 
-def add_profits(block: Any, positions: Any, uncertainty: UncertaintySet, count: int) -> None:
-    """`block.profits` for the first `count` items, in the user's units."""
+def add_profits(block: Any, positions: Any, uncertainty: UncertaintySet, places: Sequence[int]) -> None:
+    """`block.profits`, in the user's units. Entry j belongs to the item places[j]."""
     import pyomo.environ as pyo
 
     from bkp_models.solvers.translation import set_unit
 
-    lower, upper = uncertainty.box
-    widths, items = (upper.exact - lower.exact).astype(float), range(count)
+    low, high = (end.exact[list(places)] for end in uncertainty.box)
+    lower, upper, widths = (column.astype(float).tolist() for column in (low, high, high - low))
+    items = range(len(places))
     block.profits = pyo.Var(items, bounds=lambda _, i: (lower[i], upper[i]))
     block.profit_position = pyo.Constraint(
-        items, rule=lambda _, i: block.profits[i] == lower[i] + widths[i] * positions[i]
+        items, rule=lambda _, i: block.profits[i] == lower[i] + widths[i] * positions[places[i]]
     )
     for i in items:
         set_unit(block, block.profits[i], widths[i] or abs(upper[i]))

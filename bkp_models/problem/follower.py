@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,14 @@ class Reply:
     @cached_property
     def profits(self) -> Numbers:
         return self._profits()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Reply, (
+            self.order,
+            partial(Numbers.parse, self.profits, "profits"),
+            self.sizes,
+            len(self.wanted),
+        )
 
 
 def reply_to(instance: Instance, profits: Numbers, sizes: Numbers | None = None) -> Reply:

@@ -6,14 +6,16 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from bkp_models.base.containers import Labels, as_list, labels_of
 from bkp_models.base.errors import InputError, brief, unknown
-from bkp_models.base.exact import Numbers, as_list, parse_number, ratio_ranks, to_json
+from bkp_models.base.exact import Numbers, parse_number, ratio_ranks, to_json
 from bkp_models.problem.uncertainty import Listed, UncertaintySet, arguments_for, set_from_dict
-from bkp_models.problem.uncertainty.base import non_negative, per_item, positive
+from bkp_models.problem.uncertainty.base import ItemReader, non_negative
 
 FORMAT = "bkp/1"
 FOLLOWERS = ("pessimistic", "optimistic")
@@ -48,10 +50,16 @@ class Instance:
         items: Any = None,
         name: str | None = None,
     ) -> None:
-        with naming_items(items):
-            sizes = positive(sizes, "sizes")
-            leader_values = per_item(leader_values, "leader_values", len(sizes))
-        _check_set(uncertainty, len(sizes))
+        read = ItemReader()
+        names = _names(items, sizes, read)
+        with naming_items(names):
+            sizes = read.positive(sizes, "sizes")
+            leader_values = read.vector(leader_values, "leader_values")
+        uncertainty = _fitted(uncertainty, "uncertainty", read)
+        if names is None and read.labels is not None and not read.labels.incidental:
+            names = read.labels.names
+        if names is not None and len(names) != len(sizes):
+            raise InputError(f"items has {len(names)} names, but sizes has {len(sizes)} entries")
         if not isinstance(follower, str) or follower not in FOLLOWERS:
             raise unknown("follower", follower, FOLLOWERS)
         if name is not None and not isinstance(name, str):
@@ -63,7 +71,7 @@ class Instance:
             capacity=Numbers.of([Fraction(0), sizes.total()]) if capacity is None else _range(capacity),
             capacity_price=parse_number(capacity_price, "capacity_price"),
             follower=follower,
-            items=None if items is None else _names(items, len(sizes)),
+            items=names,
             name=name,
             _default_range=capacity is None,
         )
@@ -184,11 +192,14 @@ def naming_items(items: Any) -> Iterator[None]:
         raise InputError(f"{error} (item {error.item} is {brief(names[error.item])})", error.item) from None
 
 
-def _check_set(uncertainty: object, count: int) -> None:
-    if not isinstance(uncertainty, UncertaintySet):
-        raise InputError(f"uncertainty must be a set such as Interval(...), not {brief(uncertainty)}")
-    if uncertainty.item_count != count:
-        raise InputError(f"uncertainty describes {uncertainty.item_count} items, but sizes has {count}")
+def _fitted(given: object, field: str, read: ItemReader) -> UncertaintySet:
+    """The set, with its items in the instance's order."""
+    if not isinstance(given, UncertaintySet):
+        raise InputError(f"{field} must be a set such as Interval(...), not {brief(given)}")
+    if given.item_count != read.count:
+        raise InputError(f"{field} describes {given.item_count} items, but sizes has {read.count}")
+    order = read.order(given.labels, field)
+    return given if order is None else given.arranged(order, read.labels)
 
 
 def _range(capacity: Any) -> Numbers:
@@ -201,11 +212,18 @@ def _range(capacity: Any) -> Numbers:
     return Numbers.of([low, high])
 
 
-def _names(items: Any, count: int) -> tuple[str, ...]:
-    names = as_list(items, "items")
-    if len(names) != count:
-        raise InputError(f"items has {len(names)} names, but sizes has {count} entries")
-    for i, name in enumerate(names):
-        if not isinstance(name, str | int) or isinstance(name, bool):
+def _names(items: Any, sizes: Any, read: ItemReader) -> tuple[str, ...] | None:
+    """The names fix the items' order, unless they are new names for the labels of `sizes`."""
+    if items is None:
+        return None
+    given = as_list(items, "items")
+    for i, name in enumerate(given):
+        if not isinstance(name, str | Integral) or isinstance(name, bool):
             raise InputError(f"items[{i}] must be text, not {brief(name)}", i)
-    return tuple(map(str, names))
+    names = tuple(map(str, given))
+    own = labels_of(sizes if isinstance(sizes, Numbers | Iterator) else as_list(sizes, "sizes"))
+    if own is None or own.incidental or not set(names).isdisjoint(own.names):
+        read.order(Labels.of(given), "items")
+    if not (labels := labels_of(given)) or labels.incidental or (own and set(labels.names) == set(own.names)):
+        read.order(labels, "the index of items")
+    return names

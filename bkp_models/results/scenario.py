@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from bkp_models.base.containers import as_list
 from bkp_models.base.errors import InputError, brief
-from bkp_models.base.exact import Numbers, as_list, decimal_of, once_each, parse_number
+from bkp_models.base.exact import Numbers, decimal_of, once_each, parse_number
 from bkp_models.problem.instance import Instance, item_names
 
 WORST_CASE_COLUMNS = ("item", "size", "leader_value", "profit", "ratio", "packed")

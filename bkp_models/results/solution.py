@@ -8,8 +8,8 @@ from typing import Any, get_args
 
 import numpy as np
 
+from bkp_models.base.containers import as_list
 from bkp_models.base.errors import InputError, brief
-from bkp_models.base.exact import as_list
 from bkp_models.base.limits import Status
 from bkp_models.problem.instance import Instance, value_scale
 from bkp_models.results.display import Displayed, Summary, abridged, shown

@@ -41,13 +41,12 @@ def conclude(run: Run, status: Status, method: str) -> Solution:
     if standing.exact:
         standing = _at_a_float(run, standing, curves)
     worst = min(range(len(curves)), key=lambda s: curves[s](standing.capacity))
-    packing = packing_of(instance, standing.replies[worst], standing.capacity, standing.exact)
     return Solution(
         status=status,
         capacity=float(standing.capacity),
         value=float(standing.value) + 0.0,  # never −0.0
         upper_bound=float(standing.upper_bound) + 0.0,
-        worst_case=replace(scenario_of(standing.replies[worst]), packing=packing.tolist()),
+        worst_case=worst_case_at(instance, standing.replies[worst], standing.capacity, standing.exact),
         scenarios=proof_of(instance, standing, curves),
         method=method,
         iterations=run.rounds,
@@ -85,6 +84,10 @@ def proof_of(instance: Instance, standing: Standing, curves: list[Curve]) -> lis
     if sum(len(instance) * (2 if reply.sizes is None else 3) for reply in replies) > MAX_SCENARIO_NUMBERS:
         return None
     return [scenario_of(reply) for reply in replies]
+
+
+def worst_case_at(instance: Instance, reply: Reply, capacity: Number, exact: bool = False) -> Scenario:
+    return replace(scenario_of(reply), packing=packing_of(instance, reply, capacity, exact).tolist())
 
 
 def scenario_of(reply: Reply) -> Scenario:

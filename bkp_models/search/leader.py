@@ -21,7 +21,14 @@ from bkp_models.problem.instance import largest_total, resolution
 from bkp_models.search.challenge import Adversary, Challenge
 from bkp_models.search.state import Run, Standing
 
-_SHARE = 0.2  # of the open gap
+SHARE = 0.2  # of the open gap
+
+
+class NothingHarsher:
+    """The adversary of a leader who knows every deciding reply already."""
+
+    def answer(self, challenge: Challenge) -> None:
+        challenge.close(challenge.value)
 
 
 class Leader:
@@ -38,7 +45,7 @@ class Leader:
 
     def maximise(self) -> None:
         single = self.instance.capacity[0] == self.instance.capacity[1]
-        allowed, share = max(self.run.allowed_gap, resolution(self.instance)), _SHARE
+        allowed, share = max(self.run.allowed_gap, resolution(self.instance)), SHARE
         while True:
             candidate, upper_bound = self.envelope.less(self.price).peak()
             gap = upper_bound - self.value
@@ -51,7 +58,7 @@ class Leader:
                 continue
             last_rung = max(0.9 * allowed * self.run.is_loose, upper_bound - self.run.enough)
             challenge = self.probe(candidate, max(share * gap * (share * gap > allowed), last_rung), single)
-            share = _SHARE if challenge.replies else share**2  # a peak that stands is likely the optimum
+            share = SHARE if challenge.replies else share**2  # a peak that stands is likely the optimum
 
     def probe(self, capacity: float, tolerance: float = 0.0, exhaustive: bool = False) -> Challenge:
         """Ask the adversary about one capacity, and move both bounds."""

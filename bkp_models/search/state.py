@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from bkp_models.base.curve import Curve, Number
 from bkp_models.base.errors import InputError
 from bkp_models.base.limits import reserve
 from bkp_models.problem.follower import Reply, price_of
 from bkp_models.problem.instance import Instance, rounding_error, value_scale
+from bkp_models.solvers.choice import Solver
 
 DEFAULT_GAP = 1e-8
 
@@ -36,7 +37,7 @@ class Standing:
 @dataclass
 class Run:
     instance: Instance
-    solver: str = "highs"
+    solver: Solver = field(default_factory=Solver)
     gap: float = DEFAULT_GAP
     precedence: bool = True
     observer: Callable[[Run], object] | None = None

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any
+
 import highspy
 import numpy as np
 
-from bkp_models.base.limits import off_the_users_thread, on_cancel, seconds_left
+from bkp_models.base.errors import InputError, brief, unknown
+from bkp_models.base.limits import off_the_users_thread, on_cancel
 from bkp_models.solvers.program import Outcome, Program, Settings, Verdict
 
 _STATUS = highspy.HighsModelStatus
@@ -21,19 +25,45 @@ _VERDICTS: dict[object, Verdict] = {
 _HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
 
 
-def run(program: Program, settings: Settings) -> Outcome:
-    highs, is_mip = highspy.Highs(), bool(program.integer.any())
-    options = {
-        "output_flag": False,
+def options_for(settings: Settings) -> dict[str, Any]:
+    return {
         "threads": 1,
-        "time_limit": max(seconds_left(), 0.0),
         "presolve": "choose" if settings.presolve else "off",
-        "small_matrix_value": 1e-12,
         "mip_rel_gap": 0.0,
         "mip_abs_gap": float(settings.gap),
         "mip_feasibility_tolerance": settings.tolerance,
-        "primal_feasibility_tolerance": settings.tolerance if is_mip else settings.tolerance / 10,
+        "primal_feasibility_tolerance": settings.tolerance,
     } | {f"mip_heuristic_run_{name}": False for name in _HEURISTICS}
+
+
+def check_options(options: Mapping[str, Any]) -> None:
+    """HiGHS itself would only log a mistake."""
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    names = [name for name in dir(highspy.HighsOptions) if not name.startswith("_")]
+    for name, value in options.items():
+        if highs.getOptionType(name)[0] != highspy.HighsStatus.kOk:
+            raise InputError(str(unknown("option of HiGHS", name, names)).partition(" Choose from")[0])
+        try:
+            accepted = name == "output_flag" or highs.setOptionValue(name, value) == highspy.HighsStatus.kOk
+        except TypeError:
+            accepted = False
+        if not accepted:
+            raise InputError(f"HiGHS does not take {brief(value)} for its option {name}")
+
+
+def run(program: Program, settings: Settings) -> Outcome:
+    highs, is_mip = highspy.Highs(), bool(program.integer.any())
+    options = {"output_flag": bool(settings.log), "log_to_console": bool(settings.log)} | options_for(
+        settings
+    )
+    options |= {"time_limit": settings.seconds, "small_matrix_value": 1e-12}
+    if not is_mip:
+        options["primal_feasibility_tolerance"] /= 10
+    if log := settings.log:
+        options["log_to_console"] = False
+        highs.cbLogging.subscribe(lambda event: log.write(event.message))
+    options |= settings.options
     statuses = [highs.setOptionValue(name, value) for name, value in options.items()]
     statuses.append(highs.passModel(_as_lp(program)))
     if highspy.HighsStatus.kError in statuses:

@@ -7,7 +7,6 @@ has returned a wrong optimum on a five-item big-M model. Anything else is retrie
 
 from __future__ import annotations
 
-import importlib
 import logging
 import threading
 from collections.abc import Iterator
@@ -16,27 +15,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from bkp_models.base.errors import SolverError, require_extra, unknown
+from bkp_models.base.errors import SolverError
 from bkp_models.base.limits import Stopped, checkpoint, seconds_left
+from bkp_models.solvers.choice import Solver
 from bkp_models.solvers.program import Outcome, Program, Settings, Verdict
 
-SOLVERS = {"highs": "highspy", "scip": "pyscipopt", "gurobi": "gurobipy"}
-
-_ATTEMPTS = ((1e-9, True), (1e-9, False), (1e-7, False), (1e-7, True))  # tolerance, presolve
-_ACCEPTED_ERROR = 1e-5  # in a program whose rows are scaled to about 1
+ATTEMPTS = ((1e-9, True), (1e-9, False), (1e-7, False), (1e-7, True))  # tolerance, presolve
+ACCEPTED_ERROR = 1e-5  # in a program whose rows are scaled to about 1
 _log = logging.getLogger(__name__)
 _lock = threading.Lock()
 
 
-def check_solver(solver: str) -> None:
-    if not isinstance(solver, str) or solver not in SOLVERS:
-        raise unknown("solver", solver, SOLVERS)
-    require_extra(SOLVERS[solver], solver, f"the solver {solver}")
-
-
 def solve_program(
     program: Program,
-    solver: str,
+    solver: Solver,
     gap: float,
     *,
     feasible: bool = False,
@@ -51,7 +43,7 @@ def solve_program(
     """
     answers: list[Outcome] = []
     complaints, nodes = [], 0
-    for tolerance, presolve in _ATTEMPTS:
+    for tolerance, presolve in ATTEMPTS:
         try:
             outcome = _attempt(program, solver, Settings(gap, tolerance, presolve), at_most, polish)
         except Exception as failure:
@@ -71,12 +63,12 @@ def solve_program(
     )
 
 
-def _without_optimum(program: Program, solver: str, answers: list[Outcome]) -> Verdict:
+def _without_optimum(program: Program, solver: Solver, answers: list[Outcome]) -> Verdict:
     """Believe "infeasible" only from a solver that does not say so of the same program without its rows."""
     free = np.full(len(program.row_lower), np.inf)
     control = replace(program, costs=0 * program.costs, row_lower=-free, row_upper=free, sos1=[])
     has_points = np.all(np.where(program.integer, np.ceil(program.lower), program.lower) <= program.upper)
-    if has_points and _run(control, solver, Settings(0, 1e-7, True)).verdict != "optimal":
+    if has_points and run_once(control, solver, Settings(0, 1e-7, True)).verdict != "optimal":
         raise SolverError(f"{solver} finds no solution even without constraints")
     can_run_away = np.isinf(np.where(program.costs > 0, program.lower, program.upper))[
         program.costs != 0
@@ -84,25 +76,38 @@ def _without_optimum(program: Program, solver: str, answers: list[Outcome]) -> V
     return "unbounded" if can_run_away and all(a.verdict == "unbounded" for a in answers) else "infeasible"
 
 
-def _attempt(program: Program, solver: str, settings: Settings, at_most: float, polish: bool) -> Outcome:
-    outcome = _run(program, solver, settings)
+def _attempt(program: Program, solver: Solver, settings: Settings, at_most: float, polish: bool) -> Outcome:
+    outcome = run_once(program, solver, settings)
     if outcome.verdict in ("infeasible", "unbounded"):
         return outcome
     _check(program, outcome, settings, at_most)
-    return _polished(program, solver, settings, outcome) if polish else outcome
+    exact = solver.choice == "highs" and not program.integer.any()
+    return _polished(program, settings, outcome) if polish and not exact else outcome
 
 
-def _run(program: Program, solver: str, settings: Settings) -> Outcome:
-    backend = importlib.import_module(f"bkp_models.solvers.{solver}")
-    with _one_at_a_time():
-        outcome = backend.run(program, settings)
+def run_once(program: Program, solver: Solver, settings: Settings) -> Outcome:
+    with one_at_a_time():
+        settings = replace(
+            settings,
+            seconds=max(min(settings.seconds, seconds_left()), 0.0),
+            options=solver.options,
+            log=solver.log,
+        )
+        if solver.choice == "highs":
+            from bkp_models.solvers import highs
+
+            outcome = highs.run(program, settings)
+        else:
+            from bkp_models.solvers.interfaces import run_program
+
+            outcome = run_program(program, solver, settings)
     if outcome.verdict == "stopped" and seconds_left() <= 0.05:
         raise Stopped
     return outcome
 
 
 @contextmanager
-def _one_at_a_time() -> Iterator[None]:
+def one_at_a_time() -> Iterator[None]:
     """Solvers keep process-wide state, so threads take turns; the wait counts against the time limit."""
     checkpoint()
     while not _lock.acquire(timeout=0.05):
@@ -116,26 +121,28 @@ def _one_at_a_time() -> Iterator[None]:
 def _check(program: Program, outcome: Outcome, settings: Settings, at_most: float) -> None:
     if outcome.verdict != "optimal" or outcome.point is None:
         raise SolverError("it ended without a solution")
-    if not program.violation(outcome.point) <= _ACCEPTED_ERROR:
+    if not program.violation(outcome.point) <= ACCEPTED_ERROR:
         raise SolverError("its solution breaks a constraint")
     objective = float(program.costs @ outcome.point)
-    noise = _ACCEPTED_ERROR + 1e-9 * abs(objective)
+    noise = ACCEPTED_ERROR + 1e-9 * abs(objective)
     if not outcome.bound <= min(objective, at_most) + noise:
         raise SolverError("its bound cuts off a known solution")
     if objective > outcome.bound + settings.gap + noise:
         raise SolverError("it stopped short of the optimum")
 
 
-def _polished(program: Program, solver: str, settings: Settings, outcome: Outcome) -> Outcome:
+def _polished(program: Program, settings: Settings, outcome: Outcome) -> Outcome:
+    """HiGHS solves what is left once the choices are fixed, since other solvers give fewer digits."""
     assert outcome.point is not None
-    if not program.integer.any():
-        return outcome
     rounded = outcome.point.round()
     lower, upper = (np.where(program.integer, rounded, bound) for bound in (program.lower, program.upper))
-    fixed = replace(program, lower=lower, upper=upper, integer=np.zeros(len(lower), dtype=bool))
-    exact = _run(fixed, solver, settings)
+    for members in program.sos1:
+        unused = np.delete(members, np.abs(outcome.point[members]).argmax())
+        lower[unused] = upper[unused] = 0
+    fixed = replace(program, lower=lower, upper=upper, integer=np.zeros(len(lower), dtype=bool), sos1=[])
+    exact = run_once(fixed, Solver(), settings)
     _check(fixed, exact, settings, np.inf)
     objective = program.costs @ outcome.point
-    if exact.bound > objective + _ACCEPTED_ERROR + 1e-9 * abs(objective):
+    if exact.bound > objective + ACCEPTED_ERROR + 1e-9 * abs(objective):
         raise SolverError("its solution leaks through the integrality tolerance; a big-M may be too large")
     return replace(outcome, point=exact.point)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal, TextIO
 
 import numpy as np
 
@@ -46,6 +47,9 @@ class Settings:
     gap: float  # absolute
     tolerance: float
     presolve: bool
+    seconds: float = np.inf
+    options: Mapping[str, Any] = field(default_factory=dict)  # the user's, which overrule these
+    log: TextIO | None = None
 
 
 Verdict = Literal["optimal", "infeasible", "unbounded", "stopped", "failed"]
@@ -59,3 +63,4 @@ class Outcome:
     point: np.ndarray | None = None
     bound: float = -np.inf
     nodes: int = 0
+    found: bool = False  # whether a Pyomo model's variables were given a solution

@@ -46,22 +46,30 @@ class _Entries(NamedTuple):
         return maxima
 
 
-def scale(program: Program, declared: np.ndarray) -> Scaled:
-    """`declared` holds the unit of each variable whose unit is known, and 0 for the others."""
+def scale(program: Program, declared: np.ndarray, optimum: float | None = None) -> Scaled:
+    """`declared` holds the unit of each variable whose unit is known, and 0 for the others.
+
+    Given the rough size of the `optimum`, the objective is scaled for that and not for its largest term,
+    so that a penalty cannot drown the others. One far above it is lowered, which leaves a relaxation.
+    """
     entries, reach = _Entries.of(program), np.maximum(np.abs(program.lower), np.abs(program.upper))
     known = _spread_units(entries, declared * ~program.integer, np.where(program.integer, 0, reach))
     units = np.where(known > 0, known, 1)
     values = entries.values * units[entries.columns]
     divisors = _row_divisors(entries, np.abs(values), known[entries.columns] > 0)
+    if optimum is not None:
+        divisors[-1] = _power_of_two(np.array(max(1.0, 1e4 * optimum / _HUGE)))
     values /= divisors[entries.rows]
+    costs = program.costs * units / divisors[-1]
 
     matters = np.abs(values) * (reach / units)[entries.columns] > _TINY
+    matters &= (entries.rows < entries.row_count - 1) | (optimum is None)
     for row in entries.rows[matters & ((np.abs(values) <= _TINY) | (np.abs(values) >= _HUGE))].tolist():
         raise SpreadTooWide(row)
     kept = matters & (entries.rows < entries.row_count - 1)
     result = replace(
         program,
-        costs=program.costs * units / divisors[-1],
+        costs=np.where(program.lower >= 0, np.minimum(costs, _HUGE), costs),
         lower=program.lower / units,
         upper=program.upper / units,
         starts=entries.rows[kept].searchsorted(np.arange(entries.row_count)).astype(np.int32),
@@ -77,10 +85,9 @@ def _spread_units(entries: _Entries, units: np.ndarray, reach: np.ndarray) -> np
     """Hand the known units on to the variables that share a row with them, up to their bounds' `reach`."""
     sizes = np.abs(entries.values)
     while units.any():
-        wanted = np.zeros(len(units))
-        np.maximum.at(
-            wanted, entries.columns, entries.row_maxima(sizes * units[entries.columns])[entries.rows] / sizes
-        )
+        leading, wanted = entries.row_maxima(sizes * units[entries.columns]), np.zeros(len(units))
+        leading[-1] = 0  # a price says nothing about a variable's size
+        np.maximum.at(wanted, entries.columns, leading[entries.rows] / sizes)
         reached = (units == 0) & (wanted > 0) & (reach > 0) & (reach != 1)  # shares in [0, 1] have no unit
         if not reached.any():
             break
@@ -92,8 +99,8 @@ def _row_divisors(entries: _Entries, sizes: np.ndarray, has_unit: np.ndarray) ->
     """A row follows its variables of known unit. Any other is only brought to straddle 1."""
     largest, smallest = entries.row_maxima(sizes), -entries.row_maxima(-sizes, -np.inf)
     divisors = np.minimum(largest, np.maximum(smallest, 1))
-    divisors[-1] = largest[-1] / _LARGEST_COST
     leading = entries.row_maxima(sizes * has_unit)
+    divisors[-1] = largest[-1] / _LARGEST_COST
     return _power_of_two(np.where(leading > 0, leading, np.where(largest > 0, divisors, 1)))
 
 

@@ -1,7 +1,7 @@
 """From a Pyomo model to a scaled `Program`, and back to values of its variables.
 
-Components that a solver would silently ignore are refused here. Variables that are in the user's
-units say so in a `scaling_factor` suffix.
+This is for the package's own models, whose units are known: a variable that is not a share between 0
+and 1 declares its unit with `set_unit`.
 """
 
 from __future__ import annotations
@@ -13,29 +13,22 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.component import ActiveComponent
 from pyomo.repn import generate_standard_repn
 
 from bkp_models.base.errors import InputError
 from bkp_models.base.limits import checkpoint
-from bkp_models.solvers.mixed_integer import solve_program
-from bkp_models.solvers.program import Program, Verdict
+from bkp_models.solvers.choice import Solver
+from bkp_models.solvers.inspection import only_objective, refuse_untransformed
+from bkp_models.solvers.mixed_integer import ACCEPTED_ERROR, run_once, solve_program
+from bkp_models.solvers.program import Outcome, Program, Settings, Verdict
 from bkp_models.solvers.scaling import SpreadTooWide, scale
-
-_UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, pyo.Suffix)
-_TRANSFORMATIONS = {
-    "Disjunct": "gdp.bigm",
-    "Disjunction": "gdp.bigm",
-    "LogicalConstraint": "core.logical_to_linear",
-    "Complementarity": "mpec.simple_disjunction, then gdp.bigm",
-}
 
 
 def set_unit(block: Any, variable: Any, unit: float) -> None:
     """Have solvers see `variable` in multiples of about `unit`."""
-    if block.component("scaling_factor") is None:
-        block.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
-    block.scaling_factor[variable] = 2.0 ** -round(math.log2(unit or 1))
+    if not hasattr(block, "bkp_units"):
+        block.bkp_units = pyo.ComponentMap()
+    block.bkp_units[variable] = 2.0 ** round(math.log2(unit or 1))
 
 
 @dataclass(frozen=True)
@@ -49,16 +42,16 @@ class Result:
 
 
 class Translation:
-    def __init__(self, model: Any) -> None:
-        _refuse_unknown_components(model)
+    def __init__(self, model: Any, optimum: float | None = None) -> None:
+        refuse_untransformed(model)
         self.variables: list[Any] = []
         self._columns: dict[int, int] = {}
-        objective = _only_objective(model)
+        objective = only_objective(model)
         constraints = list(model.component_data_objects(pyo.Constraint, active=True))
         program, self._offset = self._read(model, constraints, objective)
         try:
             self.program, self._units, cost_unit = scale(
-                program, self._declared_units(model, len(program.costs))
+                program, self._declared_units(model, len(program.costs)), optimum
             )
         except SpreadTooWide as error:
             name = [*constraints, objective][error.row].name
@@ -74,7 +67,7 @@ class Translation:
 
     def solve(
         self,
-        solver: str,
+        solver: Solver,
         gap: float = 0.0,
         *,
         known: float | None = None,
@@ -83,8 +76,8 @@ class Translation:
         polish: bool = False,
     ) -> Result:
         """Solve to an absolute gap. Some point is as good as `known`; the rest is as in `solve_program`."""
-        if self.program.sos1 and solver == "highs":
-            raise InputError("HiGHS has no SOS constraints; use the solver scip or gurobi")
+        if self.program.sos1 and not solver.takes_sos:
+            raise InputError(f"{solver} has no SOS constraints; use the solver scip or gurobi")
         outcome = solve_program(
             self.program,
             solver,
@@ -97,15 +90,29 @@ class Translation:
         objective = math.nan
         if outcome.verdict == "optimal":
             assert outcome.point is not None
-            point = np.clip(outcome.point, self.program.lower, self.program.upper)
-            point = np.where(self.program.integer, point.round(), point)
-            for variable, value in zip(self.variables, (point * self._units + 0.0).tolist()):
-                if not variable.fixed:
-                    variable.set_value(value, skip_validation=True)
+            point = self._load(outcome.point)
             objective = self._offset + self._cost_unit * float(self.program.costs @ point)
         return Result(
             outcome.verdict, objective, self._offset + self._cost_unit * outcome.bound, outcome.nodes
         )
+
+    def run(self, solver: Solver, settings: Settings) -> Outcome:
+        """One unchecked run. The variables get its solution, if it has one that satisfies the rows."""
+        outcome = run_once(self.program, solver, replace(settings, gap=settings.gap / self.objective_unit))
+        found = outcome.point is not None and self.program.violation(outcome.point) <= ACCEPTED_ERROR
+        if outcome.point is not None and found:
+            self._load(outcome.point)
+        return Outcome(
+            outcome.verdict, None, self._offset + self._cost_unit * outcome.bound, outcome.nodes, found
+        )
+
+    def _load(self, point: np.ndarray) -> np.ndarray:
+        point = np.clip(point, self.program.lower, self.program.upper)
+        point = np.where(self.program.integer, point.round(), point)
+        for variable, value in zip(self.variables, (point * self._units + 0.0).tolist()):
+            if not variable.fixed:
+                variable.set_value(value, skip_validation=True)
+        return point
 
     def _scaled(self, objective: float | None, default: float) -> float:
         return default if objective is None else (objective - self._offset) / self._cost_unit
@@ -125,9 +132,7 @@ class Translation:
         except (ValueError, ArithmeticError) as error:
             raise InputError(f"{component.name} cannot be evaluated: {error}") from None
         if not terms.is_linear():
-            raise InputError(
-                f"{component.name} is not linear; only mixed-integer linear models are solved here"
-            )
+            raise InputError(f"{component.name} is not linear, as the rows of a set or a formulation must be")
         if not all(map(math.isfinite, (terms.constant, *terms.linear_coefs))):
             raise InputError(f"{component.name} has a coefficient that is not a finite number")
         pairs = [(self._column(x), a) for x, a in zip(terms.linear_vars, terms.linear_coefs) if a]
@@ -155,10 +160,10 @@ class Translation:
 
     def _declared_units(self, model: Any, count: int) -> np.ndarray:
         units = np.zeros(count)
-        for suffix in model.component_objects(pyo.Suffix):
-            for variable, factor in suffix.items() if suffix.local_name == "scaling_factor" else ():
+        for block in model.block_data_objects():
+            for variable, unit in getattr(block, "bkp_units", {}).items():
                 if id(variable) in self._columns:
-                    units[self._columns[id(variable)]] = 1 / abs(factor)
+                    units[self._columns[id(variable)]] = unit
         return units
 
 
@@ -172,14 +177,6 @@ def _bounds(component: Any) -> tuple[float, float]:
     return (-math.inf if low is None else low), (math.inf if high is None else high)
 
 
-def _only_objective(model: Any) -> Any:
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(objectives) != 1:
-        names = ", ".join(objective.name for objective in objectives) or "none"
-        raise InputError(f"the model needs exactly one active objective, but has: {names}")
-    return objectives[0]
-
-
 def _free_integers(model: Any) -> Iterator[Any]:
     """Integer variables get a column even if no row mentions them, so that they get a value."""
     return (x for x in model.component_data_objects(pyo.Var, active=True) if x.is_integer() and not x.fixed)
@@ -190,12 +187,3 @@ def _sos1_sets(model: Any) -> Iterator[list[Any]]:
         if constraint.level != 1:
             raise InputError(f"{constraint.name} is an SOS2 constraint; model it with binaries instead")
         yield list(constraint.get_variables())
-
-
-def _refuse_unknown_components(model: Any) -> None:
-    for component in model.component_objects(active=True):
-        unknown = isinstance(component, ActiveComponent) and component.ctype not in _UNDERSTOOD
-        if unknown and any(part.active for part in component.values()):
-            kind = component.ctype.__name__
-            hint = f" (TransformationFactory: {_TRANSFORMATIONS[kind]})" if kind in _TRANSFORMATIONS else ""
-            raise InputError(f"{component.name} is an untransformed {kind}; transform it first{hint}")

@@ -133,3 +133,11 @@ def test_a_dead_worker_costs_one_row(where, example14):
     comparison = bkp.compare([example14], ["kkt", dies, "sorting", pairwise], **where)
     assert [row["status"] for row in comparison] == ["optimal", "failed", "optimal", "optimal"]
     assert comparison[1]["note"] == "its worker died"
+
+
+def test_a_notebooks_formulation_cannot_go_to_other_processes():
+    script = (
+        "import bkp_models as bkp\ndef mine(*_): pass\nbkp.compare(bkp.generate('budget', 3), [mine], jobs=2)"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "InputError: mine is defined in a notebook" in done.stderr

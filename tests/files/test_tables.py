@@ -1,6 +1,8 @@
 """Item tables as people save them: the same instance, or a message that names the cause."""
 
 import io
+import re
+import zipfile
 from fractions import Fraction
 
 import openpyxl
@@ -184,3 +186,40 @@ def test_workbooks(saved):
         bkp.read(saved(workbook([*ROWS, ["new", 1, 1, 1, "=1+1"]]), "formula.xlsx"), set="product")
     with pytest.raises(bkp.InputError, match="not a readable xlsx"):
         bkp.read(saved(workbook(ROWS)[:-200], "cut.xlsx"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'size;leader_value;profit;note\n1;3;5;first\n2;-1;8;"\n3;2;9;"\n1;1;1;last\n',
+        'note,size,leader_value,profit\nfirst,1,3,5\n",2,-1,8\n",3,2,9\n',
+        'a,b,size,leader_value,profit,c\nx,y,1,3,5,7\n",",2,-1,8,7\n',
+    ],
+)
+def test_ditto_marks_swallow_nothing(text, saved):
+    with pytest.raises(bkp.InputError, match="ditto"):
+        bkp.read(saved(text, "items.csv"))
+
+
+def test_a_note_may_span_lines(saved):
+    assert (
+        len(bkp.read(saved('size,leader_value,profit,note\n1,3,5,"new, cheap\nand good"\n', "items.csv")))
+        == 1
+    )
+
+
+@pytest.mark.parametrize("calculated", [False, True])
+def test_a_formulas_stored_zero_counts_only_if_it_was_calculated(calculated, tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["size", "leader_value", "profit"], [1, "=2-2", 9], [2, 0, 8]):
+        book.active.append(row)
+    book.calculation.fullCalcOnLoad = not calculated
+    book.save(buffer := io.BytesIO())
+    with zipfile.ZipFile(buffer) as source, zipfile.ZipFile(tmp_path / "items.xlsx", "w") as target:
+        for name in source.namelist():
+            target.writestr(name, re.sub(rb"<v ?/>|<v></v>", b"<v>0</v>", source.read(name)))
+    if calculated:
+        assert bkp.read(tmp_path / "items.xlsx").leader_values == [0, 0]
+    else:
+        with pytest.raises(bkp.InputError, match="without a saved result"):
+            bkp.read(tmp_path / "items.xlsx")

@@ -18,6 +18,9 @@ from bkp_models.patterns.custom import CustomRealiser
 from tests.oracle import CASES, case_name, tolerance
 from tests.random_instances import KINDS, awkward_instance, in_other_units
 
+OUTER = pyo.ConcreteModel()
+OUTER.audit = pyo.Var(within=pyo.Binary)
+
 
 def model_of(instance):
     model = pyo.ConcreteModel()
@@ -180,12 +183,27 @@ def test_custom_sets_give_the_built_in_answers(case):
     [
         (lambda block, c: block.add_component("row", pyo.Constraint(expr=c[0] >= 9)), "empty"),
         (lambda block, c: block.add_component("row", pyo.Constraint(expr=c[0] * c[1] <= 3)), "not linear"),
-        (lambda block, c: c[0] <= c[1], "must add its constraints"),
+        (lambda block, c: c[0] + c[1], "not a linear constraint"),
+        (lambda block, c: c[0] >= OUTER.audit, "uses the variable audit"),
     ],
 )
 def test_bad_custom_rules(rule, message):
     with pytest.raises(bkp.InputError, match=message):
         bkp.solve(bkp.Instance([1, 1], [1, -1], bkp.Custom([1, 1], [2, 2], rule)))
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        lambda _, c: c[0] - c[1] >= 1,
+        lambda _, c: (1, c[0] - c[1], None),
+        lambda _, c: (c[i] - c[1] >= 1 for i in [0]),
+        lambda _, c: {"lead": c[0] - c[1] >= 1, "none": pyo.Constraint.Skip},
+        lambda _, c: [pyo.Constraint(expr=c[0] - c[1] >= 1)],
+    ],
+)
+def test_what_a_rule_returns_counts(rule):
+    assert bkp.solve(bkp.Instance([1, 1], [3, -4], bkp.Custom([2, 1], [6, 5], rule))).value == 3
 
 
 CENTRE = [8, 7, 6]
@@ -200,6 +218,12 @@ PYROS_SETS = [
     pyros.AxisAlignedEllipsoidalSet(CENTRE, [1.5, 0, 1.2]),
     pyros.EllipsoidalSet(CENTRE, [[1, 0.3, 0], [0.3, 1, -0.2], [0, -0.2, 0.5]], 2),
     pyros.DiscreteScenarioSet([CENTRE, [6, 7, 8]]),
+    pyros.CartesianProductSet(pyros.BoxSet([(6, 9)]), pyros.BudgetSet([[1, 1]], [1.5], CENTRE[1:])),
+    pyros.CartesianProductSet(pyros.CardinalitySet(CENTRE[:2], 0.5, [1, 2], [1, 2]), pyros.BoxSet([(5, 7)])),
+    pyros.IntersectionSet(pyros.BoxSet([(7, 9)] * 2 + [(4, 8)]), pyros.BudgetSet([[1, 1, 1]], [2], CENTRE)),
+    pyros.IntersectionSet(
+        pyros.BoxSet([(7, 9)] * 2 + [(6, 8)]), pyros.CardinalitySet(CENTRE, 1, [2] * 3, [2] * 3)
+    ),
 ]
 
 
@@ -224,7 +248,7 @@ def is_member(instance, point):
     return not isinstance(instance.uncertainty, bkp.Custom) or CustomRealiser(instance).contains(profits)
 
 
-def test_other_pyros_sets_are_refused():
+def test_an_intersection_with_an_ellipsoid_is_refused():
     with pytest.raises(bkp.InputError, match="IntersectionSet"):
         bkp.from_pyros(pyros.IntersectionSet(a=PYROS_SETS[0], b=PYROS_SETS[7]))
 

@@ -14,6 +14,7 @@ from bkp_models.patterns.set_blocks import ball, ball_power
 from bkp_models.patterns.table import kit_for
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.ratio_ranges import RatioRanges
+from bkp_models.solvers.inspection import apply_rule
 from formulations.followers import Follower, FollowerData
 from formulations.followers.critical_item import critical_item
 from formulations.followers.kkt import kkt, kkt_sos1
@@ -89,7 +90,7 @@ class Assembly:
             kit_for(uncertainty).block(model.uncertainty, model.positions, uncertainty)
         checkpoint()
         model.follower = pyo.Block()
-        self.follower(model.follower, model.packing, model.ratios, data)
+        apply_rule("the formulation", self.follower, model.follower, model.packing, model.ratios, data)
         if window is not None:
             _confine(model, data.ratio_low > data.threshold_high, data.ratio_high < data.threshold_low)
         if self.precedence:

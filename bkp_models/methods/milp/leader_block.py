@@ -1,26 +1,38 @@
-"""The leader's block: `capacity` and `value`, with value ≤ d·x^s − price·capacity for each scenario s."""
+"""The leader's block: `capacity` and `value`, with value ≤ d·x^s − price·capacity for each scenario s.
+
+It holds one follower block in each `scenario[s]`, or else their lower envelope in `envelope[0]`.
+"""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.block import ScalarBlock
 
+from bkp_models.base.curve import Curve
 from bkp_models.base.errors import unknown
 from bkp_models.base.limits import checkpoint
 from bkp_models.methods.milp.assembly import check_size_spread
 from bkp_models.patterns.box import BoxRealiser
-from bkp_models.problem.follower import Reply, listed_replies
-from bkp_models.problem.instance import Instance, size_vectors, value_scale
+from bkp_models.problem.follower import Reply, envelope_of, listed_replies, price_of
+from bkp_models.problem.instance import Instance, resolution, size_vectors, value_scale
 from bkp_models.problem.standard_form import parts_of
 from bkp_models.problem.uncertainty import Budgeted, Listed
+from bkp_models.solvers.interfaces import forget_rules
 from bkp_models.solvers.translation import set_unit
+from formulations.envelope import concave_pieces
 from formulations.scenarios.ordered import ordered
 from formulations.scenarios.ranked_kkt import ranked_kkt
 
+GUARD = "needs_bkp_solve_model"
 SCENARIO_BLOCKS = {"ordered": ordered, "kkt": ranked_kkt}
+FORMULATIONS = (*SCENARIO_BLOCKS, "envelope")
 _FINENESS = 1e-2  # solvers see capacity and value in this share of their range, well above their tolerances
 
 
@@ -30,12 +42,31 @@ class Robust:
 
     instance: Instance
     formulation: str
+    replies: Sequence[Reply] = ()  # if the block is complete: their envelope is f
 
-    def __post_init__(self) -> None:
-        if self.formulation not in list(SCENARIO_BLOCKS):
-            raise unknown("single-level formulation", self.formulation, SCENARIO_BLOCKS)
-        for sizes in size_vectors(self.instance):
-            check_size_spread(sizes.floats)
+    def __deepcopy__(self, memo: object) -> Robust:
+        return self
+
+
+class SizedBlock(ScalarBlock):
+    """A block that tells its size as a model does."""
+
+    def nvariables(self) -> int:
+        return _count(self, pyo.Var)
+
+    def nconstraints(self) -> int:
+        return _count(self, pyo.Constraint)
+
+
+def _count(block: Any, ctype: type) -> int:
+    return sum(1 for _ in block.component_data_objects(ctype, active=True))
+
+
+def check_formulation(instance: Instance, formulation: object) -> None:
+    if formulation not in FORMULATIONS:
+        raise unknown("single-level formulation", formulation, FORMULATIONS)
+    for sizes in size_vectors(instance) if formulation != "envelope" else ():
+        check_size_spread(sizes.floats)
 
 
 def all_deciding_replies(instance: Instance) -> list[Reply] | None:
@@ -51,26 +82,67 @@ def all_deciding_replies(instance: Instance) -> list[Reply] | None:
     return list({(reply.wanted.tobytes(), id(reply.sizes)): reply for reply in replies}.values())
 
 
-def fill_block(block: Any, robust: Robust, replies: Sequence[Reply]) -> Any:
-    instance = robust.instance
-    block.bkp = robust
+def fill_block(
+    block: Any, instance: Instance, formulation: str, replies: Sequence[Reply], complete: bool
+) -> Any:
+    block.bkp = Robust(instance, formulation, replies if complete else ())
     block.capacity = pyo.Var(bounds=tuple(instance.capacity), doc="the capacity that the leader buys")
     block.value = pyo.Var(doc="at most her worst-case gain, less the price of the capacity")
-    block.scenario = pyo.Block(pyo.Any)
     set_unit(block, block.capacity, _FINENESS * instance.sizes.floats.sum())
-    spending = abs(float(instance.capacity_price)) * instance.sizes.floats.sum()
-    set_unit(block, block.value, _FINENESS * (value_scale(instance) or spending or 1))
-    for reply in replies:
-        add_scenario(block, reply)
-    return block
+    set_unit(block, block.value, _FINENESS * _value_unit(instance))
+    as_one = formulation == "envelope"
+    block.scenario, block.envelope = pyo.Block(range(len(replies) * (not as_one))), pyo.Block(range(as_one))
+    if as_one:
+        f = envelope_of(instance, replies).less(price_of(instance)).simplified(resolution(instance) / 100)
+        cuts = [f.capacities[0], *f.valleys(0), f.capacities[-1]]
+        add_pieces(block.envelope[0], block, [f.between(*ends) for ends in pairwise(cuts)])
+    for scenario, reply in zip(block.scenario.values(), replies):
+        _add_scenario(scenario, block, reply)
+    for part in (*block.scenario.values(), *block.envelope.values()):
+        part.fingerprint = fingerprint(part)
+    return forget_rules(block)
 
 
-def add_scenario(block: Any, reply: Reply) -> None:
+def guard(block: Any) -> None:
+    """Make any other solver stop at this block, whose few scenarios would flatter the leader."""
+    block.add_component(GUARD, pyo.Param(mutable=True, within=pyo.Reals))
+    block.incomplete = pyo.Constraint(expr=block.value <= block.component(GUARD))
+
+
+def fingerprint(part: Any) -> tuple[int, float]:
+    """It changes if a user adds a row to the part, or fixes or bounds one of its variables."""
+    variables = part.component_data_objects(pyo.Var)
+    return _count(part, pyo.Constraint), sum(
+        0 if x.fixed else min(x.ub, 1e9) - x.lb + 1 for x in variables if x.has_ub() and x.has_lb()
+    )
+
+
+def add_pieces(rows: Any, block: Any, pieces: Sequence[Curve]) -> None:
+    """value ≤ the concave curve, of these, on which the capacity lies."""
+    instance = block.bkp.instance
+    # The solvers' tolerances are absolute, so the rows are brought to a size at which those suit them.
+    units = tuple(
+        2.0 ** round(math.log2(min(_FINENESS * x, 1e7)))
+        for x in (instance.sizes.floats.sum(), _value_unit(instance))
+    )
+    noise = resolution(instance) / 100
+    vertices = [
+        list(zip(piece.capacities.tolist(), np.where(np.abs(piece.values) > noise, piece.values, 0).tolist()))
+        for piece in pieces
+    ]
+    concave_pieces(rows, block.capacity, block.value, vertices, (units[0], units[1]))
+
+
+def _value_unit(instance: Instance) -> float:
+    return value_scale(instance) or abs(price_of(instance)) * instance.sizes.floats.sum() or 1
+
+
+def _add_scenario(scenario: Any, block: Any, reply: Reply) -> None:
     """The follower's packing under one reply, and the cap that it puts on the leader's value."""
     checkpoint()
     instance: Instance = block.bkp.instance
     own, order, idle = reply.sizes or instance.sizes, reply.wanted.tolist(), len(instance)
-    scenario, wanted = block.scenario[len(block.scenario)], set(order)
+    wanted = set(order)
     scenario.packing = pyo.Var(range(idle), bounds=lambda _, i: (0, int(i in wanted)), initialize=0)
     shares, sizes = {i: scenario.packing[i] for i in order}, list(own)
     excess = instance.capacity.at(1) - own.exact[order].sum()
@@ -80,6 +152,4 @@ def add_scenario(block: Any, reply: Reply) -> None:
     scenario.fill = pyo.Constraint(expr=sum(sizes[i] * x for i, x in shares.items()) == block.capacity)
     SCENARIO_BLOCKS[block.bkp.formulation](scenario, list(shares.values()))
     gain = sum(instance.leader_values[i] * shares[i] for i in order)
-    scenario.caps_value = pyo.Constraint(
-        expr=block.value <= gain - float(instance.capacity_price) * block.capacity
-    )
+    scenario.caps_value = pyo.Constraint(expr=block.value <= gain - price_of(instance) * block.capacity)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -10,7 +11,7 @@ import pyomo.environ as pyo
 
 from bkp_models.base.curve import Curve
 from bkp_models.base.errors import SolverError
-from bkp_models.methods.milp.leader_block import Robust, all_deciding_replies, fill_block
+from bkp_models.methods.milp.leader_block import all_deciding_replies, check_formulation, fill_block
 from bkp_models.problem.follower import Reply, envelope_of, net_curve, price_of
 from bkp_models.problem.instance import resolution, value_scale
 from bkp_models.search.covering import needed
@@ -23,11 +24,21 @@ NEAR_OPTIMAL = 1e-6  # of Σ|d|: a generated model is exact wherever it comes th
 
 def build_single_level(run: Run, formulation: str, generator: Tracer) -> tuple[Any, list[Reply]]:
     """The model and its scenarios. `generator` supplies those for the NP-hard sets."""
-    robust = Robust(run.instance, formulation)
-    replies = all_deciding_replies(run.instance) or _generated_replies(run, generator)
-    model = fill_block(pyo.ConcreteModel("single_level"), robust, replies)
+    complete = complete_replies(run, formulation, generator)
+    replies = complete or _generated_replies(run, generator)
+    model = fill_block(pyo.ConcreteModel("single_level"), run.instance, formulation, replies, bool(complete))
     model.objective = pyo.Objective(expr=model.value, sense=pyo.maximize)
     return model, replies
+
+
+def complete_replies(run: Run, formulation: str, generator: Tracer) -> list[Reply] | None:
+    """Replies whose envelope is f, if the set lists them or the formulation needs them."""
+    check_formulation(run.instance, formulation)
+    if formulation != "envelope":
+        return all_deciding_replies(run.instance)
+    generator(run, math.inf)
+    assert run.standing is not None
+    return list(run.standing.replies)
 
 
 def _generated_replies(run: Run, generator: Tracer) -> list[Reply]:

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 
+from bkp_models.base.containers import Alignment, Labelled, Labels, as_list
 from bkp_models.base.errors import InputError
-from bkp_models.base.exact import Numbers, as_list, parse_number, to_json
+from bkp_models.base.exact import Numbers, parse_number, to_json
 
 MAX_ITEMS = 2_000_000
 TOLERANCE = 1e-9  # of a set's own extent, where membership needs an LP or a root
@@ -28,6 +29,7 @@ class UncertaintySet(ABC):
 
     kind: ClassVar[str]
     nominal: Numbers | None = None
+    labels: Labels | None = None  # of the items, if the data came with any
 
     @property
     @abstractmethod
@@ -41,6 +43,21 @@ class UncertaintySet(ABC):
     @abstractmethod
     def with_idle_item(self) -> UncertaintySet:
         """The same set with one more item, whose profit is certainly 0."""
+
+    def arranged(self, order: list[int], labels: Labels | None) -> UncertaintySet:
+        """The same set, with item i taken from order[i]."""
+
+        def moved(name: str, field: Any) -> Any:
+            if name in ("values", "covariance"):  # their rows belong to the items
+                field = Labelled((field[i] for i in order), labels)
+            if isinstance(field, tuple | Labelled) and name != "values":
+                return [moved("row", row) for row in field]
+            return field.arranged(order, labels) if isinstance(field, Numbers) and name != "rhs" else field
+
+        return type(self)(**{name: moved(name, field) for name, field in self._fields().items()})
+
+    def _fields(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
 
     @property
     def all_positive(self) -> bool:
@@ -56,8 +73,7 @@ class UncertaintySet(ABC):
         return len(self.box[0])
 
     def to_dict(self) -> dict[str, Any]:
-        values = {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
-        return {"type": self.kind} | {name: _plain(x) for name, x in values.items() if x is not None}
+        return {"type": self.kind} | {name: _plain(x) for name, x in self._fields().items() if x is not None}
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, type(self)) and self.to_dict() == other.to_dict()
@@ -93,34 +109,35 @@ def exactly(inside: bool) -> Membership:
     return "exact" if inside else "outside"
 
 
-def per_item(values: Any, field: str, count: int | None = None) -> Numbers:
-    """One number for each item."""
-    numbers = Numbers.parse(values, field)
-    if count is not None and len(numbers) != count:
-        raise InputError(f"{field} has {len(numbers)} entries, but there are {count} items")
-    if not 1 <= len(numbers) <= MAX_ITEMS:
-        raise InputError(f"{field} must have between 1 and {MAX_ITEMS:,} entries, not {len(numbers):,}")
-    return numbers
+class ItemReader(Alignment):
+    """Reads vectors with one number for each item: all of one length, and in one order if they have labels."""
 
+    def __init__(self, count: int | None = None) -> None:
+        super().__init__()
+        self.count = count
 
-def positive(values: Any, field: str, count: int | None = None, *, or_zero: bool = False) -> Numbers:
-    numbers = per_item(values, field, count)
-    for i in np.flatnonzero(numbers.floats < 0 if or_zero else numbers.floats <= 0).tolist():
-        wanted = "zero or more" if or_zero else "positive"
-        raise InputError(f"{field}[{i}] must be {wanted}, not {numbers[i]:g}", i)
-    return numbers
+    def vector(self, values: Any, field: str) -> Numbers:
+        numbers = Numbers.parse(values, field)
+        if self.count is not None and len(numbers) != self.count:
+            raise InputError(f"{field} has {len(numbers)} entries, but there are {self.count} items")
+        if not 1 <= len(numbers) <= MAX_ITEMS:
+            raise InputError(f"{field} must have between 1 and {MAX_ITEMS:,} entries, not {len(numbers):,}")
+        self.count = len(numbers)
+        return numbers.arranged(self.order(numbers.labels, field), self.labels)
 
+    def positive(self, values: Any, field: str, *, or_zero: bool = False) -> Numbers:
+        numbers = self.vector(values, field)
+        for i in np.flatnonzero(numbers.floats < 0 if or_zero else numbers.floats <= 0).tolist():
+            wanted = "zero or more" if or_zero else "positive"
+            raise InputError(f"{field}[{i}] must be {wanted}, not {numbers[i]:g}", i)
+        return numbers
 
-def item_rows(
-    rows: Any, field: str, count: int | None = None, read: Callable[..., Numbers] = per_item
-) -> tuple[Numbers, ...]:
-    """At least one row, all of one length."""
-    parsed: list[Numbers] = []
-    for s, row in enumerate(as_list(rows, field)):
-        parsed.append(read(row, f"{field}[{s}]", len(parsed[0]) if parsed else count))
-    if not parsed:
-        raise InputError(f"{field} is empty; it needs at least one row")
-    return tuple(parsed)
+    def rows(self, rows: Any, field: str, *, positive: bool = False) -> tuple[Numbers, ...]:
+        read = self.positive if positive else self.vector
+        parsed = tuple(read(row, f"{field}[{s}]") for s, row in enumerate(as_list(rows, field)))
+        if not parsed:
+            raise InputError(f"{field} is empty; it needs at least one row")
+        return parsed
 
 
 def non_negative(value: Any, field: str) -> Fraction:

@@ -14,13 +14,12 @@ from bkp_models.base.errors import InputError
 from bkp_models.base.exact import Numbers, parse_number
 from bkp_models.problem.uncertainty.base import (
     TOLERANCE,
+    ItemReader,
     Membership,
     UncertaintySet,
     check_ordered,
     exactly,
     non_negative,
-    per_item,
-    positive,
 )
 
 
@@ -99,8 +98,12 @@ class Interval(Budgeted):
     kind = "interval"
 
     def __init__(self, lower: Any, upper: Any) -> None:
-        self.lower = per_item(lower, "lower")
-        self.upper = per_item(upper, "upper", len(self.lower))
+        read = ItemReader()
+        self.lower, self.upper, self.labels = (
+            read.vector(lower, "lower"),
+            read.vector(upper, "upper"),
+            read.labels,
+        )
         check_ordered(self.lower, self.upper)
 
     def with_idle_item(self) -> Interval:
@@ -129,7 +132,8 @@ class Simplex(Budgeted):
     nominal: Numbers
 
     def __init__(self, nominal: Any, budget: Any) -> None:
-        self.nominal = per_item(nominal, "nominal")
+        self.nominal = ItemReader().vector(nominal, "nominal")
+        self.labels = self.nominal.labels
         self.budget = non_negative(budget, "budget")
 
     @cached_property
@@ -148,8 +152,9 @@ class _Deviating(Budgeted):
     power: int
 
     def __init__(self, nominal: Any, deviation: Any, gamma: Any) -> None:
-        self.nominal = per_item(nominal, "nominal")
-        self.deviation = positive(deviation, "deviation", len(self.nominal), or_zero=True)
+        read = ItemReader()
+        self.nominal = read.vector(nominal, "nominal")
+        self.deviation, self.labels = read.positive(deviation, "deviation", or_zero=True), read.labels
         self.gamma = non_negative(gamma, "gamma")
         if self.power == 0 and self.gamma.denominator != 1:
             raise InputError(f"gamma counts items, so it must be a whole number, not {float(self.gamma):g}")
@@ -187,10 +192,12 @@ class Norm(Budgeted):
     nominal: Numbers
 
     def __init__(self, nominal: Any, radius: Any, p: Any, scale: Any = None) -> None:
-        self.nominal = per_item(nominal, "nominal")
+        read = ItemReader()
+        self.nominal = read.vector(nominal, "nominal")
         self.radius = non_negative(radius, "radius")
         self.p = exponent(p)
-        self.scale = None if scale is None else positive(scale, "scale", len(self.nominal), or_zero=True)
+        self.scale = None if scale is None else read.positive(scale, "scale", or_zero=True)
+        self.labels = read.labels
         scales = np.full(len(self.nominal), Fraction(1)) if self.scale is None else self.scale.exact
         self._reach = scales * self.radius
 

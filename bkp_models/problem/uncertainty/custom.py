@@ -5,32 +5,44 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
+from bkp_models.base.containers import Labels
 from bkp_models.base.errors import InputError
 from bkp_models.base.exact import Numbers
-from bkp_models.problem.uncertainty.base import Membership, UncertaintySet, check_ordered, per_item
+from bkp_models.problem.uncertainty.base import ItemReader, Membership, UncertaintySet, check_ordered
 
 
 class Custom(UncertaintySet):
     """The profits within [lower, upper] that satisfy what `rule(block, profits)` adds to a block.
 
-    The rule may add linear constraints and its own variables, integer ones too. It is called once
-    for each model that needs the set.
+    The rule may add linear constraints and its own variables, integer ones too, or return its
+    constraints. It is called once for each model that needs the set.
     """
 
     kind = "custom"
 
     def __init__(self, lower: Any, upper: Any, rule: Callable[[Any, Any], object]) -> None:
-        self.lower = per_item(lower, "lower")
-        self.upper = per_item(upper, "upper", len(self.lower))
+        read = ItemReader()
+        self.lower, self.upper, self.labels = (
+            read.vector(lower, "lower"),
+            read.vector(upper, "upper"),
+            read.labels,
+        )
         check_ordered(self.lower, self.upper)
         if not callable(rule):
             raise InputError("rule must be a function of (block, profits)")
         self.rule = rule
-        self.ruled = len(self.lower)  # the items that the rule is shown
+        self.places = list(range(len(self.lower)))  # the rule's profits[j] is that of item places[j]
+
+    def arranged(self, order: list[int], labels: Labels | None) -> Custom:
+        moved = Custom(self.lower.arranged(order, labels), self.upper.arranged(order, labels), self.rule)
+        moved.places = np.argsort(order)[self.places].tolist()
+        return moved
 
     def with_idle_item(self) -> Custom:
         longer = Custom(self.lower.appended(0), self.upper.appended(0), self.rule)
-        longer.ruled = self.ruled
+        longer.places = self.places
         return longer
 
     @property
@@ -45,4 +57,8 @@ class Custom(UncertaintySet):
         raise InputError("a Custom set is Python code, so it cannot be written to a file")
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Custom) and (self.box, self.rule) == (other.box, other.rule)
+        return isinstance(other, Custom) and (self.box, self.rule, self.places) == (
+            other.box,
+            other.rule,
+            other.places,
+        )

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from bkp_models.base.errors import InputError
-from bkp_models.base.exact import Numbers, as_list
+from bkp_models.base.exact import Numbers
 from bkp_models.problem.uncertainty.base import (
     TOLERANCE,
+    ItemReader,
     Membership,
     UncertaintySet,
     exactly,
     non_negative,
-    per_item,
 )
 
 _ROUNDING = 1e-13  # an item whose variance the others explain up to this share has none of its own
@@ -35,12 +35,12 @@ class Ellipsoid(UncertaintySet):
     nominal: Numbers
 
     def __init__(self, nominal: Any, covariance: Any, radius: Any) -> None:
-        self.nominal = per_item(nominal, "nominal")
-        count = len(self.nominal)
-        rows = as_list(covariance, "covariance")
-        if len(rows) != count:
-            raise InputError(f"covariance has {len(rows)} rows, but there are {count} items")
-        self.covariance = tuple(per_item(row, f"covariance[{i}]", count) for i, row in enumerate(rows))
+        read = ItemReader()
+        self.nominal = read.vector(nominal, "nominal")
+        rows = read.arranged(covariance, "covariance")
+        if len(rows) != len(self.nominal):
+            raise InputError(f"covariance has {len(rows)} rows, but there are {len(self.nominal)} items")
+        self.covariance, self.labels = read.rows(rows, "covariance"), read.labels
         self.radius = non_negative(radius, "radius")
         deviations, correlations = _standardised(np.array([row.floats for row in self.covariance]))
         self.factor, self.reach = _factorise(correlations), float(self.radius) * deviations

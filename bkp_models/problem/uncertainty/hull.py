@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bkp_models.base.exact import Numbers
-from bkp_models.problem.uncertainty.base import TOLERANCE, Membership, UncertaintySet, box_of_rows, item_rows
+from bkp_models.problem.uncertainty.base import TOLERANCE, ItemReader, Membership, UncertaintySet, box_of_rows
 from bkp_models.solvers.linear import LinearProgram
 
 
@@ -18,7 +18,8 @@ class Hull(UncertaintySet):
     kind = "hull"
 
     def __init__(self, vertices: Any) -> None:
-        self.vertices = item_rows(vertices, "vertices")
+        read = ItemReader()
+        self.vertices, self.labels = read.rows(vertices, "vertices"), read.labels
 
     def with_idle_item(self) -> Hull:
         return Hull([vertex.appended(0) for vertex in self.vertices])

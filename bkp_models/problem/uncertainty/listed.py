@@ -5,17 +5,16 @@ from __future__ import annotations
 from functools import cached_property
 from typing import Any
 
+from bkp_models.base.containers import Alignment, as_list, labels_of
 from bkp_models.base.errors import InputError
-from bkp_models.base.exact import Numbers, as_list
+from bkp_models.base.exact import Numbers
 from bkp_models.problem.uncertainty.base import (
     MAX_ITEMS,
+    ItemReader,
     Membership,
     UncertaintySet,
     box_of_rows,
     exactly,
-    item_rows,
-    per_item,
-    positive,
 )
 
 
@@ -54,8 +53,8 @@ class Certain(Listed):
     kind = "certain"
 
     def __init__(self, profits: Any) -> None:
-        self.profits = self.nominal = per_item(profits, "profits")
-        self.scenarios = (self.profits,)
+        self.profits = self.nominal = ItemReader().vector(profits, "profits")
+        self.scenarios, self.labels = (self.profits,), self.profits.labels
 
 
 class Finite(Listed):
@@ -64,13 +63,17 @@ class Finite(Listed):
     kind = "finite"
 
     def __init__(self, scenarios: Any, sizes: Any = None) -> None:
-        self.scenarios = item_rows(scenarios, "scenarios")
+        read, rows = ItemReader(), Alignment()
+        self.scenarios = read.rows(rows.arranged(scenarios, "scenarios"), "scenarios")
         if sizes is not None:
-            self.sizes = item_rows(sizes, "uncertainty.sizes", self.item_count, positive)
+            self.sizes = read.rows(
+                rows.arranged(sizes, "uncertainty.sizes"), "uncertainty.sizes", positive=True
+            )
             if len(self.sizes) != len(self.scenarios):
                 raise InputError(
                     f"uncertainty.sizes has {len(self.sizes)} rows, but scenarios has {len(self.scenarios)}"
                 )
+        self.labels = read.labels
 
 
 class Product(UncertaintySet):
@@ -83,6 +86,7 @@ class Product(UncertaintySet):
         if not 1 <= len(lists) <= MAX_ITEMS:
             raise InputError(f"values must have one list for each of 1 to {MAX_ITEMS:,} items")
         self.values = tuple(_options(options, i) for i, options in enumerate(lists))
+        self.labels = labels_of(lists)
 
     @cached_property
     def box(self) -> tuple[Numbers, Numbers]:

@@ -9,9 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from bkp_models.base.containers import Alignment
 from bkp_models.base.errors import InputError
-from bkp_models.base.exact import Numbers, as_list, decimal_of
-from bkp_models.problem.uncertainty.base import TOLERANCE, Membership, UncertaintySet, check_ordered, per_item
+from bkp_models.base.exact import Numbers, decimal_of
+from bkp_models.problem.uncertainty.base import (
+    TOLERANCE,
+    ItemReader,
+    Membership,
+    UncertaintySet,
+    check_ordered,
+)
 from bkp_models.solvers.linear import LinearProgram
 
 _EMPTY = "the polytope is empty: no profits satisfy lhs·c ≤ rhs within the bounds"
@@ -23,22 +30,22 @@ class Polytope(UncertaintySet):
     kind = "polytope"
 
     def __init__(self, lhs: Any, rhs: Any, lower: Any = None, upper: Any = None) -> None:
-        rows = as_list(lhs, "lhs")
-        self.lower = None if lower is None else per_item(lower, "lower")
-        self.upper = None if upper is None else per_item(upper, "upper", len(self.lower or ()) or None)
-        first = self.lower or self.upper or (per_item(rows[0], "lhs[0]") if rows else None)
-        if first is None:
+        read, by_row = ItemReader(), Alignment()
+        rows = by_row.arranged(lhs, "lhs")
+        self.lower = None if lower is None else read.vector(lower, "lower")
+        self.upper = None if upper is None else read.vector(upper, "upper")
+        self.lhs, self.labels = read.rows(rows, "lhs") if rows else (), read.labels
+        if read.count is None:
             raise InputError("the polytope is unbounded: it has neither rows in lhs nor bounds")
-        self.lhs = tuple(per_item(row, f"lhs[{j}]", len(first)) for j, row in enumerate(rows))
         try:
-            self.rhs = Numbers.parse(rhs, "rhs")
+            self.rhs = Numbers.parse(rhs if isinstance(rhs, Numbers) else by_row.arranged(rhs, "rhs"), "rhs")
         except InputError as error:
             raise InputError(str(error)) from None  # its entries belong to rows, not to items
         if len(self.rhs) != len(self.lhs):
             raise InputError(f"rhs has {len(self.rhs)} entries, but lhs has {len(self.lhs)} rows")
         if self.lower and self.upper:
             check_ordered(self.lower, self.upper)
-        self._matrix = np.array([row.floats for row in self.lhs]).reshape(-1, len(first))
+        self._matrix = np.array([row.floats for row in self.lhs]).reshape(-1, read.count)
         self._box = self._enclose(*self._extremes())
         self._check_not_empty()
 

@@ -1,0 +1,60 @@
+"""Users' models: many blocks under one cash limit for speed, and small awkward ones against brute force.
+
+python -m benchmarks.blocks [--count 2000] [--solver cbc]
+"""
+
+import argparse
+import sys
+import time
+
+import pyomo.environ as pyo
+
+import bkp_models as bkp
+from benchmarks import families
+from benchmarks.harness import LIMIT, header, row
+from tests.user_models import UserModel
+
+SHAPES = ((3, 50), (10, 200), (50, 100), (10, 1000))
+
+
+def under_one_cash_limit(blocks: int, items: int) -> pyo.ConcreteModel:
+    """Blocks of the budget family, with cash for a fifth of their total size."""
+    funds = [bkp.Instance.from_dict(families.instance("budget", items, seed + 1)) for seed in range(blocks)]
+    m = pyo.ConcreteModel()
+    m.fund = pyo.Block(range(blocks), rule=lambda _, j: bkp.robust_block(funds[j]))
+    m.cash = pyo.Constraint(expr=sum(m.fund[:].capacity) <= sum(sum(fund.sizes) for fund in funds) / 5)
+    m.gain = pyo.Objective(expr=sum(m.fund[:].value), sense=pyo.maximize)
+    return m
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--count", type=int, default=2000, help="of the small models")
+    parser.add_argument("--first", type=int, default=0, help="the first one's seed")
+    parser.add_argument("--shapes", type=int, default=len(SHAPES), help="how many of the large models")
+    parser.add_argument("--solver", default="highs")
+    arguments = parser.parse_args()
+    header("Blocks × items", "Status", "Rounds", "Seconds")
+    for blocks, items in SHAPES[: arguments.shapes]:
+        started = time.perf_counter()
+        result = bkp.solve_model(
+            under_one_cash_limit(blocks, items), solver=arguments.solver, time_limit=LIMIT
+        )
+        row(f"{blocks} × {items:,}", result.status, result.iterations, f"{time.perf_counter() - started:.1f}")
+    wrong = refused = 0
+    for seed in range(arguments.first, arguments.first + arguments.count):
+        try:
+            fault = UserModel(seed).contradiction(arguments.solver)
+            wrong += bool(fault)
+        except (bkp.SolverError, bkp.InputError, TimeoutError) as error:
+            fault, refused = repr(error), refused + 1
+        if fault:
+            print(seed, fault, flush=True)
+    print(
+        f"\n{arguments.count} small models: {wrong} contradict brute force, {refused} ended in an error or at the limit"
+    )
+    return 1 if wrong else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

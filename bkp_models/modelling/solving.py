@@ -1,0 +1,96 @@
+"""`solve_model`, and what it returns."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from bkp_models.api import checked_time_limit
+from bkp_models.base.errors import InputError, brief
+from bkp_models.base.limits import run_limited
+from bkp_models.problem.uncertainty.base import non_negative
+from bkp_models.results.scenario import Scenario
+from bkp_models.search.state import DEFAULT_GAP
+from bkp_models.solvers.choice import choose_solver
+
+
+@dataclass(frozen=True)
+class ModelResult:
+    """`status` is "optimal", "infeasible", "unbounded", "time_limit" or "interrupted".
+
+    `value` is the objective of the solution that was loaded into the model, or None if there is
+    none. No solution is better than `bound`. `worst_cases` maps the name of each leader's block to
+    the harshest scenario at its capacity.
+    """
+
+    status: str
+    value: float | None
+    bound: float | None
+    iterations: int
+    seconds: float
+    worst_cases: Mapping[str, Scenario] = field(default_factory=dict, repr=False)
+
+
+class ModelProgress(NamedTuple):
+    """The state of `solve_model` after a round. `value` is None until there is a solution."""
+
+    rounds: int
+    value: float | None
+    bound: float
+
+
+def solve_model(
+    model: Any,
+    *,
+    solver: Any = "highs",
+    time_limit: float | None = None,
+    gap: float = DEFAULT_GAP,
+    solver_options: Mapping[str, Any] | None = None,
+    tee: bool = False,
+    progress: Callable[[ModelProgress], object] | None = None,
+) -> ModelResult:
+    """Solve a model that holds any number of `robust_block`s, and load its variables.
+
+    The model may be whatever the solver can prove optimal. Each block's `value` ends within
+    gap·Σ|leader_values| of what its capacity truly guarantees, and the bound within the sum of those,
+    weighted as in the objective. `progress` is called after every round, from another thread.
+    """
+    from bkp_models.modelling.master import Master
+
+    started, chosen = time.perf_counter(), choose_solver(solver, solver_options, tee)
+    if hasattr(model, "children") and not hasattr(model, "is_constructed"):
+        raise InputError("models of pyomo.kernel are not supported; build it with pyomo.environ")
+    if not hasattr(model, "block_data_objects") or not model.parent_component().is_constructed():
+        raise InputError(f"expected a concrete Pyomo model, not {brief(model)}")
+    gap, masters = float(non_negative(gap, "gap")), []
+
+    def state(master: Master) -> ModelProgress:
+        cost, bound = master.best.cost, min(master.bound, master.best.cost)
+        value = cost / master.factor + 0.0 if cost < math.inf else None
+        return ModelProgress(master.rounds, value, bound / master.factor + 0.0)
+
+    def report(master: Master) -> None:
+        if chosen.log is not None:
+            print("round {}: value {}, bound {}".format(*state(master)), file=chosen.log, flush=True)
+        if progress is not None:
+            progress(state(master))
+
+    def work() -> None:
+        masters.append(Master(model, chosen, gap, report))
+        masters[0].run()
+
+    status: str = run_limited(work, checked_time_limit(time_limit))
+    if not masters:
+        return ModelResult(status, None, None, 0, time.perf_counter() - started)
+    master = masters[0]
+    status = master.verdict if status == "optimal" else status
+    if master.verdict != "optimal":
+        master.copy.hand_back(None)
+        return ModelResult(status, None, None, master.rounds, time.perf_counter() - started)
+    (rounds, value, bound), point = state(master), master.best.point
+    master.copy.hand_back(point)
+    worst = {name: b.worst_case(point[b.block.capacity]) for name, b in master.blocks.items() if point}
+    return ModelResult(status, value, bound, rounds, time.perf_counter() - started, worst)

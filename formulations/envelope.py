@@ -1,0 +1,39 @@
+"""A piecewise linear function of the capacity, as a choice among concave pieces.
+
+With one binary y_r for each piece, and one weight for each of its vertices (b_rj, v_rj):
+
+    Σ_r y_r = 1,      Σ_j w_rj = y_r,      capacity = Σ w_rj·b_rj,      value ≤ Σ w_rj·v_rj.
+
+The LP relaxation is the function's concave hull, and a concave function needs no binary at all.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import pyomo.environ as pyo
+
+Vertices = Sequence[tuple[float, float]]
+
+
+def concave_pieces(
+    block: Any, capacity: Any, value: Any, pieces: Sequence[Vertices], units: tuple[float, float] = (1, 1)
+) -> None:
+    """The rows for the capacity and the value are divided by their `units`."""
+    vertices = [(r, j) for r, piece in enumerate(pieces) for j in range(len(piece))]
+    block.weight = pyo.Var(vertices, bounds=(0, 1))
+    block.whole = pyo.Constraint(expr=sum(block.weight.values()) == 1)
+    if len(pieces) > 1:
+        block.chosen = pyo.Var(range(len(pieces)), within=pyo.Binary)
+
+        @block.Constraint(range(len(pieces)))
+        def on_one_piece(_: Any, r: int) -> Any:
+            return sum(block.weight[r, j] for j in range(len(pieces[r]))) == block.chosen[r]
+
+    def excess(variable: Any, axis: int) -> Any:
+        mixed = sum(pieces[r][j][axis] / units[axis] * block.weight[r, j] for r, j in vertices)
+        return variable / units[axis] - mixed
+
+    block.fill = pyo.Constraint(expr=excess(capacity, 0) == 0)
+    block.caps_value = pyo.Constraint(expr=excess(value, 1) <= 0)

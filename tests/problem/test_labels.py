@@ -1,0 +1,112 @@
+"""Labelled containers are read by value and paired by label."""
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+import pytest
+import scipy.sparse
+
+import bkp_models as bkp
+from tests.random_instances import KINDS, awkward_instance
+
+NAMES = ["wheat", "oats", "rye"]
+SIZES, VALUES, PROFITS = [3, 2, 4], [6, -3, 5], [12, 6, 13]
+PLAIN = bkp.Instance(SIZES, VALUES, bkp.Certain(PROFITS), items=NAMES)
+
+
+def parameter(entries):
+    model = pyo.ConcreteModel()
+    model.p = pyo.Param(list(entries), initialize=entries, mutable=True)
+    return model.p
+
+
+@pytest.mark.parametrize("container", [pd.Series, dict, parameter])
+@pytest.mark.parametrize("labels", [NAMES, [107, 31, 55], [("a", 1, 1), ("b", 1, 1), ("a", 2, 1)]])
+def test_vectors_in_other_orders(container, labels):
+    def shuffled(numbers, order):
+        return container({labels[i]: numbers[i] for i in order})
+
+    instance = bkp.Instance(
+        shuffled(SIZES, [0, 1, 2]), shuffled(VALUES, [2, 0, 1]), bkp.Certain(shuffled(PROFITS, [1, 2, 0]))
+    )
+    assert instance.replace(items=NAMES) == PLAIN
+    assert labels is not NAMES or instance.items == tuple(NAMES)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("seed", range(3))
+def test_every_field_of_every_set_is_aligned(kind, seed):
+    instance, rng = awkward_instance(kind, seed), np.random.default_rng(seed)
+    names = [f"stock {i}" for i in range(len(instance))]
+
+    def labelled(name, field):
+        order = rng.permutation(names)
+        if name in ("rhs", "type") or not isinstance(field, list) or not field:
+            return field
+        if name == "values" or not isinstance(field[0], list):
+            return pd.Series(field, names, dtype=object)[order]
+        frame = pd.DataFrame(
+            field, columns=names, index=names if name == "covariance" else None, dtype=object
+        )[order]
+        return frame.loc[rng.permutation(names)] if name == "covariance" else frame
+
+    fields = {
+        name: labelled(name, field)
+        for name, field in instance.uncertainty.to_dict().items()
+        if name != "type"
+    }
+    named = instance.replace(items=names)
+    assert named.replace(uncertainty=type(instance.uncertainty)(**fields)) == named
+
+
+def test_a_custom_rule_keeps_its_own_numbering():
+    lower, upper = pd.Series({"b": 1, "a": 2}), pd.Series({"a": 6, "b": 5})
+    b_behind_a = bkp.Custom(lower, upper, lambda _, profits: profits[1] - profits[0] >= 1)
+    assert bkp.solve(bkp.Instance([1, 1], [3, -4], b_behind_a, items=["a", "b"])).value == 3
+
+
+def test_row_numbers_are_positions():
+    frame = pd.DataFrame({"name": NAMES, "size": SIZES, "value": VALUES}, index=[7, 2, 5])
+    counted = parameter({3: PROFITS[2], 1: PROFITS[0], 2: PROFITS[1]})
+    for profits in (pd.Series(PROFITS), counted, pd.Series(PROFITS, NAMES), [counted[i] for i in (1, 2, 3)]):
+        assert bkp.Instance(frame["size"], frame["value"], bkp.Certain(profits), items=frame["name"]) == PLAIN
+
+
+def test_tables_from_pyomo_and_scipy():
+    table = parameter(
+        {(year, name): year * c for name, c in zip(NAMES[::-1], PROFITS[::-1]) for year in (1, 2)}
+    )
+    assert PLAIN.replace(uncertainty=bkp.Finite(table)).uncertainty == bkp.Finite(
+        [PROFITS, 2 * np.array(PROFITS)]
+    )
+    rows = [[1, 0, 1], [0, 1, 0]]
+    assert bkp.Polytope(scipy.sparse.csr_matrix(rows), [9, 5], [1] * 3) == bkp.Polytope(rows, [9, 5], [1] * 3)
+    frame, limits = pd.DataFrame(rows, ["cash", "land"]), pd.Series({"land": 5, "cash": 9})
+    assert bkp.Polytope(frame, limits, [1] * 3) == bkp.Polytope(rows, [9, 5], [1] * 3)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "values", "message"),
+    [
+        (
+            pd.Series(SIZES, NAMES),
+            pd.Series(VALUES, ["wheat", "oats", "corn"]),
+            "lacks 'rye' of sizes, but has 'corn'",
+        ),
+        (pd.Series(SIZES, ["a", "a", "b"]), pd.Series(VALUES, ["a", "b", "a"]), "repeats a label"),
+        (pd.Series(SIZES, [2, 0, 1]), pd.Series(VALUES), "same row numbers in different orders"),
+        (pd.Series(pd.to_timedelta(SIZES, "h")), VALUES, "time spans"),
+        ([np.timedelta64(size, "ns") for size in SIZES], VALUES, "must be a number"),
+    ],
+)
+def test_what_cannot_be_paired_or_read(sizes, values, message):
+    with pytest.raises(bkp.InputError, match=message):
+        bkp.Instance(sizes, values, bkp.Certain(PROFITS))
+
+
+def test_a_table_with_a_column_of_time_spans():
+    frame = pd.DataFrame(
+        {"size": pd.to_timedelta(SIZES, "h").as_unit("ns"), "leader_value": VALUES, "profit": PROFITS}
+    )
+    with pytest.raises(bkp.InputError, match="column 'size'"):
+        bkp.read(frame)
