@@ -1,4 +1,6 @@
-"""Put seeded awkward instances through every method that applies, and report any disagreement.
+"""Put seeded awkward instances through the methods that apply, and report any disagreement.
+
+Four of the MILP methods take turns, one for each instance. All the others run on every instance.
 
 python -m benchmarks.differential --count 5500 --jobs 2
 """
@@ -10,8 +12,11 @@ import time
 from fractions import Fraction
 from random import Random
 
-from tests.differential import disagreements
-from tests.random_instances import KINDS, awkward_instance, in_other_units
+from tests.differential import disagreements, methods_for
+from tests.random_instances import KINDS, SIZE_KINDS, awkward_instance, in_other_units, with_uncertain_sizes
+
+_EVERY_KIND = [(kind, False) for kind in KINDS * 2] + [(kind, True) for kind in SIZE_KINDS]
+_TAKING_TURNS = ("kkt", "critical-item", "sorting", "single-level")
 
 
 def examine(number: int) -> str | None:
@@ -19,18 +24,27 @@ def examine(number: int) -> str | None:
 
     Every other one has profits of any sign, or a singular covariance as well.
     """
-    seed, kind = number // len(KINDS), KINDS[number % len(KINDS)]
+    turn, place = divmod(number, len(_EVERY_KIND))
+    kind, of_sizes = _EVERY_KIND[place]
+    seed = turn if of_sizes else 2 * turn + place // len(KINDS)
+    spread, label = 3 * (seed % 5 == 3), f"{number} ({kind}{' sizes' * of_sizes}, seed {seed})"
     try:
-        instance = awkward_instance(kind, seed, spread=3 * (seed % 5 == 3), signed=seed % 2 == 1)
+        if of_sizes:
+            instance = with_uncertain_sizes(kind, seed, spread=spread)
+        else:
+            instance = awkward_instance(kind, seed, spread=spread, signed=seed % 2 == 1)
         if seed % 5 == 4:
             rng = Random(number)
             size, profit, value = (Fraction(10) ** rng.randint(-9, 9) for _ in range(3))
             order = rng.sample(range(len(instance)), len(instance))
             instance = in_other_units(instance, size, profit, value, order)
-        found = disagreements(instance)
+        methods = methods_for(instance)
+        resting = [name for name in _TAKING_TURNS if name != _TAKING_TURNS[seed // 2 % 4]]
+        kept = [name for name in methods if name not in resting or name == methods[0]]
+        found = disagreements(instance, kept, in_windows=seed % 3 == 0)
     except Exception as error:
-        return f"{number} ({kind}-{seed}): {error!r}"
-    return f"{number} ({kind}-{seed}): {found}" if found else None
+        return f"{label}: {error!r}"
+    return f"{label}: {found}" if found else None
 
 
 def main() -> int:

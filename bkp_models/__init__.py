@@ -33,10 +33,11 @@ from bkp_models.problem.uncertainty import (
     Product,
     Simplex,
 )
-from bkp_models.results.scenario import Scenario
+from bkp_models.results.scenario import Bridge, Scenario
 from bkp_models.results.solution import Evaluation, Solution, ValueFunction
 
 __all__ = [
+    "Bridge",
     "Budget",
     "Cardinality",
     "Certain",

@@ -27,7 +27,7 @@ def precedence_dag(lowest: np.ndarray, highest: np.ndarray) -> nx.DiGraph:
     return dag
 
 
-def precedence_inequalities(block: Any, follower: Any, packing: Any, dag: nx.DiGraph) -> None:
+def precedence_inequalities(block: Any, follower: Any, packing: Any, arcs: list[tuple[int, int]]) -> None:
     """started_j ≤ full_i along every arc i → j; x_j ≤ x_i if the follower block has no such binaries."""
     started, full = (follower.started, follower.full) if has_indicators(follower) else (packing, packing)
-    block.packed_first = pyo.Constraint(list(dag.edges), rule=lambda _, i, j: started[j] <= full[i])
+    block.packed_first = pyo.Constraint(arcs, rule=lambda _, i, j: started[j] <= full[i])

@@ -2,10 +2,12 @@
 
 import itertools
 from fractions import Fraction
+from unittest.mock import patch
 
 import numpy as np
 
 import bkp_models as bkp
+from bkp_models.methods.milp import windows
 from bkp_models.methods.table import METHODS
 from tests.oracle import brute_force, tolerance
 
@@ -30,25 +32,42 @@ def restatement(uncertainty):
     return None
 
 
-def disagreements(instance):
-    """What went wrong, if anything: in the optimum, in f at one more capacity, or in a certificate."""
+def disagreements(instance, methods=None, in_windows=False):
+    """What went wrong, if anything: in the optimum, in f at one more capacity, or in a certificate.
+
+    With `in_windows` the MILPs split the threshold's range, as they otherwise do for larger instances only.
+    """
+    with patch.object(windows, "WINDOWS_FROM", 1 if in_windows else windows.WINDOWS_FROM):
+        return _disagreements(instance, methods or methods_for(instance))
+
+
+def restated_instance(instance):
+    sizes = instance.size_uncertainty
+    if sizes is None or isinstance(sizes, bkp.Finite):
+        same = restatement(instance.uncertainty)
+        return None if same is None else instance.replace(uncertainty=same)
+    same = restatement(sizes) if isinstance(instance.uncertainty, bkp.Certain | bkp.Finite) else None
+    return None if same is None else instance.replace(size_uncertainty=same, capacity=instance.capacity)
+
+
+def _disagreements(instance, methods):
     data, (low, high) = instance.to_dict(), instance.capacity.exact
     probe = low + (high - low) * Fraction(37, 100)
     optima, probes = {}, {}
-    for method in methods_for(instance):
+    for method in methods:
         solution = bkp.solve(instance, method)
         optima[method], probes[method] = solution.value, bkp.evaluate(instance, probe, method).value
-        if method in ("threshold", "combinatorial"):
+        if method == methods[0]:
             bkp.verify(instance, solution.to_dict())
     f = bkp.value_function(instance)
     optima["curve"], probes["curve"] = max(value for _, value in f.vertices), f(probe)
-    if (same := restatement(instance.uncertainty)) is not None:
-        restated = instance.replace(uncertainty=same)
+    if (restated := restated_instance(instance)) is not None:
         optima["restated"], probes["restated"] = (
             bkp.solve(restated).value,
             bkp.evaluate(restated, probe).value,
         )
-    if data["uncertainty"]["type"] in ("certain", "finite", "product"):
+    described = [data[key] for key in ("uncertainty", "size_uncertainty") if key in data]
+    if all(own["type"] in ("certain", "finite", "product") for own in described):
         probes["brute force"] = float(brute_force(data, probe))
     return [
         found for found in (optima, probes) if max(found.values()) - min(found.values()) > tolerance(data)

@@ -17,7 +17,7 @@ def _cases(name):
     return [json.loads(line) for line in (ROOT / "tests/data" / name).read_text().splitlines()]
 
 
-CASES = _cases("cases.jsonl") + _cases("cases-signed.jsonl")
+CASES = _cases("cases.jsonl") + _cases("cases-signed.jsonl") + _cases("cases-sizes.jsonl")
 
 
 def case_name(case):
@@ -49,14 +49,21 @@ def gain(sizes, values, profits, capacity, optimistic):
     return total
 
 
+def members(described):
+    """All members of a certain, finite or product set."""
+    if "profits" in described:
+        return [described["profits"]]
+    return described.get("scenarios") or list(itertools.product(*described["values"]))
+
+
 def brute_force(data, capacity):
-    """f(capacity) for a certain, finite or product set, by trying every member."""
+    """f(capacity) if the sets can be listed, by trying every member."""
     uncertainty, capacity = data["uncertainty"], Fraction(str(capacity))
-    rows = uncertainty.get("scenarios") or list(itertools.product(*uncertainty.get("values", [])))
-    rows = [uncertainty["profits"]] if "profits" in uncertainty else rows
-    sizes = uncertainty.get("sizes") or [data["sizes"]] * len(rows)
+    sizes = members(data["size_uncertainty"]) if "size_uncertainty" in data else [data["sizes"]]
+    rows = members(uncertainty)
+    pairs = zip(uncertainty["sizes"], rows) if uncertainty.get("sizes") else itertools.product(sizes, rows)
     optimistic, values = data.get("follower") == "optimistic", exact(data["leader_values"])
-    worst = min(gain(exact(a), values, exact(c), capacity, optimistic) for a, c in zip(sizes, rows))
+    worst = min(gain(exact(a), values, exact(c), capacity, optimistic) for a, c in pairs)
     return worst - Fraction(str(data.get("capacity_price", 0))) * capacity
 
 
@@ -112,6 +119,7 @@ def assert_true_worst_case(data, result):
     worst = result.worst_case
     sizes, packing = np.array(worst.sizes or data["sizes"], dtype=float), np.array(worst.packing)
     assert in_set(data["uncertainty"], worst.profits)
+    assert "size_uncertainty" not in data or in_set(data["size_uncertainty"], worst.sizes)
     best = linprog(-np.array(worst.profits), [sizes], [result.capacity], bounds=(0, 1))
     assert sizes @ packing <= result.capacity + 1e-9
     assert packing @ worst.profits >= -best.fun - 1e-9 * np.abs(worst.profits).sum()
@@ -119,5 +127,6 @@ def assert_true_worst_case(data, result):
     assert abs(packing @ data["leader_values"] - cost - result.value) <= tolerance(data)
     optimistic, values = data.get("follower") == "optimistic", exact(data["leader_values"])
     profits = [worst.exact_profits.get(i, c) for i, c in enumerate(exact(worst.profits))]
-    followed = gain(exact(sizes), values, profits, Fraction(result.capacity), optimistic)
+    exact_sizes = [worst.exact_sizes.get(i, a) for i, a in enumerate(exact(sizes))]
+    followed = gain(exact_sizes, values, profits, Fraction(result.capacity), optimistic)
     assert abs(followed - cost - result.value) <= tolerance(data)

@@ -11,6 +11,9 @@ KINDS = (
 )
 
 
+SIZE_KINDS = ("finite", "interval", "product", "simplex", "budget", "polytope", "hull")
+
+
 class Draw:
     def __init__(self, seed, most_items, spread, signed):
         self.rng = rng = random.Random(seed)
@@ -137,6 +140,43 @@ def awkward_instance(kind, seed, most_items=6, spread=0, signed=False):
     )
 
 
+def with_uncertain_sizes(kind, seed, most_items=5, spread=0):
+    """An awkward instance whose sizes come from a set of this kind, with any profits that go with that."""
+    rng = random.Random(f"sizes/{kind}/{seed}")
+    profits = rng.choice(KINDS if kind == "finite" else KINDS[:4] if kind in KINDS[2:4] else KINDS[:2])
+    instance = awkward_instance(profits, seed, most_items, spread, signed=kind == "finite" and seed % 2 == 1)
+    if profits == "finite":
+        instance = instance.replace(uncertainty=bkp.Finite(instance.uncertainty.scenarios[:2]))
+    if kind == "interval" and seed % 3 == 0:
+        instance = instance.replace(leader_values=abs(instance.leader_values.exact))
+    sizes = instance.sizes.exact
+
+    def row():
+        return [a * Fraction(rng.choice([2, 3, 4, 4, 4, 5, 6, 8]), 4) for a in sizes]
+
+    def polytope(inside):
+        lhs = [[rng.choice([-1, 0, 1, 1]) for _ in sizes] for _ in range(rng.randint(1, 3))]
+        rhs = [sum(g * a for g, a in zip(own, inside)) + rng.choice([0, 1]) * min(sizes) for own in lhs]
+        return bkp.Polytope(lhs, rhs, lower, upper)
+
+    first, second = row(), row()
+    lower, upper = list(map(min, first, second)), list(map(max, first, second))
+    described = {
+        "finite": lambda: bkp.Finite([row() for _ in range(rng.randint(1, 3))]),
+        "interval": lambda: bkp.Interval(lower, upper),
+        "product": lambda: bkp.Product([sorted({*ends}) for ends in zip(first, second)]),
+        "simplex": lambda: bkp.Simplex(first, rng.randint(0, 6) * min(sizes) / 2),
+        "budget": lambda: bkp.Budget(
+            sizes, [a * rng.randint(0, 3) / 4 for a in sizes], rng.randint(0, 5) / 2
+        ),
+        "polytope": lambda: polytope(first),
+        "hull": lambda: bkp.Hull([row() for _ in range(rng.randint(1, 4))]),
+    }[kind]()
+    follower = instance.follower if kind in ("finite", "product") else "pessimistic"
+    capacity = rng.choice([None, instance.capacity])
+    return instance.replace(size_uncertainty=described, follower=follower, capacity=capacity)
+
+
 def in_other_units(instance, size, profit, value, order):
     """The instance with its sizes, profits and leader values multiplied, and its items permuted."""
 
@@ -144,23 +184,27 @@ def in_other_units(instance, size, profit, value, order):
         return [Fraction(str(row[i])) * factor for i in order]
 
     data = instance.to_dict()
-    fields = data["uncertainty"]
-    for name, entry in fields.items():
-        if name in ("profits", "lower", "upper", "nominal", "deviation", "scale"):
-            fields[name] = items(entry, profit)
-        elif name in ("scenarios", "vertices", "sizes", "lhs"):
-            fields[name] = [items(row, {"sizes": size, "lhs": 1}.get(name, profit)) for row in entry]
-        elif name == "covariance":
-            fields[name] = [items(entry[i], profit**2) for i in order]
-        elif name == "values":
-            fields[name] = [[Fraction(str(option)) * profit for option in entry[i]] for i in order]
-        elif name == "rhs":
-            fields[name] = [Fraction(str(limit)) * profit for limit in entry]
-        elif name == "budget":
-            fields[name] = Fraction(str(entry)) * profit
+    _rescale(data["uncertainty"], items, order, profit, size)
+    _rescale(data.get("size_uncertainty", {}), items, order, size, size)
     data["sizes"], data["leader_values"] = items(data["sizes"], size), items(data["leader_values"], value)
     data["capacity"], data["capacity_price"] = (
         instance.capacity.exact * size,
         instance.capacity_price * value / size,
     )
     return bkp.Instance.from_dict(data)
+
+
+def _rescale(fields, items, order, factor, size):
+    for name, entry in fields.items():
+        if name in ("profits", "lower", "upper", "nominal", "deviation", "scale"):
+            fields[name] = items(entry, factor)
+        elif name in ("scenarios", "vertices", "sizes", "lhs"):
+            fields[name] = [items(row, {"sizes": size, "lhs": 1}.get(name, factor)) for row in entry]
+        elif name == "covariance":
+            fields[name] = [items(entry[i], factor**2) for i in order]
+        elif name == "values":
+            fields[name] = [[Fraction(str(option)) * factor for option in entry[i]] for i in order]
+        elif name == "rhs":
+            fields[name] = [Fraction(str(limit)) * factor for limit in entry]
+        elif name == "budget":
+            fields[name] = Fraction(str(entry)) * factor

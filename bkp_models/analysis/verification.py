@@ -18,6 +18,7 @@ from bkp_models.base.limits import checkpoint, run_limited
 from bkp_models.methods.combinatorial.product_dp import whole_sizes
 from bkp_models.methods.table import METHODS
 from bkp_models.patterns.custom import CustomRealiser
+from bkp_models.problem import follower
 from bkp_models.problem.follower import (
     Reply,
     envelope_of,
@@ -27,10 +28,19 @@ from bkp_models.problem.follower import (
     reply_in_order,
     reply_to,
 )
-from bkp_models.problem.instance import RESOLUTION, Instance, resolution, rounding_error, value_scale
-from bkp_models.problem.uncertainty import Budgeted, Custom, Listed, Product
+from bkp_models.problem.instance import (
+    RESOLUTION,
+    Instance,
+    has_listed_sizes,
+    resolution,
+    rounding_error,
+    size_groups,
+    value_scale,
+)
+from bkp_models.problem.uncertainty import Budgeted, Custom, Interval, Listed, Product
+from bkp_models.problem.uncertainty.base import Membership
 from bkp_models.results.display import Displayed, Summary
-from bkp_models.results.scenario import Scenario
+from bkp_models.results.scenario import Bridge, Scenario
 from bkp_models.results.solution import Solution
 from bkp_models.search.state import DEFAULT_GAP, Run
 from bkp_models.solvers.choice import Solver, choose_solver
@@ -160,8 +170,13 @@ class _Auditor:
             self._admit(scenario, f"scenario {s}") for s, scenario in enumerate(self.result.scenarios)
         ]
         self.replies = [reply for reply, _ in admitted]
+        self.replies += [
+            self._bridge(bridge, f"bridge {j}") for j, bridge in enumerate(self.result.bridges or [])
+        ]
         inexact = [basis for _, basis in admitted if basis != "exact"]
         detail = f"all {len(admitted)} lie in the set, each with the follower's exact order"
+        if self.result.bridges:
+            detail += f", and the {len(self.result.bridges)} bridges join them soundly"
         return (
             (inexact[0], f"{detail}; membership of {len(inexact)} holds to 1e-9")
             if inexact
@@ -181,7 +196,16 @@ class _Auditor:
     def check_value(self) -> tuple[Basis, str]:
         point = self.instance.replace(capacity=[self.capacity, self.capacity])
         name = second_opinion(point, self.result.method)
-        run = Run(point, self.solver, gap=RESOLUTION, known_replies=self.worst, enough=self._enough())
+        if name is None:
+            return "not checked", f"no method but {self.result.method} fits this instance"
+        run = Run(
+            point,
+            self.solver,
+            gap=RESOLUTION,
+            known_replies=self.worst,
+            second_opinion=True,
+            enough=self._enough(),
+        )
         try:
             METHODS[name].maximise(run)
         except InputError as refusal:
@@ -220,7 +244,8 @@ class _Auditor:
         _demand(
             membership != "outside" and self._obeys_rule(profits), f"{name} lies outside the uncertainty set"
         )
-        true = reply_to(instance, profits, self._sizes_of(scenario, profits, name))
+        own_sizes, size_membership = self._sizes_of(scenario, profits, name)
+        true = reply_to(instance, profits, own_sizes)
         order = np.array(scenario.order)
         sizes, values = (true.sizes or instance.sizes).exact, instance.leader_values.exact
         for i, j in zip(order[order != true.order].tolist(), true.order[order != true.order].tolist()):
@@ -229,7 +254,7 @@ class _Auditor:
                 and values[i] * sizes[j] == values[j] * sizes[i]
             )
             _demand(alike, f"the order of {name} is not the follower's: he packs item {j} before item {i}")
-        basis: Basis = "exact" if membership == "exact" else "floating point"
+        basis: Basis = "exact" if membership == size_membership == "exact" else "floating point"
         return reply_in_order(instance, order, profits, true.sizes), basis
 
     def _obeys_rule(self, profits: Numbers) -> bool:
@@ -237,22 +262,54 @@ class _Auditor:
             return True
         return CustomRealiser(self.instance).contains(profits)
 
-    def _sizes_of(self, scenario: Scenario, profits: Numbers, name: str) -> Numbers | None:
-        listed = self.instance.uncertainty
-        if not isinstance(listed, Listed) or listed.sizes is None:
-            _demand(
-                scenario.sizes in (None, list(self.instance.sizes)),
-                f"{name} has sizes that are not the items'",
+    def _sizes_of(self, scenario: Scenario, profits: Numbers, name: str) -> tuple[Numbers | None, Membership]:
+        given, instance = self.instance.size_uncertainty, self.instance
+        if has_listed_sizes(instance):
+            for sizes, own in size_groups(instance):
+                if sizes is None and scenario.sizes in (None, list(instance.sizes)):
+                    return None, "exact"
+                if sizes and list(sizes) == scenario.sizes and own.membership(profits) != "outside":
+                    return sizes, "exact"
+            raise VerificationError(
+                f"{name} lies outside the uncertainty set: its sizes do not go with its profits"
             )
-            return None
-        own = [
-            s for c, s in zip(listed.scenarios, listed.sizes) if c == profits and list(s) == scenario.sizes
-        ]
-        _demand(bool(own), f"{name} lies outside the uncertainty set: its sizes do not go with its profits")
-        return own[0]
+        stated = scenario.sizes_in_rationals()
+        assert given is not None
+        if stated is None or len(stated) != len(instance):
+            raise VerificationError(f"{name} needs one size for each item")
+        membership = given.membership(stated)
+        if membership == "outside" and isinstance(given, Budgeted) and given.nearly_holds(stated):
+            membership = "within tolerance"
+        _demand(membership != "outside", f"the sizes of {name} lie outside their set")
+        return stated, membership
+
+    def _bridge(self, bridge: Bridge, name: str) -> Reply:
+        """The bridge as a reply, once every scenario between its two is seen to lie in the sets and to start alike."""
+        instance, scenarios = self.instance, self.replies[: len(self.result.scenarios or [])]
+        convex = not isinstance(instance.size_uncertainty, Listed | Product | None)
+        _demand(convex and not instance.optimistic, f"{name} needs a convex set of sizes")
+        _demand(
+            all(0 <= s < len(scenarios) for s in bridge.scenarios),
+            f"{name} names a scenario that is not there",
+        )
+        _demand(
+            bool(bridge.items) and all(0 <= i < len(instance) for i in bridge.items),
+            f"{name} names no set of items",
+        )
+        prefix = np.isin(np.arange(len(instance)), bridge.items)
+        ends = [(scenarios[s], (scenarios[s].sizes or instance.sizes).exact) for s in bridge.scenarios]
+        _demand(ends[0][0].profits == ends[1][0].profits, f"the scenarios of {name} differ in their profits")
+        for end, sizes in ends:
+            ratios = end.profits.exact / sizes
+            _demand(
+                ratios[prefix].min() >= max(ratios[~prefix], default=0),
+                f"the items of {name} do not come first",
+            )
+        (small, _), (large, _) = sorted(ends, key=lambda end: end[1][prefix].sum())
+        return follower.Bridge(small, large, prefix)
 
 
-def second_opinion(instance: Instance, first: str) -> str:
+def second_opinion(instance: Instance, first: str) -> str | None:
     """The method, other than `first`, that is quickest and least like it."""
     small = len(instance) <= _ENUMERATE_UP_TO and not isinstance(instance.uncertainty, Custom)
     has_table = isinstance(instance.uncertainty, Product) and whole_sizes(instance) is not None
@@ -261,10 +318,11 @@ def second_opinion(instance: Instance, first: str) -> str:
         *["enumerate"] * small,
         *["dp"] * has_table,
         "threshold",
-        "critical-item",
+        "window",
         "kkt",
+        "enumerate",
     ]
-    return next(name for name in names if name != first and METHODS[name].fits(instance))
+    return next((name for name in names if name != first and METHODS[name].fits(instance)), None)
 
 
 def _basis(instance: Instance, method: str, in_fractions: bool) -> Basis:
@@ -272,7 +330,12 @@ def _basis(instance: Instance, method: str, in_fractions: bool) -> Basis:
     uncertainty = instance.uncertainty
     if method == "combinatorial":
         return "exact" if in_fractions else "floating point"
-    if METHODS[method].formulation is not None or not isinstance(uncertainty, Listed | Product | Budgeted):
+    by_lp = not isinstance(instance.size_uncertainty, Listed | Product | Interval | None)
+    if (
+        METHODS[method].formulation is not None
+        or by_lp
+        or not isinstance(uncertainty, Listed | Product | Budgeted)
+    ):
         return "solver"
     needs_roots = isinstance(uncertainty, Budgeted) and uncertainty.tariff.power > 1
     return "exact" if in_fractions and not needs_roots else "floating point"

@@ -28,6 +28,7 @@ from bkp_models.files import read_solution
 from bkp_models.files.json_text import dump_json
 from bkp_models.files.model_files import MODEL_SUFFIXES, write_model
 from bkp_models.generators.catalogue import KINDS
+from bkp_models.generators.families import SIZE_FAMILIES
 from bkp_models.plots.canvas import save_picture
 from bkp_models.plots.precedence import precedence_graph
 from bkp_models.problem.instance import item_names
@@ -289,13 +290,25 @@ def generate(
     follower: Annotated[
         str, flag(help="pessimistic (default) or optimistic.", metavar="KIND")
     ] = "pessimistic",
+    size_uncertainty: Annotated[
+        str | None, flag(help=f"Make the sizes uncertain too: {', '.join(SIZE_FAMILIES)}.", metavar="KIND")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", hidden=True)] = False,
 ) -> int:
     """Print a seeded instance: a random one, or a reduction with a known answer."""
     listed = None if weights is None else weights.replace(",", " ").split()
     print(
         dump_json(
-            bkp.generate(kind, items, seed, p=p, weights=listed, target=target, follower=follower).to_dict()
+            bkp.generate(
+                kind,
+                items,
+                seed,
+                p=p,
+                weights=listed,
+                target=target,
+                follower=follower,
+                size_uncertainty=size_uncertainty,
+            ).to_dict()
         ),
         end="",
     )
@@ -312,11 +325,12 @@ def _nominal_note(instance: bkp.Instance, solution: bkp.Solution, effort: Effort
         return []
     if not choice:
         return []
+    trusted = "profits" if instance.size_uncertainty is None else "profits and sizes"
     capacity, expected, worst, loss = (
         shown(x, 7) for x in (*choice, max(solution.value - choice.worst, 0.0))
     )
     return [
-        f"A leader who trusted the nominal profits would buy {capacity} and expect {expected}. "
+        f"A leader who trusted the nominal {trusted} would buy {capacity} and expect {expected}. "
         f"In the worst case she would get {worst}, which is {loss} less than the guarantee."
     ]
 

@@ -21,7 +21,7 @@ from bkp_models.results.display import Displayed, Summary, printable
 from bkp_models.search.state import DEFAULT_GAP
 from bkp_models.solvers.choice import Solver, choose_solver
 
-DEFAULT_METHODS = ("kkt", "critical-item", "sorting", "single-level", "threshold")
+DEFAULT_METHODS = ("kkt", "critical-item", "sorting", "window", "single-level", "threshold")
 
 
 @dataclass(frozen=True)
@@ -151,7 +151,7 @@ def _plan(
         Task(label, instance, method, options)
         for label, instance in instances.items()
         for method in named.values()
-        if callable(method) or method == "auto" or METHODS[method].fits(instance)
+        if method == "auto" or METHODS["window" if callable(method) else method].fits(instance)
     ]
     for method in asked:
         fitting = (task.instance for task in tasks if task.method == method)

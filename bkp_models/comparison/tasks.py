@@ -92,6 +92,8 @@ def _measure(task: Task, found: Solution, facts: Row) -> None:
     instance, solver = task.instance, Solver(task.options["solver"], task.options.get("solver_options", {}))
     formulation = method_for(instance, task.method, solver).formulation
     try:
+        if formulation is not None and instance.size_uncertainty is not None:
+            return  # it solves many models, not one
         if formulation is not None:
             model = adversary_model(
                 instance, found.capacity, formulation, precedence=task.options["precedence"], refine=False

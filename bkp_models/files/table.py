@@ -15,9 +15,10 @@ from bkp_models.files.grids import Grid, as_name, check_widths, find_header, is_
 from bkp_models.files.numerals import read_numbers
 from bkp_models.files.table_sets import build_set, choose_set
 from bkp_models.problem.instance import Instance
-from bkp_models.problem.uncertainty import UncertaintySet
+from bkp_models.problem.uncertainty import Interval, UncertaintySet
 from bkp_models.problem.uncertainty.base import ItemReader
 
+_SIZE_RANGE = ["size_low", "size_high"]
 _log = logging.getLogger(__name__)
 
 Row = dict[str, Fraction | None]
@@ -47,7 +48,7 @@ def table_instance(
     if observed and "item" not in table.roles:
         raise InputError("the table needs a column item, since returns are matched to the items by name")
     kind, profit_columns = ("", []) if observed else choose_set(table.roles, options.set, options.parameters)
-    used = ["size", "leader_value", *profit_columns]
+    used = list(dict.fromkeys([*table.size_roles, "leader_value", *profit_columns]))
     table.report_unused(used)
     labelled = [number for number, row in table.rows.items() if table.is_labelled_total(row)]
     for number in labelled:
@@ -56,14 +57,20 @@ def table_instance(
     numbers = table.numbers(used, optional, options.decimal)
     if not labelled and table.ends_in_sums(numbers):
         table.settle_total(max(numbers), options.totals)
-    sizes, values, *profits = ([numbers[number][role] for number in table.rows] for role in used)
+    column: dict[str, list[Any]] = {role: [numbers[number][role] for number in table.rows] for role in used}
     try:
-        names = table.names()
+        names, ranges = (
+            table.names(),
+            Interval(*map(column.get, _SIZE_RANGE)) if "size_low" in column else None,
+        )
+        sizes = column.get("size") or [
+            (low + high) / 2 for low, high in zip(*map(column.__getitem__, _SIZE_RANGE))
+        ]
         if observed and names:
-            return Instance(
-                sizes, values, observed(ItemReader().positive(sizes, "sizes"), names), items=names
-            )
-        return Instance(sizes, values, build_set(kind, profits, options.parameters), items=names)
+            profits = observed(ItemReader().positive(sizes, "sizes"), names)
+        else:
+            profits = build_set(kind, [column[role] for role in profit_columns], options.parameters)
+        return Instance(sizes, column["leader_value"], profits, items=names, size_uncertainty=ranges)
     except InputError as error:
         if error.item is None:
             raise
@@ -81,7 +88,9 @@ class _Table:
             )
         self.header, self.separator = grid.rows[start], grid.separator
         self.roles = assign_roles(self.header)
-        for role in ("size", "leader_value"):
+        has_range = any(role in self.roles for role in _SIZE_RANGE)
+        self.size_roles = ["size"] * ("size" in self.roles or not has_range) + _SIZE_RANGE * has_range
+        for role in (*self.size_roles, "leader_value"):
             if role not in self.roles:
                 names = ", ".join(brief(cell) for cell in self.header[:20] if not is_blank(cell))
                 raise InputError(f"the table has no column {role}; its header (row {start + 1}) has {names}")
@@ -131,11 +140,11 @@ class _Table:
         """The sum of the sizes could be chance, so it takes a second sign: another sum, or an odd name."""
         rows, name = list(numbers.values()), as_name(self.cell(self.rows[max(numbers)], "item"))
         odd_name = "item" in self.roles and (not name or any(map(is_total, name[:200].split())))
-        return _last_is_sum(rows, "size") and (odd_name or _last_is_sum(rows, "leader_value"))
+        return _last_is_sum(rows, self.size_roles[0]) and (odd_name or _last_is_sum(rows, "leader_value"))
 
     def settle_total(self, number: int, choice: str | None) -> None:
         if choice is None:
-            column = self.header[self.roles["size"]].strip()
+            column = self.header[self.roles[self.size_roles[0]]].strip()
             raise InputError(
                 f"{self.describe(number)} looks like a totals line, by its label or its sum in {column!r}; "
                 "leave it out with --totals skip, or read it as an item with --totals keep"

@@ -10,7 +10,7 @@ from typing import Any
 from bkp_models.base.containers import as_list
 from bkp_models.base.errors import InputError, brief, unknown
 from bkp_models.base.exact import parse_number
-from bkp_models.generators.families import FAMILIES, random_instance
+from bkp_models.generators.families import FAMILIES, SIZE_FAMILIES, random_instance
 from bkp_models.generators.reductions import (
     Reduction,
     best_subset_sum,
@@ -41,20 +41,26 @@ def generate(
     weights: Any = None,
     target: Any = None,
     follower: str = "pessimistic",
+    size_uncertainty: str | None = None,
 ) -> Instance:
     """A seeded instance of one of the eleven sets, or of a reduction from subset sum.
 
     A reduction takes `weights` and `target`, or draws `items` weights up to 1,000. Its name states
-    the known answer. `p` is the exponent of the two kinds with a norm.
+    the known answer. `p` is the exponent of the two kinds with a norm. `size_uncertainty` names a kind
+    of set for the sizes.
     """
     if kind not in KINDS:
         raise unknown("kind", kind, KINDS)
     count = _whole(items, "items", 1, _MAX_DENSE_ITEMS if kind in ("polytope", "ellipsoid") else MAX_ITEMS)
     seed, power = _whole(seed, "seed", 0, 2**64), float(exponent(p))
+    if size_uncertainty is not None and size_uncertainty not in list(SIZE_FAMILIES):
+        raise unknown("kind of size uncertainty", size_uncertainty, SIZE_FAMILIES)
+    if size_uncertainty is not None and kind not in FAMILIES:
+        raise InputError("a reduction's answer holds only for fixed sizes")
     if kind in FAMILIES:
         if weights is not None or target is not None:
             raise InputError(f"weights and target belong to the kinds {', '.join(REDUCTIONS)}")
-        return random_instance(kind, count, seed, power).replace(follower=follower)
+        return random_instance(kind, count, seed, power, size_uncertainty).replace(follower=follower)
     if power == math.inf and kind == "subset-sum-norm":
         raise InputError("the reduction needs a finite p; with p = inf the problem is polynomial")
     draw = random.Random(seed).random

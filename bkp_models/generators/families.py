@@ -81,13 +81,44 @@ FAMILIES: dict[str, Callable[[_Market, float], Fields]] = {
 }
 
 
-def random_instance(kind: str, count: int, seed: int, p: float) -> Instance:
+class _Sizes:
+    """Each size is uncertain by up to 30%."""
+
+    def __init__(self, market: _Market) -> None:
+        self.market, self.nominal = market, market.sizes
+        self.spread = [market.between(0, 3 * size // 10) for size in self.nominal]
+        self.lower, self.upper = (
+            [a + sign * s for a, s in zip(self.nominal, self.spread)] for sign in (-1, 1)
+        )
+
+    def samples(self, count: int) -> list[list[int]]:
+        return [list(map(self.market.between, self.lower, self.upper)) for _ in range(count)]
+
+
+SIZE_FAMILIES: dict[str, Callable[[_Sizes], Fields]] = {
+    "finite": lambda s: {"scenarios": s.samples(5)},
+    "product": lambda s: {"values": [sorted({*ends}) for ends in zip(s.lower, s.upper)]},
+    "interval": lambda s: {"lower": s.lower, "upper": s.upper},
+    "simplex": lambda s: {"nominal": s.nominal, "budget": sum(s.spread) // 5},
+    "budget": lambda s: {"nominal": s.nominal, "deviation": s.spread, "gamma": math.ceil(len(s.spread) / 10)},
+    "polytope": lambda s: {
+        "lhs": [[1] * len(s.lower)],
+        "rhs": [sum(s.nominal)],
+        "lower": s.lower,
+        "upper": s.upper,
+    },
+    "hull": lambda s: {"vertices": s.samples(4)},
+}
+
+
+def random_instance(kind: str, count: int, seed: int, p: float, sizes: str | None = None) -> Instance:
     market = _Market(count, seed)
     return Instance.from_dict(
         {
-            "name": f"{kind}-{count}-{seed}",
+            "name": f"{kind}-{count}-{seed}" + (f"-{sizes}-sizes" if sizes else ""),
             "sizes": market.sizes,
             "leader_values": market.values,
             "uncertainty": {"type": kind, **FAMILIES[kind](market, p)},
+            "size_uncertainty": sizes and {"type": sizes, **SIZE_FAMILIES[sizes](_Sizes(market))},
         }
     )

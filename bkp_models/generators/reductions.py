@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from bkp_models.problem.instance import Instance
-from bkp_models.problem.uncertainty import Norm, Product, Simplex, UncertaintySet
+from bkp_models.problem.uncertainty import Certain, Interval, Norm, Product, Simplex, UncertaintySet
 
 _EPSILON = Fraction(1, 4)
 
@@ -84,6 +84,21 @@ def embed_knapsack(profits: Sequence[int], weights: Sequence[int], limit: int) -
     big, level = sum(profits) + 1, 1 + max(w // v for v, w in zip(profits, weights))
     nominal = [level * v - w for v, w in zip(profits, weights)] + [level * big]
     return _against_one_large_item(profits, big, Simplex(nominal, limit), 0).instance
+
+
+def embed_knapsack_in_sizes(profits: Sequence[int], weights: Sequence[int], limit: int) -> Instance:
+    """Interval sizes at one capacity, where f lies within 1/2 below −(Σ profits + 1) less the knapsack's optimum.
+
+    An item comes before the last one, which the leader dreads, if it is small; so it has its weight as its size.
+    """
+    huge, big = 2 * limit * max(profits) + max(weights) + 1, sum(profits) + 1
+    return Instance(
+        [*weights, 1],
+        [*(-profit for profit in profits), -big],
+        Certain([huge] * len(weights) + [1]),
+        capacity=[limit + 1, limit + 1],
+        size_uncertainty=Interval([*weights, 1], [huge] * len(weights) + [1]),
+    )
 
 
 def _against_one_large_item(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any
 
 from bkp_models.base.errors import InputError, unknown
@@ -13,28 +14,51 @@ from bkp_models.methods.kinds import Method, ScenarioGeneration, SingleLevel, Wh
 from bkp_models.methods.threshold.conflicts import ConflictAdversary
 from bkp_models.methods.threshold.hull import hull_adversary
 from bkp_models.methods.threshold.separable import SeparableAdversary
+from bkp_models.patterns.coupled import FEASIBLE
 from bkp_models.patterns.table import kit_for
-from bkp_models.problem.instance import Instance
-from bkp_models.problem.uncertainty import Hull, Product
+from bkp_models.problem.instance import Instance, has_listed_sizes
+from bkp_models.problem.uncertainty import Hull, Interval, Polytope, Product
 from bkp_models.search.challenge import Adversary
 from bkp_models.search.state import Run
 from bkp_models.solvers.choice import Solver
 
+_LISTED = "fixed or finite sizes"
 _SMALL_HULL = 10  # items; up to here the arrangement in rationals is affordable
 _SEARCHES: dict[str | None, Callable[[Run, Instance], Adversary]] = {
     "separable": SeparableAdversary,
-    "conflicts": ConflictAdversary,
+    "conflicts": lambda run, part: (
+        SeparableAdversary(run, same) if (same := _as_separable(part)) else ConflictAdversary(run, part)
+    ),
     "cells": hull_adversary,
 }
 
 
+def _as_separable(instance: Instance) -> Instance | None:
+    """A polytope with one budget row charges item by item, however it was written."""
+    if not isinstance(instance.uncertainty, Polytope):
+        return None
+    # As in any polytope, a tie that rounding has broken still counts. An optimist would take more for a lead.
+    tariff = instance.uncertainty.as_tariff(Fraction(0 if instance.optimistic else FEASIBLE / 10))
+    return None if tariff is None else instance.replace(uncertainty=tariff)
+
+
 def _by_milp(name: str, formulation: Any) -> Method:
     def adversary(run: Run, instance: Instance) -> Adversary:
-        from bkp_models.methods.milp.adversary import MilpAdversary
+        from bkp_models.methods.milp.windows import milp_adversary
+        from bkp_models.methods.sizes.boxes import BoxAdversary
+        from bkp_models.methods.sizes.polyhedra import PolyhedronAdversary
 
-        return MilpAdversary(run, instance, formulation)
+        if not has_listed_sizes(instance):
+            by_item = isinstance(instance.size_uncertainty, Interval | Product)
+            return (BoxAdversary if by_item else PolyhedronAdversary)(run, instance)
+        return milp_adversary(run, instance, formulation)
 
-    return ScenarioGeneration(name=name, adversary=adversary, formulation=formulation)
+    def fits(instance: Instance) -> bool:
+        return formulation == "kkt" or has_listed_sizes(instance)
+
+    return ScenarioGeneration(
+        name=name, fits=fits, scope=_LISTED, adversary=adversary, formulation=formulation
+    )
 
 
 def fastest(instance: Instance) -> Method:
@@ -42,7 +66,10 @@ def fastest(instance: Instance) -> Method:
     large_hull = (
         isinstance(uncertainty, Hull) and len(uncertainty.vertices) > 1 and len(instance) > _SMALL_HULL
     )
-    names = ["threshold"] if large_hull else ["combinatorial", "threshold", "critical-item"]
+    budget_rows = (
+        isinstance(uncertainty, Polytope) and uncertainty.has_long_rows and not _as_separable(instance)
+    )
+    names = ["combinatorial"] * (not large_hull) + ["threshold"] * (not budget_rows) + ["window", "kkt"]
     return next(METHODS[name] for name in names if METHODS[name].fits(instance))
 
 
@@ -50,28 +77,29 @@ _TABLE = (
     WholeCurve(
         name="combinatorial",
         fits=polynomial.applies,
-        scope=f"certain, finite and interval sets, and hulls of up to {polynomial.MAX_VERTICES} vertices",
+        scope=f"certain, finite and interval sets, and hulls of up to {polynomial.MAX_VERTICES} vertices, "
+        f"with {_LISTED}; and interval sizes if no leader value is negative",
         worst_gain=polynomial.worst_gain,
         shortcut=polynomial.shortcut,
     ),
     ScenarioGeneration(
         name="threshold",
-        fits=lambda instance: kit_for(instance.uncertainty).search is not None,
-        scope="all sets but certain, finite and custom ones",
+        fits=lambda instance: kit_for(instance.uncertainty).search is not None and has_listed_sizes(instance),
+        scope=f"all sets but certain, finite and custom ones, with {_LISTED}",
         adversary=lambda run, part: _SEARCHES[kit_for(part.uncertainty).search](run, part),
     ),
-    *(_by_milp(name, name) for name in ("kkt", "critical-item", "sorting", "kkt-sos1")),
+    *(_by_milp(name, name) for name in ("kkt", "critical-item", "sorting", "window", "kkt-sos1")),
     SingleLevel(name="single-level", generator=fastest),
     ScenarioGeneration(
         name="dp",
-        fits=lambda instance: isinstance(instance.uncertainty, Product),
-        scope="product sets",
+        fits=lambda instance: isinstance(instance.uncertainty, Product) and has_listed_sizes(instance),
+        scope=f"product sets with {_LISTED}",
         adversary=lambda _, part: ProductProgram(part),
     ),
     WholeCurve(
         name="enumerate",
-        fits=lambda instance: len(instance) <= enumeration.MAX_ITEMS,
-        scope=f"at most {enumeration.MAX_ITEMS} items",
+        fits=enumeration.applies,
+        scope=f"at most {enumeration.MAX_ITEMS} items and {enumeration.MAX_SIZE_VECTORS:,} products of sizes",
         worst_gain=enumeration.worst_gain,
     ),
 )
@@ -89,16 +117,16 @@ def method_name(method: Any) -> str:
 
 def method_for(instance: Instance, method: Any, solver: Solver) -> Method:
     name = method_name(method)
-    if callable(method):
-        return _by_milp(name, method)
-    if name == "auto":
+    if method == "auto":
         return fastest(instance)
     if name == "kkt-sos1" and not solver.takes_sos:
         raise InputError(f"kkt-sos1 needs the solver scip or gurobi, since {solver} has no SOS constraints")
-    if not METHODS[name].fits(instance):
+    chosen = _by_milp(name, method) if callable(method) else METHODS[name]
+    if not chosen.fits(instance):
+        sizes = f" and {instance.size_uncertainty.kind} sizes" if instance.size_uncertainty else ""
         fitting = ", ".join(other.name for other in METHODS.values() if other.fits(instance))
         raise InputError(
-            f"the method {name} takes {METHODS[name].scope}, so not this {instance.uncertainty.kind} set "
-            f"of {len(instance)} items. These methods fit: auto, {fitting}"
+            f"the method {name} takes {chosen.scope}, so not this {instance.uncertainty.kind} set "
+            f"of {len(instance)} items{sizes}. These methods fit: auto, {fitting}"
         )
-    return METHODS[name]
+    return chosen

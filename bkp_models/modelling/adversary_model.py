@@ -11,7 +11,7 @@ from bkp_models.methods.milp.adversary import MilpAdversary
 from bkp_models.patterns.set_blocks import add_profits, ball_power
 from bkp_models.patterns.table import opening_replies
 from bkp_models.problem.follower import gain_curve, price_of
-from bkp_models.problem.instance import largest_total
+from bkp_models.problem.instance import has_listed_sizes, largest_total
 from bkp_models.problem.standard_form import parts_of
 from bkp_models.search.challenge import Challenge
 from bkp_models.search.state import Run
@@ -23,10 +23,10 @@ def build_adversary_model(
     run: Run, capacity: float, formulation: str | Follower, nonlinear: bool, refine: bool
 ) -> Any:
     part, *others = parts_of(run.instance)
-    if others:
+    if others or not has_listed_sizes(run.instance):
         raise InputError(
-            "the adversary's model needs one vector of sizes, but these scenarios bring several; "
-            "build it for each group of scenarios that share their sizes"
+            "the adversary's model needs one vector of sizes, but this instance has several; "
+            "build it for each vector that is of interest"
         )
     instance, count = part.instance, len(run.instance)
     adversary = MilpAdversary(run, instance, formulation)

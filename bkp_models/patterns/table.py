@@ -6,6 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
+
+from bkp_models.base.exact import Numbers
 from bkp_models.patterns import set_blocks
 from bkp_models.patterns.base import Realiser
 from bkp_models.patterns.box import BoxRealiser
@@ -15,13 +18,16 @@ from bkp_models.patterns.custom import CustomRealiser
 from bkp_models.patterns.ellipsoid import EllipsoidRealiser
 from bkp_models.patterns.listed import ListedRealiser, ProductRealiser
 from bkp_models.patterns.polyhedral import PolyhedralRealiser
-from bkp_models.problem.follower import Reply, listed_replies, reply_to
-from bkp_models.problem.instance import Instance
+from bkp_models.patterns.sizes import size_realiser
+from bkp_models.problem.follower import Reply, reply_to
+from bkp_models.problem.instance import Instance, has_listed_sizes, size_groups
+from bkp_models.problem.standard_form import parts_of
 from bkp_models.problem.uncertainty import (
     Budgeted,
     Custom,
     Ellipsoid,
     Hull,
+    Interval,
     Listed,
     Polytope,
     Product,
@@ -65,14 +71,23 @@ def realiser_for(instance: Instance) -> Realiser:
 
 
 def opening_replies(instance: Instance) -> list[Reply]:
-    """A reply to start from, for each vector of sizes: all that matters once everything is packed."""
-    uncertainty = instance.uncertainty
-    if isinstance(uncertainty, Listed) and uncertainty.sizes is not None:
-        return list(
-            {tuple(reply.sizes.exact): reply for reply in listed_replies(instance) if reply.sizes}.values()
-        )
-    if uncertainty.example is not None:
-        return [reply_to(instance, uncertainty.example)]
+    """Replies to start from, which hold all that matters once everything is packed.
+
+    They are one for each listed vector of sizes, or else one for the least total size.
+    """
+    sizes, profits = instance.size_uncertainty, instance.uncertainty
+    if has_listed_sizes(instance):
+        return [reply_to(instance, _member(instance, own), a) for a, own in size_groups(instance)]
+    if isinstance(sizes, Interval | Product):
+        return [reply_to(instance, _member(instance, profits), sizes.box[0])]
+    everything = size_realiser(parts_of(instance)[0].instance).bridge(np.ones(len(instance), dtype=bool))
+    assert everything is not None
+    return [everything.small]
+
+
+def _member(instance: Instance, profits: UncertaintySet) -> Numbers:
+    if profits.example is not None:
+        return profits.example
     realiser = realiser_for(instance)
     assert isinstance(realiser, CoupledRealiser)
-    return [realiser.member()]
+    return realiser.member().profits

@@ -21,7 +21,13 @@ def plot_packing(result: Solution | Evaluation, ax: Any = None) -> Any:
     ax, order = axes(ax), np.array(worst.order)
     sizes = np.array(worst.sizes or instance.sizes)[order]
     ratios, packing = np.array(worst.profits)[order] / sizes, np.array(worst.packing)[order]
-    low, high = (end.floats[order] / sizes for end in instance.uncertainty.box)
+    extremes = (
+        [sizes]
+        if instance.size_uncertainty is None
+        else [end.floats[order] for end in instance.size_uncertainty.box]
+    )
+    corners = [end.floats[order] / own for end in instance.uncertainty.box for own in extremes]
+    low, high = np.min(corners, axis=0), np.max(corners, axis=0)
     few, places = len(order) <= MOST_LABELS, np.arange(1, len(order) + 1)
     groups = {
         "packed": (packing == 1, BLUE, "o"),

@@ -9,7 +9,7 @@ import numpy as np
 from bkp_models.api import checked_instance
 from bkp_models.base.errors import InputError
 from bkp_models.plots.canvas import BLUE, GREY, MOST_LABELS, RED, axes, finish, literal
-from bkp_models.problem.instance import Instance, item_names
+from bkp_models.problem.instance import Instance, has_listed_sizes, item_names
 from bkp_models.problem.ratio_ranges import RatioRanges
 from bkp_models.problem.standard_form import parts_of
 
@@ -27,8 +27,8 @@ def precedence_graph(instance: Instance) -> Any:
     part, *others = parts_of(checked_instance(instance))
     if len(instance) > MOST_ITEMS:
         raise InputError(f"the precedence DAG is shown for at most {MOST_ITEMS:,} items")
-    if others:
-        raise InputError("precedence needs one vector of sizes, but these scenarios bring several")
+    if others or not has_listed_sizes(instance):
+        raise InputError("precedence needs one vector of sizes, but this instance has several")
     ranges, items = RatioRanges(part.instance), slice(len(instance))
     return precedence_dag(ranges.lowest[items], ranges.highest[items])
 

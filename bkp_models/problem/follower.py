@@ -2,15 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from bkp_models.base.curve import Curve, Number, lower_envelope
-from bkp_models.base.exact import Numbers, ratio_ranks
-from bkp_models.problem.instance import RESOLUTION, Instance, rounding_error, size_vectors, tie_ranks
+from bkp_models.base.exact import Numbers, decimal_of, ratio_ranks
+from bkp_models.problem.instance import (
+    RESOLUTION,
+    Instance,
+    has_listed_sizes,
+    rounding_error,
+    size_groups,
+    size_vectors,
+    tie_ranks,
+)
 from bkp_models.problem.uncertainty import Listed
 
 _CHEAP_IN_FRACTIONS = 600  # vertices
@@ -46,6 +55,65 @@ class Reply:
             len(self.wanted),
         )
 
+    def steps(self, instance: Instance, exact: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """What fills the capacity in turn: the items, their sizes and their values."""
+        sizes, values = entries(self.sizes or instance.sizes, exact), entries(instance.leader_values, exact)
+        return self.wanted, sizes[self.wanted], values[self.wanted]
+
+    def at(self, instance: Instance, capacity: Number) -> Reply:
+        """A single scenario that is at least as harsh at this capacity."""
+        return self
+
+
+class Bridge(Reply):
+    """Two scenarios with the same profits, under both of which the follower can start with the same `prefix`.
+
+    The sizes that put it first form a convex set, so it can fill any capacity between its two sizes exactly.
+    The curve follows the `small` scenario through the prefix, runs flat, and goes on along the `large` one.
+    """
+
+    def __init__(self, small: Reply, large: Reply, prefix: np.ndarray) -> None:
+        self.small, self.large, self.prefix = small, large, prefix
+        order = np.r_[small.order[prefix[small.order]], large.order[~prefix[large.order]]]
+        super().__init__(order, lambda: small.profits, small.sizes)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Bridge, (self.small, self.large, self.prefix)
+
+    def steps(self, instance: Instance, exact: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The flat piece is a filler of value 0, numbered after the last item."""
+        small, large = (entries(end.sizes or instance.sizes, exact) for end in (self.small, self.large))
+        sizes, values = np.where(self.prefix, small, large), entries(instance.leader_values, exact)
+        filler, place = max((large - small)[self.prefix].sum(), 0 * sizes[0]), int(self.prefix.sum())
+        if not filler:
+            return self.order, sizes[self.order], values[self.order]
+        columns = (self.order, len(sizes)), (sizes[self.order], filler), (values[self.order], 0 * filler)
+        return tuple(np.insert(column, place, own) for column, own in columns)  # type: ignore[return-value]
+
+    def at(self, instance: Instance, capacity: Number) -> Reply:
+        small, large = (entries(end.sizes or instance.sizes, True) for end in (self.small, self.large))
+        start, end = small[self.prefix].sum(), large[self.prefix].sum()
+        capacity = capacity if isinstance(capacity, Fraction) else decimal_of(capacity)
+        if not start < capacity < end:
+            return self.small if capacity <= start else self.large
+        sizes = small + (large - small) * ((capacity - start) / (end - start))
+        return reply_to(instance, self.profits, Numbers.of(sizes))
+
+
+def bridge_between(
+    instance: Instance, profits: Numbers, small: Numbers, large: Numbers, prefix: np.ndarray
+) -> Bridge:
+    return Bridge(reply_to(instance, profits, small), reply_to(instance, profits, large), prefix)
+
+
+def with_ends(replies: Iterable[Reply]) -> list[Reply]:
+    """The replies, and the scenarios at the ends of those that are bridges."""
+    return [
+        own
+        for reply in replies
+        for own in ([reply.small, reply.large, reply] if isinstance(reply, Bridge) else [reply])
+    ]
+
 
 def reply_to(instance: Instance, profits: Numbers, sizes: Numbers | None = None) -> Reply:
     """Dantzig's rule, decided exactly: falling ratio c/a, and ties by the follower's attitude."""
@@ -64,8 +132,9 @@ def listed_replies(instance: Instance) -> list[Reply]:
     """The reply to every scenario of a certain or finite set."""
     listed = instance.uncertainty
     assert isinstance(listed, Listed)
-    sizes = listed.sizes or [None] * len(listed.scenarios)
-    return [reply_to(instance, profits, own) for profits, own in zip(listed.scenarios, sizes)]
+    if listed.sizes is not None:  # in the order of the rows
+        return [reply_to(instance, profits, own) for profits, own in zip(listed.scenarios, listed.sizes)]
+    return [reply_to(instance, row, sizes) for sizes, _ in size_groups(instance) for row in listed.scenarios]
 
 
 def entries(numbers: Numbers, exact: bool) -> np.ndarray:
@@ -74,8 +143,7 @@ def entries(numbers: Numbers, exact: bool) -> np.ndarray:
 
 def gain_curve(instance: Instance, reply: Reply, exact: bool = False) -> Curve:
     """b ↦ d·x(b) under this reply, before the price of capacity."""
-    sizes, values = entries(reply.sizes or instance.sizes, exact), entries(instance.leader_values, exact)
-    return Curve.of_packing(sizes[reply.wanted], values[reply.wanted])
+    return Curve.of_packing(*reply.steps(instance, exact)[1:])
 
 
 def price_of(instance: Instance, exact: bool = False) -> Number:
@@ -97,6 +165,18 @@ def critical_place(sizes: np.ndarray, capacity: float) -> int:
     return min(int(np.cumsum(sizes).searchsorted(capacity)), len(sizes) - 1)
 
 
+def least_parts(sizes: Numbers, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
+    """The least shares of a critical item that are packed and left over, for a capacity in [low, high].
+
+    They are above 0 if the sizes are multiples of one step, and the capacity lies between two of those.
+    """
+    step, low, high = sizes.common_step, low - 4e-15 * high, high + 4e-15 * high
+    between_steps = step and low // step == high // step
+    return (
+        (low % step / sizes.floats, -high % step / sizes.floats) if between_steps else (0 * sizes.floats,) * 2
+    )
+
+
 def packing_of(instance: Instance, reply: Reply, capacity: Number, exact: bool = False) -> np.ndarray:
     sizes = entries(reply.sizes or instance.sizes, exact)[reply.wanted]
     room = capacity - (np.cumsum(sizes) - sizes)
@@ -111,6 +191,8 @@ def gain_floor(instance: Instance) -> Curve:
     If the follower may leave capacity idle, the leader cannot count on any gain.
     """
     values, floor = instance.leader_values.floats, None
+    if not has_listed_sizes(instance):
+        return _floor_between(instance, *(end.floats for end in size_vectors(instance)))
     if not instance.uncertainty.all_positive:
         values = np.minimum(values, 0)
     for sizes in size_vectors(instance):
@@ -119,6 +201,18 @@ def gain_floor(instance: Instance) -> Curve:
         floor = curve if floor is None else floor.minimum(curve)
     assert floor is not None
     return floor
+
+
+def _floor_between(instance: Instance, small: np.ndarray, large: np.ndarray) -> Curve:
+    """The losses come at their least sizes and last until their greatest; the gains come at their greatest."""
+    values = instance.leader_values.floats
+    sizes = np.where(values < 0, small, large)
+    order, losses = np.argsort(values / sizes), int(np.sum(values < 0))
+    filler = (large - sizes).sum()
+    return in_range(
+        instance,
+        Curve.of_packing(np.insert(sizes[order], losses, filler), np.insert(values[order], losses, 0)),
+    )
 
 
 def follower_keys(instance: Instance, ranks: np.ndarray, items: np.ndarray | None = None) -> np.ndarray:

@@ -14,7 +14,8 @@ import numpy as np
 from bkp_models.base.containers import Labels, as_list, labels_of
 from bkp_models.base.errors import InputError, brief, unknown
 from bkp_models.base.exact import Numbers, parse_number, ratio_ranks, to_json
-from bkp_models.problem.uncertainty import Listed, UncertaintySet, arguments_for, set_from_dict
+from bkp_models.problem.sizes import check_pairing
+from bkp_models.problem.uncertainty import Finite, Listed, UncertaintySet, arguments_for, set_from_dict
 from bkp_models.problem.uncertainty.base import ItemReader, non_negative
 
 FORMAT = "bkp/1"
@@ -25,7 +26,8 @@ RESOLUTION = 1e-9  # of Σ|leader values|: values closer than this are not told 
 class Instance:
     """The leader maximises f(b) = min over c in the set of d·x(b, c) − price·b, for b in a range.
 
-    Here x(b, c) is the follower's best packing of capacity b under the profits c. An instance
+    Here x(b, c) is the follower's best packing of capacity b under the profits c. With a
+    `size_uncertainty` the adversary picks the sizes too, and `sizes` are the nominal ones. An instance
     is immutable; `replace` gives a changed copy.
     """
 
@@ -37,6 +39,7 @@ class Instance:
     follower: str
     items: tuple[str, ...] | None
     name: str | None
+    size_uncertainty: UncertaintySet | None
 
     def __init__(
         self,
@@ -49,6 +52,7 @@ class Instance:
         follower: str = "pessimistic",
         items: Any = None,
         name: str | None = None,
+        size_uncertainty: UncertaintySet | None = None,
     ) -> None:
         read = ItemReader()
         names = _names(items, sizes, read)
@@ -56,6 +60,12 @@ class Instance:
             sizes = read.positive(sizes, "sizes")
             leader_values = read.vector(leader_values, "leader_values")
         uncertainty = _fitted(uncertainty, "uncertainty", read)
+        if size_uncertainty is not None:
+            size_uncertainty = _fitted(size_uncertainty, "size_uncertainty", read)
+            with naming_items(names):
+                check_pairing(size_uncertainty, uncertainty, follower == "optimistic")
+        if capacity is None:
+            total = sizes.total() if size_uncertainty is None else size_uncertainty.largest_total()
         if names is None and read.labels is not None and not read.labels.incidental:
             names = read.labels.names
         if names is not None and len(names) != len(sizes):
@@ -68,11 +78,12 @@ class Instance:
             sizes=sizes,
             leader_values=leader_values,
             uncertainty=uncertainty,
-            capacity=Numbers.of([Fraction(0), sizes.total()]) if capacity is None else _range(capacity),
+            capacity=Numbers.of([Fraction(0), total]) if capacity is None else _range(capacity),
             capacity_price=parse_number(capacity_price, "capacity_price"),
             follower=follower,
             items=names,
             name=name,
+            size_uncertainty=size_uncertainty,
             _default_range=capacity is None,
         )
 
@@ -87,6 +98,10 @@ class Instance:
         arguments = arguments_for(cls, data, "the instance", also=["format"])
         with naming_items(arguments.get("items")):
             arguments["uncertainty"] = set_from_dict(arguments["uncertainty"])
+            if arguments.get("size_uncertainty") is not None:
+                arguments["size_uncertainty"] = set_from_dict(
+                    arguments["size_uncertainty"], "size_uncertainty"
+                )
         return cls(**arguments)
 
     def to_dict(self) -> dict[str, Any]:
@@ -101,6 +116,7 @@ class Instance:
             "capacity_price": to_json(self.capacity_price),
             "follower": self.follower,
             "uncertainty": self.uncertainty.to_dict(),
+            "size_uncertainty": self.size_uncertainty and self.size_uncertainty.to_dict(),
         }
         return {key: value for key, value in fields.items() if value is not None}
 
@@ -114,6 +130,13 @@ class Instance:
     @property
     def optimistic(self) -> bool:
         return self.follower == "optimistic"
+
+    @cached_property
+    def _largest_total(self) -> float:
+        if has_listed_sizes(self):
+            return float(max(sizes.floats.sum() for sizes in size_vectors(self)))
+        assert self.size_uncertainty is not None
+        return float(self.size_uncertainty.largest_total())
 
     @cached_property
     def _tie_ranks(self) -> np.ndarray:
@@ -148,15 +171,35 @@ def tie_ranks(instance: Instance, sizes: Numbers | None = None) -> np.ndarray:
     return instance._tie_ranks if sizes is None else instance._tie_ranks_for(sizes)
 
 
+def has_listed_sizes(instance: Instance) -> bool:
+    """Whether the sizes are fixed, or one of a few vectors. Each of those makes an instance like any other."""
+    return instance.size_uncertainty is None or isinstance(instance.size_uncertainty, Listed)
+
+
 def size_vectors(instance: Instance) -> tuple[Numbers, ...]:
-    """The item sizes that can occur: the instance's own, unless its scenarios bring theirs."""
+    """The item sizes that can occur if they are listed, and else their lower and upper bounds."""
+    if (given := instance.size_uncertainty) is not None:
+        return given.scenarios if isinstance(given, Listed) else given.box
     own = instance.uncertainty.sizes if isinstance(instance.uncertainty, Listed) else None
     return own or (instance.sizes,)
 
 
+def size_groups(instance: Instance) -> list[tuple[Numbers | None, UncertaintySet]]:
+    """Each listed vector of sizes, or None for the instance's own, with the profits that go with it."""
+    profits = instance.uncertainty
+    if isinstance(instance.size_uncertainty, Listed):
+        return [(sizes, profits) for sizes in instance.size_uncertainty.scenarios]
+    if not isinstance(profits, Listed) or profits.sizes is None:
+        return [(None, profits)]
+    groups: dict[tuple, tuple[Numbers, list[Numbers]]] = {}
+    for row, sizes in zip(profits.scenarios, profits.sizes):
+        groups.setdefault(tuple(sizes.exact), (sizes, []))[1].append(row)
+    return [(sizes, Finite(rows)) for sizes, rows in groups.values()]
+
+
 def largest_total(instance: Instance) -> float:
     """Capacity beyond this is never used."""
-    return float(max(sizes.floats.sum() for sizes in size_vectors(instance)))
+    return instance._largest_total
 
 
 def value_scale(instance: Instance) -> float:
@@ -167,7 +210,12 @@ def value_scale(instance: Instance) -> float:
 def rounding_error(instance: Instance) -> float:
     """What rounding a capacity to a float can change in f, relative to Σ|d|."""
     values = np.abs(instance.leader_values.floats)
-    worst = max((values / sizes.floats).max() * sizes.floats.sum() for sizes in size_vectors(instance))
+    if has_listed_sizes(instance):
+        worst = max((values / sizes.floats).max() * sizes.floats.sum() for sizes in size_vectors(instance))
+    else:
+        worst = (values / size_vectors(instance)[0].floats).max() * min(
+            instance.capacity[1], largest_total(instance)
+        )
     return float(4e-16 * worst / (value_scale(instance) or 1))
 
 

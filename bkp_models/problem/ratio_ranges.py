@@ -40,6 +40,12 @@ class RatioRanges:
             return np.clip(left, self.low, self.high), np.clip(right, self.low, self.high)
         return np.clip(left, self.low, self.centres), np.clip(right, self.centres, self.high)
 
+    def needed_positions(self, left: float, right: float) -> tuple[np.ndarray, np.ndarray]:
+        """The same, as positions in the whole ranges."""
+        widths, (low, high) = self.high - self.low, self.needed(left, right)
+        movable, divisors = widths > 0, np.where(widths > 0, widths, 1)
+        return (low - self.low) / divisors, np.where(movable, (high - self.low) / divisors, 1)
+
     def rough_bound(self, values: np.ndarray, low: float, high: float, left: float, right: float) -> float:
         """The least value for λ in [left, right], if every item that can reach it may go either way."""
         full, sizes = self.low > right + 1e-15, self._sizes

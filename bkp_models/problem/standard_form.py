@@ -2,12 +2,12 @@
 
 Scenarios with their own sizes give one part for each vector of sizes. Where a profit can be 0 or less,
 a part has one more item, *idle capacity*: profit 0, leader value 0, and room for any capacity that
-matters. f is the least of the parts' own. The searches see only parts, and users never see one.
+matters. Sizes that are not listed stay uncertain, with one part for each listed vector of profits.
+f is the least of the parts' own. The searches see only parts, and users never see one.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -15,8 +15,8 @@ import numpy as np
 
 from bkp_models.base.exact import Numbers
 from bkp_models.problem.follower import Reply
-from bkp_models.problem.instance import Instance, size_vectors
-from bkp_models.problem.uncertainty import Finite, UncertaintySet
+from bkp_models.problem.instance import Instance, has_listed_sizes, size_groups, size_vectors
+from bkp_models.problem.uncertainty import Certain, Finite, UncertaintySet
 
 
 @dataclass(frozen=True)
@@ -35,29 +35,32 @@ class Part:
 
 
 def parts_of(instance: Instance) -> list[Part]:
-    if instance.uncertainty.all_positive:
-        return [_part(instance, sizes, profits) for sizes, profits in _groups(instance)]
-    room = max(sizes.total() for sizes in size_vectors(instance))
-    return [_part(instance, sizes, profits, room) for sizes, profits in _groups(instance)]
+    if not has_listed_sizes(instance):
+        if not isinstance(instance.uncertainty, Finite):
+            return [Part(instance, None, False)]
+        return [
+            Part(instance.replace(uncertainty=Certain(row)), None, False)
+            for row in instance.uncertainty.scenarios
+        ]
+    room = (
+        None if instance.uncertainty.all_positive else max(sizes.total() for sizes in size_vectors(instance))
+    )
+    return [with_sizes(instance, sizes, profits, room) for sizes, profits in size_groups(instance)]
 
 
-def _groups(instance: Instance) -> Iterable[tuple[Numbers | None, UncertaintySet]]:
-    """Each vector of sizes, with the profits that go with it."""
-    finite = instance.uncertainty
-    if not isinstance(finite, Finite) or finite.sizes is None:
-        return [(None, finite)]
-    groups: dict[tuple, tuple[Numbers, list[Numbers]]] = {}
-    for profits, sizes in zip(finite.scenarios, finite.sizes):
-        groups.setdefault(tuple(sizes.exact), (sizes, []))[1].append(profits)
-    return [(sizes, Finite(rows)) for sizes, rows in groups.values()]
-
-
-def _part(
+def with_sizes(
     whole: Instance, sizes: Numbers | None, profits: UncertaintySet, room: Fraction | None = None
 ) -> Part:
+    """The part for one vector of sizes. It gets an idle item if there is `room` to fill."""
     if room is None:
         same = sizes is None
-        instance = whole if same else whole.replace(sizes=sizes, uncertainty=profits, capacity=whole.capacity)
+        instance = (
+            whole
+            if same
+            else whole.replace(
+                sizes=sizes, uncertainty=profits, capacity=whole.capacity, size_uncertainty=None
+            )
+        )
         return Part(instance, sizes, False)
     padded = Instance(
         (sizes or whole.sizes).appended(room * 9 / 8),  # so that rounding never fills it

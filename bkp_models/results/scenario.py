@@ -23,7 +23,7 @@ class Scenario:
     """A member of the set, and the order in which the follower packs the items under it.
 
     `exact_profits` holds, by item, the profits that no float spells: a tie such as 7/3 must survive
-    being saved. Only a worst case has a `packing`, and only some finite sets give `sizes`.
+    being saved. Only a worst case has a `packing`. `sizes` and `exact_sizes` are there if sizes are uncertain.
     """
 
     profits: list[float]
@@ -31,11 +31,14 @@ class Scenario:
     packing: list[float] | None = None
     sizes: list[float] | None = None
     exact_profits: Mapping[int, Fraction] = field(default_factory=dict, repr=False)
+    exact_sizes: Mapping[int, Fraction] = field(default_factory=dict, repr=False)
 
     def exact(self) -> Numbers:
-        """The profits in rationals. An exact entry counts only if it rounds to the float beside it."""
-        known = {i: x for i, x in self.exact_profits.items() if self.profits[i : i + 1] == [float(x)]}
-        return Numbers(np.array(self.profits, dtype=float), known)
+        """The profits in rationals."""
+        return _in_rationals(self.profits, self.exact_profits)
+
+    def sizes_in_rationals(self) -> Numbers | None:
+        return None if self.sizes is None else _in_rationals(self.sizes, self.exact_sizes)
 
     def to_dict(self) -> dict[str, Any]:
         lists: dict[str, Any] = {
@@ -45,10 +48,9 @@ class Scenario:
             "sizes": self.sizes,
         }
         data: dict[str, Any] = {key: list(value) for key, value in lists.items() if value is not None}
-        if self.exact_profits:
-            data["exact_profits"] = dict(
-                zip(map(str, self.exact_profits), once_each(str, self.exact_profits.values()))
-            )
+        for key, exact in (("exact_profits", self.exact_profits), ("exact_sizes", self.exact_sizes)):
+            if exact:
+                data[key] = dict(zip(map(str, exact), once_each(str, exact.values())))
         return data
 
     @classmethod
@@ -57,16 +59,50 @@ class Scenario:
         order = as_list(data["order"], f"{where}.order")
         if any(type(item) is not int for item in order):
             raise InputError(f"{where}.order must hold item indices")
-        exact = data.get("exact_profits", {})
-        if not isinstance(exact, Mapping) or not all(str(i).isdecimal() and len(str(i)) < 10 for i in exact):
-            raise InputError(f"{where}.exact_profits must map item indices to numbers")
         profits = Numbers.parse(data["profits"], f"{where}.profits")
         packing, sizes = (
             None if data.get(key) is None else finite_floats(data[key], f"{where}.{key}")
             for key in ("packing", "sizes")
         )
-        exact = {int(i): parse_number(x, f"{where}.exact_profits") for i, x in exact.items()}
-        return cls(list(profits), order, packing, sizes, exact | unspelt(profits))
+        exact_profits, exact_sizes = (
+            _by_item(data.get(key, {}), f"{where}.{key}") for key in ("exact_profits", "exact_sizes")
+        )
+        return cls(list(profits), order, packing, sizes, exact_profits | unspelt(profits), exact_sizes)
+
+
+@dataclass(frozen=True)
+class Bridge:
+    """Two of a result's `scenarios`, by index, that have the same profits and can both start with these `items`.
+
+    Every capacity between the items' total sizes in the two is then worth at most the items' leader values.
+    """
+
+    scenarios: tuple[int, int]
+    items: list[int]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"scenarios": list(self.scenarios), "items": list(self.items)}
+
+    @classmethod
+    def from_dict(cls, data: Any, where: str) -> Bridge:
+        require_fields(data, where, "scenarios", "items")
+        pair, items = (as_list(data[key], f"{where}.{key}") for key in ("scenarios", "items"))
+        if len(pair) != 2 or any(type(index) is not int for index in (*pair, *items)):
+            raise InputError(f"{where} must hold the indices of two scenarios and of some items")
+        return cls((pair[0], pair[1]), items)
+
+
+def _in_rationals(floats: list[float], exact: Mapping[int, Fraction]) -> Numbers:
+    """An exact entry counts only if it rounds to the float beside it."""
+    return Numbers(
+        np.array(floats, dtype=float), {i: x for i, x in exact.items() if floats[i : i + 1] == [float(x)]}
+    )
+
+
+def _by_item(exact: Any, where: str) -> dict[int, Fraction]:
+    if not isinstance(exact, Mapping) or not all(str(i).isdecimal() and len(str(i)) < 10 for i in exact):
+        raise InputError(f"{where} must map item indices to numbers")
+    return {int(i): parse_number(x, where) for i, x in exact.items()}
 
 
 def idle_capacity(instance: Instance, worst: Scenario, capacity: float) -> float:

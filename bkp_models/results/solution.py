@@ -15,6 +15,7 @@ from bkp_models.problem.instance import Instance, value_scale
 from bkp_models.results.display import Displayed, Summary, abridged, shown
 from bkp_models.results.scenario import (
     WORST_CASE_COLUMNS,
+    Bridge,
     Scenario,
     finite_floats,
     idle_capacity,
@@ -50,6 +51,9 @@ class Solution(Displayed):
     gap: float = field(default=DEFAULT_GAP, repr=False)
     nodes: int = field(default=0, repr=False)
     instance: Instance | None = field(default=None, repr=False, compare=False)
+    bridges: list[Bridge] | None = field(
+        default=None, repr=False
+    )  # between scenarios, if sizes are uncertain
 
     def to_dict(self) -> dict[str, Any]:
         data: dict[str, Any] = {
@@ -64,6 +68,8 @@ class Solution(Displayed):
             data["scenarios_omitted"] = f"they would hold more than {MAX_SCENARIO_NUMBERS:,} numbers"
         else:
             data["scenarios"] = [scenario.to_dict() for scenario in self.scenarios]
+        if self.bridges is not None:
+            data["bridges"] = [bridge.to_dict() for bridge in self.bridges]
         return data | {key: getattr(self, key) for key in ("method", "iterations", "seconds", "gap", "nodes")}
 
     def _summary(self) -> Summary:
@@ -96,6 +102,11 @@ class Solution(Displayed):
             listed = as_list(data.get("scenarios", []), "scenarios")
             scenarios = [Scenario.from_dict(entry, f"scenarios[{s}]") for s, entry in enumerate(listed)]
 
+        bridges = None
+        if "bridges" in data:
+            listed = as_list(data["bridges"], "bridges")
+            bridges = [Bridge.from_dict(entry, f"bridges[{j}]") for j, entry in enumerate(listed)]
+
         def number(key: str, default: float = 0) -> float:
             return finite_floats([data.get(key, default)], key)[0]
 
@@ -111,6 +122,7 @@ class Solution(Displayed):
             seconds=number("seconds"),
             gap=number("gap", DEFAULT_GAP),
             nodes=int(number("nodes")),
+            bridges=bridges,
         )
 
 
@@ -180,6 +192,8 @@ def _with_worst_case(result: Solution | Evaluation, facts: list[tuple[str, str]]
         return Summary(facts)
     if result.instance.name:
         facts.insert(0, ("Instance", shown(result.instance.name)))
+    if (sizes := result.instance.size_uncertainty) is not None:
+        facts.append(("Sizes", f"uncertain ({sizes.kind}); the table has those of its case"))
     if idle := idle_capacity(result.instance, result.worst_case, result.capacity):
         facts.append(("Idle capacity", f"{shown(idle)} in the case below; the follower wants no more items"))
     rows = worst_case_rows(result.instance, result.worst_case)

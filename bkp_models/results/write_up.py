@@ -5,10 +5,13 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from bkp_models.base.curve import Curve, Number
 from bkp_models.base.exact import decimal_of
 from bkp_models.base.limits import Status
 from bkp_models.patterns.table import opening_replies
+from bkp_models.problem import follower
 from bkp_models.problem.follower import (
     Reply,
     entries,
@@ -17,9 +20,10 @@ from bkp_models.problem.follower import (
     net_curve,
     packing_of,
     price_of,
+    with_ends,
 )
 from bkp_models.problem.instance import RESOLUTION, Instance, resolution, value_scale
-from bkp_models.results.scenario import Scenario, unspelt
+from bkp_models.results.scenario import Bridge, Scenario, unspelt
 from bkp_models.results.solution import MAX_SCENARIO_NUMBERS, Solution, ValueFunction
 from bkp_models.search.covering import needed
 from bkp_models.search.state import DEFAULT_GAP, Run, Standing, spread_too_wide
@@ -41,13 +45,15 @@ def conclude(run: Run, status: Status, method: str) -> Solution:
     if standing.exact:
         standing = _at_a_float(run, standing, curves)
     worst = min(range(len(curves)), key=lambda s: curves[s](standing.capacity))
+    scenarios, bridges = proof_of(instance, standing, curves)
     return Solution(
         status=status,
         capacity=float(standing.capacity),
         value=float(standing.value) + 0.0,  # never −0.0
         upper_bound=float(standing.upper_bound) + 0.0,
         worst_case=worst_case_at(instance, standing.replies[worst], standing.capacity, standing.exact),
-        scenarios=proof_of(instance, standing, curves),
+        scenarios=scenarios,
+        bridges=None if instance.size_uncertainty is None else bridges,
         method=method,
         iterations=run.rounds,
         seconds=0.0,
@@ -65,7 +71,7 @@ def traced_function(run: Run, status: Status) -> ValueFunction:
     standing = replace(standing, upper_bound=curve.peak()[1])
     vertices = [(float(b), float(value) + 0.0) for b, value in zip(curve.capacities, curve.values)]
     return ValueFunction(
-        status, vertices, proof_of(instance, standing, net_curves(instance, standing)) or [], instance
+        status, vertices, proof_of(instance, standing, net_curves(instance, standing))[0] or [], instance
     )
 
 
@@ -73,26 +79,39 @@ def net_curves(instance: Instance, standing: Standing) -> list[Curve]:
     return [net_curve(instance, reply, standing.exact) for reply in standing.replies]
 
 
-def proof_of(instance: Instance, standing: Standing, curves: list[Curve]) -> list[Scenario] | None:
-    """The scenarios needed for the upper bound, or None if they would be too many numbers."""
+def proof_of(
+    instance: Instance, standing: Standing, curves: list[Curve]
+) -> tuple[list[Scenario] | None, list[Bridge]]:
+    """The scenarios needed for the upper bound, or None if they would be too many numbers; and their bridges."""
     # A scenario that lowers the peak by less than `verify` can tell is not needed.
     if standing.exact:
         level = standing.upper_bound + decimal_of(RESOLUTION * value_scale(instance) / 2)
     else:
         level = standing.upper_bound + resolution(instance) / 2 + 1e-14 * abs(standing.upper_bound)
-    replies = [standing.replies[s] for s in needed(curves, level)]
+    chosen = [standing.replies[s] for s in needed(curves, level)]
+    replies = [reply for reply in dict.fromkeys(with_ends(chosen)) if not isinstance(reply, follower.Bridge)]
     if sum(len(instance) * (2 if reply.sizes is None else 3) for reply in replies) > MAX_SCENARIO_NUMBERS:
-        return None
-    return [scenario_of(reply) for reply in replies]
+        return None, []
+    bridges = [
+        Bridge(
+            (replies.index(reply.small), replies.index(reply.large)), np.flatnonzero(reply.prefix).tolist()
+        )
+        for reply in chosen
+        if isinstance(reply, follower.Bridge)
+    ]
+    return [scenario_of(reply) for reply in replies], bridges
 
 
 def worst_case_at(instance: Instance, reply: Reply, capacity: Number, exact: bool = False) -> Scenario:
+    reply = reply.at(instance, capacity)
     return replace(scenario_of(reply), packing=packing_of(instance, reply, capacity, exact).tolist())
 
 
 def scenario_of(reply: Reply) -> Scenario:
-    sizes = None if reply.sizes is None else list(reply.sizes)
-    return Scenario(list(reply.profits), reply.order.tolist(), None, sizes, unspelt(reply.profits))
+    sizes, exact_sizes = (None, {}) if reply.sizes is None else (list(reply.sizes), unspelt(reply.sizes))
+    return Scenario(
+        list(reply.profits), reply.order.tolist(), None, sizes, unspelt(reply.profits), exact_sizes
+    )
 
 
 def _at_a_float(run: Run, standing: Standing, curves: list[Curve]) -> Standing:

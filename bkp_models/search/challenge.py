@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from typing import Protocol
 
@@ -26,6 +27,7 @@ class Challenge:
         *,
         slope: float = 0.0,
         tolerance: float = 0.0,
+        goal: float = 0.0,
         exhaustive: bool = False,
         attained: bool = True,
     ) -> None:
@@ -34,28 +36,31 @@ class Challenge:
         self.attained = attained  # whether the known reply is one of this instance's
         self.resolution = resolution(instance) / 2
         self.tolerance = max(tolerance, self.resolution)
+        self.goal = min(max(goal, self.resolution), self.tolerance)  # the tolerance of the last rung
         self.item_values = instance.leader_values.floats - slope * instance.sizes.floats
         self.replies: list[Reply] = []
         self.closed = False
-        self._first_cutoff, self._bound = self.cutoff, -math.inf
+        self._known, self._bound = value, -math.inf
+        self._rung = self._wanted = self.tolerance
 
     def posed_to(self, part: Instance, high: float, attained: bool) -> Challenge:
         """The same question, about a part of the instance."""
-        inner = Challenge(
-            part,
-            self.low,
-            high,
-            self.value,
-            slope=self.slope,
-            exhaustive=self.exhaustive,
-            attained=attained and self.attained,
-        )
-        inner.resolution, inner.tolerance, inner._first_cutoff = (
-            self.resolution,
-            self.tolerance,
-            self._first_cutoff,
-        )
+        inner = copy.copy(self)
+        inner.instance, inner.high, inner.attained = part, high, attained and self.attained
+        inner.item_values = part.leader_values.floats - self.slope * part.sizes.floats
+        inner.replies, inner._bound = [], -math.inf
         return inner
+
+    def skip_to_last_rung(self) -> None:
+        """For an adversary who proves bounds as he goes, and would only start anew on each rung."""
+        self.tolerance = self._wanted = self.goal
+
+    def return_to_rung(self) -> None:
+        self.tolerance = self._rung
+
+    def welcome_any_reply(self) -> None:
+        """For an adversary to whom this rung is as much work as the last: he may stop at a smaller gain."""
+        self._wanted = self.goal
 
     @property
     def cutoff(self) -> float:
@@ -69,7 +74,7 @@ class Challenge:
     @property
     def may_stop(self) -> bool:
         """Whether a reply beats the one that was known by more than the tolerance."""
-        return self.value < self._first_cutoff and not self.exhaustive
+        return self.value < self._known - self._wanted and not self.exhaustive
 
     @property
     def bound(self) -> float:

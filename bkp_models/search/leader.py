@@ -16,7 +16,15 @@ from collections.abc import Iterable, Sequence
 from bkp_models.base.curve import Curve
 from bkp_models.base.errors import SolverError
 from bkp_models.base.limits import checkpoint
-from bkp_models.problem.follower import Reply, envelope_of, gain_curve, gain_floor, in_range, price_of
+from bkp_models.problem.follower import (
+    Reply,
+    envelope_of,
+    gain_curve,
+    gain_floor,
+    in_range,
+    price_of,
+    with_ends,
+)
 from bkp_models.problem.instance import largest_total, resolution
 from bkp_models.search.challenge import Adversary, Challenge
 from bkp_models.search.state import Run, Standing
@@ -56,15 +64,20 @@ class Leader:
                     return
                 self.probe(self.capacity, exhaustive=True)
                 continue
-            last_rung = max(0.9 * allowed * self.run.is_loose, upper_bound - self.run.enough)
+            last_rung = self._last_rung(upper_bound)
             challenge = self.probe(candidate, max(share * gap * (share * gap > allowed), last_rung), single)
             share = SHARE if challenge.replies else share**2  # a peak that stands is likely the optimum
+
+    def _last_rung(self, upper_bound: float) -> float:
+        """A round that is closed to this tolerance ends the solve."""
+        return max(0.9 * self.run.allowed_gap if self.run.is_loose else 0.0, upper_bound - self.run.enough)
 
     def probe(self, capacity: float, tolerance: float = 0.0, exhaustive: bool = False) -> Challenge:
         """Ask the adversary about one capacity, and move both bounds."""
         known, filled = float(self.envelope(capacity)), min(capacity, self._total)
+        goal = self._last_rung(known - self.price * capacity)
         challenge = Challenge(
-            self.instance, filled, filled, known, tolerance=tolerance, exhaustive=exhaustive
+            self.instance, filled, filled, known, tolerance=tolerance, goal=goal, exhaustive=exhaustive
         )
         try:
             self._ask(challenge)
@@ -104,7 +117,7 @@ class Leader:
             raise SolverError("the adversary's search ended with neither a reply nor a proof")
 
     def _learn(self, replies: Iterable[Reply]) -> None:
-        for reply in replies:
+        for reply in with_ends(replies):
             self.envelope = self.envelope.minimum(self._curve(reply))
             self.replies.append(reply)
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from bkp_models.base.curve import Curve, lower_envelope
 from bkp_models.problem.follower import Reply, in_range
-from bkp_models.problem.instance import Instance
+from bkp_models.problem.instance import Instance, largest_total
 from bkp_models.problem.standard_form import parts_of
 from bkp_models.search.challenge import Adversary, Challenge
 
@@ -38,7 +38,7 @@ class PartwiseAdversary:
             return self._parts[0][1].answer(challenge)
         bounds = [-math.inf] * len(self._parts)
         for j, (part, adversary) in enumerate(self._parts):
-            total = float(part.instance.sizes.floats.sum())
+            total = largest_total(part.instance)
             if challenge.low >= total:  # everything is packed, as under the part's opening reply
                 bounds[j] = math.inf
                 continue

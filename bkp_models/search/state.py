@@ -43,6 +43,7 @@ class Run:
     observer: Callable[[Run], object] | None = None
     known_replies: Sequence[Reply] = ()  # for the leader's loop to start from
     enough: float = math.inf  # the leader's loop may end once it has proven this value
+    second_opinion: bool = False  # it checks another method, so one solve of each MILP will do
     standing: Standing | None = None
     rounds: int = 0
     nodes: int = 0

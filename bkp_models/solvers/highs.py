@@ -25,6 +25,10 @@ _VERDICTS: dict[object, Verdict] = {
 _HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
 
 
+# On the package's own models, strong branching and a large pool of cuts cost more than they save.
+_FEW_CUTS = {"mip_pscost_minreliable": 0, "mip_pool_soft_limit": 1, "mip_lp_age_limit": 1}
+
+
 def options_for(settings: Settings) -> dict[str, Any]:
     return {
         "threads": 1,
@@ -58,6 +62,7 @@ def run(program: Program, settings: Settings) -> Outcome:
         settings
     )
     options |= {"time_limit": settings.seconds, "small_matrix_value": 1e-12}
+    options |= _FEW_CUTS
     if not is_mip:
         options["primal_feasibility_tolerance"] /= 10
     if log := settings.log:

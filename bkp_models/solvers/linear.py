@@ -9,6 +9,7 @@ import numpy as np
 
 from bkp_models.base.errors import SolverError
 from bkp_models.base.limits import checkpoint, off_the_users_thread
+from bkp_models.solvers.program import Program
 
 _OPTIONS = {
     "output_flag": False,
@@ -43,13 +44,31 @@ class LinearProgram:
         self._all = np.arange(len(costs), dtype=np.int32)
         self.lower, self.upper = np.array(lower, float), np.array(upper, float)
         self._highs.addVars(len(costs), self.lower, self.upper)
+        self.costs = np.zeros(len(costs))
         self.set_costs(costs)
         self._rows, self._columns, self._entries = np.empty(0, int), np.empty(0, int), np.empty(0)
         self.row_lower, self.row_upper = np.empty(0), np.empty(0)
 
+    @classmethod
+    def of(cls, program: Program) -> LinearProgram:
+        """The program's LP relaxation."""
+        relaxation = cls(program.costs, program.lower, program.upper)
+        rows = np.repeat(np.arange(len(program.row_lower)), np.diff(program.starts))
+        relaxation._append(rows, program.columns, program.entries, program.row_lower, program.row_upper)
+        return relaxation
+
+    def set_first_entries(self, rows: np.ndarray, entries: np.ndarray) -> None:
+        """Change the entry that came first in each of these rows."""
+        places = self._rows.searchsorted(rows)
+        entries = np.where(np.abs(entries) > 1e-11, entries, 0)
+        for j in np.flatnonzero(self._entries[places] != entries).tolist():
+            self._highs.changeCoeff(int(rows[j]), int(self._columns[places[j]]), float(entries[j]))
+        self._entries[places] = entries
+
     def set_costs(self, costs: np.ndarray) -> None:
-        self.costs = np.array(costs, float)
-        self._highs.changeColsCost(len(self._all), self._all, self.costs)
+        if not np.array_equal(costs, self.costs):
+            self.costs = np.array(costs, float)
+            self._highs.changeColsCost(len(self._all), self._all, self.costs)
 
     def set_bounds(self, lower: np.ndarray, upper: np.ndarray) -> None:
         changed = self._all[(lower != self.lower) | (upper != self.upper)]
@@ -63,10 +82,22 @@ class LinearProgram:
 
     def add_rows(self, matrix: np.ndarray, lower: Any, upper: Any) -> np.ndarray:
         """Append the rows of a dense matrix, and return their indices."""
-        count, first = len(matrix), len(self.row_lower)
         rows, columns = np.nonzero(matrix)
-        entries = matrix[rows, columns].astype(float)
-        lower, upper = np.full(count, lower, float), np.full(count, upper, float)
+        limits = np.full(len(matrix), lower, float), np.full(len(matrix), upper, float)
+        return self._append(rows, columns, matrix[rows, columns].astype(float), *limits)
+
+    def add_sparse_rows(
+        self, columns: np.ndarray, entries: np.ndarray, lower: float, upper: float
+    ) -> np.ndarray:
+        """Append rows that all have the same number of entries, and return their indices."""
+        count, width = columns.shape
+        limits = np.full(count, lower, float), np.full(count, upper, float)
+        return self._append(np.repeat(np.arange(count), width), columns.ravel(), entries.ravel(), *limits)
+
+    def _append(
+        self, rows: np.ndarray, columns: np.ndarray, entries: np.ndarray, lower: np.ndarray, upper: np.ndarray
+    ) -> np.ndarray:
+        count, first = len(lower), len(self.row_lower)
         starts = np.searchsorted(rows, np.arange(count)).astype(np.int32)
         self._highs.addRows(count, lower, upper, len(entries), starts, columns.astype(np.int32), entries)
         if self._highs.getNumRow() != first + count:
@@ -79,7 +110,7 @@ class LinearProgram:
         return np.arange(first, first + count)
 
     def solve(self) -> Optimum:
-        """The optimum of a program that is known to be feasible and has only bounded variables."""
+        """The optimum of a program that is known to have one."""
         for retry in (None, *_RETRIES):
             if self._run(retry) == self._statuses.kOptimal:
                 optimum = self._read()
@@ -131,7 +162,9 @@ class LinearProgram:
         open_ended = np.isinf(limits)
         duals[open_ended], limits[open_ended] = 0, 0
         reduced = self.costs - np.bincount(self._columns, self._entries * duals[self._rows], len(point))
-        bound = duals @ limits + reduced @ np.where(reduced > 0, self.lower, self.upper)
+        ends = np.where(reduced > 0, self.lower, self.upper)
+        # A variable without a bound, which only a Custom rule can bring, has a reduced cost of 0 but for rounding.
+        bound = duals @ limits + reduced @ np.where(np.isinf(ends) & (np.abs(reduced) <= 1e-9), point, ends)
         return Optimum(point, float(self.costs @ point), float(bound), duals, reduced)
 
     def _violation(self, point: np.ndarray) -> float:

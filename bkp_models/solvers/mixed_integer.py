@@ -57,8 +57,28 @@ def solve_program(
             return replace(min(solved, key=lambda answer: answer.bound), nodes=nodes)
         if not solved and len(answers) >= 2 and not (feasible or at_most < np.inf):
             return Outcome(_without_optimum(program, solver, answers), nodes=nodes)
-    complaints += [f"it says {answer.verdict}" for answer in answers]
-    raise SolverError(
+    raise _no_answer(solver, complaints + [f"it says {answer.verdict}" for answer in answers])
+
+
+def solve_once(program: Program, solver: Solver, gap: float, at_most: float, confirming: bool) -> Outcome:
+    """One answer that stands up to checking, for a caller who asks again, `confirming`, before relying on it."""
+    complaints = []
+    for tolerance, presolve in ATTEMPTS[confirming:]:
+        try:
+            outcome = _attempt(program, solver, Settings(gap, tolerance, presolve), at_most, polish=False)
+            if outcome.verdict != "optimal" and at_most < np.inf:
+                raise SolverError(f"it says {outcome.verdict}")
+        except Exception as failure:
+            complaints.append(str(failure) or type(failure).__name__)
+            continue
+        if outcome.verdict != "optimal" and confirming:
+            return replace(outcome, verdict=_without_optimum(program, solver, [outcome]))
+        return outcome
+    raise _no_answer(solver, complaints)
+
+
+def _no_answer(solver: Solver, complaints: list[str]) -> SolverError:
+    return SolverError(
         f"{solver} gave no answer that stands up to checking ({'; '.join(dict.fromkeys(complaints))})"
     )
 

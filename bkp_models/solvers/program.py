@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TextIO
 
 import numpy as np
@@ -27,6 +27,24 @@ class Program:
     def row(self, index: int) -> list[tuple[int, float]]:
         span = slice(self.starts[index], self.starts[index + 1])
         return list(zip(self.columns[span].tolist(), self.entries[span].tolist()))
+
+    def with_columns(self, costs: Any, lower: Any, upper: Any) -> Program:
+        """With more continuous variables, which are in no row yet."""
+        integer = np.r_[self.integer, np.zeros(len(costs), dtype=bool)]
+        bounds = {"lower": np.r_[self.lower, lower], "upper": np.r_[self.upper, upper]}
+        return replace(self, costs=np.r_[self.costs, costs], integer=integer, **bounds)
+
+    def with_rows(self, matrix: np.ndarray, lower: Any, upper: Any) -> Program:
+        rows, columns = np.nonzero(matrix)
+        ends = len(self.entries) + rows.searchsorted(np.arange(len(matrix)), side="right")
+        return replace(
+            self,
+            starts=np.r_[self.starts, ends].astype(np.int32),
+            columns=np.r_[self.columns, columns].astype(np.int32),
+            entries=np.r_[self.entries, matrix[rows, columns]],
+            row_lower=np.r_[self.row_lower, np.full(len(matrix), lower)],
+            row_upper=np.r_[self.row_upper, np.full(len(matrix), upper)],
+        )
 
     def violation(self, point: np.ndarray) -> float:
         """By how much the point misses a row (relative to its terms), a bound or integrality."""

@@ -7,7 +7,7 @@ and 1 declares its unit with `set_unit`.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,9 +19,11 @@ from bkp_models.base.errors import InputError
 from bkp_models.base.limits import checkpoint
 from bkp_models.solvers.choice import Solver
 from bkp_models.solvers.inspection import only_objective, refuse_untransformed
-from bkp_models.solvers.mixed_integer import ACCEPTED_ERROR, run_once, solve_program
+from bkp_models.solvers.mixed_integer import ACCEPTED_ERROR, run_once, solve_once, solve_program
 from bkp_models.solvers.program import Outcome, Program, Settings, Verdict
 from bkp_models.solvers.scaling import SpreadTooWide, scale
+
+RowCache = dict[int, tuple[list[Any], list[float], float]]
 
 
 def set_unit(block: Any, variable: Any, unit: float) -> None:
@@ -42,10 +44,20 @@ class Result:
 
 
 class Translation:
-    def __init__(self, model: Any, optimum: float | None = None) -> None:
+    def __init__(
+        self,
+        model: Any,
+        optimum: float | None = None,
+        first: Sequence[Any] = (),
+        cache: RowCache | None = None,
+    ) -> None:
+        """The variables `first` get the first columns. A `cache` keeps the rows from one translation to the next."""
         refuse_untransformed(model)
         self.variables: list[Any] = []
         self._columns: dict[int, int] = {}
+        self._cache = {} if cache is None else cache
+        for variable in first:
+            self._column(variable)
         objective = only_objective(model)
         constraints = list(model.component_data_objects(pyo.Constraint, active=True))
         program, self._offset = self._read(model, constraints, objective)
@@ -76,8 +88,7 @@ class Translation:
         polish: bool = False,
     ) -> Result:
         """Solve to an absolute gap. Some point is as good as `known`; the rest is as in `solve_program`."""
-        if self.program.sos1 and not solver.takes_sos:
-            raise InputError(f"{solver} has no SOS constraints; use the solver scip or gurobi")
+        self._check_sos(solver)
         outcome = solve_program(
             self.program,
             solver,
@@ -87,6 +98,18 @@ class Translation:
             proof=self._scaled(proof, -np.inf),
             polish=polish,
         )
+        return self._result(outcome)
+
+    def solve_once(self, solver: Solver, gap: float, known: float | None, confirming: bool) -> Result:
+        self._check_sos(solver)
+        gap /= self.objective_unit
+        return self._result(solve_once(self.program, solver, gap, self._scaled(known, np.inf), confirming))
+
+    def _check_sos(self, solver: Solver) -> None:
+        if self.program.sos1 and not solver.takes_sos:
+            raise InputError(f"{solver} has no SOS constraints; use the solver scip or gurobi")
+
+    def _result(self, outcome: Outcome) -> Result:
         objective = math.nan
         if outcome.verdict == "optimal":
             assert outcome.point is not None
@@ -126,6 +149,12 @@ class Translation:
         return self._columns[id(variable)]
 
     def _linear(self, component: Any, expression: Any) -> tuple[list[int], list[float], float]:
+        if id(component) not in self._cache:
+            self._cache[id(component)] = self._terms(component, expression)
+        variables, entries, constant = self._cache[id(component)]
+        return list(map(self._column, variables)), entries, constant
+
+    def _terms(self, component: Any, expression: Any) -> tuple[list[Any], list[float], float]:
         checkpoint()
         try:
             terms = generate_standard_repn(expression, quadratic=False)
@@ -135,8 +164,8 @@ class Translation:
             raise InputError(f"{component.name} is not linear, as the rows of a set or a formulation must be")
         if not all(map(math.isfinite, (terms.constant, *terms.linear_coefs))):
             raise InputError(f"{component.name} has a coefficient that is not a finite number")
-        pairs = [(self._column(x), a) for x, a in zip(terms.linear_vars, terms.linear_coefs) if a]
-        return [j for j, _ in pairs], [a for _, a in pairs], terms.constant
+        pairs = [(x, a) for x, a in zip(terms.linear_vars, terms.linear_coefs) if a]
+        return [x for x, _ in pairs], [a for _, a in pairs], terms.constant
 
     def _read(self, model: Any, constraints: list[Any], objective: Any) -> tuple[Program, float]:
         """The program in the model's own units, and the objective's constant."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bkp_models.base.curve import Curve
-from bkp_models.methods.combinatorial import interval
+from bkp_models.methods.combinatorial import interval, interval_sizes
 from bkp_models.methods.combinatorial.hull import arrangement_replies
 from bkp_models.methods.combinatorial.interval_at_scale import AllHeads
 from bkp_models.patterns.box import BoxRealiser
@@ -16,7 +16,8 @@ from bkp_models.problem.follower import (
     reply_to,
     use_fractions,
 )
-from bkp_models.problem.instance import Instance, rounding_error
+from bkp_models.problem.instance import Instance, has_listed_sizes, rounding_error, size_groups, size_vectors
+from bkp_models.problem.standard_form import parts_of
 from bkp_models.problem.uncertainty import Hull, Interval, Listed
 from bkp_models.search.leader import Leader
 from bkp_models.search.partwise import PartwiseAdversary, partwise_gain
@@ -29,6 +30,8 @@ _QUADRATIC_IN_FRACTIONS_UP_TO = 500
 
 def applies(instance: Instance) -> bool:
     uncertainty = instance.uncertainty
+    if not has_listed_sizes(instance):
+        return interval_sizes.applies(instance)
     if isinstance(uncertainty, Hull):
         return len(uncertainty.vertices) <= MAX_VERTICES
     return isinstance(uncertainty, Listed | Interval)
@@ -39,6 +42,8 @@ def worst_gain(instance: Instance) -> tuple[Curve, list[Reply]]:
 
     For certain and finite sets it is the envelope of the scenarios' curves (section 2, Theorem 2).
     """
+    if not has_listed_sizes(instance):
+        return partwise_gain(instance, _by_large_sizes)
     if isinstance(instance.uncertainty, Interval):
         return partwise_gain(instance, _by_heads)
     if isinstance(instance.uncertainty, Hull):
@@ -49,12 +54,20 @@ def worst_gain(instance: Instance) -> tuple[Curve, list[Reply]]:
 def shortcut(run: Run) -> bool:
     """Find the best capacity of an interval set without its whole curve, if that is quicker."""
     instance = run.instance
+    if not has_listed_sizes(instance):
+        if large := len(instance) > _QUADRATIC_UP_TO:
+            first = parts_of(instance)[0].instance.uncertainty.box[0]
+            opening = [reply_to(instance, first, size_vectors(instance)[1])]
+            Leader(run, PartwiseAdversary(instance, interval_sizes.LargeSizes), opening).maximise()
+        return large
     if not isinstance(instance.uncertainty, Interval):
         return False
     steep = rounding_error(instance) > DEFAULT_GAP
     if len(instance) > (_QUADRATIC_IN_FRACTIONS_UP_TO if steep else _QUADRATIC_UP_TO):
-        opening = reply_to(instance, instance.uncertainty.lower)
-        Leader(run, PartwiseAdversary(instance, AllHeads), [opening]).maximise()
+        opening = [
+            reply_to(instance, instance.uncertainty.lower, sizes) for sizes, _ in size_groups(instance)
+        ]
+        Leader(run, PartwiseAdversary(instance, AllHeads), opening).maximise()
     elif instance.capacity.at(0) == instance.capacity.at(1):
         settle(run, *partwise_gain(instance, _by_worst_head))
     else:
@@ -64,6 +77,11 @@ def shortcut(run: Run) -> bool:
 
 def _with_envelope(instance: Instance, replies: list[Reply]) -> tuple[Curve, list[Reply]]:
     return envelope_of(instance, replies, use_fractions(instance, len(replies))), replies
+
+
+def _by_large_sizes(part: Instance) -> tuple[Curve, list[Reply]]:
+    scenarios = interval_sizes.LargeSizes(part)
+    return _with_envelope(part, list(map(scenarios.reply, scenarios.thresholds)))
 
 
 def _by_heads(part: Instance) -> tuple[Curve, list[Reply]]:

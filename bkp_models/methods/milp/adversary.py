@@ -7,30 +7,41 @@ that can be realised is a reply; one that cannot is cut off, and the MILP is sol
 
 from __future__ import annotations
 
-from itertools import pairwise
+import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from bkp_models.base.errors import SolverError
 from bkp_models.methods.milp.assembly import Assembly, Window
 from bkp_models.patterns.base import Pattern
 from bkp_models.patterns.set_blocks import ball_power
 from bkp_models.patterns.table import realiser_for
 from bkp_models.problem.instance import Instance
-from bkp_models.problem.ratio_ranges import quantile
 from bkp_models.search.challenge import Challenge
 from bkp_models.search.state import Run
-from bkp_models.solvers.translation import Translation
+from bkp_models.solvers.translation import Result, RowCache, Translation
 from formulations.followers import Follower
 from formulations.indicators import add_one_critical, conflict_cut, names_a_pattern
 from formulations.sets.ball import add_tangent
 
-_ITEMS_PER_WINDOW, _MOST_WINDOWS = 10, 16
+
+@dataclass
+class Searched:
+    """A model that the solver has bounded once. Before the bound is relied on, it must say so again."""
+
+    model: Any
+    rows: RowCache
+    ceiling: float  # of the cutoff row
+    bound: float
+    has_known_reply: bool
+    translation: Translation | None = None  # for as long as the model has no new cut
 
 
 class MilpAdversary:
+    """Solves one MILP for the whole range of the threshold. `WindowedAdversary` builds on this."""
+
     def __init__(self, run: Run, instance: Instance, formulation: str | Follower) -> None:
         self.run, self.instance = run, instance
         self.assembly = Assembly(instance, formulation, run.precedence)
@@ -40,27 +51,19 @@ class MilpAdversary:
         self._tangents: list[tuple[int, float]] = []
 
     def answer(self, challenge: Challenge) -> None:
-        """Search window by window. Any harsher reply will do: only the last round has to be a proof."""
-        windows = self._windows(challenge)
-        challenge.prove(
-            min(
-                self.assembly.ranges.rough_bound(
-                    challenge.item_values, challenge.low, challenge.high, *window
-                )
-                for window in windows
-            )
-        )
-        met_known_reply = not challenge.attained or challenge.tolerance > challenge.resolution
-        for window in windows:
-            model = self.model_for(challenge.low, challenge.high, window)
-            met_known_reply |= self._search(challenge, model, whole=len(windows) == 1)
+        """Such a model is small, so it is solved to the last rung at once."""
+        ranges = self.assembly.ranges
+        window = ranges.thresholds(challenge.low, challenge.high)
+        challenge.prove(ranges.rough_bound(challenge.item_values, challenge.low, challenge.high, *window))
+        searched = self.prepared(challenge, self.model_for(challenge.low, challenge.high, window), math.inf)
+        searched.has_known_reply = challenge.attained
+        bounds = []
+        for confirming in (False, True):
+            self.search(challenge, searched, challenge.resolution, confirming)
+            bounds.append(searched.bound)
             if challenge.may_stop:
                 return
-        if not met_known_reply:
-            raise SolverError(
-                f"{self.run.solver} finds no reply where one is known; it or the formulation is wrong"
-            )
-        challenge.close()
+        challenge.close(min(bounds))
 
     def model_for(self, low: float, high: float, window: Window | None, nonlinear: bool = False) -> Any:
         """The model with everything learned so far."""
@@ -72,43 +75,47 @@ class MilpAdversary:
             add_tangent(model.uncertainty, item, length, self._power or 1)
         return model
 
-    def _windows(self, challenge: Challenge) -> list[Window]:
-        """Equal parts of the threshold's range, the likeliest first. A free λ ruins the LP bound."""
-        ranges, sizes = self.assembly.ranges, self.instance.sizes.floats
-        left, right = ranges.thresholds(challenge.low, challenge.high)
-        count = min(max(len(sizes) // _ITEMS_PER_WINDOW, 1), _MOST_WINDOWS) if right > left else 1
-        guess = ranges.centres[quantile(ranges.centres, sizes, challenge.low)]
-        windows = pairwise(np.linspace(left, right, count + 1).tolist())
-        return sorted(windows, key=lambda window: abs(sum(window) / 2 - guess))
-
-    def _search(self, challenge: Challenge, model: Any, whole: bool) -> bool:
-        """Offer the model's best pattern. Say whether it has one that is as harsh as the known reply."""
-        values, found = challenge.item_values, False
-        gain = sum(values[i] * model.packing[i] for i in model.packing)
+    def prepared(self, challenge: Challenge, model: Any, ceiling: float) -> Searched:
+        gain = sum(value * model.packing[i] for i, value in enumerate(challenge.item_values.tolist()))
         model.gain = pyo.Objective(expr=gain)
-        ceiling = challenge.value + 1000 * challenge.resolution  # loose enough to admit the known reply
-        if not whole:
-            rough = challenge.tolerance > 1000 * challenge.resolution
-            model.cutoff = pyo.Constraint(expr=gain <= (challenge.cutoff if rough else ceiling))
+        if ceiling < math.inf and challenge.item_values.any():
+            model.cutoff = pyo.Constraint(expr=gain <= ceiling)
+        return Searched(model, {}, ceiling, -math.inf, False)
+
+    def search(self, challenge: Challenge, searched: Searched, tolerance: float, confirming: bool) -> None:
+        """Offer the model's best pattern, and bound the others to within the tolerance of the best reply."""
+        model = searched.model
         while True:
-            known = ceiling if whole and challenge.attained and not found else None
-            result = Translation(model).solve(
-                self.run.solver, challenge.tolerance / 4, known=known, proof=challenge.cutoff
+            result = self._solve(challenge, searched, tolerance, confirming)
+            searched.bound = (
+                min(result.bound, searched.ceiling) if result.verdict == "optimal" else searched.ceiling
             )
-            self.run.nodes += result.nodes
-            if result.verdict == "infeasible":
-                return found
-            found |= result.bound <= ceiling
-            if result.bound >= challenge.cutoff:
-                return found
+            if result.verdict != "optimal" or result.objective >= challenge.finest_cutoff:
+                return
             pattern = self._pattern(model, challenge)
             reply = self.realiser.realise(pattern)
+            harsher = reply is not None and challenge.offer(reply)
+            if searched.bound >= challenge.value - tolerance or (harsher and challenge.may_stop):
+                return
+            searched.translation = None
             if reply is None:
                 self._refute(model, pattern)
-            elif not challenge.offer(reply):  # the solver's value for this pattern was too low: a leak
+            elif not harsher:  # the solver's value for this pattern was too low: a leak
                 self._exclude(model, pattern)
-            elif challenge.may_stop:
-                return found
+                searched.has_known_reply = False
+
+    def _solve(self, challenge: Challenge, searched: Searched, tolerance: float, confirming: bool) -> Result:
+        known = challenge.value + 1000 * challenge.resolution if searched.has_known_reply else None
+        if searched.translation is None:
+            searched.translation = Translation(searched.model, cache=searched.rows)
+        result = searched.translation.solve_once(
+            self.run.solver,
+            tolerance * (0.8 if tolerance > challenge.resolution else 0.25),
+            known,
+            confirming,
+        )
+        self.run.nodes += result.nodes
+        return result
 
     def _pattern(self, model: Any, challenge: Challenge) -> Pattern:
         if names_a_pattern(model.follower):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,11 +13,13 @@ from bkp_models.patterns.set_blocks import ball, ball_power
 from bkp_models.patterns.table import kit_for
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.ratio_ranges import RatioRanges
+from bkp_models.problem.uncertainty import Budgeted
 from bkp_models.solvers.inspection import apply_rule
 from formulations.followers import Follower, FollowerData
 from formulations.followers.critical_item import critical_item
 from formulations.followers.kkt import kkt, kkt_sos1
 from formulations.followers.sorting import sorting
+from formulations.followers.window import window as window_block
 from formulations.precedence import precedence_dag, precedence_inequalities
 
 FOLLOWER_BLOCKS: dict[str, Follower] = {
@@ -26,6 +27,7 @@ FOLLOWER_BLOCKS: dict[str, Follower] = {
     "kkt-sos1": kkt_sos1,
     "critical-item": critical_item,
     "sorting": sorting,
+    "window": window_block,
 }
 MAX_SIZE_SPREAD = 1e7
 _MARGIN = 1e-6  # of the span of the ratios
@@ -55,11 +57,7 @@ class Assembly:
     def __init__(self, instance: Instance, formulation: str | Follower, precedence: bool) -> None:
         check_size_spread(instance.sizes.floats)
         self.instance, self.follower, self.precedence = instance, follower_block(formulation), precedence
-        self.ranges = RatioRanges(instance)
-
-    @cached_property
-    def _dag(self) -> Any:
-        return precedence_dag(self.ranges.lowest, self.ranges.highest)
+        self.ranges, self.margin = RatioRanges(instance), _MARGIN
 
     def build(self, low: float, high: float, window: Window | None = None, nonlinear: bool = False) -> Any:
         """The whole model, or the one that a search solves for a window of thresholds.
@@ -67,7 +65,7 @@ class Assembly:
         There each ratio keeps only the range that it needs, which shrinks the big-Ms, and may stray
         from the set by a margin, so that no tie hangs on the solver's tolerance.
         """
-        margin = 0.0 if window is None else _MARGIN
+        margin = 0.0 if window is None else self.margin
         data, model = (
             self._data(window or self.ranges.thresholds(low, high), margin),
             pyo.ConcreteModel("adversary"),
@@ -95,8 +93,22 @@ class Assembly:
             _confine(model, data.ratio_low > data.threshold_high, data.ratio_high < data.threshold_low)
         if self.precedence:
             checkpoint()
-            self._add_precedence(model, low, high)
+            self._add_precedence(model, low, high, among_open=window is not None)
         return model
+
+    def pin_moved_items(self, model: Any, window: Window) -> None:
+        """Under a tariff, an item that surely has to move to λ need go no further. Presolve then removes it."""
+        uncertainty, threshold = self.instance.uncertainty, model.follower.component("threshold")
+        if not isinstance(uncertainty, Budgeted) or uncertainty.tariff.unlimited:
+            return
+        if self.follower not in FOLLOWER_BLOCKS.values() or threshold is None:
+            return
+        model.pinned, centres = pyo.ConstraintList(), self.ranges.centres
+        for i, link in model.ratio_position.items():
+            x = model.packing[i]
+            if (x.lb > 0 and centres[i] < window[0]) or (x.ub < 1 and centres[i] > window[1]):
+                model.pinned.add(model.ratios[i] == threshold)
+                link.set_value(link.body == self.ranges.low[i])
 
     def _data(self, window: Window, margin: float) -> FollowerData:
         ranges, sizes = self.ranges, self.instance.sizes.floats
@@ -123,10 +135,14 @@ class Assembly:
             offset = model.ratios[i] - widths[i] * model.positions[i]
             return (low[i] - margin, offset, low[i] + margin) if margin else offset == low[i]
 
-    def _add_precedence(self, model: Any, low: float, high: float) -> None:
-        model.precedence = pyo.Block()
-        precedence_inequalities(model.precedence, model.follower, model.packing, self._dag)
+    def _add_precedence(self, model: Any, low: float, high: float, among_open: bool) -> None:
+        """A search needs arcs only between the items that its window leaves open."""
         _confine(model, *self.ranges.decided(low, high))
+        items = [i for i, x in model.packing.items() if not among_open or x.lb < x.ub]
+        dag = precedence_dag(self.ranges.lowest[items], self.ranges.highest[items])
+        model.precedence = pyo.Block()
+        arcs = [(items[i], items[j]) for i, j in dag.edges]
+        precedence_inequalities(model.precedence, model.follower, model.packing, arcs)
 
 
 def _confine(model: Any, full: np.ndarray, empty: np.ndarray) -> None:

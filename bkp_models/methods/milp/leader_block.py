@@ -21,7 +21,7 @@ from bkp_models.base.limits import checkpoint
 from bkp_models.methods.milp.assembly import check_size_spread
 from bkp_models.patterns.box import BoxRealiser
 from bkp_models.problem.follower import Reply, envelope_of, listed_replies, price_of
-from bkp_models.problem.instance import Instance, resolution, size_vectors, value_scale
+from bkp_models.problem.instance import Instance, has_listed_sizes, resolution, size_vectors, value_scale
 from bkp_models.problem.standard_form import parts_of
 from bkp_models.problem.uncertainty import Budgeted, Listed
 from bkp_models.solvers.interfaces import forget_rules
@@ -72,6 +72,8 @@ def check_formulation(instance: Instance, formulation: object) -> None:
 def all_deciding_replies(instance: Instance) -> list[Reply] | None:
     """Replies whose envelope is f at every capacity, if the set has few enough: lists and boxes do."""
     uncertainty = instance.uncertainty
+    if not has_listed_sizes(instance):
+        return None
     if isinstance(uncertainty, Listed):
         replies = listed_replies(instance)
     elif isinstance(uncertainty, Budgeted) and uncertainty.tariff.unlimited:
@@ -141,15 +143,19 @@ def _add_scenario(scenario: Any, block: Any, reply: Reply) -> None:
     """The follower's packing under one reply, and the cap that it puts on the leader's value."""
     checkpoint()
     instance: Instance = block.bkp.instance
-    own, order, idle = reply.sizes or instance.sizes, reply.wanted.tolist(), len(instance)
-    wanted = set(order)
-    scenario.packing = pyo.Var(range(idle), bounds=lambda _, i: (0, int(i in wanted)), initialize=0)
-    shares, sizes = {i: scenario.packing[i] for i in order}, list(own)
-    excess = instance.capacity.at(1) - own.exact[order].sum()
-    if excess > 0 or not order:  # capacity that the follower does not want goes to a last, worthless item
-        scenario.idle = shares[idle] = pyo.Var(bounds=(0, 1))
-        sizes.append(float(excess))
-    scenario.fill = pyo.Constraint(expr=sum(sizes[i] * x for i, x in shares.items()) == block.capacity)
-    SCENARIO_BLOCKS[block.bkp.formulation](scenario, list(shares.values()))
-    gain = sum(instance.leader_values[i] * shares[i] for i in order)
+    items, exact_sizes, values = (column.tolist() for column in reply.steps(instance, exact=True))
+    count, wanted = len(instance), set(items)
+    scenario.packing = pyo.Var(range(count), bounds=lambda _, i: (0, int(i in wanted)), initialize=0)
+    if count in wanted:  # the flat piece of a bridge
+        scenario.filler = pyo.Var(bounds=(0, 1))
+    shares = [scenario.packing[i] if i < count else scenario.filler for i in items]
+    gain = sum(float(value) * x for value, x in zip(values, shares))
+    excess = instance.capacity.at(1) - sum(exact_sizes)
+    if excess > 0 or not items:  # capacity that the follower does not want goes to a last, worthless item
+        scenario.idle = pyo.Var(bounds=(0, 1))
+        shares, exact_sizes = [*shares, scenario.idle], [*exact_sizes, excess]
+    scenario.fill = pyo.Constraint(
+        expr=sum(float(size) * x for size, x in zip(exact_sizes, shares)) == block.capacity
+    )
+    SCENARIO_BLOCKS[block.bkp.formulation](scenario, shares)
     scenario.caps_value = pyo.Constraint(expr=block.value <= gain - price_of(instance) * block.capacity)

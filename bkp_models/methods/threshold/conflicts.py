@@ -8,22 +8,30 @@ from __future__ import annotations
 
 import heapq
 import itertools
+from functools import cached_property
 
 import numpy as np
 
 from bkp_models.base.curve import Curve
+from bkp_models.methods.threshold.centring import centred
+from bkp_models.methods.threshold.descent import Descent
 from bkp_models.methods.threshold.pattern_lp import DENIED, MADE, OPEN, PatternProgram, Relaxed
+from bkp_models.methods.threshold.perspective import PerspectiveBound
 from bkp_models.methods.threshold.separation import MARGIN, separator_for
 from bkp_models.patterns.base import Pattern
 from bkp_models.patterns.coupled import CoupledRealiser
 from bkp_models.patterns.table import realiser_for
-from bkp_models.problem.instance import Instance
+from bkp_models.problem.instance import Instance, value_scale
 from bkp_models.problem.ratio_ranges import RatioRanges
+from bkp_models.problem.uncertainty import Ellipsoid, Hull
 from bkp_models.search.challenge import Challenge
 from bkp_models.search.state import Run
 
 _WHOLE = 1e-7  # a packing or a truth this close to 0 or 1 is taken for it
 _CONFLICTS_AT_ONCE = 8
+_STALLED = (10, 60, 300, 1500)  # nodes without a reply
+_DESCENT_STEPS = 100
+_FAR = 0.06  # of Σ|d|; a wider gap is beyond the conflicts
 
 
 class ConflictAdversary:
@@ -31,12 +39,20 @@ class ConflictAdversary:
         realiser = realiser_for(instance)
         assert isinstance(realiser, CoupledRealiser)
         self.run, self.realiser, self.ranges = run, realiser, RatioRanges(instance)
-        self._separator = separator_for(instance, self.ranges)
+        self._centred = centred(instance)
+        self._narrow = self.ranges if self._centred is instance else RatioRanges(self._centred)
+        self._separator = separator_for(instance, self._centred, self._narrow)
+        descends = isinstance(instance.uncertainty, Ellipsoid | Hull)
+        self._descent = Descent(instance, self.ranges) if descends else None
+        self._descents_pay = False
         self._program = PatternProgram(len(instance))
         self._count, self._sizes = len(instance), instance.sizes.floats
 
     def answer(self, challenge: Challenge) -> None:
-        if self.search(challenge, *self.ranges.decided(challenge.low, challenge.high), whole=True):
+        challenge.skip_to_last_rung()
+        if self._descents_pay and self._descend(challenge, _DESCENT_STEPS):
+            return
+        if self.search(challenge, *self._narrow.decided(challenge.low, challenge.high), whole=True):
             challenge.close()
 
     def search(self, challenge: Challenge, full: np.ndarray, empty: np.ndarray, whole: bool = False) -> bool:
@@ -53,18 +69,41 @@ class ConflictAdversary:
             elif nodes > patience:
                 return False
             nodes += 1
+            if whole and nodes in _STALLED and not challenge.may_stop and self._help(challenge, nodes):
+                return False
+            if whole and challenge.bound >= challenge.cutoff:
+                return True
             self.run.nodes += 1
             bound, children = self._explore(challenge, heapq.heappop(queue)[2])
             for child in children:
                 heapq.heappush(queue, (bound, next(newest_first), child))
         return True
 
+    def _help(self, challenge: Challenge, nodes: int) -> bool:
+        """The search is slow, so try for a reply by descent, and for a bound on the whole set."""
+        self._descents_pay = self._descend(challenge, _DESCENT_STEPS * (1 + _STALLED.index(nodes)) ** 2)
+        far_off = nodes >= _STALLED[1] and challenge.value - challenge.bound > _FAR * value_scale(
+            challenge.instance
+        )
+        if far_off and not self._descents_pay and isinstance(self._centred.uncertainty, Ellipsoid):
+            self._perspective.prove(challenge)
+        return self._descents_pay
+
+    @cached_property
+    def _perspective(self) -> PerspectiveBound:
+        return PerspectiveBound(self._centred, self._narrow)
+
+    def _descend(self, challenge: Challenge, steps: int) -> bool:
+        if self._descent is not None:
+            self.try_point(challenge, self._descent.search(challenge, steps))
+        return challenge.may_stop
+
     def try_point(self, challenge: Challenge, positions: np.ndarray) -> None:
         """Offer a member of the set, if in floats it looks harsher than what is known."""
         ratios = self.ranges.low + (self.ranges.high - self.ranges.low) * positions
         order = np.lexsort((self.realiser.ties, -(ratios / MARGIN).round()))
         curve = Curve.of_packing(self._sizes[order], challenge.item_values[order])
-        if curve.between(challenge.low, challenge.high).values.min() < challenge.cutoff:
+        if curve.between(challenge.low, challenge.high).values.min() < challenge.value - challenge.goal:
             challenge.offer(self.realiser.reply_at(positions))
 
     def _explore(self, challenge: Challenge, node: np.ndarray) -> tuple[float, list[np.ndarray]]:
@@ -87,7 +126,7 @@ class ConflictAdversary:
 
     def _split_threshold(self, node: np.ndarray, needs: np.ndarray) -> list[np.ndarray] | None:
         """If the ranges of the packed and the unpacked items leave no room for λ, branch on λ."""
-        lowest, highest, (above, below) = self.ranges.lowest, self.ranges.highest, needs.reshape(2, -1)
+        lowest, highest, (above, below) = self._narrow.lowest, self._narrow.highest, needs.reshape(2, -1)
         ceiling, floor = highest[above].min(initial=highest.max()), lowest[below].max(initial=0)
         if floor <= ceiling:
             return None

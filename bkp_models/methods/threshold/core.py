@@ -20,6 +20,7 @@ from bkp_models.base.limits import checkpoint
 from bkp_models.methods.threshold.flips import COST, SIZE, FlipSets, Landing
 from bkp_models.methods.threshold.meeting import Meeting, Slots
 from bkp_models.patterns.base import Pattern, Realiser
+from bkp_models.problem.follower import least_parts
 from bkp_models.search.challenge import Challenge
 
 _RATES = np.array([0.5, 1, 2, 3, 5, 8, 12, 20])  # the β·gap that are tried
@@ -45,7 +46,6 @@ class Core:
         allowance: float,
         price: float,
         multiplier: float,
-        size_step: float,
     ) -> None:
         """`costs` has the rows packed, critical and left out. `price` and `multiplier` are π and μ."""
         self.challenge, self.costs, self.price, self.multiplier = challenge, costs, price, multiplier
@@ -58,18 +58,10 @@ class Core:
         packed, left_out = net + charged[0], charged[2]
         self.packed, least = packed < left_out, np.minimum(packed, left_out)
         self.flip_penalties = np.where(self._only_critical, np.inf, np.abs(packed - left_out))
-        first, last = self._least_parts(size_step)
+        first, last = least_parts(challenge.instance.sizes, challenge.low, challenge.high)
         self.critical_penalties = np.where(net < 0, 1 - last, first) * net + charged[1] - least
         filling = min(price * challenge.low, price * challenge.high)
         self.bound = filling + least.sum() - multiplier * allowance - 4e-16 * abs(price) * sizes.sum()
-
-    def _least_parts(self, step: float) -> tuple[np.ndarray, np.ndarray]:
-        """The least shares of a critical item that are packed and left over, if sizes come in steps."""
-        low, high = self.challenge.low - 4 * self._noise, self.challenge.high + 4 * self._noise
-        between_steps = step and low // step == high // step
-        return (
-            (low % step / self.sizes, -high % step / self.sizes) if between_steps else (0 * self.sizes,) * 2
-        )
 
     @property
     def gap(self) -> float:

@@ -18,10 +18,11 @@ from bkp_models.problem.uncertainty import Hull
 from bkp_models.search.challenge import Adversary, Challenge
 from bkp_models.search.state import Run
 
-MAX_VERTICES = 12
+MAX_VERTICES, _MOST_VERTICES = 12, 32  # the second if there are far more items still
 _FRAME_REACH = 0.1  # of the total size, to either side of the capacity
-_MOST_CELLS_KEPT = 2_000_000
+_MOST_BYTES_KEPT = 350_000_000
 _FIRST_BEAM, _BEAM = 100, 600
+_HARD = 300_000  # cells; a challenge that takes more is answered only to its rung of the ladder
 _STUBBORN = 6  # open items; a cell with no more is handed over
 _NEIGHBOURHOOD = 12  # open items
 _HAND_OVERS_PER_ITEM = 50  # after so many, the neighbourhoods grow by one open item
@@ -30,7 +31,8 @@ _TIED = 1e-4  # an open margin with a smaller radius may never be settled
 
 def hull_adversary(run: Run, instance: Instance) -> Adversary:
     assert isinstance(instance.uncertainty, Hull)
-    few = len(instance.uncertainty.vertices) <= MAX_VERTICES
+    vertices = len(instance.uncertainty.vertices)
+    few = vertices <= MAX_VERTICES or (vertices <= _MOST_VERTICES and 2 * vertices <= len(instance))
     return (HullAdversary if few else ConflictAdversary)(run, instance)
 
 
@@ -50,6 +52,7 @@ class HullAdversary:
     def answer(self, challenge: Challenge) -> None:
         waiting = self._reopen(challenge)
         challenge.prove(min((bound for bound, _ in waiting), default=np.inf))
+        challenge.skip_to_last_rung()
         self._wander(challenge)
         nodes, patience, width = 0, -1, _FIRST_BEAM
         while waiting:
@@ -61,7 +64,16 @@ class HullAdversary:
                 return self._rest(*(cells for _, cells in waiting))
             nodes += self._dive(challenge, waiting, width)
             width = _BEAM
+            if nodes > _HARD:
+                challenge.return_to_rung()
+                waiting = self._still_open(challenge, waiting)
         challenge.close()
+
+    def _still_open(
+        self, challenge: Challenge, waiting: list[tuple[float, np.ndarray]]
+    ) -> list[tuple[float, np.ndarray]]:
+        self._rest(*(cells for bound, cells in waiting if bound >= challenge.cutoff))
+        return [(bound, cells) for bound, cells in waiting if bound < challenge.cutoff]
 
     def _reopen(self, challenge: Challenge) -> list[tuple[float, np.ndarray]]:
         """The cells whose lines do not reach the cutoff, in a new frame if the old one will not do."""
@@ -83,9 +95,12 @@ class HullAdversary:
         return [(bounds[live[j]], cells[live[j : j + _BEAM]]) for j in range(0, len(live), _BEAM)]
 
     def _rest(self, *batches: np.ndarray) -> None:
-        if self._resting is not None:
+        if self._resting is not None and batches:
             self._resting += batches
-            if len(self._resting) % 64 == 0 and sum(map(len, self._resting)) > _MOST_CELLS_KEPT:
+            if (
+                len(self._resting) % 64 == 0
+                and sum(cells.nbytes for cells in self._resting) > _MOST_BYTES_KEPT
+            ):
                 self._resting = None
 
     def _dive(self, challenge: Challenge, waiting: list[tuple[float, np.ndarray]], width: int) -> int:
@@ -161,7 +176,7 @@ class HullAdversary:
 
     def _offer(self, challenge: Challenge, weights: np.ndarray, values: np.ndarray) -> None:
         best, known = weights[values.argmin()] / weights[values.argmin()].sum(), challenge.value
-        if values.min() < challenge.cutoff:
+        if values.min() < challenge.value - challenge.goal:
             self.conflicts.try_point(challenge, best @ self._corners)
         if challenge.value < known:
             self._elite = np.vstack([self._elite, best])

@@ -43,7 +43,6 @@ class SeparableAdversary:
         self._windows["intercept"], self._windows["most"], self._windows["halves"] = -np.inf, np.inf, True
         self._roles: list[dict[int, int]] = [{}]  # the roles that windows prescribe, by item
         self._question: tuple[float, float, float] | None = None
-        self._size_step = instance.sizes.common_step
 
     def answer(self, challenge: Challenge) -> None:
         windows, question = self._windows, (challenge.low, challenge.high, challenge.slope)
@@ -162,7 +161,7 @@ class SeparableAdversary:
 
     def _core(self, window: np.void, challenge: Challenge, left: float, right: float) -> Core:
         costs, price = self._costs(window, left, right), window["slope"] - challenge.slope
-        return Core(challenge, costs, self.pricing.allowance, price, window["multiplier"], self._size_step)
+        return Core(challenge, costs, self.pricing.allowance, price, window["multiplier"])
 
     def _search(self, row: int, challenge: Challenge) -> None:
         """Search the window's core, with more effort each time that it comes first again."""
@@ -197,10 +196,7 @@ class SeparableAdversary:
             return core
         challenge, allowance, multipliers = core.challenge, self.pricing.allowance, core.multiplier * _TILTS
         prices = best_prices(challenge, self._prices(self._windows[row : row + 1]), allowance, multipliers)
-        tilted = (
-            Core(challenge, core.costs, allowance, *pair, self._size_step)
-            for pair in zip(prices, multipliers)
-        )
+        tilted = (Core(challenge, core.costs, allowance, *pair) for pair in zip(prices, multipliers))
         sharpest = min(tilted, key=lambda other: other.log_count)
         return sharpest if sharpest.log_count < min(core.log_count - 2, _COUNTLESS) else core
 

@@ -12,7 +12,6 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from bkp_models.patterns.polyhedral import Polyhedron
-from bkp_models.patterns.projection import shortest_solution
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.ratio_ranges import RatioRanges
 from bkp_models.problem.uncertainty import Ellipsoid
@@ -34,11 +33,14 @@ class Separator(Protocol):
 class PolyhedralSeparator:
     """max t with p_i − λ ≥ t above and λ − p_i ≥ t below. If t < 0, the rows with a dual are a conflict."""
 
-    def __init__(self, instance: Instance, ranges: RatioRanges) -> None:
-        polyhedron = Polyhedron.of(instance.uncertainty)
-        self._image, self._program = polyhedron.image, polyhedron.program([0, -1], [0, -2], [1, 1])
+    def __init__(self, instance: Instance, centred: Instance, ranges: RatioRanges) -> None:
+        polyhedron = Polyhedron.of(centred.uncertainty)
+        self._image, self._program = (
+            Polyhedron.of(instance.uncertainty).image,
+            polyhedron.program([0, -1], [0, -2], [1, 1]),
+        )
         ones = np.ones((len(instance), 1))
-        excess = np.hstack([(ranges.high - ranges.low)[:, None] * self._image, -ones])
+        excess = np.hstack([(ranges.high - ranges.low)[:, None] * polyhedron.image, -ones])
         self._rows = self._program.add_rows(np.block([[excess, -ones], [-excess, -ones]]), -np.inf, np.inf)
         self._limits = np.concatenate([-ranges.low, ranges.low])
 
@@ -59,24 +61,56 @@ class EllipsoidSeparator:
 
     _FREE = 1e-4
 
-    def __init__(self, instance: Instance, ranges: RatioRanges) -> None:
-        assert isinstance(instance.uncertainty, Ellipsoid)
+    def __init__(self, instance: Instance, centred: Instance, ranges: RatioRanges) -> None:
+        assert isinstance(instance.uncertainty, Ellipsoid) and isinstance(centred.uncertainty, Ellipsoid)
         self._factor = instance.uncertainty.factor
-        axes = (ranges.high - ranges.low)[:, None] / 2 * self._factor
+        axes = (ranges.high - ranges.low)[:, None] / 2 * centred.uncertainty.factor
         excess = np.c_[axes, np.full(len(axes), -0.5 / self._FREE**0.5)]
         centres = (ranges.low + ranges.high) / 2 - 0.5
         self._matrix = np.vstack([excess, -excess])
         self._limits = np.concatenate([-centres, centres]) - MARGIN
+        # The ridge keeps the rows independent; it only relaxes them.
+        self._gram = self._matrix @ self._matrix.T + 1e-10 * np.eye(2 * len(axes))
 
     def examine(self, demands: np.ndarray) -> Finding:
         rows, limit = np.flatnonzero(demands), 1 + 1.01 * self._FREE
-        matrix, limits = self._matrix[rows], self._limits[rows]
-        point, duals, _ = shortest_solution(matrix, limits, limit**0.5)
-        proven = duals @ limits > np.linalg.norm(duals @ matrix) * (1 + self._FREE) ** 0.5  # weak duality
+        duals = least_distance_duals(self._gram[rows[:, None], rows], self._limits[rows], limit)
+        point = duals @ self._matrix[rows]
+        proven = 2 * duals @ self._limits[rows] - point @ point > limit  # weak duality
         inside = point[:-1] / max(1.0, float(np.linalg.norm(point[:-1])) * (1 + 1e-9))
         return Finding(rows[proven & (duals > 0)], (1 + self._factor @ inside) / 2)
 
 
-def separator_for(instance: Instance, ranges: RatioRanges) -> Separator:
+def separator_for(instance: Instance, centred: Instance, ranges: RatioRanges) -> Separator:
+    """The demands are about the `centred` instance, whose `ranges` these are. Positions are the instance's."""
     is_round = isinstance(instance.uncertainty, Ellipsoid)
-    return (EllipsoidSeparator if is_round else PolyhedralSeparator)(instance, ranges)
+    return (EllipsoidSeparator if is_round else PolyhedralSeparator)(instance, centred, ranges)
+
+
+def least_distance_duals(gram: np.ndarray, limits: np.ndarray, give_up: float) -> np.ndarray:
+    """The duals y ≥ 0 of min ‖v‖ with A·v ≥ limits, where gram = A·Aᵀ; the minimiser is v = Aᵀy.
+
+    Lawson and Hanson's active-set method. Its iterates have ‖Aᵀy‖² = y·limits, a rising lower bound
+    on the minimum of ‖v‖², so it stops early once that passes `give_up`.
+    """
+    duals, active = np.zeros(len(limits)), np.zeros(len(limits), dtype=bool)
+    for _ in range(10 * len(limits) + 1):
+        violations = np.where(active, 0, limits - gram @ duals)
+        if (
+            violations.max(initial=0) <= 1e-13 * (1 + duals.sum() * gram.max(initial=0))
+            or duals @ limits > give_up
+        ):
+            return duals
+        active[np.argmax(violations)] = True
+        while True:
+            rows = np.flatnonzero(active)
+            target, current = np.linalg.solve(gram[rows[:, None], rows], limits[rows]), duals[rows]
+            blocked = np.flatnonzero(target < 0)
+            if not len(blocked):
+                duals[rows] = target
+                break
+            shares = current[blocked] / (current[blocked] - target[blocked])
+            duals[rows] = np.maximum(current + shares.min() * (target - current), 0)
+            leaving = rows[blocked[np.argmin(shares)]]
+            duals[leaving], active[leaving] = 0, False
+    return duals  # they still give a bound, and the caller checks it

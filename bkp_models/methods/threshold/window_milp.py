@@ -11,7 +11,7 @@ from bkp_models.methods.threshold.core import Core, Refuted
 from bkp_models.patterns.base import Pattern, Realiser
 from bkp_models.search.state import Run
 from bkp_models.solvers.translation import Translation
-from formulations.window import window_knapsack
+from formulations.window_knapsack import window_knapsack
 
 _SLACK = 1e-7  # of the allowance, so that a pattern at full cost does not hang on a tolerance
 

@@ -87,10 +87,10 @@ def arguments_for(cls: type, data: Any, where: str, also: Collection[str]) -> di
     return {key: value for key, value in data.items() if key in parameters}
 
 
-def set_from_dict(data: Any) -> UncertaintySet:
+def set_from_dict(data: Any, field: str = "uncertainty") -> UncertaintySet:
     if not isinstance(data, Mapping) or "type" not in data:
-        raise InputError(f"uncertainty must be an object with a 'type', one of: {', '.join(SETS)}")
+        raise InputError(f"{field} must be an object with a 'type', one of: {', '.join(SETS)}")
     kind = data["type"]
     if not isinstance(kind, str) or kind not in SETS:
-        raise unknown("uncertainty type", kind, SETS)
-    return SETS[kind](**arguments_for(SETS[kind], data, f"the {kind} uncertainty", also=["type"]))
+        raise unknown(f"{field} type", kind, SETS)
+    return SETS[kind](**arguments_for(SETS[kind], data, f"the {kind} {field}", also=["type"]))

@@ -56,6 +56,10 @@ class UncertaintySet(ABC):
 
         return type(self)(**{name: moved(name, field) for name, field in self._fields().items()})
 
+    def largest_total(self) -> Fraction:
+        """The most that a member's entries add up to, for the sets that can hold sizes."""
+        return self.box[1].total()
+
     def _fields(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
 

@@ -52,6 +52,27 @@ class Budgeted(UncertaintySet):
     @abstractmethod
     def tariff(self) -> Tariff: ...
 
+    def largest_total(self) -> Fraction:
+        """Under a linear tariff, the allowance goes to the items that it moves furthest."""
+        tariff, upper = self.tariff, self.box[1]
+        if tariff.power != 1:
+            return upper.total()
+        total, left = tariff.start.total(), tariff.allowance
+        for unit, room in sorted(zip(tariff.unit, upper.exact - tariff.start.exact), reverse=True):
+            move = min(room, left * unit)
+            total, left = total + move, left - (move and move / unit)
+        return total
+
+    def nearly_holds(self, point: Numbers) -> bool:
+        """Whether a point that an LP found lies in a linear tariff, to the tolerance."""
+        tariff = self.tariff
+        moves = [
+            abs(x - start) / unit
+            for x, start, unit in zip(point.exact, tariff.start.exact, tariff.unit)
+            if unit
+        ]
+        return tariff.power == 1 and self.in_box(point) and sum(moves) <= tariff.allowance * (1 + TOLERANCE)
+
     def with_idle_item(self) -> Budgeted:
         tariff, start = self.tariff, self.tariff.start.appended(0)
         longer = replace(tariff, start=start, unit=np.append(tariff.unit, np.array([Fraction(0)])))

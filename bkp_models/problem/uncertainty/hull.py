@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -20,6 +21,9 @@ class Hull(UncertaintySet):
     def __init__(self, vertices: Any) -> None:
         read = ItemReader()
         self.vertices, self.labels = read.rows(vertices, "vertices"), read.labels
+
+    def largest_total(self) -> Fraction:
+        return max(vertex.total() for vertex in self.vertices)
 
     def with_idle_item(self) -> Hull:
         return Hull([vertex.appended(0) for vertex in self.vertices])

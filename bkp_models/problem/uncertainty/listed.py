@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -27,6 +28,9 @@ class Listed(UncertaintySet):
     @cached_property
     def box(self) -> tuple[Numbers, Numbers]:
         return box_of_rows(self.scenarios)
+
+    def largest_total(self) -> Fraction:
+        return max(row.total() for row in self.scenarios)
 
     def with_idle_item(self) -> Finite:
         return Finite([row.appended(0) for row in self.scenarios])

@@ -19,8 +19,10 @@ from bkp_models.problem.uncertainty.base import (
     UncertaintySet,
     check_ordered,
 )
+from bkp_models.problem.uncertainty.budgeted import Tariff, TariffedBox
 from bkp_models.solvers.linear import LinearProgram
 
+_LONG_ROW = 10  # entries
 _EMPTY = "the polytope is empty: no profits satisfy lhs·c ≤ rhs within the bounds"
 
 
@@ -53,6 +55,19 @@ class Polytope(UncertaintySet):
     def box(self) -> tuple[Numbers, Numbers]:
         return self._box
 
+    def largest_total(self) -> Fraction:
+        """By an LP, and as a simple fraction if it is one but for rounding."""
+        (lower, upper), zeros = self.box, np.zeros(self.item_count)
+        widths = (upper.exact - lower.exact).astype(float)
+        program = LinearProgram(-widths / (widths.max() or 1), zeros, zeros + 1)
+        program.add_rows(self.rows[0], -np.inf, self.rows[1])
+        total = lower.total() + Fraction(float(widths @ program.solve().point))
+        return next(
+            x
+            for x in (total.limit_denominator(10_000), decimal_of(float(total)))
+            if abs(x / total - 1) < 1e-12
+        )
+
     def with_idle_item(self) -> Polytope:
         longer = copy.copy(self)  # the LPs that found the box need not be repeated
         longer._box = longer.lower, longer.upper = self.box[0].appended(0), self.box[1].appended(0)
@@ -73,6 +88,40 @@ class Polytope(UncertaintySet):
         if np.any(scale == 0):
             raise InputError(_EMPTY)
         return matrix / scale[:, None], limits / scale
+
+    def as_tariff(self, leeway: Fraction) -> TariffedBox | None:
+        """The same set as a tariff, if it is a box cut by one row, in which every item that can move has a price.
+
+        The allowance is raised by the share `leeway`.
+        """
+        lower, upper = (end.exact.copy() for end in self.box)
+        cutting = []
+        for row, limit in zip(self.lhs, self.rhs.exact):
+            items = np.flatnonzero(row.floats).tolist()
+            if len(items) > 1:
+                cutting.append((row.exact, limit))
+            for i in items * (len(items) == 1):
+                end = limit / row.at(i)
+                lower[i], upper[i] = (
+                    (lower[i], min(upper[i], end)) if row[i] > 0 else (max(lower[i], end), upper[i])
+                )
+        if len(cutting) != 1 or np.any((cutting[0][0] == 0) & (lower != upper)) or np.any(lower > upper):
+            return None
+        prices, limit = cutting[0]
+        start = np.where(prices < 0, upper, lower)
+        allowance = (limit - prices @ start) * (1 + leeway)
+        if allowance < 0:  # empty but for the tolerance
+            return None
+        unit = np.array([price and allowance / abs(price) for price in prices]) * (lower != upper)
+        lower, upper = np.maximum(lower, start - unit), np.minimum(upper, start + unit)
+        return TariffedBox(
+            Numbers.of(lower), Numbers.of(upper), Tariff(Numbers.of(start), unit, 1, Fraction(1))
+        )
+
+    @property
+    def has_long_rows(self) -> bool:
+        """Whether a row ties many items together, as a budget does."""
+        return bool(np.count_nonzero(self.rows[0], axis=1).max(initial=0) > _LONG_ROW)
 
     def membership(self, profits: Numbers) -> Membership:
         if self.in_box(profits) and all(slack >= 0 for slack in self._slacks(profits)):

@@ -1,0 +1,68 @@
+"""Intervals of sizes and of profits, when no leader value is negative.
+
+The adversary then wants each packed item as large as it can be. For each threshold λ = c⁻_k / a⁺_k he takes
+
+    a_i = clip(c⁺_i / λ, a⁻_i, a⁺_i),        p_i = clip(λ, c⁻_i / a⁺_i, c⁺_i / a⁻_i),
+
+and f is the lower envelope of these n curves.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from bkp_models.base.curve import Curve
+from bkp_models.base.exact import Numbers, ranks
+from bkp_models.base.limits import checkpoint
+from bkp_models.problem.follower import Reply, reply_to
+from bkp_models.problem.instance import Instance
+from bkp_models.problem.uncertainty import Interval, Listed
+from bkp_models.search.challenge import Challenge
+
+
+def applies(instance: Instance) -> bool:
+    intervals = isinstance(instance.size_uncertainty, Interval) and isinstance(
+        instance.uncertainty, Listed | Interval
+    )
+    return intervals and instance.leader_values.floats.min() >= 0
+
+
+class LargeSizes:
+    """The scenarios, and an adversary for single capacities who weighs them in floats first."""
+
+    def __init__(self, instance: Instance) -> None:
+        assert instance.size_uncertainty is not None
+        self._instance = instance
+        (self._small, self._large), (poor, self._rich) = (
+            [end.exact for end in own.box] for own in (instance.size_uncertainty, instance.uncertainty)
+        )
+        self._lowest, self._highest = poor / self._large, self._rich / self._small
+        self.thresholds = sorted(set(self._lowest))
+        self._curves: list[Curve] = []
+
+    def reply(self, threshold: Any) -> Reply:
+        checkpoint()
+        sizes = np.clip(self._rich / threshold, self._small, self._large)
+        ratios = np.minimum(np.maximum(self._lowest, threshold), self._highest)
+        return reply_to(self._instance, Numbers.of(ratios * sizes), Numbers.of(sizes))
+
+    def answer(self, challenge: Challenge) -> None:
+        self._curves = self._curves or self._in_floats()
+        worst = int(np.argmin([curve(challenge.low) for curve in self._curves]))
+        challenge.offer(self.reply(self.thresholds[worst]))
+        challenge.close(challenge.value)
+
+    def _in_floats(self) -> list[Curve]:
+        """Which ratios tie at λ is decided by exact ranks."""
+        ends = np.concatenate([self._lowest, self._highest])
+        lowest, highest = ranks(ends.astype(float), ends.__getitem__).reshape(2, -1)
+        small, large, rich = (own.astype(float) for own in (self._small, self._large, self._rich))
+        values, curves = self._instance.leader_values.floats, []
+        for threshold, rank in zip(self.thresholds, np.unique(lowest)):
+            checkpoint()
+            sizes = np.clip(rich / float(threshold), small, large)
+            order = np.lexsort((values / sizes, -np.clip(rank, lowest, highest)))
+            curves.append(Curve.of_packing(sizes[order], values[order]))
+        return curves

@@ -1,0 +1,93 @@
+"""The LP relaxation of the `window` formulation, which chooses the windows for every MILP method.
+
+With the indicators and the ratios projected out, it has the packing x and the set's own rows, and
+
+    width_i·z_i ≥ (l − lo_i)·x_i,          width_i·z_i ≤ width_i − (hi_i − u)·(1 − x_i).
+
+One LP is kept warm for all windows. Its bound is recomputed from the duals, and is a line in the capacity.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bkp_models.patterns.description import described
+from bkp_models.patterns.table import kit_for
+from bkp_models.problem.instance import Instance, value_scale
+from bkp_models.problem.ratio_ranges import RatioRanges
+from bkp_models.search.challenge import Challenge
+from bkp_models.solvers.linear import LinearProgram
+
+_VALUE_SCALE = 100  # Σ|d| in the LP's units
+_PENALTY = 1e4  # for bending the rows, which keeps every LP feasible and so checkable by its duals
+_GIVE = 1e-10  # of the span of the ratios: the rows admit whatever a realiser would
+
+
+class WindowBound(NamedTuple):
+    bound: float
+    slope: float  # d·x ≥ bound + slope·(b − the challenge's), at any capacity b
+    packing: np.ndarray
+    ratios: np.ndarray
+    middle: float  # of the window
+    costs: np.ndarray  # the least that packing more of each item adds to the bound; negative for packing less
+    lifting: np.ndarray  # what it adds if an item is started and not packed at all
+    dropping: np.ndarray  # and if it is wholly packed, but counts as not full
+
+
+class WindowRelaxation:
+    def __init__(self, instance: Instance, ranges: RatioRanges) -> None:
+        rows = described(instance.uncertainty, kit_for(instance.uncertainty).block)
+        self._count, self._ranges = count, _ = len(instance), ranges
+        self._unit = (value_scale(instance) or 1) / _VALUE_SCALE
+        self._sizes, self._largest = instance.sizes.floats, instance.sizes.floats.max()
+        self._packing = len(rows.costs) + np.arange(count)
+        whole = rows.with_columns(np.zeros(count + 1), np.zeros(count + 1), np.r_[np.ones(count), 2 * count])
+        self._program = program = LinearProgram.of(whole)
+        bend, items, ones = np.full(count, len(whole.costs) - 1), np.arange(count), np.ones(count)
+        columns = np.c_[self._packing, items, bend]
+        self._lifts = program.add_sparse_rows(columns, np.c_[-ones, ones, ones], 0, np.inf)
+        self._drops = program.add_sparse_rows(columns, np.c_[ones, -ones, ones], 0, np.inf)
+        self._fills = program.add_sparse_rows(
+            np.tile(np.r_[self._packing, bend[0]], (2, 1)),
+            np.array([np.r_[sign * self._sizes / self._largest, 1] for sign in (1, -1)]),
+            0,
+            np.inf,
+        )
+
+    def bound(self, challenge: Challenge, left: float, right: float) -> WindowBound:
+        program, ranges, count = self._program, self._ranges, self._count
+        left, right, widths = left - _GIVE, right + _GIVE, ranges.high - ranges.low
+        never, always = ranges.high < left, ranges.low > right
+        lower, upper, costs = program.lower.copy(), program.upper.copy(), np.zeros(len(program.costs))
+        lower[self._packing], upper[self._packing] = always, ~never
+        program.set_bounds(lower, upper)
+        costs[self._packing], costs[-1] = challenge.item_values / self._unit, _PENALTY
+        program.set_costs(costs)
+        # As positions: a started item lies at or above the floor, and one that is not full at or below the ceiling.
+        floor, ceiling = (
+            ((end - ranges.low) / np.where(widths > 0, widths, 1)).clip(0, 1) for end in (left, right)
+        )
+        floor, ceiling = floor * (widths > 0), np.where(widths > 0, ceiling, 1)
+        low, high = (end.clip(0, 1) for end in ranges.needed_positions(left, right))
+        lifts, drops = np.maximum(floor - low, 0), np.maximum(high - ceiling, 0)
+        program.set_first_entries(self._lifts, -lifts)
+        program.set_first_entries(self._drops, drops)
+        program.set_row_bounds(self._lifts, low, np.inf)
+        program.set_row_bounds(self._drops, drops - high, np.inf)
+        program.set_row_bounds(
+            self._fills, np.array([challenge.low, -challenge.high]) / self._largest, np.inf
+        )
+        optimum = program.solve()
+        at_least, at_most = optimum.duals[self._fills] * self._unit / self._largest
+        return WindowBound(
+            bound=optimum.bound * self._unit,
+            slope=at_least - at_most,
+            packing=optimum.point[self._packing],
+            ratios=ranges.low + widths * optimum.point[:count],
+            middle=(left + right) / 2,
+            costs=optimum.reduced_costs[self._packing] * self._unit,
+            lifting=optimum.duals[self._lifts] * lifts * self._unit,
+            dropping=optimum.duals[self._drops] * drops * self._unit,
+        )

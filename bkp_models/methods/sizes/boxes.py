@@ -1,0 +1,189 @@
+"""The adversary who picks each item's size and profit on their own: one knapsack MILP for each threshold.
+
+An item has a short list of *boxes*, each a range of sizes with a range of profits. Only the boxes' least and
+greatest ratios need be tried for λ. The knapsacks are taken by their LP bounds, best first.
+"""
+
+from __future__ import annotations
+
+import itertools
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from bkp_models.base.exact import Numbers, ranks, ratio_ranks
+from bkp_models.base.limits import checkpoint
+from bkp_models.methods.sizes.cutting import solve_with_cuts
+from bkp_models.patterns.base import Pattern
+from bkp_models.patterns.sizes import IntervalSizes
+from bkp_models.patterns.table import realiser_for
+from bkp_models.problem.follower import Reply, follower_keys
+from bkp_models.problem.instance import Instance
+from bkp_models.problem.standard_form import Part, with_sizes
+from bkp_models.problem.uncertainty import Product, UncertaintySet
+from bkp_models.search.challenge import Challenge
+from bkp_models.search.state import Run
+from formulations.sizes.knapsack import Option, threshold_knapsack
+
+
+def _ranges(given: UncertaintySet) -> list[list[tuple[Fraction, Fraction]]]:
+    if isinstance(given, Product):
+        return [[(option, option) for option in set(options.exact)] for options in given.values]
+    return [[ends] for ends in zip(*(end.exact for end in given.box))]
+
+
+class Boxes:
+    """All the items' boxes, by item. Their least and greatest ratios have exact keys, `lowest` and `highest`."""
+
+    def __init__(self, instance: Instance) -> None:
+        assert instance.size_uncertainty is not None
+        pairs = zip(_ranges(instance.size_uncertainty), _ranges(instance.uncertainty))
+        rows = [(i, *a, *c) for i, own in enumerate(pairs) for a, c in itertools.product(*own)]
+        items, small, large, poor, rich = (np.array(column) for column in zip(*rows))
+        self.items, self.exact_sizes = items, small
+        self.small, self.large, self.poor, self.rich = (a.astype(float) for a in (small, large, poor, rich))
+        self.firsts = items.searchsorted(np.arange(len(instance)))
+        ratios = np.concatenate([poor / large, rich / small])
+        keys = ranks(ratios.astype(float), ratios.__getitem__)
+        if instance.optimistic:  # his ties go by falling d/a (Remark 7)
+            liking = np.tile(instance.leader_values.exact[items] / small, 2)
+            keys = ranks(keys * len(keys) + ranks(liking.astype(float), liking.__getitem__))
+        self.levels = np.zeros(keys.max() + 1)
+        self.levels[keys] = ratios.astype(float)
+        self.lowest, self.highest = keys.reshape(2, -1)
+        self.floors = np.minimum.reduceat(self.lowest, self.firsts)  # above this key an item can be left out
+
+    def sizes_at(self, key: int) -> tuple[np.ndarray, np.ndarray]:
+        """The least size of each box as the critical item, and its greatest as any packed item."""
+        return tuple(
+            (profit / self.levels[key]).clip(self.small, self.large) for profit in (self.poor, self.rich)
+        )  # type: ignore[return-value]
+
+    def item_sizes_at(self, key: int) -> tuple[np.ndarray, np.ndarray]:
+        """The least and greatest size with which each item can be packed; inf and 0 if it cannot."""
+        packable = self.highest >= key
+        least = np.minimum.reduceat(np.where(packable, self.small, np.inf), self.firsts)
+        return least, np.maximum.reduceat(self.sizes_at(key)[1] * packable, self.firsts)
+
+
+class BoxAdversary:
+    def __init__(self, run: Run, instance: Instance) -> None:
+        self.run, self.instance, self.boxes = run, instance, Boxes(instance)
+        self._values = instance.leader_values.floats
+        self._intervals = None if isinstance(instance.size_uncertainty, Product) else IntervalSizes(instance)
+        # Each threshold keeps the line d·x ≥ intercept + slope·b that last bounded it, and the capacities it fills.
+        count = len(self.boxes.levels)
+        self._intercepts, self._slopes = np.full(count, -np.inf), np.zeros(count)
+        self._least, self._most = np.zeros(count), np.full(count, np.inf)
+
+    def answer(self, challenge: Challenge) -> None:
+        challenge.skip_to_last_rung()
+        tilts = self._slopes - challenge.slope
+        bounds = self._intercepts + np.minimum(tilts * challenge.low, tilts * challenge.high)
+        bounds[(self._least > challenge.high) | (self._most < challenge.low)] = np.inf
+        fresh = np.zeros(len(bounds), dtype=bool)
+        while bounds[key := int(bounds.argmin())] < challenge.cutoff:
+            checkpoint()
+            challenge.prove(bounds[key])
+            if challenge.may_stop:
+                return
+            self.run.nodes += 1
+            bounds[key] = (
+                self._solve(key, challenge)
+                if fresh[key]
+                else max(bounds[key], self._relax(key, challenge)[0])
+            )
+            fresh[key] = True
+        challenge.close(bounds[key])
+
+    def _relax(self, key: int, challenge: Challenge) -> tuple[float, np.ndarray]:
+        """The LP bound, and what packing each item adds to it.
+
+        At a price π for capacity, items count with their least sizes if π < 0 and their greatest if π > 0.
+        """
+        (least, most), forced, values = self.boxes.item_sizes_at(key), self.boxes.floors > key, self._values
+        # An item that cannot be left out cannot be the critical one either.
+        self._least[key], self._most[key] = least[forced].sum() * (1 - 1e-12), most.sum() * (1 + 1e-12)
+        if self._least[key] > challenge.high or self._most[key] < challenge.low:
+            return np.inf, values
+        free, lines = ~forced & (most > 0), []
+        prices = [challenge.slope]
+        for sizes, capacity in itertools.product((least, most), {challenge.low, challenge.high}):
+            order = np.flatnonzero(free)[np.argsort(values[free] / sizes[free])]
+            place = np.cumsum(sizes[order]).searchsorted(capacity - sizes[forced].sum())
+            prices += (values[order] / sizes[order])[min(place, len(order) - 1) :][:1].tolist()
+        for price in [0.0, *prices]:
+            net = np.where(
+                most > 0, values - price * (most if price > 0 else np.where(most > 0, least, 0)), np.inf
+            )
+            intercept = net[forced].sum() + np.minimum(net[free], 0).sum()
+            intercept -= 1e-15 * abs(price) * challenge.high
+            tilt = price - challenge.slope
+            lines.append(
+                (intercept + min(tilt * challenge.low, tilt * challenge.high), intercept, price, net)
+            )
+        bound, self._intercepts[key], self._slopes[key], net = max(lines, key=lambda line: line[0])
+        return bound, net
+
+    def _solve(self, key: int, challenge: Challenge) -> float:
+        bound, net = self._relax(key, challenge)
+        options, boxes, forced = self._options(
+            key, net, challenge.value + 1000 * challenge.resolution - bound, challenge.high
+        )
+        if not options:
+            return np.inf
+        model, unit = pyo.ConcreteModel("threshold_knapsack"), challenge.high
+        model.capacity = pyo.Var(bounds=(challenge.low / unit, 1))
+        threshold_knapsack(model, options, forced, model.capacity)
+
+        def replies() -> tuple[list[Reply], Any]:
+            chosen = [j for j, binary in model.chosen.items() if binary.value > 0.5]
+            other = sum(1 - x if x.value > 0.5 else x for x in model.chosen.values()) >= 1
+            return self._replies([options[j] for j in chosen], [boxes[j] for j in chosen]), other
+
+        return solve_with_cuts(
+            self.run, challenge, model, model.gain - challenge.slope * unit * model.capacity, replies, bound
+        )
+
+    def _options(
+        self, key: int, net: np.ndarray, gap: float, unit: float
+    ) -> tuple[list[Option], list[int], set[int]]:
+        """The roles that can matter, their boxes, and the items that must take one. Sizes are shares of the unit."""
+        boxes, options, owners = self.boxes, [], []
+        least, most = boxes.sizes_at(key)
+        for box in np.flatnonzero(boxes.highest >= key).tolist():
+            item = int(boxes.items[box])
+            value = float(self._values[item])
+            if (net[item] <= gap or boxes.floors[item] > key) and boxes.small[box] <= unit * (1 + 1e-12):
+                options.append(Option(item, False, value, boxes.small[box] / unit, min(most[box] / unit, 1)))
+                owners.append(box)
+            if boxes.lowest[box] <= key:
+                options.append(Option(item, True, value, least[box] / unit, most[box] / unit))
+                owners.append(box)
+        return options, owners, set(np.flatnonzero((boxes.floors > key) | (net < -gap)).tolist())
+
+    def _replies(self, chosen: list[Option], boxes: list[int]) -> list[Reply]:
+        full = np.zeros(len(self.instance), dtype=bool)
+        full[[option.item for option in chosen if not option.critical]] = True
+        critical = next((option.item for option in chosen if option.critical), None)
+        if self._intervals is not None:
+            return self._intervals.replies(full, critical)
+        if not chosen:
+            return []
+        # With the sizes settled, it is an instance like any other. An item that is left out takes its largest.
+        assert self.instance.size_uncertainty is not None
+        sizes = self.instance.size_uncertainty.box[1].exact.copy()
+        sizes[self.boxes.items[boxes]] = self.boxes.exact_sizes[boxes]
+        part: Part = with_sizes(self.instance, Numbers.of(sizes), self.instance.uncertainty)
+        if critical is None:
+            critical = int(np.flatnonzero(full)[self._top_keys(part, full).argmin()])
+        reply = realiser_for(part.instance).realise(Pattern.of(full, critical))
+        return [] if reply is None else [part.lifted(reply)]
+
+    @staticmethod
+    def _top_keys(part: Part, items: np.ndarray) -> np.ndarray:
+        """The follower's keys of these items at their greatest profits."""
+        instance = part.instance
+        return follower_keys(instance, ratio_ranks([instance.uncertainty.box[1]], instance.sizes))[0][items]

@@ -1,0 +1,184 @@
+"""Patterns when the sizes vary continuously, for a pessimistic follower.
+
+In a pattern the leader gets d(full) + d_k·(b − a(full)) / a_k. So the adversary wants large sizes if the
+critical item gains, and small ones if it loses. Where the share that this gives the critical item would leave
+[0, 1], some prefix fills the capacity exactly, and a bridge takes over.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from fractions import Fraction
+
+import numpy as np
+
+from bkp_models.base.exact import Numbers
+from bkp_models.patterns import set_blocks
+from bkp_models.patterns.base import Pattern
+from bkp_models.patterns.description import described
+from bkp_models.problem.follower import Bridge, Reply, bridge_between, reply_to
+from bkp_models.problem.instance import Instance
+from bkp_models.problem.uncertainty import Budgeted, Hull, Interval, Product
+from bkp_models.solvers.linear import LinearProgram
+
+
+class SizeRealiser(ABC):
+    def __init__(self, instance: Instance) -> None:
+        assert instance.size_uncertainty is not None
+        self.instance, self._values = instance, instance.leader_values.floats
+        self.least, self.most = (end.exact for end in instance.size_uncertainty.box)
+
+    @abstractmethod
+    def scenarios(self, pattern: Pattern) -> list[Reply]:
+        """With the bridges at its two ends, they are at least as harsh as the pattern is at any capacity."""
+
+    @abstractmethod
+    def bridge(self, prefix: np.ndarray) -> Bridge | None:
+        """From the least to the greatest size that these items can have while they come first, if they can."""
+
+    def replies(self, full: np.ndarray, critical: int | None) -> list[Reply]:
+        bridges = [self.bridge(full)]
+        if critical is None:
+            return [bridge for bridge in bridges if bridge]
+        bridges.append(self.bridge(full | (np.arange(len(full)) == critical)))
+        return [*self.scenarios(Pattern.of(full, critical)), *filter(None, bridges)]
+
+
+class IntervalSizes(SizeRealiser):
+    """Each item has its own interval of sizes and its own profits. All is in rationals."""
+
+    def __init__(self, instance: Instance) -> None:
+        super().__init__(instance)
+        self._poorest, self._richest = (end.exact for end in instance.uncertainty.box)
+        self._lowest, self._highest = self._poorest / self.most, self._richest / self.least
+
+    def scenarios(self, pattern: Pattern) -> list[Reply]:
+        k, profits = pattern.critical, self.instance.uncertainty
+        ranges = [(self._poorest[k], self._richest[k])]
+        if isinstance(profits, Product):
+            ranges = [(option, option) for option in profits.values[k].exact]
+        found = []
+        for poorest, richest in ranges:
+            floor = max([poorest / self.most[k], *self._lowest[pattern.empty]])
+            ceiling = min([richest / self.least[k], *self._highest[pattern.full]])
+            if floor <= ceiling:
+                gains = self._values[k] > 0
+                threshold = floor if gains else ceiling
+                own, sizes = self._extreme(pattern.full, threshold if gains else None)
+                wanted = (richest if gains else poorest) / threshold
+                sizes[k] = min(max(wanted, self.least[k]), self.most[k])
+                own[k] = threshold * sizes[k]
+                found.append(reply_to(self.instance, Numbers.of(own), Numbers.of(sizes)))
+        return found
+
+    def bridge(self, prefix: np.ndarray) -> Bridge | None:
+        floor = max(self._lowest[~prefix], default=self._lowest.min())
+        if not prefix.any() or floor > self._highest[prefix].min():
+            return None
+        (profits, small), (_, large) = self._extreme(prefix, None), self._extreme(prefix, floor)
+        return bridge_between(
+            self.instance, Numbers.of(profits), Numbers.of(small), Numbers.of(large), prefix
+        )
+
+    def _extreme(self, first: np.ndarray, threshold: Fraction | None) -> tuple[np.ndarray, np.ndarray]:
+        """Profits and sizes that favour these items, which are as small as can be, or as large as λ allows."""
+        sizes = self.most.copy()
+        sizes[first] = (
+            self.least[first]
+            if threshold is None
+            else np.minimum(self.most[first], self._richest[first] / threshold)
+        )
+        return np.where(first, self._richest, self._poorest), sizes
+
+
+class PolyhedralSizes(SizeRealiser):
+    """For certain profits. With τ = 1/λ a pattern is linear: a_i ≤ τ·c_i before the critical item, and ≥ after."""
+
+    def __init__(self, instance: Instance) -> None:
+        super().__init__(instance)
+        sizes, self._profits = instance.size_uncertainty, instance.uncertainty.box[0]
+        assert sizes is not None
+        block = (
+            set_blocks.budgeted
+            if isinstance(sizes, Budgeted)
+            else set_blocks.hull
+            if isinstance(sizes, Hull)
+            else set_blocks.polytope
+        )
+        self.description = described(sizes, block)
+        self._soonest, self._latest = self.least / self._profits.exact, self.most / self._profits.exact
+        self._origin = self._soonest.min()
+        self._span = self._latest.max() - self._origin or Fraction(1)
+        count, columns = len(instance), len(self.description.costs)
+        self._program = LinearProgram.of(self.description.with_columns([0], [0], [1]))
+        matrix = np.zeros((count, columns + 1))
+        matrix[np.arange(count), np.arange(count)] = (self._latest - self._soonest) / self._span
+        matrix[:, -1] = -1
+        self._rows = self._program.add_rows(matrix, -np.inf, np.inf)
+        self._limits = ((self._origin - self._soonest) / self._span).astype(float)
+        self._widths = (self.most - self.least).astype(float)
+
+    def scenarios(self, pattern: Pattern) -> list[Reply]:
+        """The extremes of a(full) + x·a_k, for every x in [0, 1]: the corners of a polygon."""
+        k, sign = pattern.critical, 1 if self._values[pattern.critical] > 0 else -1
+
+        def extreme(share: float) -> np.ndarray | None:
+            weights = sign * (pattern.full + share * (np.arange(len(self.least)) == k))
+            return self._sizes(~pattern.empty, ~pattern.full, weights)
+
+        def between(first: np.ndarray, last: np.ndarray) -> list[np.ndarray]:
+            change = (last - first).astype(float)
+            ahead, own, noise = change[pattern.full].sum(), change[k], 1e-12 * float(last.sum())
+            share = -ahead / own if abs(own) > noise else 0
+            middle = extreme(share) if 0 < share < 1 else None
+            gain = None if middle is None else (middle - first).astype(float)
+            if middle is None or gain is None or sign * (gain[pattern.full].sum() + share * gain[k]) <= noise:
+                return []
+            return [*between(first, middle), middle, *between(middle, last)]
+
+        if (first := extreme(0)) is None or (last := extreme(1)) is None:
+            return []
+        return [
+            reply_to(self.instance, self._profits, Numbers.of(a))
+            for a in (first, *between(first, last), last)
+        ]
+
+    def bridge(self, prefix: np.ndarray) -> Bridge | None:
+        if not prefix.any() or (small := self._sizes(prefix, ~prefix, -1.0 * prefix)) is None:
+            return None
+        large = self._sizes(prefix, ~prefix, 1.0 * prefix)
+        if large is None or large[prefix].sum() < small[prefix].sum():
+            large = small
+        return bridge_between(self.instance, self._profits, Numbers.of(small), Numbers.of(large), prefix)
+
+    def _sizes(self, before: np.ndarray, after: np.ndarray, weights: np.ndarray) -> np.ndarray | None:
+        """max weights·a with these items at or before τ, and those at or after. The order is then made exact."""
+        earliest, latest = (
+            max(self._soonest[before], default=self._origin),
+            min(self._latest[after], default=self._latest.max()),
+        )
+        if earliest > latest:
+            return None
+        self._program.set_row_bounds(
+            self._rows, np.where(after, self._limits, -np.inf), np.where(before, self._limits, np.inf)
+        )
+        costs = np.zeros(len(self._program.costs))
+        costs[: len(weights)] = -weights * self._widths
+        point = self._program.minimiser(costs / (np.abs(costs).max() or 1))
+        if point is None:
+            return None
+        inverse = min(max(self._origin + self._span * _tidy(point[-1]), earliest), latest)
+        sizes = self.least + (self.most - self.least) * np.array(list(map(_tidy, point[: len(weights)])))
+        tied = inverse * self._profits.exact
+        return np.where((before & (sizes > tied)) | (after & (sizes < tied)), tied, sizes)
+
+
+def _tidy(share: float) -> Fraction:
+    """A share in [0, 1] from an LP, as a simple fraction if it is one but for rounding."""
+    exact = Fraction(min(max(share, 0.0), 1.0))
+    simple = exact.limit_denominator(10_000)
+    return simple if abs(simple - exact) < 1e-14 else exact
+
+
+def size_realiser(instance: Instance) -> SizeRealiser:
+    return (IntervalSizes if isinstance(instance.size_uncertainty, Interval) else PolyhedralSizes)(instance)

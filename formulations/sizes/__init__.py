@@ -1,0 +1,1 @@
+"""The adversary's MILPs when he picks the items' sizes too."""
