@@ -50,9 +50,7 @@ def main() -> int:
             fault, refused = repr(error), refused + 1
         if fault:
             print(seed, fault, flush=True)
-    print(
-        f"\n{arguments.count} small models: {wrong} contradict brute force, {refused} ended in an error or at the limit"
-    )
+    print(f"\n{arguments.count} small models: {wrong} contradict brute force, {refused} gave no answer")
     return 1 if wrong else 0
 
 

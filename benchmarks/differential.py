@@ -1,6 +1,6 @@
 """Put seeded awkward instances through the methods that apply, and report any disagreement.
 
-Four of the MILP methods take turns, one for each instance. All the others run on every instance.
+The checks of `_TAKING_TURNS` run on every seventh instance each, and all the others on every instance.
 
 python -m benchmarks.differential --count 5500 --jobs 2
 """
@@ -12,11 +12,11 @@ import time
 from fractions import Fraction
 from random import Random
 
-from tests.differential import disagreements, methods_for
+from tests.differential import checks_for, disagreements
 from tests.random_instances import KINDS, SIZE_KINDS, awkward_instance, in_other_units, with_uncertain_sizes
 
 _EVERY_KIND = [(kind, False) for kind in KINDS * 2] + [(kind, True) for kind in SIZE_KINDS]
-_TAKING_TURNS = ("kkt", "critical-item", "sorting", "single-level")
+_TAKING_TURNS = ("kkt", "critical-item", "sorting", "single-level", "verify", "curve", "restated")
 
 
 def examine(number: int) -> str | None:
@@ -38,9 +38,9 @@ def examine(number: int) -> str | None:
             size, profit, value = (Fraction(10) ** rng.randint(-9, 9) for _ in range(3))
             order = rng.sample(range(len(instance)), len(instance))
             instance = in_other_units(instance, size, profit, value, order)
-        methods = methods_for(instance)
-        resting = [name for name in _TAKING_TURNS if name != _TAKING_TURNS[seed // 2 % 4]]
-        kept = [name for name in methods if name not in resting or name == methods[0]]
+        checks = checks_for(instance)
+        resting = [name for place, name in enumerate(_TAKING_TURNS) if place != seed % len(_TAKING_TURNS)]
+        kept = [checks[0], *(name for name in checks[1:] if name not in resting)]
         found = disagreements(instance, kept, in_windows=seed % 3 == 0)
     except Exception as error:
         return f"{label}: {error!r}"

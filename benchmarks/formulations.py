@@ -8,13 +8,10 @@ from statistics import geometric_mean, mean
 import bkp_models as bkp
 from benchmarks.harness import header, row
 
-KINDS, ITEMS, SEEDS, LIMIT = ("interval", "product", "budget", "hull"), 18, (1, 2, 3), 30
+KINDS, ITEMS, SEEDS, LIMIT = ("product", "simplex", "budget", "polytope"), 50, (1,), 10
 VARIANTS = [
-    *(
-        (method, "highs", precedence)
-        for method in ("kkt", "critical-item", "sorting")
-        for precedence in (True, False)
-    ),
+    *((method, "highs", True) for method in ("window", "critical-item", "kkt", "sorting")),
+    *((method, "highs", False) for method in ("window", "kkt")),
     ("kkt", "scip", True),
     ("kkt-sos1", "scip", True),
     ("single-level", "highs", True),

@@ -20,7 +20,7 @@ SPEED_UP = dict.fromkeys(SEPARABLE, 50) | {"polytope": 100, "hull": 100, "ellips
 REACH = {kind: 500 if kind.startswith("norm") else 1000 for kind in SEPARABLE}
 REACH |= {"polytope": 200, "hull": 200, "ellipsoid": 30, "interval": 100_000, "finite": 10_000}
 MILP_FAMILIES = ("product", "simplex", "budget", "cardinality", "polytope", "hull")
-PARTS = ("speed-up", "reach", "ten-fold", "milp", "optimistic")
+PARTS = ("speed-up", "reach", "ten-fold", "milp", "window", "optimistic")
 
 
 @cache
@@ -86,6 +86,9 @@ class Bench:
 
     def milp(self) -> None:
         self.table(dict.fromkeys(MILP_FAMILIES, 50), "critical-item", baseline=True)
+
+    def window(self) -> None:
+        self.table(dict.fromkeys(("product", "simplex", "budget"), 200), "window", seeds=1)
 
     def optimistic(self) -> None:
         for follower in ("pessimistic", "optimistic"):

@@ -9,6 +9,10 @@ from bkp_models.cli import run
 from tests.oracle import EXAMPLES
 
 
+def pytest_addoption(parser):
+    parser.addoption("--every-method", action="store_true", help="run every method on every case")
+
+
 class Outcome(NamedTuple):
     code: int
     out: str

@@ -32,13 +32,17 @@ def restatement(uncertainty):
     return None
 
 
-def disagreements(instance, methods=None, in_windows=False):
+def checks_for(instance):
+    return [*methods_for(instance), "verify", "curve", "restated"]
+
+
+def disagreements(instance, checks=None, in_windows=False):
     """What went wrong, if anything: in the optimum, in f at one more capacity, or in a certificate.
 
     With `in_windows` the MILPs split the threshold's range, as they otherwise do for larger instances only.
     """
     with patch.object(windows, "WINDOWS_FROM", 1 if in_windows else windows.WINDOWS_FROM):
-        return _disagreements(instance, methods or methods_for(instance))
+        return _disagreements(instance, checks or checks_for(instance))
 
 
 def restated_instance(instance):
@@ -50,22 +54,22 @@ def restated_instance(instance):
     return None if same is None else instance.replace(size_uncertainty=same, capacity=instance.capacity)
 
 
-def _disagreements(instance, methods):
+def _disagreements(instance, checks):
     data, (low, high) = instance.to_dict(), instance.capacity.exact
     probe = low + (high - low) * Fraction(37, 100)
     optima, probes = {}, {}
-    for method in methods:
-        solution = bkp.solve(instance, method)
-        optima[method], probes[method] = solution.value, bkp.evaluate(instance, probe, method).value
-        if method == methods[0]:
-            bkp.verify(instance, solution.to_dict())
-    f = bkp.value_function(instance)
-    optima["curve"], probes["curve"] = max(value for _, value in f.vertices), f(probe)
-    if (restated := restated_instance(instance)) is not None:
-        optima["restated"], probes["restated"] = (
-            bkp.solve(restated).value,
-            bkp.evaluate(restated, probe).value,
-        )
+    for check in checks:
+        if check in ("curve", "enumerate"):
+            f = bkp.value_function(instance, "auto" if check == "curve" else check)
+            optima[check], probes[check] = max(value for _, value in f.vertices), f(probe)
+        elif check == "verify":
+            assert bkp.verify(instance, bkp.solve(instance).to_dict()).status == "verified"
+        elif (asked := restated_instance(instance) if check == "restated" else instance) is not None:
+            method = "auto" if check == "restated" else check
+            optima[check], probes[check] = (
+                bkp.solve(asked, method).value,
+                bkp.evaluate(asked, probe, method).value,
+            )
     described = [data[key] for key in ("uncertainty", "size_uncertainty") if key in data]
     if all(own["type"] in ("certain", "finite", "product") for own in described):
         probes["brute force"] = float(brute_force(data, probe))

@@ -17,16 +17,17 @@ def _cases(name):
     return [json.loads(line) for line in (ROOT / "tests/data" / name).read_text().splitlines()]
 
 
-CASES = _cases("cases.jsonl") + _cases("cases-signed.jsonl") + _cases("cases-sizes.jsonl")
+FIXED_SIZES = _cases("cases.jsonl") + _cases("cases-signed.jsonl")
+CASES = FIXED_SIZES + _cases("cases-sizes.jsonl")
 
 
 def case_name(case):
     return case["instance"]["name"]
 
 
-def first_cases(count):
+def first_cases(count, cases=CASES):
     """So many cases of each kind of set."""
-    groups = itertools.groupby(CASES, key=lambda case: case_name(case).rsplit("-", 1)[0])
+    groups = itertools.groupby(cases, key=lambda case: case_name(case).rsplit("-", 1)[0])
     return [case for _, group in groups for case in itertools.islice(group, count)]
 
 

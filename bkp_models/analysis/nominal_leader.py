@@ -18,7 +18,7 @@ class NominalChoice(NamedTuple):
 
 
 def nominal_curve(instance: Instance) -> Curve | None:
-    """What the leader would get if the profits and sizes were the nominal ones, for the sets that have those."""
+    """What the leader would get at the nominal profits and sizes, if the sets have those."""
     nominal = instance.uncertainty.nominal
     if nominal is None or (isinstance(instance.uncertainty, Certain) and instance.size_uncertainty is None):
         return None

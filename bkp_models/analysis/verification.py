@@ -284,7 +284,7 @@ class _Auditor:
         return stated, membership
 
     def _bridge(self, bridge: Bridge, name: str) -> Reply:
-        """The bridge as a reply, once every scenario between its two is seen to lie in the sets and to start alike."""
+        """The bridge as a reply, once all between its two scenarios must lie in the sets and start alike."""
         instance, scenarios = self.instance, self.replies[: len(self.result.scenarios or [])]
         convex = not isinstance(instance.size_uncertainty, Listed | Product | None)
         _demand(convex and not instance.optimistic, f"{name} needs a convex set of sizes")

@@ -14,7 +14,7 @@ from bkp_models.base.errors import InputError, brief
 
 @dataclass(frozen=True)
 class Labels:
-    """`incidental` labels are the integers of an unnamed pandas index: perhaps ids, perhaps old row numbers."""
+    """`incidental` labels are the integers of an unnamed pandas index: ids, or old row numbers."""
 
     names: tuple[str, ...]
     incidental: bool = False
@@ -112,7 +112,7 @@ def _from_frame(frame: Any, field: str) -> list[Any]:
 
 
 class Alignment:
-    """Brings labelled inputs into one order: that of the first. Those without labels are in that order already."""
+    """Brings labelled inputs into the order of the first. Those without labels are in it already."""
 
     def __init__(self) -> None:
         self._firsts: dict[bool, tuple[Labels, str]] = {}  # by whether the labels are incidental
@@ -132,7 +132,8 @@ class Alignment:
         if first.plain or labels.plain:
             if alike:
                 raise InputError(
-                    f"{field} and {source} have the same row numbers in different orders, so it is unclear how to "
+                    f"{field} and {source} have the same row numbers in different orders, "
+                    "so it is unclear how to "
                     "pair them; use sort_index() to pair by number, or to_numpy() to pair by position"
                 )
             if first.plain:

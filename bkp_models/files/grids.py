@@ -108,13 +108,14 @@ def _check_quotes(text: str, separator: str, rows: list[list[str]]) -> None:
     for number, row in enumerate(rows, start=1) if '"' in text else ():
         if any(_swallowed_cells(cell, separator, len(row) < width) for cell in row):
             raise InputError(
-                f'row {number} has a lone quote, such as a ditto mark ("), which swallows the cells up to the next '
+                f'row {number} has a lone quote, such as a ditto mark ("), '
+                "which swallows the cells up to the next "
                 "one; write out what it stands for"
             )
 
 
 def _swallowed_cells(cell: str, separator: str, in_short_row: bool) -> bool:
-    """A quoted cell that opens at a separator or the line's end, or has a row of numbers after a line break."""
+    """A quoted cell that opens at a separator or the line's end, or goes on into a row of numbers."""
     if separator not in cell:
         return False
     lines = [line.split(separator) for line in re.split(r"\r\n?|\n", cell)]

@@ -87,9 +87,9 @@ def embed_knapsack(profits: Sequence[int], weights: Sequence[int], limit: int) -
 
 
 def embed_knapsack_in_sizes(profits: Sequence[int], weights: Sequence[int], limit: int) -> Instance:
-    """Interval sizes at one capacity, where f lies within 1/2 below −(Σ profits + 1) less the knapsack's optimum.
+    """Interval sizes at one capacity, where f lies within 1/2 below −(Σ profits + 1 + the optimum).
 
-    An item comes before the last one, which the leader dreads, if it is small; so it has its weight as its size.
+    An item precedes the last one, which the leader dreads, if it is small; then its size is its weight.
     """
     huge, big = 2 * limit * max(profits) + max(weights) + 1, sum(profits) + 1
     return Instance(

@@ -149,7 +149,8 @@ class Master:
         if self._bounds_meet(max(self.gap, _SOLVER_NOISE)):
             return True
         raise SolverError(
-            f"{self._checked.solver} leaves the bound {self.bound / self.factor:.12g} apart from the best solution, "
+            f"{self._checked.solver} leaves the bound {self.bound / self.factor:.12g} "
+            "apart from the best solution, "
             f"{self.best.cost / self.factor:.12g}. Its gap may be too wide, or the model badly scaled"
         )
 

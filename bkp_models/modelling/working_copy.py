@@ -29,7 +29,7 @@ _READABLE = (1e-4, 1e7)  # a block's total size and Σ|d|, if solvers' absolute 
 
 
 class WorkingCopy:
-    """`model` is the copy of the block to solve, and `blocks` are the leader's blocks in it, by their names."""
+    """`model` is the copy of the block to solve, and `blocks` are the leader's blocks in it, by name."""
 
     def __init__(self, original: Any) -> None:
         *_, root = original, *enclosing_blocks(original)
@@ -73,7 +73,7 @@ class WorkingCopy:
 
     @cached_property
     def worths(self) -> list[float]:
-        """Σ|d| of each block, times its weight in the objective. Where none has a plain weight, each has 1."""
+        """Σ|d| of each block, times its weight in the objective. If none has a plain one, each has 1."""
         scales = [value_scale(block.bkp.instance) for block in self.blocks.values()]
         try:
             slopes = differentiate(
@@ -134,7 +134,8 @@ def _check_untransformed(block: Any, root: Any) -> None:
     variables = [block.component(name) for name in ("capacity", "value")]
     if any(x is None or (factors and factors.get(x, 1) != 1) for x in variables):
         raise InputError(
-            f"a transformation has renamed or rescaled the variables of {block.name}; solve the model as it was"
+            f"a transformation has renamed or rescaled the variables of {block.name}; "
+            "solve the model as it was"
         )
     if any(isinstance(outer, DisjunctData) for outer in enclosing_blocks(block)):
         raise InputError(f"{block.name} lies in a Disjunct; put it outside, and the rows that use it inside")

@@ -34,7 +34,7 @@ class SizeRealiser(ABC):
 
     @abstractmethod
     def bridge(self, prefix: np.ndarray) -> Bridge | None:
-        """From the least to the greatest size that these items can have while they come first, if they can."""
+        """From the least to the greatest size of these items while they come first, if they can."""
 
     def replies(self, full: np.ndarray, critical: int | None) -> list[Reply]:
         bridges = [self.bridge(full)]
@@ -81,7 +81,7 @@ class IntervalSizes(SizeRealiser):
         )
 
     def _extreme(self, first: np.ndarray, threshold: Fraction | None) -> tuple[np.ndarray, np.ndarray]:
-        """Profits and sizes that favour these items, which are as small as can be, or as large as λ allows."""
+        """Profits and sizes that favour these items, which are least, or as large as λ allows."""
         sizes = self.most.copy()
         sizes[first] = (
             self.least[first]
@@ -92,7 +92,7 @@ class IntervalSizes(SizeRealiser):
 
 
 class PolyhedralSizes(SizeRealiser):
-    """For certain profits. With τ = 1/λ a pattern is linear: a_i ≤ τ·c_i before the critical item, and ≥ after."""
+    """For certain profits. With τ = 1/λ a pattern is linear: a_i ≤ τ·c_i up to the critical item, then ≥."""
 
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
@@ -152,7 +152,7 @@ class PolyhedralSizes(SizeRealiser):
         return bridge_between(self.instance, self._profits, Numbers.of(small), Numbers.of(large), prefix)
 
     def _sizes(self, before: np.ndarray, after: np.ndarray, weights: np.ndarray) -> np.ndarray | None:
-        """max weights·a with these items at or before τ, and those at or after. The order is then made exact."""
+        """max weights·a with these items up to τ, and those from τ on. The order is then made exact."""
         earliest, latest = (
             max(self._soonest[before], default=self._origin),
             min(self._latest[after], default=self._latest.max()),

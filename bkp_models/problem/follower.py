@@ -204,7 +204,7 @@ def gain_floor(instance: Instance) -> Curve:
 
 
 def _floor_between(instance: Instance, small: np.ndarray, large: np.ndarray) -> Curve:
-    """The losses come at their least sizes and last until their greatest; the gains come at their greatest."""
+    """Losses come at their least sizes and last until their greatest; gains come at their greatest."""
     values = instance.leader_values.floats
     sizes = np.where(values < 0, small, large)
     order, losses = np.argsort(values / sizes), int(np.sum(values < 0))

@@ -172,7 +172,7 @@ def tie_ranks(instance: Instance, sizes: Numbers | None = None) -> np.ndarray:
 
 
 def has_listed_sizes(instance: Instance) -> bool:
-    """Whether the sizes are fixed, or one of a few vectors. Each of those makes an instance like any other."""
+    """Whether the sizes are fixed, or one of a few vectors, each of which makes a plain instance."""
     return instance.size_uncertainty is None or isinstance(instance.size_uncertainty, Listed)
 
 

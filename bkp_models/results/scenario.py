@@ -23,7 +23,7 @@ class Scenario:
     """A member of the set, and the order in which the follower packs the items under it.
 
     `exact_profits` holds, by item, the profits that no float spells: a tie such as 7/3 must survive
-    being saved. Only a worst case has a `packing`. `sizes` and `exact_sizes` are there if sizes are uncertain.
+    being saved. Only a worst case has a `packing`. Uncertain sizes add `sizes` and `exact_sizes`.
     """
 
     profits: list[float]
@@ -72,7 +72,7 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Bridge:
-    """Two of a result's `scenarios`, by index, that have the same profits and can both start with these `items`.
+    """Two of a result's `scenarios`, by index, with the same profits, that can both start with `items`.
 
     Every capacity between the items' total sizes in the two is then worth at most the items' leader values.
     """

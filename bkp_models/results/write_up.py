@@ -82,7 +82,7 @@ def net_curves(instance: Instance, standing: Standing) -> list[Curve]:
 def proof_of(
     instance: Instance, standing: Standing, curves: list[Curve]
 ) -> tuple[list[Scenario] | None, list[Bridge]]:
-    """The scenarios needed for the upper bound, or None if they would be too many numbers; and their bridges."""
+    """The scenarios needed for the upper bound, or None if they are too many numbers; and their bridges."""
     # A scenario that lowers the peak by less than `verify` can tell is not needed.
     if standing.exact:
         level = standing.upper_bound + decimal_of(RESOLUTION * value_scale(instance) / 2)

@@ -36,7 +36,7 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Answer:
-    """`cost` is the objective at the `point`, which maps variables to values; no point costs less than `bound`."""
+    """`cost` is the objective at the `point`, which maps variables to values. None is below `bound`."""
 
     verdict: Verdict
     cost: float = math.inf
@@ -102,7 +102,8 @@ class CheckedModel:
             if len(verdicts) == 2:
                 return Answer("unbounded" if "unbounded" in verdicts else "infeasible")
         raise SolverError(
-            f"{self.solver} gave no answer that stands up to checking ({'; '.join(dict.fromkeys(complaints))})"
+            f"{self.solver} gave no answer that stands up to checking "
+            f"({'; '.join(dict.fromkeys(complaints))})"
         )
 
     def other_opinions(self, first: Answer) -> Iterator[Answer]:

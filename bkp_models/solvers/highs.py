@@ -21,10 +21,12 @@ _VERDICTS: dict[object, Verdict] = {
     _STATUS.kTimeLimit: "stopped",
     _STATUS.kInterrupt: "stopped",
 }
-# These double the time of small MILPs.
+# These double the time of small MILPs. Large ones find few good solutions without searching neighbourhoods.
 _HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
-
-
+_LARGE, _NEIGHBOURHOODS = (
+    80,
+    {"mip_heuristic_run_rins": True, "mip_heuristic_run_rens": True},
+)  # open integers
 # On the package's own models, strong branching and a large pool of cuts cost more than they save.
 _FEW_CUTS = {"mip_pscost_minreliable": 0, "mip_pool_soft_limit": 1, "mip_lp_age_limit": 1}
 
@@ -63,6 +65,8 @@ def run(program: Program, settings: Settings) -> Outcome:
     )
     options |= {"time_limit": settings.seconds, "small_matrix_value": 1e-12}
     options |= _FEW_CUTS
+    if np.sum(program.integer & (program.lower < program.upper)) >= _LARGE:
+        options |= _NEIGHBOURHOODS
     if not is_mip:
         options["primal_feasibility_tolerance"] /= 10
     if log := settings.log:

@@ -59,7 +59,7 @@ def enclosing_blocks(component: Any) -> Iterator[Any]:
 
 
 def apply_rule(what: str, rule: Callable[..., object], block: Any, *arguments: Any) -> None:
-    """Let a rule fill the block. The rows that it returns count too, and no variable may be another model's."""
+    """Let a rule fill the block. Rows that it returns count too, and no variable may be another model's."""
     _adopt(what, block, rule(block, *arguments))
     if str(getattr(rule, "__module__", "")).startswith("formulations."):
         return

@@ -163,7 +163,7 @@ class LinearProgram:
         duals[open_ended], limits[open_ended] = 0, 0
         reduced = self.costs - np.bincount(self._columns, self._entries * duals[self._rows], len(point))
         ends = np.where(reduced > 0, self.lower, self.upper)
-        # A variable without a bound, which only a Custom rule can bring, has a reduced cost of 0 but for rounding.
+        # An unbounded variable, which only a Custom rule brings, has no reduced cost but for rounding.
         bound = duals @ limits + reduced @ np.where(np.isinf(ends) & (np.abs(reduced) <= 1e-9), point, ends)
         return Optimum(point, float(self.costs @ point), float(bound), duals, reduced)
 

@@ -61,7 +61,7 @@ def solve_program(
 
 
 def solve_once(program: Program, solver: Solver, gap: float, at_most: float, confirming: bool) -> Outcome:
-    """One answer that stands up to checking, for a caller who asks again, `confirming`, before relying on it."""
+    """One answer that stands up to checking, for a caller who asks again before relying on it."""
     complaints = []
     for tolerance, presolve in ATTEMPTS[confirming:]:
         try:

@@ -51,7 +51,7 @@ class Translation:
         first: Sequence[Any] = (),
         cache: RowCache | None = None,
     ) -> None:
-        """The variables `first` get the first columns. A `cache` keeps the rows from one translation to the next."""
+        """The variables `first` get the first columns. A `cache` keeps rows for the next translation."""
         refuse_untransformed(model)
         self.variables: list[Any] = []
         self._columns: dict[int, int] = {}

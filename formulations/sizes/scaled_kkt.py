@@ -20,7 +20,7 @@ from formulations.indicators import add_one_critical
 
 
 class Polyhedron(NamedTuple):
-    """a_i = low_i + (high_i − low_i)·u_i, where u may have further entries, and Σ entry·u ≤ limit in each row."""
+    """a_i = low_i + (high_i − low_i)·u_i, where u may be longer, and Σ entry·u ≤ limit in each row."""
 
     low: Sequence[float]
     high: Sequence[float]
@@ -58,7 +58,7 @@ def scaled_kkt(
 
 
 def prefix(block: Any, profits: Sequence[float], sizes: Polyhedron, window: tuple[float, float]) -> None:
-    """`full` marks a prefix, and `size` is its size. With τ = 1/λ:  full_i ⇒ a_i ≤ τ·c_i,  else a_i ≥ τ·c_i."""
+    """`full` marks a prefix, of this `size`. With τ = 1/λ:  full_i ⇒ a_i ≤ τ·c_i,  else a_i ≥ τ·c_i."""
     items, (least, most) = range(len(profits)), (1 / window[1], 1 / window[0])
     block.inverse = pyo.Var(bounds=(least, most))
     own = _cone(block, sizes, 1.0, 1.0)

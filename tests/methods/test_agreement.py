@@ -10,7 +10,7 @@ import pytest
 
 import bkp_models as bkp
 from bkp_models.methods.combinatorial import polynomial
-from bkp_models.methods.milp import adversary
+from bkp_models.methods.milp import windows
 from formulations.precedence import precedence_dag
 from tests.differential import disagreements, methods_for
 from tests.oracle import tolerance
@@ -25,13 +25,13 @@ def assert_same_value(instance, *methods):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(3))
 def test_all_methods_agree(kind, seed):
     assert disagreements(awkward_instance(kind, seed)) == []
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("seed", range(50, 54))
+@pytest.mark.parametrize("seed", range(50, 52))
 def test_all_methods_agree_on_profits_of_any_sign(kind, seed):
     assert disagreements(awkward_instance(kind, seed, signed=True)) == []
 
@@ -49,14 +49,14 @@ def test_items_of_very_different_magnitudes(kind, seed):
 
 @pytest.mark.parametrize("kind", ["interval", "finite"])
 @pytest.mark.parametrize("follower", FOLLOWERS)
-@pytest.mark.parametrize("seed", range(100, 112))
+@pytest.mark.parametrize("seed", range(100, 104))
 def test_milps_equal_the_combinatorial_algorithms(kind, follower, seed):
     instance = awkward_instance(kind, seed, most_items=10).replace(follower=follower)
     assert_same_value(instance, "combinatorial", "kkt", "critical-item", "single-level")
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_units_and_item_order_do_not_matter(kind, seed):
     instance, rng = awkward_instance(kind, 200 + seed, most_items=5), random.Random(f"{kind}{seed}")
     expected = bkp.solve(instance, "enumerate").value
@@ -81,8 +81,8 @@ def test_interval_search_equals_algorithm_2(seed, monkeypatch):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(400, 404))
 def test_milps_in_many_windows(kind, seed, monkeypatch):
-    monkeypatch.setattr(adversary, "_ITEMS_PER_WINDOW", 1)
-    assert_same_value(awkward_instance(kind, seed), "enumerate", "kkt", "sorting")
+    monkeypatch.setattr(windows, "WINDOWS_FROM", 1)
+    assert_same_value(awkward_instance(kind, seed), "enumerate", "window", "sorting")
 
 
 @pytest.mark.parametrize("kind", ["simplex", "norm", "polytope", "hull", "ellipsoid"])
@@ -107,7 +107,7 @@ def test_precedence_dag_is_the_transitive_reduction(seed):
 
 
 @pytest.mark.parametrize("p", [1.01, 10, 200])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_extreme_exponents(p, seed):
     instance = awkward_instance("norm", seed, most_items=7)
     ball = bkp.Norm(

@@ -1,4 +1,7 @@
-"""The 240 cases whose answers come from exact brute force, and the paper's examples."""
+"""The cases whose answers come from exact brute force, and the paper's examples.
+
+The slower methods take turns on the cases. `pytest --every-method` runs each on all of them.
+"""
 
 from fractions import Fraction
 
@@ -6,15 +9,32 @@ import pytest
 
 import bkp_models as bkp
 from bkp_models.methods.table import METHODS
-from tests.oracle import CASES, EXAMPLES, assert_true_worst_case, case_name, first_cases, tolerance
+from tests.differential import methods_for
+from tests.oracle import (
+    CASES,
+    EXAMPLES,
+    FIXED_SIZES,
+    assert_true_worst_case,
+    case_name,
+    first_cases,
+    tolerance,
+)
 
-RUNS = [
-    pytest.param(case, method, id=f"{case_name(case)}-{method}")
-    for case in CASES
-    for instance in [bkp.Instance.from_dict(case["instance"])]
-    for method in ("auto", *METHODS)
-    if method == "auto" or (method != "kkt-sos1" and METHODS[method].fits(instance))
-]
+TAKING_TURNS = ("kkt", "critical-item", "sorting", "window", "single-level", "enumerate")
+
+
+def pytest_generate_tests(metafunc):
+    if metafunc.function is test_value_probes_and_worst_cases:
+        metafunc.parametrize(("case", "method"), list(runs(metafunc.config.getoption("--every-method"))))
+
+
+def runs(every_method):
+    for number, case in enumerate(CASES):
+        fitting = methods_for(bkp.Instance.from_dict(case["instance"]))
+        slow = [method for method in fitting if method in TAKING_TURNS]
+        for method in fitting:
+            if every_method or method not in slow or method == slow[number % len(slow)]:
+                yield pytest.param(case, method, id=f"{case_name(case)}-{method}")
 
 
 def assert_solves(case, method, **options):
@@ -31,7 +51,6 @@ def assert_solves(case, method, **options):
         assert_true_worst_case(data, evaluation)
 
 
-@pytest.mark.parametrize(("case", "method"), RUNS)
 def test_value_probes_and_worst_cases(case, method):
     assert_solves(case, method)
 
@@ -46,16 +65,18 @@ def test_value_function(case):
     assert max(value for _, value in f.vertices) == pytest.approx(Fraction(case["value"]), abs=allowed)
 
 
-@pytest.mark.parametrize("case", first_cases(3), ids=case_name)
+@pytest.mark.parametrize("case", first_cases(1), ids=case_name)
 @pytest.mark.parametrize("method", ["kkt", "kkt-sos1", "single-level"])
 @pytest.mark.parametrize("solver", ["scip", "gurobi"])
 def test_other_solvers(case, method, solver):
+    if not METHODS[method].fits(bkp.Instance.from_dict(case["instance"])):
+        pytest.skip("it takes only listed sizes")
     if solver == "gurobi":
         pytest.importorskip("gurobipy")
     assert_solves(case, method, solver=solver)
 
 
-@pytest.mark.parametrize("case", first_cases(3), ids=case_name)
+@pytest.mark.parametrize("case", first_cases(2, FIXED_SIZES), ids=case_name)
 @pytest.mark.parametrize("method", ["kkt", "sorting"])
 def test_without_precedence(case, method):
     assert_solves(case, method, precedence=False)

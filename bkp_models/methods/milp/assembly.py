@@ -97,7 +97,7 @@ class Assembly:
         return model
 
     def pin_moved_items(self, model: Any, window: Window) -> None:
-        """Under a tariff, an item that surely has to move to λ need go no further. Presolve then removes it."""
+        """Under a tariff, an item that must move to λ need go no further. Presolve then removes it."""
         uncertainty, threshold = self.instance.uncertainty, model.follower.component("threshold")
         if not isinstance(uncertainty, Budgeted) or uncertainty.tariff.unlimited:
             return

@@ -14,11 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bkp_models.patterns.description import described
+from bkp_models.patterns.set_blocks import ball_power
 from bkp_models.patterns.table import kit_for
 from bkp_models.problem.instance import Instance, value_scale
 from bkp_models.problem.ratio_ranges import RatioRanges
+from bkp_models.problem.uncertainty import Budgeted, UncertaintySet
 from bkp_models.search.challenge import Challenge
 from bkp_models.solvers.linear import LinearProgram
+from bkp_models.solvers.program import Program
 
 _VALUE_SCALE = 100  # Σ|d| in the LP's units
 _PENALTY = 1e4  # for bending the rows, which keeps every LP feasible and so checkable by its duals
@@ -36,10 +39,31 @@ class WindowBound(NamedTuple):
     dropping: np.ndarray  # and if it is wholly packed, but counts as not full
 
 
+def _stops(uncertainty: UncertaintySet, rows: Program, ranges: RatioRanges) -> np.ndarray:
+    """The only thresholds that need be tried, or none if any may be needed.
+
+    Under a linear tariff a pattern's cost is piecewise linear in λ, and so least where it bends. If all the
+    rows press the profits the same way, λ may give way to them until it meets the end of a range.
+    """
+    if isinstance(uncertainty, Budgeted) and not ball_power(uncertainty):
+        return np.unique(np.r_[ranges.low, ranges.centres, ranges.high])
+    in_positions = len(rows.costs) == len(ranges.low) and not (rows.integer.any() or ball_power(uncertainty))
+    if not (in_positions and np.all(rows.lower == 0) and np.all(rows.upper == 1)):
+        return np.empty(0)
+    capped, floored = (
+        np.repeat(np.isfinite(end), np.diff(rows.starts)) for end in (rows.row_upper, rows.row_lower)
+    )
+    pressures = np.r_[rows.entries[capped], -rows.entries[floored]]
+    return np.unique(
+        np.r_[ranges.low, ranges.high] if np.all(pressures >= 0) or np.all(pressures <= 0) else []
+    )
+
+
 class WindowRelaxation:
     def __init__(self, instance: Instance, ranges: RatioRanges) -> None:
         rows = described(instance.uncertainty, kit_for(instance.uncertainty).block)
         self._count, self._ranges = count, _ = len(instance), ranges
+        self.stops = _stops(instance.uncertainty, rows, ranges)
         self._unit = (value_scale(instance) or 1) / _VALUE_SCALE
         self._sizes, self._largest = instance.sizes.floats, instance.sizes.floats.max()
         self._packing = len(rows.costs) + np.arange(count)
@@ -65,7 +89,7 @@ class WindowRelaxation:
         program.set_bounds(lower, upper)
         costs[self._packing], costs[-1] = challenge.item_values / self._unit, _PENALTY
         program.set_costs(costs)
-        # As positions: a started item lies at or above the floor, and one that is not full at or below the ceiling.
+        # As positions: a started item reaches the floor, and one that is not full keeps to the ceiling.
         floor, ceiling = (
             ((end - ranges.low) / np.where(widths > 0, widths, 1)).clip(0, 1) for end in (left, right)
         )

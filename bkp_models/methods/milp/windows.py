@@ -20,6 +20,7 @@ from bkp_models.methods.milp.window_bounds import WindowBound, WindowRelaxation
 from bkp_models.patterns.base import Pattern, Realiser
 from bkp_models.problem.follower import critical_place, least_parts
 from bkp_models.problem.instance import Instance, value_scale
+from bkp_models.problem.uncertainty import Budgeted
 from bkp_models.search.challenge import Challenge
 from bkp_models.search.state import Run
 from formulations.followers import Follower
@@ -29,9 +30,12 @@ WINDOWS_FROM = 12  # items
 NARROWEST = 1e-8  # of the span of the ratios
 _MARGIN = 1e-8  # finer than a small model's, since the leaks of many items add up
 _NEARLY = 0.7  # of the LP's gap; a finer rung costs about as much as the last
+_PATIENCE, _PROGRESS = 8, 0.7  # in so many rounds the rung should shrink to this share
 _FIRST_GAP = 0.3  # of the LP's gap, in the first look for a reply
 _CLEARLY = 0.3  # of the LP's gap; halving must promise more than this
-_LEAST = 0.02  # and more than this share of a mean |d|
+_LEAST = 0.02  # and more than this share of the reach
+_FEW_STOPS = 4  # a window with no more is split, since a fixed λ leaves a mere knapsack
+_REACH = 1.0  # of a mean |d|; the solver does badly in a window whose width costs it much more
 
 
 @dataclass
@@ -57,11 +61,17 @@ class WindowedAdversary(MilpAdversary):
     def __init__(self, run: Run, instance: Instance, formulation: str | Follower) -> None:
         super().__init__(run, instance, formulation)
         self.assembly.margin = _MARGIN
+        if isinstance(instance.uncertainty, Budgeted):  # a large budget dwarfs the gaps between the items
+            self.assembly.margin *= max(float(np.ptp(self.assembly.ranges.centres)), 0.01)
         self._relaxation = WindowRelaxation(instance, self.assembly.ranges)
-        self._windows = [_Window(0.0, 1.0)]
+        self._stops = self._relaxation.stops
+        self._windows = [_Window(*self._stops[[0, -1]]) if len(self._stops) else _Window(0.0, 1.0)]
+        self._reach = _REACH * value_scale(instance) / len(instance)
+        self._rungs: list[float] = []
         self._question: tuple[float, float, float] | None = None
 
     def answer(self, challenge: Challenge) -> None:
+        self._rungs.append(challenge.tolerance)
         self._take_up(challenge)
         while True:
             checkpoint()
@@ -108,20 +118,29 @@ class WindowedAdversary(MilpAdversary):
         middle = (window.left + window.right) / 2
         at_middle = self._relaxation.bound(challenge, middle, middle)
         offer_rounded(challenge, self.realiser, at_middle)
-        loss, gap = at_middle.bound - window.bound, challenge.cutoff - window.bound
-        least = min(_LEAST * value_scale(self.instance) / len(self.instance), gap)
-        if window.right - window.left <= NARROWEST or loss <= max(_CLEARLY * gap, least):
+        loss, gap = at_middle.bound - window.bound, min(challenge.cutoff - window.bound, self._reach)
+        least = min(_LEAST * self._reach, gap)
+        inside = self._stops[(self._stops >= window.left) & (self._stops <= window.right)]
+        nearly_a_point = 1 < len(inside) <= _FEW_STOPS
+        if window.right - window.left <= NARROWEST or (
+            loss <= max(_CLEARLY * gap, least) and not nearly_a_point
+        ):
             window.narrow = True
             return
+        below, above = (
+            (inside[inside <= middle][-1], inside[inside > middle][0]) if len(inside) else (middle, middle)
+        )
         window.relaxed = None
-        self._windows.append(replace(window, left=middle))
-        window.right = middle
+        self._windows.append(replace(window, left=above))
+        window.right = below
 
     def _solve_window(self, window: _Window, challenge: Challenge) -> None:
         assert window.relaxed is not None
-        # Where the LP's gap is the wider, any rung is about as much work as the last. So go there at once.
+        # Where the LP's gap is the wider, any rung is about as much work as the last. So go there at once,
+        # unless the leader has stopped gaining by the small steps that this allows.
         tolerance = challenge.tolerance
-        if tolerance < _NEARLY * (challenge.value - window.bound):
+        stalled = len(self._rungs) >= _PATIENCE and tolerance > _PROGRESS * self._rungs[-_PATIENCE]
+        if tolerance < _NEARLY * (challenge.value - window.bound) and not stalled:
             tolerance = challenge.goal
             challenge.welcome_any_reply()
         # At the resolution the known reply is let in, so that no proof hangs on the cutoff row's tolerance.
@@ -134,7 +153,7 @@ class WindowedAdversary(MilpAdversary):
         if not challenge.exhaustive:  # any good reply will do
             rough = max(tolerance, _FIRST_GAP * (ceiling - window.bound))
             self.search(challenge, window.searched, rough, confirming=False)
-        if not challenge.may_stop and window.hope < challenge.value - tolerance:
+        if not challenge.may_stop and window.hope < min(ceiling, challenge.value - tolerance):
             self.search(challenge, window.searched, tolerance, confirming=False)
 
     def _confirm(self, window: _Window, challenge: Challenge) -> None:

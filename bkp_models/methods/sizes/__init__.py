@@ -1,1 +1,1 @@
-"""The adversaries that pick sizes too: `boxes` for intervals and products of sizes, `polyhedra` for the rest."""
+"""Adversaries that pick sizes too: `boxes` for intervals and products, `polyhedra` for the rest."""

@@ -35,7 +35,7 @@ def _ranges(given: UncertaintySet) -> list[list[tuple[Fraction, Fraction]]]:
 
 
 class Boxes:
-    """All the items' boxes, by item. Their least and greatest ratios have exact keys, `lowest` and `highest`."""
+    """All the boxes, by item. Their least and greatest ratios have the exact keys `lowest` and `highest`."""
 
     def __init__(self, instance: Instance) -> None:
         assert instance.size_uncertainty is not None
@@ -73,7 +73,7 @@ class BoxAdversary:
         self.run, self.instance, self.boxes = run, instance, Boxes(instance)
         self._values = instance.leader_values.floats
         self._intervals = None if isinstance(instance.size_uncertainty, Product) else IntervalSizes(instance)
-        # Each threshold keeps the line d·x ≥ intercept + slope·b that last bounded it, and the capacities it fills.
+        # Each threshold keeps its last bound d·x ≥ intercept + slope·b, and the capacities that it fills.
         count = len(self.boxes.levels)
         self._intercepts, self._slopes = np.full(count, -np.inf), np.zeros(count)
         self._least, self._most = np.zeros(count), np.full(count, np.inf)
@@ -150,7 +150,7 @@ class BoxAdversary:
     def _options(
         self, key: int, net: np.ndarray, gap: float, unit: float
     ) -> tuple[list[Option], list[int], set[int]]:
-        """The roles that can matter, their boxes, and the items that must take one. Sizes are shares of the unit."""
+        """The roles that can matter, with sizes in the unit; their boxes; the items that must take one."""
         boxes, options, owners = self.boxes, [], []
         least, most = boxes.sizes_at(key)
         for box in np.flatnonzero(boxes.highest >= key).tolist():
@@ -172,7 +172,7 @@ class BoxAdversary:
             return self._intervals.replies(full, critical)
         if not chosen:
             return []
-        # With the sizes settled, it is an instance like any other. An item that is left out takes its largest.
+        # With the sizes settled, it is an instance like any other. An empty item takes its largest.
         assert self.instance.size_uncertainty is not None
         sizes = self.instance.size_uncertainty.box[1].exact.copy()
         sizes[self.boxes.items[boxes]] = self.boxes.exact_sizes[boxes]

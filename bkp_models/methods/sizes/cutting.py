@@ -25,7 +25,7 @@ def solve_with_cuts(
     realise: Callable[[], tuple[list[Reply], Any]],
     bound: float,
 ) -> float:
-    """Offer the model's best replies, and return a bound on the others. It stands at the cutoff unless he may stop.
+    """Offer the model's best replies, and bound the others: up to the cutoff, unless he may stop.
 
     `realise` gives the replies for the model's solution, and a row that forbids its choices.
     """

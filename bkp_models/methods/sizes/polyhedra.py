@@ -48,7 +48,6 @@ class PolyhedronAdversary:
         self._sizes = _polyhedron(self._low, self._high, self.realiser.description)
 
     def answer(self, challenge: Challenge) -> None:
-        challenge.skip_to_last_rung()
         ends = sorted({challenge.low, challenge.high} - {0})
         models = [self._at_capacity(challenge, b, window) for b in ends for window in self._windows(b, b)]
         if challenge.low < challenge.high:
@@ -66,7 +65,7 @@ class PolyhedronAdversary:
         challenge.close(min(bounds))
 
     def _windows(self, low: float, high: float) -> list[Window]:
-        """The range of λ, cut where the items' own ranges end. Items at their least fill the capacity last."""
+        """The range of λ, cut where the items' own ranges end."""
         lowest, highest = self._profits / self._high, self._profits / self._low
         left = lowest[quantile(lowest, self._low, high / self._unit * (1 + 1e-12))]
         right = highest[quantile(highest, self._high, low / self._unit * (1 - 1e-12))]

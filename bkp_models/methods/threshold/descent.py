@@ -21,7 +21,7 @@ _HOTTEST, _COLDEST = 0.2, 0.002  # T, as a share of the typical range
 
 
 class Descent:
-    """A point is a vector of the unit ball, or weights for the vertices. Its positions are offset + point·axes."""
+    """A point lies in the unit ball, or weighs the vertices. Its positions are offset + point·axes."""
 
     def __init__(self, instance: Instance, ranges: RatioRanges) -> None:
         uncertainty = instance.uncertainty

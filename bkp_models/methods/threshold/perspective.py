@@ -4,7 +4,8 @@ Write the items' moves as y = F·v with ‖v‖ ≤ 1, and split ‖v‖² = Σ 
 part charges item by item, so each item can pay it in full for the role that it takes (its perspective).
 Multipliers g on y = F·v, μ on the radius and π on the capacity give, for λ in a window [l, u], the bound
 
-    π·b − μ − gᵀF·R⁻¹·Fᵀg / 4μ + Σ_i min( d_i − π·a_i + min {μ·w_i·y² + g_i·y : p_i ≥ l},  min {the same : p_i ≤ u} ).
+    π·b − μ − gᵀF·R⁻¹·Fᵀg / 4μ + Σ_i min( d_i − π·a_i + min {μ·w_i·y² + g_i·y : p_i ≥ l},
+                                              min {the same : p_i ≤ u} ).
 
 It holds for any multipliers. Good ones come from Newton's method, with the outer min smoothed.
 """
@@ -32,7 +33,7 @@ class PerspectiveBound:
     def __init__(self, instance: Instance, ranges: RatioRanges) -> None:
         assert isinstance(instance.uncertainty, Ellipsoid)
         self._factor, self._ranges = instance.uncertainty.factor, ranges
-        self._doubts = np.ones(len(instance))
+        self._doubts, self._pays = np.ones(len(instance)), True
         self._split()
         self._unit = (value_scale(instance) or 1) / len(instance)
         self._mean_size = instance.sizes.floats.mean()
@@ -46,9 +47,11 @@ class PerspectiveBound:
 
     def prove(self, challenge: Challenge) -> None:
         """The weights go more and more to the items whose role the weakest window leaves in doubt."""
-        for _ in range(_SPLITS):
+        known = challenge.bound
+        for _ in range(_SPLITS * self._pays):
             window, multipliers = self._weakest_window(challenge)
-            if challenge.bound >= challenge.cutoff:
+            self._pays = challenge.bound > known  # on few items the conflicts are the stronger
+            if challenge.bound >= challenge.cutoff or not self._pays:
                 return
             doubts = (
                 self._dual(challenge, window, multipliers, _HEATS[1], derivatives=True)[4] * self._weights
@@ -100,7 +103,7 @@ class PerspectiveBound:
         heat: float,
         derivatives: bool = False,
     ) -> tuple:
-        """The bound; its smoothed form, in units of a typical value; and that one's gradient and negated Hessian."""
+        """The bound; its smoothed form, in typical values; and that one's gradient and negated Hessian."""
         ranges, weights, sizes = self._ranges, self._weights, self._sizes
         (g, mu, price), halves = (point[:-2], *point[-2:]), np.maximum((ranges.high - ranges.low) / 2, 1e-300)
         left, right = (

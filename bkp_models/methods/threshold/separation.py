@@ -82,7 +82,7 @@ class EllipsoidSeparator:
 
 
 def separator_for(instance: Instance, centred: Instance, ranges: RatioRanges) -> Separator:
-    """The demands are about the `centred` instance, whose `ranges` these are. Positions are the instance's."""
+    """Demands and `ranges` are those of the `centred` instance. Positions are the instance's own."""
     is_round = isinstance(instance.uncertainty, Ellipsoid)
     return (EllipsoidSeparator if is_round else PolyhedralSeparator)(instance, centred, ranges)
 

@@ -114,7 +114,7 @@ def exactly(inside: bool) -> Membership:
 
 
 class ItemReader(Alignment):
-    """Reads vectors with one number for each item: all of one length, and in one order if they have labels."""
+    """Reads vectors of one number for each item: all of one length, and in one order if labelled."""
 
     def __init__(self, count: int | None = None) -> None:
         super().__init__()

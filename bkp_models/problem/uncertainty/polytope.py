@@ -90,7 +90,7 @@ class Polytope(UncertaintySet):
         return matrix / scale[:, None], limits / scale
 
     def as_tariff(self, leeway: Fraction) -> TariffedBox | None:
-        """The same set as a tariff, if it is a box cut by one row, in which every item that can move has a price.
+        """The same set as a tariff, if it is a box cut by one row that prices every item that can move.
 
         The allowance is raised by the share `leeway`.
         """
