@@ -2,7 +2,7 @@
 
 The checks of `_TAKING_TURNS` run on every seventh instance each, and all the others on every instance.
 
-python -m benchmarks.differential --count 5500 --jobs 2
+python -m benchmarks.differential --count 20000 --jobs 2
 """
 
 import argparse
@@ -49,7 +49,7 @@ def examine(number: int) -> str | None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=5500)
+    parser.add_argument("--count", type=int, default=20_000)
     parser.add_argument("--first", type=int, default=0, help="the number of the first instance")
     parser.add_argument("--jobs", type=int, default=1)
     arguments = parser.parse_args()

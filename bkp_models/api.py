@@ -17,7 +17,8 @@ from bkp_models.problem.uncertainty.base import non_negative
 from bkp_models.results.solution import Evaluation, Solution, ValueFunction
 from bkp_models.results.write_up import conclude, traced_function
 from bkp_models.search.state import DEFAULT_GAP, Run
-from bkp_models.solvers.choice import Solver, choose_solver
+from bkp_models.solvers.choice import choose_solver
+from bkp_models.solvers.solver import Solver
 
 _log = logging.getLogger(__name__)
 

@@ -43,7 +43,8 @@ from bkp_models.results.display import Displayed, Summary
 from bkp_models.results.scenario import Bridge, Scenario
 from bkp_models.results.solution import Solution
 from bkp_models.search.state import DEFAULT_GAP, Run
-from bkp_models.solvers.choice import Solver, choose_solver
+from bkp_models.solvers.choice import choose_solver
+from bkp_models.solvers.solver import Solver
 
 Basis = Literal["exact", "floating point", "solver", "not checked"]
 DEFAULT_SECONDS = 60.0  # the second method may be far slower than the first

@@ -19,7 +19,8 @@ from bkp_models.problem.instance import Instance, resolution
 from bkp_models.problem.uncertainty.base import non_negative
 from bkp_models.results.display import Displayed, Summary, printable
 from bkp_models.search.state import DEFAULT_GAP
-from bkp_models.solvers.choice import Solver, choose_solver
+from bkp_models.solvers.choice import choose_solver
+from bkp_models.solvers.solver import Solver
 
 DEFAULT_METHODS = ("kkt", "critical-item", "sorting", "window", "single-level", "threshold")
 

@@ -17,7 +17,7 @@ from bkp_models.methods.table import method_for, method_name
 from bkp_models.modelling.builders import adversary_model, single_level_model
 from bkp_models.problem.instance import Instance, value_scale
 from bkp_models.results.solution import Solution
-from bkp_models.solvers.choice import Solver
+from bkp_models.solvers.solver import Solver
 
 Row = dict[str, Any]
 COLUMN_TYPES: dict[str, type] = {

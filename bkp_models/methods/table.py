@@ -20,7 +20,7 @@ from bkp_models.problem.instance import Instance, has_listed_sizes
 from bkp_models.problem.uncertainty import Hull, Interval, Polytope, Product
 from bkp_models.search.challenge import Adversary
 from bkp_models.search.state import Run
-from bkp_models.solvers.choice import Solver
+from bkp_models.solvers.solver import Solver
 
 _LISTED = "fixed or finite sizes"
 _SMALL_HULL = 10  # items; up to here the arrangement in rationals is affordable

@@ -24,7 +24,7 @@ from bkp_models.modelling.working_copy import WorkingCopy
 from bkp_models.search.leader import SHARE
 from bkp_models.search.state import DEFAULT_GAP
 from bkp_models.solvers.as_written import Answer, CheckedModel, needs_scaling
-from bkp_models.solvers.choice import Solver
+from bkp_models.solvers.solver import Solver
 
 _SOLVER_NOISE = (
     1e-6  # once the blocks are exact, a solver's own tolerances may keep the bounds this far apart

@@ -18,7 +18,7 @@ from bkp_models.results.scenario import Scenario
 from bkp_models.results.write_up import worst_case_at
 from bkp_models.search.leader import Leader, NothingHarsher
 from bkp_models.search.state import Run
-from bkp_models.solvers.choice import Solver
+from bkp_models.solvers.solver import Solver
 
 _FEW_PIECES = 8  # an envelope with no more concave pieces is given to the master whole
 _PROBES = 6  # the most in one round of the master

@@ -11,8 +11,9 @@ from bkp_models.patterns.coupled import FEASIBLE, Rows, SlackRealiser
 from bkp_models.patterns.description import described
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty.base import TOLERANCE
-from bkp_models.solvers.choice import Solver, choose_solver
+from bkp_models.solvers.choice import choose_solver
 from bkp_models.solvers.mixed_integer import solve_program
+from bkp_models.solvers.solver import Solver
 
 _SLACK_COST = 1000.0  # lifts a slack of 1e-9 above the solvers' gaps
 

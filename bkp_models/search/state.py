@@ -11,7 +11,7 @@ from bkp_models.base.errors import InputError
 from bkp_models.base.limits import reserve
 from bkp_models.problem.follower import Reply, price_of
 from bkp_models.problem.instance import Instance, rounding_error, value_scale
-from bkp_models.solvers.choice import Solver
+from bkp_models.solvers.solver import Solver
 
 DEFAULT_GAP = 1e-8
 

@@ -19,10 +19,10 @@ from pyomo.repn import generate_standard_repn
 from bkp_models.base.errors import InputError, SolverError
 from bkp_models.base.limits import checkpoint, seconds_left
 from bkp_models.solvers import interfaces
-from bkp_models.solvers.choice import Solver
 from bkp_models.solvers.inspection import used_variables
 from bkp_models.solvers.mixed_integer import ATTEMPTS, one_at_a_time
 from bkp_models.solvers.program import Outcome, Settings, Verdict
+from bkp_models.solvers.solver import Solver
 from bkp_models.solvers.translation import Translation
 
 _DROPPED, _REFUSED = (

@@ -1,42 +1,15 @@
-"""Which MILP solver a user asked for, with her options for it."""
+"""Checking the solver and the options that a user asks for."""
 
 from __future__ import annotations
 
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, TextIO
+from typing import Any
 
 from bkp_models.base.errors import InputError, brief, require_extra
+from bkp_models.solvers.solver import Solver
 
 _PACKAGES = {"scip": "pyscipopt", "gurobi": "gurobipy"}
-_FAMILIES = ("highs", "scip", "gurobi", "cbc", "glpk", "cplex")
-
-
-@dataclass(frozen=True)
-class Solver:
-    """`choice` is a name or a Pyomo solver object. The rounds and the solver's log go to `log`."""
-
-    choice: Any = "highs"
-    options: Mapping[str, Any] = field(default_factory=dict)
-    log: TextIO | None = None
-
-    def __str__(self) -> str:
-        return self.choice if isinstance(self.choice, str) else self.family or type(self.choice).__name__
-
-    @property
-    def family(self) -> str | None:
-        """The program behind the name or the object, if its options are known here."""
-        names = self.choice if isinstance(self.choice, str) else str(type(self.choice).__mro__)
-        return next((family for family in _FAMILIES if family in names.lower()), None)
-
-    @property
-    def takes_sos(self) -> bool:
-        return self.family not in ("highs", "glpk")
-
-    @property
-    def linear_only(self) -> bool:
-        return self.family in ("highs", "cbc", "glpk")
 
 
 def choose_solver(

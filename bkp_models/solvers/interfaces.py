@@ -24,8 +24,8 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from bkp_models.base.errors import InputError, SolverError, unknown
 from bkp_models.base.limits import checkpoint, off_the_users_thread, on_cancel
 from bkp_models.solvers import highs
-from bkp_models.solvers.choice import Solver
 from bkp_models.solvers.program import Outcome, Program, Settings, Verdict
+from bkp_models.solvers.solver import Solver
 
 _INTERFACES = {"scip": "scip_direct", "gurobi": "gurobi_direct_minlp"}
 _VERDICTS: dict[str, Verdict] = {

@@ -17,8 +17,8 @@ import numpy as np
 
 from bkp_models.base.errors import SolverError
 from bkp_models.base.limits import Stopped, checkpoint, seconds_left
-from bkp_models.solvers.choice import Solver
 from bkp_models.solvers.program import Outcome, Program, Settings, Verdict
+from bkp_models.solvers.solver import Solver
 
 ATTEMPTS = ((1e-9, True), (1e-9, False), (1e-7, False), (1e-7, True))  # tolerance, presolve
 ACCEPTED_ERROR = 1e-5  # in a program whose rows are scaled to about 1

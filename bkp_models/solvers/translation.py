@@ -17,11 +17,11 @@ from pyomo.repn import generate_standard_repn
 
 from bkp_models.base.errors import InputError
 from bkp_models.base.limits import checkpoint
-from bkp_models.solvers.choice import Solver
 from bkp_models.solvers.inspection import only_objective, refuse_untransformed
 from bkp_models.solvers.mixed_integer import ACCEPTED_ERROR, run_once, solve_once, solve_program
 from bkp_models.solvers.program import Outcome, Program, Settings, Verdict
 from bkp_models.solvers.scaling import SpreadTooWide, scale
+from bkp_models.solvers.solver import Solver
 
 RowCache = dict[int, tuple[list[Any], list[float], float]]
 

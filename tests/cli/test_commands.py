@@ -64,7 +64,7 @@ def test_a_limit_is_exit_3_with_a_result(cli):
         (["solve", "missing.json"], "cannot read missing.json"),
         (["solve", EXAMPLE, "--method", "combinatorial"], "These methods fit: auto, threshold, kkt"),
         (["solve", EXAMPLE, "--method", "kkt-sos1"], "scip or gurobi"),
-        (["solve", EXAMPLE, "--solver", "cplex"], "unknown solver"),
+        (["solve", EXAMPLE, "--solver", "higs"], "unknown solver"),
         (["solve", EXAMPLE, "--time-limit", "nan"], "time_limit"),
         (["solve", EXAMPLE, "--set", "hull"], "only to an item table"),
         (["solve", EXAMPLES / "investor.csv", "--out", EXAMPLES / "investor.csv"], "also the input"),

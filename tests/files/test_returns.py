@@ -116,6 +116,7 @@ def test_from_prices_to_a_picture(cli, saved, tmp_path):
     files = saved(ITEMS, "items.csv"), "--returns", saved(PRICES[2:].to_csv(), "prices.csv")
     flags = "--prices", "--set", "ellipsoid", "--radius", 1
     outcome = cli("evaluate", *files, *flags, "--at", 7, "--plot", tmp_path / "worst.png")
-    assert (outcome.code, (tmp_path / "worst.png").exists()) == (0, True)
+    assert outcome.code == 0, outcome.err
+    assert (tmp_path / "worst.png").exists()
     assert "Idle capacity" in outcome.out
     assert cli("solve", files[0], "--prices").code == 2

@@ -32,7 +32,7 @@ def runs(every_method):
     for number, case in enumerate(CASES):
         fitting = methods_for(bkp.Instance.from_dict(case["instance"]))
         slow = [method for method in fitting if method in TAKING_TURNS]
-        for method in fitting:
+        for method in fitting + ["auto"] * every_method:
             if every_method or method not in slow or method == slow[number % len(slow)]:
                 yield pytest.param(case, method, id=f"{case_name(case)}-{method}")
 
@@ -45,6 +45,8 @@ def assert_solves(case, method, **options):
     assert solution.value == pytest.approx(Fraction(case["value"]), abs=tolerance(data))
     assert solution.upper_bound == pytest.approx(solution.value, abs=tolerance(data))
     assert_true_worst_case(data, solution)
+    if method == "auto":
+        assert bkp.verify(instance, solution.to_dict()).status == "verified"
     for capacity, value in case["probes"]:
         evaluation = bkp.evaluate(instance, capacity, method, **options)
         assert evaluation.value == pytest.approx(Fraction(value), abs=tolerance(data))

@@ -103,10 +103,9 @@ def test_forged_bridges(bridges):
 
 
 def test_no_bridge_between_listed_sizes():
-    """Both of its ends are in the list, but nothing between them is."""
     listed = FLAT.replace(size_uncertainty=bkp.Finite([[1, 2], [3, 2]]), capacity=FLAT.capacity)
     with pytest.raises(bkp.VerificationError, match="convex"):
-        bkp.verify(listed, bkp.solve(FLAT).to_dict())
+        bkp.verify(listed, bkp.solve(listed).to_dict() | {"bridges": [{"scenarios": [0, 0], "items": [0]}]})
 
 
 @pytest.mark.parametrize(

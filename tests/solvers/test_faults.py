@@ -79,9 +79,7 @@ def test_a_lasting_false_optimum_is_caught_by_a_known_reply_or_else_by_verify(mo
     with pytest.raises(bkp.SolverError, match="cuts off a known solution"):
         bkp.solve(bkp.generate("product", 8, 1), "kkt")
     instance = bkp.generate("simplex", 20, 1)
-    monkeypatch.setattr(
-        highs, "run", lambda p, s: Outcome("infeasible") if p.integer.any() else TRUE_RUN(p, s)
-    )
+    monkeypatch.setattr(highs, "run", lambda p, s: Outcome("infeasible") if p.costs.any() else TRUE_RUN(p, s))
     monkeypatch.setattr(windows, "offer_rounded", lambda *_: None)
     fooled = bkp.solve(instance, "critical-item")
     monkeypatch.undo()

@@ -22,8 +22,8 @@ from bkp_models.problem.instance import Instance
 from bkp_models.problem.ratio_ranges import quantile
 from bkp_models.search.challenge import Challenge
 from bkp_models.search.state import Run
-from bkp_models.solvers.choice import Solver
 from bkp_models.solvers.program import Program
+from bkp_models.solvers.solver import Solver
 from bkp_models.solvers.translation import Translation
 from formulations.indicators import conflict_cut
 from formulations.sizes.scaled_kkt import Polyhedron, prefix, scaled_kkt

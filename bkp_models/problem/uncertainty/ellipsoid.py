@@ -48,7 +48,7 @@ class Ellipsoid(UncertaintySet):
     def with_idle_item(self) -> Ellipsoid:
         longer = copy.copy(self)
         longer.nominal, longer.reach = self.nominal.appended(0), np.append(self.reach, 0)
-        longer.factor = np.pad(self.factor, ((0, 1), (0, 0)))
+        longer.factor, longer.labels = np.pad(self.factor, ((0, 1), (0, 0))), None
         vars(longer).pop("box", None)
         return longer
 

@@ -72,7 +72,7 @@ class Polytope(UncertaintySet):
         longer = copy.copy(self)  # the LPs that found the box need not be repeated
         longer._box = longer.lower, longer.upper = self.box[0].appended(0), self.box[1].appended(0)
         longer.lhs = tuple(row.appended(0) for row in self.lhs)
-        longer._matrix = np.pad(self._matrix, ((0, 0), (0, 1)))
+        longer._matrix, longer.labels = np.pad(self._matrix, ((0, 0), (0, 1))), None
         vars(longer).pop("rows")
         return longer
 

@@ -1,0 +1,35 @@
+"""A MILP solver as a user names it, with her options for it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, TextIO
+
+_FAMILIES = ("highs", "scip", "gurobi", "cbc", "glpk", "cplex")
+
+
+@dataclass(frozen=True)
+class Solver:
+    """`choice` is a name or a Pyomo solver object. The rounds and the solver's log go to `log`."""
+
+    choice: Any = "highs"
+    options: Mapping[str, Any] = field(default_factory=dict)
+    log: TextIO | None = None
+
+    def __str__(self) -> str:
+        return self.choice if isinstance(self.choice, str) else self.family or type(self.choice).__name__
+
+    @property
+    def family(self) -> str | None:
+        """The program behind the name or the object, if its options are known here."""
+        names = self.choice if isinstance(self.choice, str) else str(type(self.choice).__mro__)
+        return next((family for family in _FAMILIES if family in names.lower()), None)
+
+    @property
+    def takes_sos(self) -> bool:
+        return self.family not in ("highs", "glpk")
+
+    @property
+    def linear_only(self) -> bool:
+        return self.family in ("highs", "cbc", "glpk")
