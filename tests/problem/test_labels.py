@@ -36,7 +36,7 @@ def test_vectors_in_other_orders(container, labels):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(3))
 def test_every_field_of_every_set_is_aligned(kind, seed):
-    instance, rng = awkward_instance(kind, seed), np.random.default_rng(seed)
+    instance, rng = awkward_instance(kind, seed, signed=seed > 0), np.random.default_rng(seed)
     names = [f"stock {i}" for i in range(len(instance))]
 
     def labelled(name, field):
@@ -56,7 +56,9 @@ def test_every_field_of_every_set_is_aligned(kind, seed):
         if name != "type"
     }
     named = instance.replace(items=names)
-    assert named.replace(uncertainty=type(instance.uncertainty)(**fields)) == named
+    aligned = named.replace(uncertainty=type(instance.uncertainty)(**fields))
+    assert aligned == named
+    assert bkp.solve(aligned).value == pytest.approx(bkp.solve(instance).value)
 
 
 def test_a_custom_rule_keeps_its_own_numbering():
