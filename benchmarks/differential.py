@@ -15,7 +15,7 @@ from random import Random
 from tests.differential import checks_for, disagreements
 from tests.random_instances import KINDS, SIZE_KINDS, awkward_instance, in_other_units, with_uncertain_sizes
 
-_EVERY_KIND = [(kind, False) for kind in KINDS * 2] + [(kind, True) for kind in SIZE_KINDS]
+_EVERY_KIND = [(kind, False) for kind in KINDS * 4] + [(kind, True) for kind in SIZE_KINDS]
 _TAKING_TURNS = ("kkt", "critical-item", "sorting", "single-level", "verify", "curve", "restated")
 
 
@@ -26,13 +26,14 @@ def examine(number: int) -> str | None:
     """
     turn, place = divmod(number, len(_EVERY_KIND))
     kind, of_sizes = _EVERY_KIND[place]
-    seed = turn if of_sizes else 2 * turn + place // len(KINDS)
+    seed = turn if of_sizes else 4 * turn + place // len(KINDS)
     spread, label = 3 * (seed % 5 == 3), f"{number} ({kind}{' sizes' * of_sizes}, seed {seed})"
+    most_items = 6 if seed % 11 < 2 else 5
     try:
         if of_sizes:
-            instance = with_uncertain_sizes(kind, seed, spread=spread)
+            instance = with_uncertain_sizes(kind, seed, most_items - 1, spread)
         else:
-            instance = awkward_instance(kind, seed, spread=spread, signed=seed % 2 == 1)
+            instance = awkward_instance(kind, seed, most_items, spread, signed=seed % 2 == 1)
         if seed % 5 == 4:
             rng = Random(number)
             size, profit, value = (Fraction(10) ** rng.randint(-9, 9) for _ in range(3))

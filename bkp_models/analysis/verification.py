@@ -6,47 +6,39 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from fractions import Fraction
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
+from bkp_models.analysis.admission import Basis, admitted_bridge, admitted_scenario, demand
 from bkp_models.api import checked_instance, checked_time_limit
 from bkp_models.base.curve import lower_envelope
-from bkp_models.base.errors import InputError, VerificationError
-from bkp_models.base.exact import Numbers, decimal_of
-from bkp_models.base.limits import checkpoint, run_limited
+from bkp_models.base.errors import InputError
+from bkp_models.base.exact import decimal_of
+from bkp_models.base.limits import run_limited
 from bkp_models.methods.combinatorial.product_dp import whole_sizes
 from bkp_models.methods.table import METHODS
-from bkp_models.patterns.custom import CustomRealiser
-from bkp_models.problem import follower
 from bkp_models.problem.follower import (
     Reply,
     envelope_of,
     gain_curve,
     packing_of,
     price_of,
-    reply_in_order,
-    reply_to,
 )
 from bkp_models.problem.instance import (
     RESOLUTION,
     Instance,
-    has_listed_sizes,
     resolution,
     rounding_error,
-    size_groups,
     value_scale,
 )
 from bkp_models.problem.uncertainty import Budgeted, Custom, Interval, Listed, Product
-from bkp_models.problem.uncertainty.base import Membership
 from bkp_models.results.display import Displayed, Summary
-from bkp_models.results.scenario import Bridge, Scenario
 from bkp_models.results.solution import Solution
 from bkp_models.search.state import DEFAULT_GAP, Run
 from bkp_models.solvers.choice import choose_solver
 from bkp_models.solvers.solver import Solver
 
-Basis = Literal["exact", "floating point", "solver", "not checked"]
 DEFAULT_SECONDS = 60.0  # the second method may be far slower than the first
 _ENUMERATE_UP_TO = 7  # items
 
@@ -133,14 +125,14 @@ class _Auditor:
 
     def check_claims(self) -> tuple[Basis, str]:
         result, (low, high) = self.result, self.instance.capacity
-        _demand(
+        demand(
             low <= result.capacity <= high, f"the capacity {result.capacity:g} is outside [{low:g}, {high:g}]"
         )
         shortfall = result.upper_bound - result.value
-        _demand(shortfall >= -self.tolerance, "the value exceeds the upper bound")
+        demand(shortfall >= -self.tolerance, "the value exceeds the upper bound")
         if result.status == "optimal":
             allowed = result.gap * value_scale(self.instance) + self.tolerance
-            _demand(
+            demand(
                 shortfall <= allowed,
                 f"the status is optimal, but the value is {shortfall:.3g} below the bound",
             )
@@ -149,11 +141,11 @@ class _Auditor:
 
     def check_worst_case(self) -> tuple[Basis, str]:
         worst = self.result.worst_case
-        reply, basis = self._admit(worst, "the worst case")
+        reply, basis = admitted_scenario(self.instance, worst, "the worst case")
         self.worst = [reply]
         packing = packing_of(self.instance, reply, self.capacity, exact=True)
         sizes = (reply.sizes or self.instance.sizes).floats
-        _demand(
+        demand(
             worst.packing is not None
             and len(worst.packing) == len(packing)
             and bool(np.all(np.abs(worst.packing - packing) <= 1e-9 + 1e-14 * sizes.sum() / sizes)),
@@ -166,13 +158,15 @@ class _Auditor:
     def check_scenarios(self) -> tuple[Basis, str]:
         if self.result.scenarios is None:
             return "not checked", "the result omits them"
-        _demand(bool(self.result.scenarios), "the result has no scenarios to prove its upper bound")
+        demand(bool(self.result.scenarios), "the result has no scenarios to prove its upper bound")
         admitted = [
-            self._admit(scenario, f"scenario {s}") for s, scenario in enumerate(self.result.scenarios)
+            admitted_scenario(self.instance, scenario, f"scenario {s}")
+            for s, scenario in enumerate(self.result.scenarios)
         ]
         self.replies = [reply for reply, _ in admitted]
+        bridges = enumerate(self.result.bridges or [])
         self.replies += [
-            self._bridge(bridge, f"bridge {j}") for j, bridge in enumerate(self.result.bridges or [])
+            admitted_bridge(self.instance, self.replies, own, f"bridge {j}") for j, own in bridges
         ]
         inexact = [basis for _, basis in admitted if basis != "exact"]
         detail = f"all {len(admitted)} lie in the set, each with the follower's exact order"
@@ -191,7 +185,7 @@ class _Auditor:
         message = (
             f"the scenarios' envelope peaks at {float(peak):.12g}, but the upper bound is {claimed:.12g}"
         )
-        _demand(abs(peak - Fraction(claimed)) <= self.tolerance, message)
+        demand(abs(peak - Fraction(claimed)) <= self.tolerance, message)
         return "exact", f"the scenarios' envelope peaks at {float(peak):.12g}"
 
     def check_value(self) -> tuple[Basis, str]:
@@ -228,86 +222,7 @@ class _Auditor:
         excess = float(found) - self.result.value
         tight = self.result.status != "optimal" or excess <= self.tolerance + self._slack
         holds = excess >= -self.tolerance and tight
-        _demand(holds, f"{source} {float(found):.12g}, but the value is {self.result.value:.12g}")
-
-    def _admit(self, scenario: Scenario, name: str) -> tuple[Reply, Basis]:
-        """The scenario as a reply, once it is seen to lie in the set and to have the follower's order."""
-        checkpoint()
-        instance, count = self.instance, len(self.instance)
-        _demand(
-            len(scenario.profits) == count, f"{name} has {len(scenario.profits)} profits for {count} items"
-        )
-        _demand(
-            sorted(scenario.order) == list(range(count)), f"the order of {name} is not an order of the items"
-        )
-        profits = scenario.exact()
-        membership = instance.uncertainty.membership(profits)
-        _demand(
-            membership != "outside" and self._obeys_rule(profits), f"{name} lies outside the uncertainty set"
-        )
-        own_sizes, size_membership = self._sizes_of(scenario, profits, name)
-        true = reply_to(instance, profits, own_sizes)
-        order = np.array(scenario.order)
-        sizes, values = (true.sizes or instance.sizes).exact, instance.leader_values.exact
-        for i, j in zip(order[order != true.order].tolist(), true.order[order != true.order].tolist()):
-            alike = (
-                profits.at(i) * sizes[j] == profits.at(j) * sizes[i]
-                and values[i] * sizes[j] == values[j] * sizes[i]
-            )
-            _demand(alike, f"the order of {name} is not the follower's: he packs item {j} before item {i}")
-        basis: Basis = "exact" if membership == size_membership == "exact" else "floating point"
-        return reply_in_order(instance, order, profits, true.sizes), basis
-
-    def _obeys_rule(self, profits: Numbers) -> bool:
-        if not isinstance(self.instance.uncertainty, Custom):
-            return True
-        return CustomRealiser(self.instance).contains(profits)
-
-    def _sizes_of(self, scenario: Scenario, profits: Numbers, name: str) -> tuple[Numbers | None, Membership]:
-        given, instance = self.instance.size_uncertainty, self.instance
-        if has_listed_sizes(instance):
-            for sizes, own in size_groups(instance):
-                if sizes is None and scenario.sizes in (None, list(instance.sizes)):
-                    return None, "exact"
-                if sizes and list(sizes) == scenario.sizes and own.membership(profits) != "outside":
-                    return sizes, "exact"
-            raise VerificationError(
-                f"{name} lies outside the uncertainty set: its sizes do not go with its profits"
-            )
-        stated = scenario.sizes_in_rationals()
-        assert given is not None
-        if stated is None or len(stated) != len(instance):
-            raise VerificationError(f"{name} needs one size for each item")
-        membership = given.membership(stated)
-        if membership == "outside" and isinstance(given, Budgeted) and given.nearly_holds(stated):
-            membership = "within tolerance"
-        _demand(membership != "outside", f"the sizes of {name} lie outside their set")
-        return stated, membership
-
-    def _bridge(self, bridge: Bridge, name: str) -> Reply:
-        """The bridge as a reply, once all between its two scenarios must lie in the sets and start alike."""
-        instance, scenarios = self.instance, self.replies[: len(self.result.scenarios or [])]
-        convex = not isinstance(instance.size_uncertainty, Listed | Product | None)
-        _demand(convex and not instance.optimistic, f"{name} needs a convex set of sizes")
-        _demand(
-            all(0 <= s < len(scenarios) for s in bridge.scenarios),
-            f"{name} names a scenario that is not there",
-        )
-        _demand(
-            bool(bridge.items) and all(0 <= i < len(instance) for i in bridge.items),
-            f"{name} names no set of items",
-        )
-        prefix = np.isin(np.arange(len(instance)), bridge.items)
-        ends = [(scenarios[s], (scenarios[s].sizes or instance.sizes).exact) for s in bridge.scenarios]
-        _demand(ends[0][0].profits == ends[1][0].profits, f"the scenarios of {name} differ in their profits")
-        for end, sizes in ends:
-            ratios = end.profits.exact / sizes
-            _demand(
-                ratios[prefix].min() >= max(ratios[~prefix], default=0),
-                f"the items of {name} do not come first",
-            )
-        (small, _), (large, _) = sorted(ends, key=lambda end: end[1][prefix].sum())
-        return follower.Bridge(small, large, prefix)
+        demand(holds, f"{source} {float(found):.12g}, but the value is {self.result.value:.12g}")
 
 
 def second_opinion(instance: Instance, first: str) -> str | None:
@@ -353,8 +268,3 @@ def exact_peak(instance: Instance, replies: list[Reply]) -> Fraction:
     low, high = max(low, Fraction(near.min() * (1 - 1e-12))), min(high, Fraction(near.max() * (1 + 1e-12)))
     curves = (gain_curve(instance, reply, exact=True).between(low, high) for reply in replies)
     return lower_envelope(curves).less(instance.capacity_price).peak()[1]
-
-
-def _demand(holds: bool, complaint: str) -> None:
-    if not holds:
-        raise VerificationError(complaint)

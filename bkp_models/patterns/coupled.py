@@ -68,7 +68,7 @@ class CoupledRealiser(Realiser):
         From the narrowest range to the widest, each ratio joins one that is already placed if it is
         close enough. The follower's order is then exactly that of the profits reported.
         """
-        placed: list[Fraction] = []
+        placed = [] if self.instance.uncertainty.all_positive else [Fraction(0)]  # a tie with idling
         ratios = self._lows.copy()
         shifts = (self.widths * positions.clip(0, 1)).tolist()
         for i in np.argsort(self.widths, kind="stable").tolist():

@@ -36,6 +36,14 @@ def test_all_methods_agree_on_profits_of_any_sign(kind, seed):
     assert disagreements(awkward_instance(kind, seed, signed=True)) == []
 
 
+def test_a_rounded_member_keeps_its_tie_with_idling():
+    """The second profit is at least 0, so the optimistic follower always packs that item."""
+    profits = bkp.Polytope([[1, -1, 0, 0], [1, 0, 1, 0]], [-10, -80], [-10, -40, -80, -70], [0, 40, 80, 0])
+    instance = bkp.Instance([100, 200, 400, 700], [2, 2, 700, 1300], profits, follower="optimistic")
+    for method in methods_for(instance):
+        assert bkp.solve(instance, method).value == pytest.approx(2)
+
+
 def test_a_tie_that_pins_the_weights_of_a_hull():
     """Two opposite rows with coefficients of 1e-7 leave the LP for the strict rows a single point."""
     assert disagreements(awkward_instance("hull", 465)) == []

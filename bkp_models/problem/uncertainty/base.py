@@ -156,6 +156,13 @@ def check_ordered(lower: Numbers, upper: Numbers) -> None:
         raise InputError(f"lower[{i}] is {lower[i]:.15g}, above upper[{i}], which is {upper[i]:.15g}", i)
 
 
+def read_box(lower: Any, upper: Any) -> tuple[Numbers, Numbers, Labels | None]:
+    read = ItemReader()
+    ends = read.vector(lower, "lower"), read.vector(upper, "upper")
+    check_ordered(*ends)
+    return *ends, read.labels
+
+
 def box_of_rows(rows: Sequence[Numbers]) -> tuple[Numbers, Numbers]:
     lower = upper = rows[0]
     for row in rows[1:]:

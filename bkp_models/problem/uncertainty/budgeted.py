@@ -17,9 +17,9 @@ from bkp_models.problem.uncertainty.base import (
     ItemReader,
     Membership,
     UncertaintySet,
-    check_ordered,
     exactly,
     non_negative,
+    read_box,
 )
 
 
@@ -119,13 +119,7 @@ class Interval(Budgeted):
     kind = "interval"
 
     def __init__(self, lower: Any, upper: Any) -> None:
-        read = ItemReader()
-        self.lower, self.upper, self.labels = (
-            read.vector(lower, "lower"),
-            read.vector(upper, "upper"),
-            read.labels,
-        )
-        check_ordered(self.lower, self.upper)
+        self.lower, self.upper, self.labels = read_box(lower, upper)
 
     def with_idle_item(self) -> Interval:
         return Interval(self.lower.appended(0), self.upper.appended(0))

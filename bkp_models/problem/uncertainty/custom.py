@@ -10,7 +10,11 @@ import numpy as np
 from bkp_models.base.containers import Labels
 from bkp_models.base.errors import InputError
 from bkp_models.base.exact import Numbers
-from bkp_models.problem.uncertainty.base import ItemReader, Membership, UncertaintySet, check_ordered
+from bkp_models.problem.uncertainty.base import (
+    Membership,
+    UncertaintySet,
+    read_box,
+)
 
 
 class Custom(UncertaintySet):
@@ -23,13 +27,7 @@ class Custom(UncertaintySet):
     kind = "custom"
 
     def __init__(self, lower: Any, upper: Any, rule: Callable[[Any, Any], object]) -> None:
-        read = ItemReader()
-        self.lower, self.upper, self.labels = (
-            read.vector(lower, "lower"),
-            read.vector(upper, "upper"),
-            read.labels,
-        )
-        check_ordered(self.lower, self.upper)
+        self.lower, self.upper, self.labels = read_box(lower, upper)
         if not callable(rule):
             raise InputError("rule must be a function of (block, profits)")
         self.rule = rule
