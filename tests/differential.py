@@ -1,6 +1,7 @@
 """Put one instance through every method that applies, as `benchmarks.differential` does by the thousand."""
 
 import itertools
+import math
 from fractions import Fraction
 from unittest.mock import patch
 
@@ -73,6 +74,5 @@ def _disagreements(instance, checks):
     described = [data[key] for key in ("uncertainty", "size_uncertainty") if key in data]
     if all(own["type"] in ("certain", "finite", "product") for own in described):
         probes["brute force"] = float(brute_force(data, probe))
-    return [
-        found for found in (optima, probes) if max(found.values()) - min(found.values()) > tolerance(data)
-    ]
+    rounding = 2 * math.ulp(float(instance.capacity_price * high))  # it matters only if all of d is 0
+    return [found for found in (optima, probes) if np.ptp(list(found.values())) > tolerance(data) + rounding]

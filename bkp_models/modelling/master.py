@@ -26,9 +26,8 @@ from bkp_models.search.state import DEFAULT_GAP
 from bkp_models.solvers.as_written import Answer, CheckedModel, needs_scaling
 from bkp_models.solvers.solver import Solver
 
-_SOLVER_NOISE = (
-    1e-6  # once the blocks are exact, a solver's own tolerances may keep the bounds this far apart
-)
+_SOLVER_NOISE = 1e-6  # once the blocks are exact, a solver's tolerances may keep the bounds this far apart
+_INFINITE = 1e20  # solvers take such a bound for none
 _log = logging.getLogger(__name__)
 
 
@@ -169,7 +168,8 @@ class Master:
                 break
         feasible, self.best = self.best.point is not None, Answer("infeasible")
         values = {id(block.block.value) for block in self.blocks.values()}
-        open_ended = any(None in x.bounds and id(x) not in values for x in identify_variables(self._cost))
+        ends = [end for x in identify_variables(self._cost) if id(x) not in values for end in x.bounds]
+        open_ended = any(end is None or abs(end) >= _INFINITE for end in ends)
         if feasible and (relaxed.verdict == "infeasible" or not open_ended):
             raise SolverError(f"{self._checked.solver} finds no optimum of the model, but it has a solution")
         self.verdict = "unbounded" if feasible else "infeasible"

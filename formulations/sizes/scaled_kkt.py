@@ -63,7 +63,7 @@ def prefix(block: Any, profits: Sequence[float], sizes: Polyhedron, window: tupl
     block.inverse = pyo.Var(bounds=(least, most))
     own = _cone(block, sizes, 1.0, 1.0)
     block.full = pyo.Var(items, within=pyo.Binary)
-    block.packed = pyo.Var(items, bounds=(0, None))  # a_i·full_i
+    block.packed = pyo.Var(items, bounds=lambda _, i: (0, sizes.high[i]))  # a_i·full_i
     block.rows = pyo.ConstraintList()
     for i, full, low, high in zip(items, block.full.values(), sizes.low, sizes.high):
         excess = own[i] - profits[i] * block.inverse

@@ -80,6 +80,14 @@ def test_robust_blocks(case):
     assert result.value == pytest.approx(Fraction(case["value"]), abs=2 * tolerance(case["instance"]))
 
 
+def test_a_flat_piece_whose_slope_is_only_rounding():
+    sizes = bkp.Simplex([0.6, 0.2, 0.225], 0.4)
+    instance = bkp.Instance(
+        [0.6, 0.2, 0.3], [-1.8, -0.4, -0.6], bkp.Certain([3.6, 1, 2.7]), size_uncertainty=sizes
+    )
+    assert disagreements(instance) == []
+
+
 def test_a_flat_piece_is_certified_by_a_bridge():
     result = json.loads(json.dumps(bkp.solve(FLAT).to_dict()))
     assert (result["value"], result["bridges"][0]["items"]) == (-1, [0])

@@ -271,3 +271,11 @@ def test_cbc_and_glpk_read_minimising_mps(solver, cli, saved, tmp_path):
     subprocess.run(command, check=True, capture_output=True)
     found = re.search(r"objective (?:value|=) +(\S+)", answer.read_text())
     assert float(found[1]) == pytest.approx(-BEST)
+
+
+def test_a_bound_that_solvers_take_for_none(example14):
+    m = pyo.ConcreteModel()
+    m.fund, m.x = bkp.robust_block(example14), pyo.Var(bounds=(0, 1e20))
+    m.row = pyo.Constraint(expr=m.x >= m.fund.value)
+    m.gain = pyo.Objective(expr=m.x, sense=pyo.maximize)
+    assert bkp.solve_model(m).status == "unbounded"
