@@ -3,6 +3,7 @@
 import json
 import os
 import resource
+import runpy
 import subprocess
 import sys
 import time
@@ -31,7 +32,8 @@ def measure(
     data: dict, method: str = "auto", gap: float = 1e-8, limit: float = LIMIT, checkout: Path = ROOT
 ) -> Measured:
     """`method` may be "baseline". `checkout` holds the version of the package that is to run."""
-    command = [sys.executable, __file__, method, str(gap), str(limit)]
+    # With -P this folder stays off the path, where its formulations.py would hide the package of that name.
+    command = [sys.executable, "-P", __file__, method, str(gap), str(limit)]
     environment = os.environ | ONE_THREAD | {"PYTHONPATH": str(checkout)}
     done = subprocess.run(
         command, input=json.dumps(data), stdout=subprocess.PIPE, text=True, env=environment, check=True
@@ -43,10 +45,10 @@ def _measure_here(data: dict, method: str, gap: float, limit: float) -> Measured
     """Checking the instance is timed. Imports, and parsing its JSON, are not."""
     import highspy  # noqa: F401
     import networkx  # noqa: F401
-    from baseline import solve as by_textbook
 
     import bkp_models as bkp
 
+    by_textbook = runpy.run_path(str(ROOT / "benchmarks/baseline.py"))["solve"]
     started = time.perf_counter()
     if method == "baseline":
         result = by_textbook(data, limit)
