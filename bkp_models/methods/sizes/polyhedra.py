@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from bkp_models.base.errors import SolverError
 from bkp_models.methods.milp.adversary import read_pattern
 from bkp_models.methods.milp.assembly import check_size_spread
 from bkp_models.methods.sizes.cutting import solve_with_cuts
@@ -85,7 +86,10 @@ class PolyhedronAdversary:
         model.relaxed = pyo.Objective(expr=model.gain)
         translation = Translation(model)
         translation.relax()
-        result = translation.solve(Solver())
+        try:
+            result = translation.solve(Solver())
+        except SolverError:  # the MILP can do without a bound
+            return -math.inf
         return result.bound if result.verdict == "optimal" else math.inf
 
     def _at_capacity(self, challenge: Challenge, capacity: float, window: Window) -> tuple[Any, Any]:
