@@ -13,7 +13,7 @@ from bkp_models.base.limits import checkpoint
 from bkp_models.patterns.base import Pattern, Realiser
 from bkp_models.patterns.sizes import size_realiser
 from bkp_models.patterns.table import realiser_for
-from bkp_models.problem.follower import Reply, envelope_of, use_fractions, with_ends
+from bkp_models.problem.follower import Reply, with_ends, with_envelope
 from bkp_models.problem.instance import Instance, has_listed_sizes
 from bkp_models.problem.uncertainty import Finite, Product
 from bkp_models.search.partwise import partwise_gain
@@ -46,14 +46,14 @@ def _over_varying_sizes(part: Instance) -> tuple[Curve, list[Reply]]:
         for critical in np.flatnonzero(~prefix).tolist() if bridge or not subset else []:
             found += realiser.scenarios(Pattern.of(prefix, critical))
     replies = with_ends(found)
-    return envelope_of(part, replies, use_fractions(part, len(replies))), replies
+    return with_envelope(part, replies)
 
 
 def _worst_gain_of_part(part: Instance) -> tuple[Curve, list[Reply]]:
     replies = list(
         {reply.order.tobytes(): reply for reply in _realised(realiser_for(part), len(part))}.values()
     )
-    return envelope_of(part, replies, use_fractions(part, len(replies))), replies
+    return with_envelope(part, replies)
 
 
 def _realised(realiser: Realiser, count: int) -> Iterator[Reply]:

@@ -236,3 +236,8 @@ def use_fractions(instance: Instance, curves: int) -> bool:
 def envelope_of(instance: Instance, replies: Sequence[Reply], exact: bool = False) -> Curve:
     """The least gain that the replies allow, over the capacity range and before its price."""
     return lower_envelope(in_range(instance, gain_curve(instance, reply, exact)) for reply in replies)
+
+
+def with_envelope(instance: Instance, replies: list[Reply]) -> tuple[Curve, list[Reply]]:
+    """The replies' envelope, in fractions where `use_fractions` says so, and the replies."""
+    return envelope_of(instance, replies, use_fractions(instance, len(replies))), replies

@@ -81,6 +81,10 @@ class Challenge:
         """No reply lies below this. Within the resolution, that is the best reply's own value."""
         return self.value if self._bound >= self.finest_cutoff else self._bound
 
+    def solver_gap(self, tolerance: float) -> float:
+        """The gap to solve a MILP to, if its bound is to come within this tolerance."""
+        return tolerance * (0.8 if tolerance > self.resolution else 0.25)
+
     def value_of(self, reply: Reply) -> float:
         curve = gain_curve(self.instance, reply)
         if self.low == self.high:

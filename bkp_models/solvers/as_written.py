@@ -20,7 +20,7 @@ from bkp_models.base.errors import InputError, SolverError
 from bkp_models.base.limits import checkpoint, seconds_left
 from bkp_models.solvers import interfaces
 from bkp_models.solvers.inspection import used_variables
-from bkp_models.solvers.mixed_integer import ATTEMPTS, one_at_a_time
+from bkp_models.solvers.mixed_integer import ATTEMPTS, no_answer, one_at_a_time
 from bkp_models.solvers.program import Outcome, Settings, Verdict
 from bkp_models.solvers.solver import Solver
 from bkp_models.solvers.translation import Translation
@@ -101,10 +101,7 @@ class CheckedModel:
             verdicts.append(answer.verdict)
             if len(verdicts) == 2:
                 return Answer("unbounded" if "unbounded" in verdicts else "infeasible")
-        raise SolverError(
-            f"{self.solver} gave no answer that stands up to checking "
-            f"({'; '.join(dict.fromkeys(complaints))})"
-        )
+        raise no_answer(self.solver, complaints)
 
     def other_opinions(self, first: Answer) -> Iterator[Answer]:
         """Answers under other settings. Some settings stall where others do not, so each has a time limit."""

@@ -60,9 +60,7 @@ def check_options(options: Mapping[str, Any]) -> None:
 
 def run(program: Program, settings: Settings) -> Outcome:
     highs, is_mip = highspy.Highs(), bool(program.integer.any())
-    options = {"output_flag": bool(settings.log), "log_to_console": bool(settings.log)} | options_for(
-        settings
-    )
+    options = {"output_flag": bool(settings.log), "log_to_console": False} | options_for(settings)
     options |= {"time_limit": settings.seconds, "small_matrix_value": 1e-12}
     options |= _FEW_CUTS
     if np.sum(program.integer & (program.lower < program.upper)) >= _LARGE:
@@ -70,7 +68,6 @@ def run(program: Program, settings: Settings) -> Outcome:
     if not is_mip:
         options["primal_feasibility_tolerance"] /= 10
     if log := settings.log:
-        options["log_to_console"] = False
         highs.cbLogging.subscribe(lambda event: log.write(event.message))
     options |= settings.options
     statuses = [highs.setOptionValue(name, value) for name, value in options.items()]

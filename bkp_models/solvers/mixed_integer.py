@@ -57,7 +57,7 @@ def solve_program(
             return replace(min(solved, key=lambda answer: answer.bound), nodes=nodes)
         if not solved and len(answers) >= 2 and not (feasible or at_most < np.inf):
             return Outcome(_without_optimum(program, solver, answers), nodes=nodes)
-    raise _no_answer(solver, complaints + [f"it says {answer.verdict}" for answer in answers])
+    raise no_answer(solver, complaints + [f"it says {answer.verdict}" for answer in answers])
 
 
 def solve_once(program: Program, solver: Solver, gap: float, at_most: float, confirming: bool) -> Outcome:
@@ -74,10 +74,10 @@ def solve_once(program: Program, solver: Solver, gap: float, at_most: float, con
         if outcome.verdict != "optimal" and confirming:
             return replace(outcome, verdict=_without_optimum(program, solver, [outcome]))
         return outcome
-    raise _no_answer(solver, complaints)
+    raise no_answer(solver, complaints)
 
 
-def _no_answer(solver: Solver, complaints: list[str]) -> SolverError:
+def no_answer(solver: Solver, complaints: list[str]) -> SolverError:
     return SolverError(
         f"{solver} gave no answer that stands up to checking ({'; '.join(dict.fromkeys(complaints))})"
     )

@@ -9,12 +9,12 @@ from bkp_models.methods.combinatorial.interval_at_scale import AllHeads
 from bkp_models.patterns.box import BoxRealiser
 from bkp_models.problem.follower import (
     Reply,
-    envelope_of,
     gain_curve,
     in_range,
     listed_replies,
     reply_to,
     use_fractions,
+    with_envelope,
 )
 from bkp_models.problem.instance import Instance, has_listed_sizes, rounding_error, size_groups, size_vectors
 from bkp_models.problem.standard_form import parts_of
@@ -47,8 +47,8 @@ def worst_gain(instance: Instance) -> tuple[Curve, list[Reply]]:
     if isinstance(instance.uncertainty, Interval):
         return partwise_gain(instance, _by_heads)
     if isinstance(instance.uncertainty, Hull):
-        return partwise_gain(instance, lambda part: _with_envelope(part, arrangement_replies(part)))
-    return _with_envelope(instance, listed_replies(instance))
+        return partwise_gain(instance, lambda part: with_envelope(part, arrangement_replies(part)))
+    return with_envelope(instance, listed_replies(instance))
 
 
 def shortcut(run: Run) -> bool:
@@ -75,13 +75,9 @@ def shortcut(run: Run) -> bool:
     return True
 
 
-def _with_envelope(instance: Instance, replies: list[Reply]) -> tuple[Curve, list[Reply]]:
-    return envelope_of(instance, replies, use_fractions(instance, len(replies))), replies
-
-
 def _by_large_sizes(part: Instance) -> tuple[Curve, list[Reply]]:
     scenarios = interval_sizes.LargeSizes(part)
-    return _with_envelope(part, list(map(scenarios.reply, scenarios.thresholds)))
+    return with_envelope(part, list(map(scenarios.reply, scenarios.thresholds)))
 
 
 def _by_heads(part: Instance) -> tuple[Curve, list[Reply]]:

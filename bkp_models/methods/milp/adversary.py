@@ -110,7 +110,7 @@ class MilpAdversary:
             searched.translation = Translation(searched.model, cache=searched.rows)
         result = searched.translation.solve_once(
             self.run.solver,
-            tolerance * (0.8 if tolerance > challenge.resolution else 0.25),
+            challenge.solver_gap(tolerance),
             known,
             confirming,
         )

@@ -96,7 +96,7 @@ class WindowedAdversary(MilpAdversary):
         if (question := (challenge.low, challenge.high, challenge.slope)) == self._question:
             return
         self._question = question
-        self._range = least, most = self.assembly.ranges.thresholds(challenge.low, challenge.high)
+        least, most = self.assembly.ranges.thresholds(challenge.low, challenge.high)
         for window in self._windows:
             intercept, tilt = window.line[0], window.line[1] - challenge.slope
             in_range = window.left <= most + NARROWEST and window.right >= least - NARROWEST
@@ -153,7 +153,7 @@ class WindowedAdversary(MilpAdversary):
         if not challenge.exhaustive:  # any good reply will do
             rough = max(tolerance, _FIRST_GAP * (ceiling - window.bound))
             self.search(challenge, window.searched, rough, confirming=False)
-        if not challenge.may_stop and window.hope < min(ceiling, challenge.value - tolerance):
+        if not challenge.may_stop and window.hope < challenge.value - tolerance:
             self.search(challenge, window.searched, tolerance, confirming=False)
 
     def _confirm(self, window: _Window, challenge: Challenge) -> None:

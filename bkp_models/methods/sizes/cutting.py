@@ -34,7 +34,7 @@ def solve_with_cuts(
     if not generate_standard_repn(gain).is_constant():
         model.cutoff = pyo.Constraint(expr=gain <= ceiling)
     rows: RowCache = {}
-    fine = challenge.tolerance * (0.8 if challenge.tolerance > challenge.resolution else 0.25)
+    fine = challenge.solver_gap(challenge.tolerance)
     rough = 0 if challenge.exhaustive or bound == -math.inf else _FIRST_GAP * (challenge.value - bound)
     gap = max(fine, rough)
     bounds: list[float] = []
