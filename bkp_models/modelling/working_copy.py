@@ -34,6 +34,7 @@ class WorkingCopy:
     def __init__(self, original: Any) -> None:
         *_, root = original, *enclosing_blocks(original)
         copy = root.clone()  # of the whole, since a sub-block's copy would share the variables outside it
+        self._root = copy  # blocks hold their parents only weakly
         self.model = (
             copy if original is root else pyo.ComponentUID(original, context=root).find_component_on(copy)
         )

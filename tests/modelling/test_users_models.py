@@ -1,5 +1,6 @@
 """Models as users write them, on every solver: penalties, transformations, sub-blocks, options and logs."""
 
+import gc
 import itertools
 import math
 import pickle
@@ -164,7 +165,7 @@ def test_a_sub_block_changes_outer_variables_only_with_a_solution(demand, status
     part.fund = bkp.robust_block(FUND)
     part.rows = pyo.ConstraintList(rule=[part.fund.capacity == m.y, part.fund.value >= demand])
     part.goal = pyo.Objective(expr=part.fund.value, sense=pyo.maximize)
-    result = bkp.solve_model(part)
+    result = bkp.solve_model(part, progress=lambda _: gc.collect())  # the copy must outlive a collection
     assert (result.status, m.y.value) == (status, pytest.approx(part.fund.capacity.value or 8))
     assert list(result.worst_cases) == ["part[0].fund"] * (status == "optimal")
 
