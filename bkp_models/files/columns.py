@@ -14,9 +14,7 @@ def _bounds(*words: str) -> list[str]:
 
 
 def _size_bounds(*words: str) -> list[str]:
-    return [
-        name for word in words for name in (f"size{word}", f"{word}size", f"weight{word}", f"{word}weight")
-    ]
+    return [name for word in words for name in (f"size{word}", f"{word}size")]
 
 
 # The first name of each is the proper one, which wins if a synonym stands beside it.
