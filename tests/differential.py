@@ -37,12 +37,12 @@ def checks_for(instance):
     return [*methods_for(instance), "verify", "curve", "restated"]
 
 
-def disagreements(instance, checks=None, in_windows=False):
+def disagreements(instance, checks=None, as_larger=()):
     """What went wrong, if anything: in the optimum, in f at one more capacity, or in a certificate.
 
-    With `in_windows` the MILPs split the threshold's range, as they otherwise do for larger instances only.
+    `as_larger` names the sizes in `windows` that the instance is taken to reach.
     """
-    with patch.object(windows, "WINDOWS_FROM", 1 if in_windows else windows.WINDOWS_FROM):
+    with patch.dict(vars(windows), dict.fromkeys(as_larger, 1)):
         return _disagreements(instance, checks or checks_for(instance))
 
 

@@ -52,15 +52,11 @@ class Challenge:
         return inner
 
     def skip_to_last_rung(self) -> None:
-        """For an adversary who proves bounds as he goes, and would only start anew on each rung."""
+        """For an adversary to whom this rung is as much work as the last."""
         self.tolerance = self._wanted = self.goal
 
     def return_to_rung(self) -> None:
         self.tolerance = self._rung
-
-    def welcome_any_reply(self) -> None:
-        """For an adversary to whom this rung is as much work as the last: he may stop at a smaller gain."""
-        self._wanted = self.goal
 
     @property
     def cutoff(self) -> float:

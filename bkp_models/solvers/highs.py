@@ -23,10 +23,8 @@ _VERDICTS: dict[object, Verdict] = {
 }
 # These double the time of small MILPs. Large ones find few good solutions without searching neighbourhoods.
 _HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
-_LARGE, _NEIGHBOURHOODS = (
-    80,
-    {"mip_heuristic_run_rins": True, "mip_heuristic_run_rens": True},
-)  # open integers
+_LARGE = 120  # open integers
+_NEIGHBOURHOODS = {"mip_heuristic_run_rins": True, "mip_heuristic_run_rens": True}
 # On the package's own models, strong branching and a large pool of cuts cost more than they save.
 _FEW_CUTS = {"mip_pscost_minreliable": 0, "mip_pool_soft_limit": 1, "mip_lp_age_limit": 1}
 

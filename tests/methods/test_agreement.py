@@ -11,6 +11,9 @@ import pytest
 import bkp_models as bkp
 from bkp_models.methods.combinatorial import polynomial
 from bkp_models.methods.milp import windows
+from bkp_models.methods.milp.window_bounds import WindowRelaxation
+from bkp_models.problem.ratio_ranges import RatioRanges
+from bkp_models.search.challenge import Challenge
 from formulations.precedence import precedence_dag
 from tests.differential import disagreements, methods_for
 from tests.oracle import tolerance
@@ -90,7 +93,31 @@ def test_interval_search_equals_algorithm_2(seed, monkeypatch):
 @pytest.mark.parametrize("seed", range(400, 404))
 def test_milps_in_many_windows(kind, seed, monkeypatch):
     monkeypatch.setattr(windows, "WINDOWS_FROM", 1)
+    monkeypatch.setattr(windows, "NARROW_FROM", 1 if seed % 2 else 100)
     assert_same_value(awkward_instance(kind, seed), "enumerate", "window", "sorting")
+
+
+@pytest.mark.parametrize("kind", ["cardinality", "budget", "simplex", "hull"])
+@pytest.mark.parametrize("seed", range(10))
+def test_the_windows_lp_never_cuts_off_the_worst_case(kind, seed):
+    instance = awkward_instance(kind, seed, most_items=8)
+    instance = bkp.Instance(instance.sizes, instance.leader_values, instance.uncertainty)
+    worst, ranges = bkp.value_function(instance, "enumerate"), RatioRanges(instance)
+    relaxation, allowed = WindowRelaxation(instance, ranges), tolerance(instance.to_dict())
+    points = [(stop, stop) for stop in relaxation.stops]
+    for capacity in instance.sizes.floats.sum() * np.array([0.17, 0.5, 0.79]):
+        challenge = Challenge(instance, capacity, capacity, np.inf)
+        for partition in filter(None, [points, list(itertools.pairwise(np.linspace(0, 1, 8)))]):
+            bound = min(relaxation.bound(challenge, *window).bound for window in partition)
+            assert bound <= worst(capacity) + allowed
+
+
+def test_the_windows_lp_charges_a_whole_item_for_a_short_move():
+    """Only one of the two bad items can pass the good ones, though each needs a tenth of its range."""
+    instance = bkp.Instance([1] * 4, [0, 0, -1, -1], bkp.Cardinality([21, 21, 20, 20], [0, 0, 10, 10], 1))
+    ranges = RatioRanges(instance)
+    relaxed = WindowRelaxation(instance, ranges).bound(Challenge(instance, 2, 2, np.inf), *ranges.centres[:2])
+    assert relaxed.bound == pytest.approx(-1)
 
 
 @pytest.mark.parametrize("kind", ["simplex", "norm", "polytope", "hull", "ellipsoid"])

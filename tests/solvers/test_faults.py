@@ -14,7 +14,7 @@ import pytest
 
 import bkp_models as bkp
 from bkp_models.base import errors
-from bkp_models.methods.milp import windows
+from bkp_models.methods.milp import guesses
 from bkp_models.solvers import highs, interfaces
 from bkp_models.solvers.program import Outcome
 from tests.differential import methods_for
@@ -80,7 +80,7 @@ def test_a_lasting_false_optimum_is_caught_by_a_known_reply_or_else_by_verify(mo
         bkp.solve(bkp.generate("product", 8, 1), "kkt")
     instance = bkp.generate("simplex", 20, 1)
     monkeypatch.setattr(highs, "run", lambda p, s: Outcome("infeasible") if p.costs.any() else TRUE_RUN(p, s))
-    monkeypatch.setattr(windows, "offer_rounded", lambda *_: None)
+    monkeypatch.setattr(guesses, "_offer", lambda *_: None)
     fooled = bkp.solve(instance, "critical-item")
     monkeypatch.undo()
     with pytest.raises(bkp.VerificationError, match="the method threshold"):

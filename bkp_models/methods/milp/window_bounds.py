@@ -61,9 +61,12 @@ def _stops(uncertainty: UncertaintySet, rows: Program, ranges: RatioRanges) -> n
 
 class WindowRelaxation:
     def __init__(self, instance: Instance, ranges: RatioRanges) -> None:
-        rows = described(instance.uncertainty, kit_for(instance.uncertainty).block)
+        uncertainty = instance.uncertainty
+        rows = described(uncertainty, kit_for(uncertainty).block)
         self._count, self._ranges = count, _ = len(instance), ranges
-        self.stops = _stops(instance.uncertainty, rows, ranges)
+        self.stops = _stops(uncertainty, rows, ranges)
+        tariff = uncertainty.tariff if isinstance(uncertainty, Budgeted) else None
+        self._counts_moves = tariff is not None and tariff.power == 0 and not tariff.unlimited
         self._unit = (value_scale(instance) or 1) / _VALUE_SCALE
         self._sizes, self._largest = instance.sizes.floats, instance.sizes.floats.max()
         self._packing = len(rows.costs) + np.arange(count)
@@ -80,6 +83,24 @@ class WindowRelaxation:
             np.inf,
         )
 
+    def _positions(self, left: float, right: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The rows as low + lifts·x ≤ z ≤ high − drops·(1 − x).
+
+        If the set only counts the items that move, one that must move may as well go to the end of its range.
+        """
+        ranges, widths = self._ranges, self._ranges.high - self._ranges.low
+        movable = widths > 0
+        floor, ceiling = (
+            ((end - ranges.low) / np.where(movable, widths, 1)).clip(0, 1) for end in (left, right)
+        )
+        low, high = (end.clip(0, 1) for end in ranges.needed_positions(left, right))
+        lifts, drops = np.maximum(floor - low, 0) * movable, np.maximum(high - ceiling, 0) * movable
+        if self._counts_moves:
+            below, above = movable & (ranges.centres < left), movable & (ranges.centres > right)
+            lifts[below], high[below] = 1 - low[below], 1
+            drops[above], low[above] = high[above], 0
+        return low, lifts, high, drops
+
     def bound(self, challenge: Challenge, left: float, right: float) -> WindowBound:
         program, ranges, count = self._program, self._ranges, self._count
         left, right, widths = left - _GIVE, right + _GIVE, ranges.high - ranges.low
@@ -89,13 +110,7 @@ class WindowRelaxation:
         program.set_bounds(lower, upper)
         costs[self._packing], costs[-1] = challenge.item_values / self._unit, _PENALTY
         program.set_costs(costs)
-        # As positions: a started item reaches the floor, and one that is not full keeps to the ceiling.
-        floor, ceiling = (
-            ((end - ranges.low) / np.where(widths > 0, widths, 1)).clip(0, 1) for end in (left, right)
-        )
-        floor, ceiling = floor * (widths > 0), np.where(widths > 0, ceiling, 1)
-        low, high = (end.clip(0, 1) for end in ranges.needed_positions(left, right))
-        lifts, drops = np.maximum(floor - low, 0), np.maximum(high - ceiling, 0)
+        low, lifts, high, drops = self._positions(left, right)
         program.set_first_entries(self._lifts, -lifts)
         program.set_first_entries(self._drops, drops)
         program.set_row_bounds(self._lifts, low, np.inf)

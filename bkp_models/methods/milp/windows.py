@@ -13,12 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from bkp_models.base.curve import Curve
 from bkp_models.base.limits import checkpoint
 from bkp_models.methods.milp.adversary import MilpAdversary, Searched
+from bkp_models.methods.milp.guesses import NARROWEST, offer_neighbours, offer_rounded
 from bkp_models.methods.milp.window_bounds import WindowBound, WindowRelaxation
-from bkp_models.patterns.base import Pattern, Realiser
-from bkp_models.problem.follower import critical_place, least_parts
+from bkp_models.problem.follower import Reply, least_parts
 from bkp_models.problem.instance import Instance, value_scale
 from bkp_models.problem.uncertainty import Budgeted
 from bkp_models.search.challenge import Challenge
@@ -26,12 +25,11 @@ from bkp_models.search.state import Run
 from formulations.followers import Follower
 from formulations.indicators import has_indicators
 
-WINDOWS_FROM = 12  # items
-NARROWEST = 1e-8  # of the span of the ratios
+WINDOWS_FROM, NARROW_FROM = 12, 60  # items
 _MARGIN = 1e-8  # finer than a small model's, since the leaks of many items add up
 _NEARLY = 0.7  # of the LP's gap; a finer rung costs about as much as the last
 _PATIENCE, _PROGRESS = 8, 0.7  # in so many rounds the rung should shrink to this share
-_FIRST_GAP = 0.3  # of the LP's gap, in the first look for a reply
+_MOSTLY = 0.6  # of the widest LP gap; a small MILP is halved for no less
 _CLEARLY = 0.3  # of the LP's gap; halving must promise more than this
 _LEAST = 0.02  # and more than this share of the reach
 _FEW_STOPS = 4  # a window with no more is split, since a fixed λ leaves a mere knapsack
@@ -54,10 +52,14 @@ class _Window:
 
 
 def milp_adversary(run: Run, instance: Instance, formulation: str | Follower) -> MilpAdversary:
-    return (WindowedAdversary if len(instance) >= WINDOWS_FROM else MilpAdversary)(run, instance, formulation)
+    if len(instance) < WINDOWS_FROM:
+        return MilpAdversary(run, instance, formulation)
+    return (WindowedAdversary if len(instance) >= NARROW_FROM else WideAdversary)(run, instance, formulation)
 
 
 class WindowedAdversary(MilpAdversary):
+    _first_gap = 0.3  # of the LP's gap, in the first look for a reply
+
     def __init__(self, run: Run, instance: Instance, formulation: str | Follower) -> None:
         super().__init__(run, instance, formulation)
         self.assembly.margin = _MARGIN
@@ -118,13 +120,9 @@ class WindowedAdversary(MilpAdversary):
         middle = (window.left + window.right) / 2
         at_middle = self._relaxation.bound(challenge, middle, middle)
         offer_rounded(challenge, self.realiser, at_middle)
-        loss, gap = at_middle.bound - window.bound, min(challenge.cutoff - window.bound, self._reach)
-        least = min(_LEAST * self._reach, gap)
         inside = self._stops[(self._stops >= window.left) & (self._stops <= window.right)]
-        nearly_a_point = 1 < len(inside) <= _FEW_STOPS
-        if window.right - window.left <= NARROWEST or (
-            loss <= max(_CLEARLY * gap, least) and not nearly_a_point
-        ):
+        loss, gap = at_middle.bound - window.bound, challenge.cutoff - window.bound
+        if window.right - window.left <= NARROWEST or not self._halving_pays(loss, gap, len(inside)):
             window.narrow = True
             return
         below, above = (
@@ -134,15 +132,19 @@ class WindowedAdversary(MilpAdversary):
         self._windows.append(replace(window, left=above))
         window.right = below
 
+    def _halving_pays(self, loss: float, gap: float, stops: int) -> bool:
+        """The window's LP bound lies `gap` below the cutoff, and `loss` below that of its middle."""
+        enough = max(_CLEARLY * min(gap, self._reach), _LEAST * self._reach)
+        return loss > min(enough, gap) or 1 < stops <= _FEW_STOPS
+
     def _solve_window(self, window: _Window, challenge: Challenge) -> None:
         assert window.relaxed is not None
         # Where the LP's gap is the wider, any rung is about as much work as the last. So go there at once,
         # unless the leader has stopped gaining by the small steps that this allows.
+        stalled = len(self._rungs) >= _PATIENCE and challenge.tolerance > _PROGRESS * self._rungs[-_PATIENCE]
+        if challenge.tolerance < _NEARLY * (challenge.value - window.bound) and not stalled:
+            challenge.skip_to_last_rung()
         tolerance = challenge.tolerance
-        stalled = len(self._rungs) >= _PATIENCE and tolerance > _PROGRESS * self._rungs[-_PATIENCE]
-        if tolerance < _NEARLY * (challenge.value - window.bound) and not stalled:
-            tolerance = challenge.goal
-            challenge.welcome_any_reply()
         # At the resolution the known reply is let in, so that no proof hangs on the cutoff row's tolerance.
         slack = 1000 * challenge.resolution
         ceiling = challenge.value + (slack if tolerance <= slack else -tolerance)
@@ -151,7 +153,7 @@ class WindowedAdversary(MilpAdversary):
         self.assembly.pin_moved_items(model, (window.left, window.right))
         window.searched = self.prepared(challenge, model, ceiling)
         if not challenge.exhaustive:  # any good reply will do
-            rough = max(tolerance, _FIRST_GAP * (ceiling - window.bound))
+            rough = max(tolerance, self._first_gap * (ceiling - window.bound))
             self.search(challenge, window.searched, rough, confirming=False)
         if not challenge.may_stop and window.hope < challenge.value - tolerance:
             self.search(challenge, window.searched, tolerance, confirming=False)
@@ -163,6 +165,33 @@ class WindowedAdversary(MilpAdversary):
         if not self.run.second_opinion:
             self.search(challenge, searched, max(challenge.value - first, challenge.goal), confirming=True)
         window.bound = max(window.bound, min(first, searched.bound))
+
+
+class WideAdversary(WindowedAdversary):
+    """A small MILP takes much the same time at any width and to any gap, so solve as few as will do."""
+
+    _first_gap = 0.0
+
+    def __init__(self, run: Run, instance: Instance, formulation: str | Follower) -> None:
+        super().__init__(run, instance, formulation)
+        self._replies: list[Reply] = []
+
+    def answer(self, challenge: Challenge) -> None:
+        self._widest_gap, self._guessed = 0.0, False
+        super().answer(challenge)
+        self._replies += challenge.replies
+
+    def _halving_pays(self, loss: float, gap: float, stops: int) -> bool:
+        self._widest_gap = max(self._widest_gap, gap)
+        return loss > min(max(_MOSTLY * self._widest_gap, _LEAST * self._reach), gap)
+
+    def _solve_window(self, window: _Window, challenge: Challenge) -> None:
+        challenge.skip_to_last_rung()
+        if self._guessed:
+            super()._solve_window(window, challenge)
+        else:
+            offer_neighbours(challenge, self.realiser, self._replies + challenge.replies)
+            self._guessed = True
 
 
 def _fix_by_costs(model: Any, relaxed: WindowBound, gap: float, challenge: Challenge) -> None:
@@ -188,15 +217,3 @@ def _fix_by_costs(model: Any, relaxed: WindowBound, gap: float, challenge: Chall
             np.minimum(relaxed.dropping + np.maximum(costs, 0), np.maximum(-costs, 0)) > gap
         ).tolist():
             block.full[i].setlb(int(model.packing[i].ub > 0))
-
-
-def offer_rounded(challenge: Challenge, realiser: Realiser, relaxed: WindowBound) -> None:
-    """Replies first: the follower's pattern under the LP's ratios, in which only whole moves count."""
-    sizes, values = challenge.instance.sizes.floats, challenge.item_values
-    order = np.lexsort((values / sizes, -((relaxed.ratios - relaxed.middle) / NARROWEST).round()))
-    gains = Curve.of_packing(sizes[order], values[order]).between(challenge.low, challenge.high)
-    if gains.values.min() < challenge.cutoff:
-        place = critical_place(sizes[order], gains.capacities[gains.values.argmin()])
-        reply = realiser.realise(Pattern.of(np.isin(np.arange(len(sizes)), order[:place]), order[place]))
-        if reply is not None:
-            challenge.offer(reply)
