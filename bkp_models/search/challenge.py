@@ -28,6 +28,7 @@ class Challenge:
         slope: float = 0.0,
         tolerance: float = 0.0,
         goal: float = 0.0,
+        stalled: bool = False,
         exhaustive: bool = False,
         attained: bool = True,
     ) -> None:
@@ -41,7 +42,8 @@ class Challenge:
         self.replies: list[Reply] = []
         self.closed = False
         self._known, self._bound = value, -math.inf
-        self._rung = self._wanted = self.tolerance
+        self.stalled = stalled  # whether the leader has stopped gaining by small steps
+        self._rung, self._wanted = self.tolerance, self.tolerance if stalled else self.goal
 
     def posed_to(self, part: Instance, high: float, attained: bool) -> Challenge:
         """The same question, about a part of the instance."""
@@ -69,7 +71,7 @@ class Challenge:
 
     @property
     def may_stop(self) -> bool:
-        """Whether a reply beats the one that was known by more than the tolerance."""
+        """Whether a reply beats the one that was known; for a stalled leader, by a whole rung."""
         return self.value < self._known - self._wanted and not self.exhaustive
 
     @property

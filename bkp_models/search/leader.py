@@ -4,8 +4,9 @@ The envelope of the replies found so far lies above f. Its maximiser is the next
 maximum an upper bound; the adversary's answer there gives a lower bound and new replies.
 
 The rounds climb down a *ladder of gaps*. Each is answered only to a share of the gap that is still
-open, so each either lowers the envelope by that much or lifts the lower bound to within that much of
-it. No hard round can freeze both bounds while they are far apart.
+open. Any harsher reply ends a round, since replies are cheaper than proofs, until the gap stops
+shrinking. Then each round must either lower the envelope by that share or lift the lower bound to within
+that much of it. So no hard round can freeze both bounds while they are far apart.
 """
 
 from __future__ import annotations
@@ -30,6 +31,7 @@ from bkp_models.search.challenge import Adversary, Challenge
 from bkp_models.search.state import Run, Standing
 
 SHARE = 0.2  # of the open gap
+_PATIENCE, _PROGRESS = 8, 0.7  # in so many rounds the rung should shrink to this share
 
 
 class NothingHarsher:
@@ -49,6 +51,7 @@ class Leader:
         self.capacity, self.value = gain_floor(self.instance).less(self.price).peak()
         self.attained = False  # whether a known reply gives `value` at `capacity`
         self._total = largest_total(self.instance)
+        self._rungs: list[float] = []
         self._publish()
 
     def maximise(self) -> None:
@@ -76,8 +79,17 @@ class Leader:
         """Ask the adversary about one capacity, and move both bounds."""
         known, filled = float(self.envelope(capacity)), min(capacity, self._total)
         goal = self._last_rung(known - self.price * capacity)
+        self._rungs.append(tolerance)
+        stalled = len(self._rungs) >= _PATIENCE and tolerance > _PROGRESS * self._rungs[-_PATIENCE]
         challenge = Challenge(
-            self.instance, filled, filled, known, tolerance=tolerance, goal=goal, exhaustive=exhaustive
+            self.instance,
+            filled,
+            filled,
+            known,
+            tolerance=tolerance,
+            goal=goal,
+            stalled=stalled,
+            exhaustive=exhaustive,
         )
         try:
             self._ask(challenge)

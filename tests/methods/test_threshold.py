@@ -67,6 +67,7 @@ def test_cores_listed_in_halves_tilted_or_split_by_roles(kind, seed, monkeypatch
     for name in ("FIRST_FLIP_SETS", "HALVES_FROM"):
         monkeypatch.setattr(separable, name, 1)
     monkeypatch.setattr(separable, "_FEW", -99)
+    monkeypatch.setattr(separable, "_PLAIN", 1e-9)
     monkeypatch.setattr(separable, "_PAYING", -1 if seed % 2 else 2)
     assert_same_curve(expected, bkp.value_function(instance, "threshold"))
     best = max(value for _, value in expected.vertices)

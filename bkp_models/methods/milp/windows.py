@@ -28,7 +28,6 @@ from formulations.indicators import has_indicators
 WINDOWS_FROM, NARROW_FROM = 12, 60  # items
 _MARGIN = 1e-8  # finer than a small model's, since the leaks of many items add up
 _NEARLY = 0.7  # of the LP's gap; a finer rung costs about as much as the last
-_PATIENCE, _PROGRESS = 8, 0.7  # in so many rounds the rung should shrink to this share
 _MOSTLY = 0.6  # of the widest LP gap; a small MILP is halved for no less
 _CLEARLY = 0.3  # of the LP's gap; halving must promise more than this
 _LEAST = 0.02  # and more than this share of the reach
@@ -69,11 +68,9 @@ class WindowedAdversary(MilpAdversary):
         self._stops = self._relaxation.stops
         self._windows = [_Window(*self._stops[[0, -1]]) if len(self._stops) else _Window(0.0, 1.0)]
         self._reach = _REACH * value_scale(instance) / len(instance)
-        self._rungs: list[float] = []
         self._question: tuple[float, float, float] | None = None
 
     def answer(self, challenge: Challenge) -> None:
-        self._rungs.append(challenge.tolerance)
         self._take_up(challenge)
         while True:
             checkpoint()
@@ -141,8 +138,7 @@ class WindowedAdversary(MilpAdversary):
         assert window.relaxed is not None
         # Where the LP's gap is the wider, any rung is about as much work as the last. So go there at once,
         # unless the leader has stopped gaining by the small steps that this allows.
-        stalled = len(self._rungs) >= _PATIENCE and challenge.tolerance > _PROGRESS * self._rungs[-_PATIENCE]
-        if challenge.tolerance < _NEARLY * (challenge.value - window.bound) and not stalled:
+        if challenge.tolerance < _NEARLY * (challenge.value - window.bound) and not challenge.stalled:
             challenge.skip_to_last_rung()
         tolerance = challenge.tolerance
         # At the resolution the known reply is let in, so that no proof hangs on the cutoff row's tolerance.

@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -50,7 +51,8 @@ class Core:
         """`costs` has the rows packed, critical and left out. `price` and `multiplier` are π and μ."""
         self.challenge, self.costs, self.price, self.multiplier = challenge, costs, price, multiplier
         self.sizes, self.values = sizes, values = challenge.instance.sizes.floats, challenge.item_values
-        self._allowance, self._noise, self.merged = allowance, 1e-15 * challenge.high, False
+        self._allowance, self._noise = allowance, 1e-15 * challenge.high
+        self.lists: list[FlipSets] = []  # those of the last search
         self._only_critical = (costs[0] == np.inf) & (costs[2] == np.inf)
         charged = np.multiply(costs, multiplier, out=costs.copy(), where=costs < np.inf)
         charged[::2, self._only_critical] = charged[1, self._only_critical]
@@ -58,10 +60,14 @@ class Core:
         packed, left_out = net + charged[0], charged[2]
         self.packed, least = packed < left_out, np.minimum(packed, left_out)
         self.flip_penalties = np.where(self._only_critical, np.inf, np.abs(packed - left_out))
-        first, last = least_parts(challenge.instance.sizes, challenge.low, challenge.high)
-        self.critical_penalties = np.where(net < 0, 1 - last, first) * net + charged[1] - least
+        self._net, self._as_critical = net, charged[1] - least
         filling = min(price * challenge.low, price * challenge.high)
         self.bound = filling + least.sum() - multiplier * allowance - 4e-16 * abs(price) * sizes.sum()
+
+    @cached_property
+    def critical_penalties(self) -> np.ndarray:
+        first, last = least_parts(self.challenge.instance.sizes, self.challenge.low, self.challenge.high)
+        return np.where(self._net < 0, 1 - last, first) * self._net + self._as_critical
 
     @property
     def gap(self) -> float:
@@ -84,11 +90,18 @@ class Core:
         For any β > 0 they are at most exp(β·gap) · Σ_k exp(−β·critical_k) · Π_i (1 + exp(−β·flip_i)).
         """
         entry = self.critical_penalties.min()
-        if not entry < self.gap:
+        if not (room := self.gap - entry) > 0:
             return -np.inf
-        rates = _RATES[:, None] / (self.gap - entry)
-        criticals = np.log(np.exp(-rates * (self.critical_penalties - entry)).sum(axis=1))
-        return float((_RATES + criticals + np.log1p(np.exp(-rates * self.flip_penalties)).sum(axis=1)).min())
+        criticals, flips = (
+            np.exp(np.outer(_RATES / -room, penalties[penalties < room]))
+            for penalties in (self.critical_penalties - entry, self.flip_penalties)
+        )
+        return float((_RATES + np.log(criticals.sum(axis=1)) + np.log1p(flips).sum(axis=1)).min())
+
+    def share_closed_by(self, bound: float) -> float:
+        """How far this bound has come towards the cutoff, from that of the best critical item alone."""
+        start, cutoff = self.bound + self.critical_penalties.min(), self.challenge.cutoff
+        return 1.0 if max(bound, start) >= cutoff else max(bound - start, 0) / (cutoff - start)
 
     def balance(self) -> None:
         """Flip items that have no penalty, for as long as that brings the packing nearer to both rows."""
@@ -128,14 +141,13 @@ class Core:
             return cutoff
         entry = self.critical_penalties[criticals].min()
         slots = self._slots(criticals, entry)
-        second, first = sorted(
-            self._flip_sets(slots, gap - entry, effort), key=lambda flips: len(flips.totals)
-        )
+        self.lists = self._flip_sets(slots, gap - entry, effort)
+        second, first = sorted(self.lists, key=lambda flips: len(flips.totals))
         meeting = Meeting(gap - entry, cutoff, self._noise)
         meeting.join(first.totals, second.totals, slots, self.price, effort.flip_sets)
         values, rows, others, items = meeting.values, meeting.first, meeting.second, meeting.criticals
         clashes = first.contain(rows, items) | second.contain(others, items)
-        self.merged = merged = first.merged or second.merged
+        merged = first.merged or second.merged
         proposals = (
             (value, first.items_of(row) + second.items_of(other), item)
             for value, row, other, item in zip(*(a[~clashes] for a in (values, rows, others, items)))
@@ -155,7 +167,7 @@ class Core:
 
     def _slots(self, criticals: np.ndarray, entry: float) -> Slots:
         sizes, was_packed = self.sizes[criticals], self.packed[criticals]
-        others = self.sizes @ self.packed - was_packed * sizes
+        others, paid = self.sizes @ self.packed - was_packed * sizes, self.paid
         return Slots(
             items=criticals,
             size=sizes,
@@ -163,7 +175,7 @@ class Core:
             low=self.challenge.low - others,
             high=self.challenge.high - others,
             value=self.values @ self.packed - was_packed * self.values[criticals],
-            spare=self.spare + self.paid[criticals] - self.costs[1, criticals],
+            spare=self._allowance - paid.sum() + paid[criticals] - self.costs[1, criticals],
             penalty=self.critical_penalties[criticals] - entry,
         )
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +50,7 @@ class FlipSets:
         """`steps` has the row of each single flip, by rising penalty. `others` may help a set to land."""
         self.totals, self._links = np.zeros((1, 4)), np.zeros(1, dtype=int)
         self.complete_below, self.merged = np.inf, False
+        self._steps, self._others, self._landing = steps, others, landing
         parents, length, review_at = [self._links], 1, min(2 * limit, _REVIEW_ABOVE)
         for j, penalty in enumerate(steps[:, PENALTY].tolist()):
             if penalty >= gap:
@@ -58,14 +60,20 @@ class FlipSets:
                 break
             fitting = (self.totals[:, PENALTY] < gap - penalty).nonzero()[0]
             parents.append(self._links[fitting])
-            self.totals = np.concatenate([self.totals, self.totals[fitting] + steps[j]])
+            self.totals = np.concatenate([self.totals, self.totals.take(fitting, axis=0) + steps[j]])
             self._links = np.concatenate([self._links, np.arange(length, length + len(fitting))])
             length += len(fitting)
             if len(self._links) > review_at:
-                gap = self._review(np.vstack([steps[j + 1 :], others]), landing, gap, limit, merge)
+                gap = self._review(j + 1, gap, limit, merge)
                 review_at = max(int(1.5 * len(self._links)), min(2 * limit, _REVIEW_ABOVE))
         self._parents = np.concatenate(parents)
         self._flipped = np.repeat(np.append(-1, items[: len(parents) - 1]), [len(p) for p in parents])
+
+    @property
+    def repetitive(self) -> bool:
+        """Whether so many sets have equal totals that a longer list would be a dynamic program."""
+        count = len(self.totals)
+        return self.merged or (count > 0 and len(self._undominated(np.arange(count))) < count / 4)
 
     def items_of(self, row: int) -> list[int]:
         items, link = [], self._links[row]
@@ -83,40 +91,48 @@ class FlipSets:
         return found
 
     def _keep(self, rows: np.ndarray) -> None:
-        self.totals, self._links = self.totals[rows], self._links[rows]
+        self.totals, self._links = self.totals.take(rows, axis=0), self._links[rows]
 
-    def _review(self, remaining: np.ndarray, landing: Landing, gap: float, limit: int, merge: bool) -> float:
+    def _review(self, done: int, gap: float, limit: int, merge: bool) -> float:
         """Drop the hopeless sets, then the dominated ones, then the least promising. Return the gap left."""
         checkpoint()
-        self._keep(self._least_losses(remaining, landing) < gap)
-        if merge and len(self._links) > _MERGE_ABOVE:
-            self._drop_dominated()
-        if len(self._links) > limit:
-            losses = self._least_losses(remaining, landing)
-            order = np.argpartition(losses, limit)
-            gap = self.complete_below = float(losses[order[limit]])
-            self._keep(order[:limit])
+        losses = self._least_losses(done)
+        rows = (losses < gap).nonzero()[0]
+        if merge and len(rows) > _MERGE_ABOVE:
+            undominated = self._undominated(rows)
+            if len(undominated) < 0.9 * len(rows):  # a merge complicates the search, so it has to pay
+                rows, self.merged = undominated, True
+        if len(rows) > limit:
+            rows = rows[np.argpartition(losses[rows], limit)]
+            gap = self.complete_below = float(losses[rows[limit]])
+        self._keep(rows[:limit])
         return gap
 
-    def _least_losses(self, remaining: np.ndarray, landing: Landing) -> np.ndarray:
+    @cached_property
+    def _rates(self) -> np.ndarray:
+        """From each step on, the least penalty for a unit of growing, shrinking, spending and saving."""
+        steps = np.concatenate([self._steps, self._others, np.zeros((1, 4))])
+        moves = steps[:, [SIZE, SIZE, COST, COST]] * [1, -1, 1, -1]
+        rates = np.divide(steps[:, [PENALTY]], moves, out=np.full(moves.shape, _NEVER), where=moves > 0)
+        return np.minimum.accumulate(np.minimum(rates, _NEVER)[::-1])[::-1]
+
+    def _least_losses(self, done: int) -> np.ndarray:
         """A set's penalty, plus the least that it takes to land it at the remaining flips' best rates."""
-        moves = remaining[:, [SIZE, SIZE, COST, COST]] * [1, -1, 1, -1]
-        rates = np.divide(remaining[:, [PENALTY]], moves, out=np.full(moves.shape, _NEVER), where=moves > 0)
-        grow, shrink, spend, save = rates.min(axis=0, initial=_NEVER).tolist()
+        landing, (grow, shrink, spend, save) = self._landing, self._rates[done].tolist()
         sizes, costs = self.totals[:, SIZE], self.totals[:, COST]
         for_size = np.maximum(grow * (landing.least_size - sizes), shrink * (sizes - landing.most_size))
         unspent = min(spend, landing.multiplier) * (landing.least_cost - costs)
         for_cost = np.maximum(unspent, save * (costs - landing.most_cost))
         return self.totals[:, PENALTY] + np.maximum(np.maximum(for_size, for_cost), 0)
 
-    def _drop_dominated(self) -> None:
-        """Within each size, by rising cost, keep the sets that set a new low in value."""
-        sizes, values, costs = self.totals[:, :PENALTY].T
-        value_ranks = np.unique(values, return_inverse=True)[1]
-        order = np.lexsort((value_ranks, costs, sizes))
-        groups = np.cumsum(np.diff(sizes[order], prepend=-np.inf) > 0)
-        staircase = value_ranks[order] - groups * len(order)
-        undominated = np.append(True, staircase[1:] < np.minimum.accumulate(staircase)[:-1])
-        if undominated.mean() < 0.9:  # a merge complicates the search, so it has to pay
-            self._keep(order[undominated])
-            self.merged = True
+    def _undominated(self, rows: np.ndarray) -> np.ndarray:
+        """Within each size, by rising cost, the sets that set a new low in value."""
+        sizes, values, costs = (_ranks(self.totals[:, column].take(rows)) for column in (SIZE, VALUE, COST))
+        order = np.argsort(_ranks(sizes * len(rows) + costs) * len(rows) + values)
+        staircase = (values - sizes * len(rows))[order]
+        return rows[order[np.append(True, staircase[1:] < np.minimum.accumulate(staircase)[:-1])]]
+
+
+def _ranks(keys: np.ndarray) -> np.ndarray:
+    """Equal keys get equal ranks. Sorting by these is much faster than `lexsort`."""
+    return np.unique(keys, return_inverse=True)[1]

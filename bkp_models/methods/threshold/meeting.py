@@ -15,7 +15,7 @@ from bkp_models.base.limits import checkpoint
 from bkp_models.methods.threshold.flips import COST, PENALTY, SIZE, VALUE
 
 _SLOTS_PER_SET, _SLOTS_AT_ONCE, _STRIPS_PER_SLOT = 12, 50_000, 3
-_FEW_PAIRS, _PAIRS_PER_SET, _PAIRS_AT_ONCE = 3000, 8, 1_000_000
+_FEW_PAIRS, _PAIRS_PER_SET, _PAIRS_AT_ONCE = 40_000, 8, 1_000_000
 _MOST_PATTERNS = 3000
 
 
@@ -37,6 +37,12 @@ class Slots(NamedTuple):
         low, high, value = low - flips[:, SIZE], high - flips[:, SIZE], value + flips[:, VALUE]
         return Slots(items, size, slope, low, high, value, spare - flips[:, COST], penalty)
 
+    def fitting(self, flips: np.ndarray, noise: float) -> tuple[np.ndarray, ...]:
+        """The pairs of a set of flips and a slot that may fit both rows, by trying them all."""
+        sizes = flips[:, [SIZE]]
+        in_band = (sizes >= self.low - self.size - 2 * noise) & (sizes <= self.high + 2 * noise)
+        return np.nonzero(in_band & (flips[:, [COST]] <= self.spare))
+
 
 class Meeting:
     """The patterns below a cutoff, by rising `values`, each with a row of both lists and a critical item.
@@ -56,8 +62,9 @@ class Meeting:
         if not (len(first) and len(second)):
             return
         if len(first) * len(second) * len(criticals.items) <= _FEW_PAIRS:
-            rows, sets, own = np.indices((len(first), len(second), len(criticals.items))).reshape(3, -1)
-            return self._keep_best(first, rows, criticals.after(own, second[sets]), sets)
+            sets, own = np.divmod(np.arange(len(second) * len(criticals.items)), len(criticals.items))
+            rows, k = criticals.after(own, second[sets]).fitting(first, self._noise)
+            return self._keep_best(first, rows, criticals.after(own[k], second[sets[k]]), sets[k])
         bands = criticals.high - criticals.low + criticals.size
         index = _Index(first, price, bands, self._noise)
         budget = min(_PAIRS_PER_SET * max(effort, 1000), _PAIRS_AT_ONCE)

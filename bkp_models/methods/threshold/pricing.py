@@ -129,32 +129,32 @@ class PowerPricing(Pricing):
         self.allowance = _generous_allowance(realiser)
         self.span = _widened(self._starts.min(), self._starts.max(), 2e-15)
         typical_move = np.sort(high - low)[len(low) // 2] / 2 * min(1, 4 / len(low)) ** (1 / self._power)
-        self._narrow = 0.4 * typical_move / self._power
+        # In a window that is wider than this allows, huge costs would cancel.
+        self._narrow = min(0.4 * typical_move, 5 / (self._weights.max() or 1)) / self._power
 
     def prices(self, left: np.ndarray, right: np.ndarray) -> Prices:
         # A fixed item inside the window can hold λ away from where the cost's slope is zero.
         first, last = _widened(left, right, 4e-15)
         unblocked = self._fixed.searchsorted(first) == self._fixed.searchsorted(last, side="right")
-        by_tangents = (right - left <= self._narrow) & unblocked
+        by_tangents = ((right - left <= self._narrow) & unblocked)[:, None]
         left, right = left[:, None], right[:, None]
-        width = (right - left) * self._weights
-        lift = self._least_cost((left - self._starts) * self._weights, width, by_tangents)
-        drop = self._least_cost((self._starts - right) * self._weights, width, by_tangents)
+        moves = np.array([left - self._starts, self._starts - right]) * self._weights
+        lift, drop = self._least_cost(moves, (right - left) * self._weights, by_tangents)
         return Prices(np.where(self._high < left, np.inf, lift), np.where(self._low > right, np.inf, drop))
 
     def _least_cost(self, near: np.ndarray, width: np.ndarray, by_tangents: np.ndarray) -> np.ndarray:
         """`near` is the move to the window's nearer end, in units of the radius."""
-        power, far = self._power, (near + width).clip(min=0)
-        near = near.clip(0, 1.1)  # a longer move is out of reach anyway
+        power, far = self._power, np.maximum(near + width, 0)
+        near = np.minimum(np.maximum(near, 0), 1.1)  # a longer move is out of reach anyway
         near_slope = near ** (power - 1)
         costs = near_slope * near
-        by_tangents = by_tangents & (width.max(axis=1) * power <= 5)  # else huge costs would cancel
-        if by_tangents.any():
-            far = far[by_tangents].clip(max=1.1 + width[by_tangents])
-            far_slope = far ** (power - 1)
-            bend = power * width[by_tangents] * (far_slope - near_slope[by_tangents])
-            costs[by_tangents] = (costs[by_tangents] + far_slope * far - bend) / 2
-        return costs
+        if not by_tangents.any():
+            return costs
+        width = width * by_tangents  # the other rows are not used, and must not overflow
+        far = np.minimum(far, 1.1 + width)
+        far_slope = far ** (power - 1)
+        bend = power * width * (far_slope - near_slope)
+        return np.where(by_tangents, (costs + far_slope * far - bend) / 2, costs)
 
     def divisible(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         return right - left > 1e-13 * np.maximum(np.maximum(-left, right), self._smallest)

@@ -32,6 +32,18 @@ def line_bounds(lines: np.ndarray, challenge: Challenge) -> np.ndarray:
     return bounds
 
 
+def _tag_mask(keys: np.ndarray) -> int:
+    return (1 << keys.shape[1].bit_length()) - 1
+
+
+def _tagged(keys: np.ndarray) -> np.ndarray:
+    """Each key with its column in its last bits, since sorting is three times as fast as `argsort`.
+
+    Keys that nearly tie may change places. That does no harm: the bound holds for any π.
+    """
+    return (keys.view(np.int64) & ~_tag_mask(keys) | np.arange(keys.shape[1])).view(float)
+
+
 class _Knapsacks:
     """The windows' knapsacks, over the items that are free to go either way in some window."""
 
@@ -55,7 +67,8 @@ class _Knapsacks:
         sizes, extra, each = self.sizes[rows], self.extra[rows], np.arange(len(rows))
         charged = self.values[rows] + multiplier[:, None] * extra
         keys = charged / self._divisors
-        order = keys.argsort(axis=1)
+        tagged = _tagged(keys)
+        order = np.sort(tagged, axis=1).view(np.int64) & _tag_mask(keys)
         filled = sizes[each[:, None], order].cumsum(axis=1)
         room = self.low[rows]
         if not self._one_capacity:
@@ -67,7 +80,7 @@ class _Knapsacks:
         price = keys[each, marginal]
         if not self._one_capacity:
             price[room == wanted] = 0
-        spent = extra[each[:, None], order].cumsum(axis=1)[each, place]
+        spent = np.einsum("ij,ij->i", extra, tagged <= tagged[each, marginal, None])
         spent -= (filled[each, place] - reach) * extra[each, marginal] / self._divisors[marginal]
         gains = np.minimum(charged - price[:, None] * sizes, 0).sum(axis=1)
         filling = np.minimum(price * self.low[rows], price * self.high[rows])
@@ -105,9 +118,8 @@ def best_prices(
     challenge: Challenge, prices: Prices, allowance: float, multipliers: np.ndarray
 ) -> np.ndarray:
     """The best π of one window, for each of these μ."""
-    return _Knapsacks(challenge, prices, allowance).dual(np.zeros(len(multipliers), dtype=int), multipliers)[
-        2
-    ]
+    rows = np.zeros(len(multipliers), dtype=int)
+    return _Knapsacks(challenge, prices, allowance).dual(rows, multipliers)[2]
 
 
 class _MultiplierSearch:

@@ -22,6 +22,7 @@ from bkp_models.search.state import Run
 
 FIRST_FLIP_SETS, HALVES_FROM, MOST_FLIP_SETS = 48, 1000, 2_000_000
 _HOPELESS = 0.05  # lists that close a smaller share of the gap will not close it by growing
+_PLAIN = 100  # sets for each item; a core that needs no more is not worth tilting, halving or branching
 _PAYING = 0.02  # the product of the shares of the gap that the two weakest branches close
 _TILTS = 1 + np.r_[-(0.3 ** np.arange(7)), 0.3 ** np.arange(-1, 7)]
 _FEW, _MANY, _COUNTLESS = 12, 18, 30  # logarithms of numbers of patterns
@@ -30,7 +31,8 @@ _FEW, _MANY, _COUNTLESS = 12, 18, 30  # logarithms of numbers of patterns
 _FIRST_PATIENCE, _MOST_PATIENCE = 4, 2000
 _FULL, _CRITICAL, _EMPTY = range(3)  # an item's role, and the row of its cost in that role
 _LASTING = [("left", float), ("right", float), ("roles", int), ("halves", bool), ("multiplier", float)]
-_PER_CHALLENGE = [("bound", float), ("fresh", bool), ("flip_sets", int), ("merge", bool), ("patience", int)]
+_PER_CHALLENGE = [("bound", float), ("fresh", bool), ("narrow", bool)]
+_EFFORT = [("flip_sets", int), ("hard", bool), ("merge", bool), ("patience", int)]
 
 
 class SeparableAdversary:
@@ -38,7 +40,7 @@ class SeparableAdversary:
         self.run, self.realiser = run, realiser_for(instance)
         self.pricing = pricing_for(self.realiser)
         self._batch = min(max(4, 1000 // len(instance)), 14)  # small arrays cost no less than these
-        self._windows = np.zeros(1, _LASTING + LINE_FIELDS + _PER_CHALLENGE)
+        self._windows = np.zeros(1, _LASTING + LINE_FIELDS + _PER_CHALLENGE + _EFFORT)
         self._windows["left"], self._windows["right"] = self.pricing.span
         self._windows["intercept"], self._windows["most"], self._windows["halves"] = -np.inf, np.inf, True
         self._roles: list[dict[int, int]] = [{}]  # the roles that windows prescribe, by item
@@ -48,8 +50,8 @@ class SeparableAdversary:
         windows, question = self._windows, (challenge.low, challenge.high, challenge.slope)
         if question != self._question:  # else it is the next rung of the ladder, and the search goes on
             windows["bound"] = line_bounds(windows, challenge)
-            windows["fresh"], windows["flip_sets"], windows["merge"] = False, FIRST_FLIP_SETS, True
-            windows["patience"], self._question = _FIRST_PATIENCE, question
+            windows["merge"], windows["patience"], self._question = True, _FIRST_PATIENCE, question
+            _start_over(windows)
         while True:
             checkpoint()
             bounds = self._windows["bound"]
@@ -62,7 +64,7 @@ class SeparableAdversary:
             self.run.nodes += 1
             if not self._windows["fresh"][best]:
                 self._refresh(challenge)
-            elif not self._too_wide(best, challenge):
+            elif self._windows["narrow"][best] or not self._too_wide(best, challenge):
                 self._search(best, challenge)
             else:
                 self._narrow(best)
@@ -92,9 +94,8 @@ class SeparableAdversary:
         improve_lines(batch, challenge, prices, self.pricing.allowance, fully)
         batch["least"][impossible] = np.inf
         batch["bound"] = np.maximum(batch["bound"], line_bounds(batch, challenge))
-        batch["fresh"] = (
-            batch["bound"] < challenge.cutoff
-        )  # a search that stopped at the cutoff can do better
+        # A search for μ that stopped at the cutoff can do better on the next rung.
+        batch["fresh"] = batch["bound"] < challenge.cutoff
         return batch
 
     def _replace(self, row: int, parts: np.ndarray) -> None:
@@ -107,7 +108,7 @@ class SeparableAdversary:
         left, right = self.pricing.split(parent["left"], parent["right"], self._batch)
         parts = np.repeat(self._windows[row : row + 1], len(left))
         parts["left"], parts["right"] = left, right
-        parts["fresh"], parts["flip_sets"] = False, FIRST_FLIP_SETS
+        _start_over(parts)
         self._replace(row, parts)
 
     def _branch(self, row: int, core: Core, needed: bool) -> bool:
@@ -141,11 +142,10 @@ class SeparableAdversary:
             return True
         if window["roles"] and self._costs(window, *[(left + right) / 2] * 2).min(axis=0).max() == np.inf:
             return True  # a prescribed role is out of reach in its middle
-        whole, middle = (
-            self._core(window, challenge, *ends) for ends in ((left, right), [(left + right) / 2] * 2)
-        )
+        whole = line_bounds(self._windows[row : row + 1], challenge)[0]
+        middle = self._core(window, challenge, *[(left + right) / 2] * 2).bound
         typical_penalty = np.abs(challenge.item_values).mean() / math.sqrt(len(challenge.item_values))
-        return middle.bound - whole.bound > 0.1 * min(whole.gap, typical_penalty)
+        return middle - whole > 0.1 * min(challenge.finest_cutoff - whole, typical_penalty)
 
     def _costs(self, window: np.void, left: float, right: float) -> np.ndarray:
         """What each item costs in each role; infinite where the window rules that role out."""
@@ -166,7 +166,8 @@ class SeparableAdversary:
     def _search(self, row: int, challenge: Challenge) -> None:
         """Search the window's core, with more effort each time that it comes first again."""
         window = self._windows[row]
-        if window["flip_sets"] > FIRST_FLIP_SETS:
+        window["narrow"] = not window["hard"]  # a hard one is worth the question each time
+        if window["hard"]:
             self._windows[row] = self._bounded(self._windows[row : row + 1], challenge, fully=True)[0]
             if window["bound"] >= challenge.cutoff:
                 return
@@ -201,20 +202,27 @@ class SeparableAdversary:
         return sharpest if sharpest.log_count < min(core.log_count - 2, _COUNTLESS) else core
 
     def _list_flips(self, row: int, core: Core, patience: int) -> None:
+        """List the core's flips. If that does not settle it, branch, or allow more effort next time."""
         window, challenge = self._windows[row], core.challenge
-        flip_sets = int(window["flip_sets"])
-        effort = Effort(flip_sets, patience, window["merge"], window["halves"] and flip_sets >= HALVES_FROM)
-        lister = self._sharpened(row, core) if flip_sets > FIRST_FLIP_SETS else core
+        flip_sets, hard, count = int(window["flip_sets"]), bool(window["hard"]), len(core.sizes)
+        in_halves = hard and window["halves"] and flip_sets >= HALVES_FROM
+        lister = self._sharpened(row, core) if hard else core
         lister.balance()
-        window["bound"] = max(window["bound"], lister.search(self.realiser, effort))
-        if window["bound"] >= challenge.cutoff or challenge.may_stop:
+        reached = lister.search(self.realiser, Effort(flip_sets, patience, window["merge"], in_halves))
+        window["bound"] = max(window["bound"], reached)
+        if window["bound"] >= challenge.finest_cutoff or challenge.may_stop:
             return
-        if (
-            lister.merged and flip_sets < 10 * HALVES_FROM
-        ):  # with many equal totals, one list is a dynamic program
-            window["halves"] = False
-        start = core.bound + core.critical_penalties.min()
-        hopeless = window["bound"] - start < _HOPELESS * (challenge.cutoff - start)
-        needed = hopeless and effort.in_halves and window["halves"]
-        if not (flip_sets > FIRST_FLIP_SETS and self._branch(row, core, needed)):
-            window["flip_sets"] *= 4 if effort.in_halves else 8
+        share = core.share_closed_by(window["bound"])
+        # The logarithm of a list's length grows about as the root of the gap that it covers.
+        slow = share < 1 and math.log(flip_sets) >= math.sqrt(share) * math.log(_PLAIN * count)
+        if slow and window["halves"] and FIRST_FLIP_SETS < flip_sets < 10 * HALVES_FROM:
+            window["halves"] = not any(flips.repetitive for flips in lister.lists)
+        needed = share < _HOPELESS and in_halves and window["halves"]
+        if not (hard and slow and self._branch(row, core, needed)):
+            window["flip_sets"] *= 4 if in_halves else 8
+            window["hard"] |= slow and window["flip_sets"] >= count
+
+
+def _start_over(windows: np.ndarray) -> None:
+    windows["fresh"] = windows["narrow"] = windows["hard"] = False
+    windows["flip_sets"] = FIRST_FLIP_SETS
