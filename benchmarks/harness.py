@@ -7,10 +7,13 @@ import runpy
 import subprocess
 import sys
 import time
+from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 LIMIT = 60.0
+TURNS, TURN_SECONDS = 7, 15.0  # a comparison of two checkouts ends at whichever comes first
 ROOT = Path(__file__).resolve().parent.parent
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -32,23 +35,52 @@ def measure(
     data: dict, method: str = "auto", gap: float = 1e-8, limit: float = LIMIT, checkout: Path = ROOT
 ) -> Measured:
     """`method` may be "baseline". `checkout` holds the version of the package that is to run."""
+    worker = _worker(checkout)
+    assert worker.stdin and worker.stdout
+    print(json.dumps([data, method, gap, limit]), file=worker.stdin, flush=True)
+    if not (answer := worker.stdout.readline()):
+        raise RuntimeError(f"{method} failed in {checkout}")
+    return Measured(*json.loads(answer))
+
+
+def measure_beside(data: dict, method: str, checkout: Path) -> tuple[Measured, Measured]:
+    """This checkout and the other take turns, so that both meet the same noise. Each one's best counts."""
+    turns: list[tuple[Measured, Measured]] = []
+    while len(turns) < TURNS and sum(run.seconds for turn in turns for run in turn) < TURN_SECONDS:
+        turns.append((measure(data, method), measure(data, method, checkout=checkout)))
+    ours, theirs = (min(runs, key=lambda run: run.seconds) for runs in zip(*turns))
+    return ours, theirs
+
+
+@cache
+def _worker(checkout: Path) -> subprocess.Popen[str]:
     # With -P this folder stays off the path, where its formulations.py would hide the package of that name.
-    command = [sys.executable, "-P", __file__, method, str(gap), str(limit)]
+    command, pipe = [sys.executable, "-P", __file__], subprocess.PIPE
     environment = os.environ | ONE_THREAD | {"PYTHONPATH": str(checkout)}
-    done = subprocess.run(
-        command, input=json.dumps(data), stdout=subprocess.PIPE, text=True, env=environment, check=True
-    )
-    return Measured(*json.loads(done.stdout.splitlines()[-1]))
+    return subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=environment)
 
 
-def _measure_here(data: dict, method: str, gap: float, limit: float) -> Measured:
-    """Checking the instance is timed. Imports, and parsing its JSON, are not."""
+def _serve() -> None:
+    """Import once, and fork for each request."""
     import highspy  # noqa: F401
     import networkx  # noqa: F401
 
-    import bkp_models as bkp
+    import bkp_models  # noqa: F401
 
     by_textbook = runpy.run_path(str(ROOT / "benchmarks/baseline.py"))["solve"]
+    while os.fork():
+        if os.wait()[1]:
+            return
+    request = sys.stdin.readline()
+    if request:
+        print(json.dumps(_measure_here(by_textbook, *json.loads(request))), flush=True)
+    os._exit(0 if request else 1)
+
+
+def _measure_here(by_textbook: Callable, data: dict, method: str, gap: float, limit: float) -> Measured:
+    """Checking the instance is timed, and parsing its JSON is not."""
+    import bkp_models as bkp
+
     started = time.perf_counter()
     if method == "baseline":
         result = by_textbook(data, limit)
@@ -70,4 +102,4 @@ def header(*cells: str) -> None:
 
 
 if __name__ == "__main__":
-    print(json.dumps(_measure_here(json.load(sys.stdin), sys.argv[1], *map(float, sys.argv[2:]))))
+    _serve()

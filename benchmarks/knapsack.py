@@ -13,10 +13,27 @@ import csv
 import math
 import sys
 import time
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import bkp_models as bkp
 from bkp_models.generators.reductions import embed_knapsack, embed_knapsack_in_sizes
+
+
+class Knapsack(NamedTuple):
+    name: str
+    profits: list[int]
+    weights: list[int]
+    limit: int
+    optimum: int
+
+
+def knapsacks(folder: Path) -> Iterator[Knapsack]:
+    for row in csv.DictReader((folder / "optima.csv").read_text().splitlines()):
+        count, limit, *numbers = map(int, (folder / row["instance"]).read_text().split())
+        profits, weights = numbers[: 2 * count : 2], numbers[1 : 2 * count : 2]
+        yield Knapsack(row["instance"], profits, weights, limit, int(row["optimum"]))
 
 
 def main() -> int:
@@ -28,22 +45,17 @@ def main() -> int:
     arguments = parser.parse_args()
     print("| Instance | Published | Found | Status | Seconds |\n|---|---|---|---|---|")
     misses = 0
-    for row in csv.DictReader((arguments.folder / "optima.csv").read_text().splitlines()):
-        count, limit, *numbers = map(int, (arguments.folder / row["instance"]).read_text().split())
-        if count > arguments.most_items:
+    for name, profits, weights, limit, optimum in knapsacks(arguments.folder):
+        if len(profits) > arguments.most_items:
             continue
-        profits, weights = numbers[: 2 * count : 2], numbers[1 : 2 * count : 2]
         started = time.perf_counter()
         embed = embed_knapsack_in_sizes if arguments.in_sizes else embed_knapsack
         solution = bkp.solve(embed(profits, weights, limit), time_limit=arguments.time_limit)
         seconds, found = time.perf_counter() - started, sum(profits) + 1 - solution.value
         if arguments.in_sizes:
             found = math.floor(-solution.value - sum(profits) - 1 + 0.25)
-        misses += solution.status != "optimal" or abs(found - int(row["optimum"])) > 1e-3
-        print(
-            f"| {row['instance']} | {row['optimum']} | {found:.10g} | {solution.status} | {seconds:.2f} |",
-            flush=True,
-        )
+        misses += solution.status != "optimal" or abs(found - optimum) > 1e-3
+        print(f"| {name} | {optimum} | {found:.10g} | {solution.status} | {seconds:.2f} |", flush=True)
     print(f"\n{misses} missed")
     return 1 if misses else 0
 

@@ -1,37 +1,48 @@
 """Measure speed and memory on the synthetic families, and print their tables of docs/performance.md.
 
-    python -m benchmarks.speed [--parts reach milp] [--seeds 1] [--beside CHECKOUT]
+    python -m benchmarks.speed [--parts reach milp] [--seeds 1] [--beside CHECKOUT [--knapsacks FOLDER]]
 
-With --beside, the package in another checkout takes the baseline's place in every table.
+With --beside, the package in another checkout takes the baseline's place in every table. The run then
+fails if any solve takes over 1.5 times as long as it does there.
 """
 
 import argparse
 import csv
 import sys
-from functools import cache
 from pathlib import Path
 from statistics import geometric_mean
 
 from benchmarks import families
-from benchmarks.harness import LIMIT, ROOT, Measured, header, measure, row
+from benchmarks.harness import LIMIT, Measured, header, measure, measure_beside, row
+from benchmarks.knapsack import knapsacks
+from bkp_models.generators.reductions import embed_knapsack
 
 SEPARABLE = ("product", "simplex", "cardinality", "budget", "norm1", "norm2", "norm3")
 SPEED_UP = dict.fromkeys(SEPARABLE, 50) | {"polytope": 100, "hull": 100, "ellipsoid": 15}
 REACH = {kind: 500 if kind.startswith("norm") else 1000 for kind in SEPARABLE}
 REACH |= {"polytope": 200, "hull": 200, "ellipsoid": 30, "interval": 100_000, "finite": 10_000}
 MILP_FAMILIES = ("product", "simplex", "budget", "cardinality", "polytope", "hull")
-PARTS = ("speed-up", "reach", "ten-fold", "milp", "window", "optimistic")
-
-
-@cache
-def run(kind: str, count: int, seed: int, method: str, follower: str, checkout: Path) -> Measured:
-    return measure(families.instance(kind, count, seed) | {"follower": follower}, method, checkout=checkout)
+PARTS = ("speed-up", "reach", "tenth", "ten-fold", "milp", "window", "optimistic")
+MOST_SLOWDOWN = 1.5
 
 
 class Bench:
     def __init__(self, seeds: list[int], beside: Path | None) -> None:
         self.seeds, self.beside = seeds, beside
         self.contradictions: list[str] = []
+        self.slowdowns: dict[str, float] = {}
+
+    def run(self, name: str, data: dict, method: str, baseline: bool) -> tuple[Measured, ...]:
+        """Our solve, and the rival's if there is one."""
+        if self.beside:
+            ours, theirs = measure_beside(data, method, self.beside)
+            self.slowdowns[name] = 1 / speed_up(ours, theirs)
+        elif baseline:
+            ours, theirs = measure(data, method), measure(data, "baseline")
+        else:
+            return (measure(data, method),)
+        self.check(name, ours, theirs.value, theirs.upper_bound)
+        return ours, theirs
 
     def table(
         self,
@@ -42,30 +53,20 @@ class Bench:
         baseline: bool = False,
         seeds: int | None = None,
     ) -> None:
-        """One row for each family. A solve that is stopped counts as the limit."""
+        """One row for each family."""
         rival = "Other checkout, s" if self.beside else "Baseline, s" if baseline else None
         header(
             "Family", "n", f"`{method}`, s", "Peak memory, MB", *([rival, "Times faster"] if rival else [])
         )
         factors = []
         for kind, count in sizes.items():
-            ours, theirs = [], []
+            runs = []
             for seed in self.seeds[:seeds]:
-                ours.append(run(kind, count, seed, method, follower, ROOT))
-                if rival:
-                    theirs.append(
-                        run(
-                            kind,
-                            count,
-                            seed,
-                            method if self.beside else "baseline",
-                            follower,
-                            self.beside or ROOT,
-                        )
-                    )
-                    self.check(f"{kind}-{count}-{seed}", ours[-1], theirs[-1].value, theirs[-1].upper_bound)
-            own = [min(their.seconds, LIMIT) / min(our.seconds, LIMIT) for their, our in zip(theirs, ours)]
-            compared = [cells(theirs), " / ".join(f"{x:,.{x < 20:d}f}" for x in own)] if rival else []
+                data = families.instance(kind, count, seed) | {"follower": follower}
+                runs.append(self.run(f"{data['name']} ({method}, {follower})", data, method, baseline))
+            ours, own = [run[0] for run in runs], [speed_up(*run) for run in runs if rival]
+            times = " / ".join(f"{x:,.{x < 20:d}f}" for x in own)
+            compared = [cells([run[1] for run in runs]), times] if rival else []
             row(kind, f"{count:,}", cells(ours), f"{max(our.peak for our in ours):.0f}", *compared)
             factors += own
         if factors:
@@ -81,6 +82,10 @@ class Bench:
     def reach(self) -> None:
         self.table(REACH)
 
+    def tenth(self) -> None:
+        """Beside `reach`, this shows how the interval algorithm grows."""
+        self.table({"interval": REACH["interval"] // 10})
+
     def ten_fold(self) -> None:
         self.table({kind: 10 * count for kind, count in REACH.items()}, seeds=1)
 
@@ -95,13 +100,31 @@ class Bench:
             print(f"\nThe {follower} follower:")
             self.table(dict.fromkeys(SEPARABLE, 200), follower=follower)
 
+    def knapsacks(self, folder: Path) -> None:
+        header("Knapsack", "`auto`, s", *["Other checkout, s"] * bool(self.beside))
+        for name, profits, weights, limit, _ in knapsacks(folder):
+            runs = self.run(name, embed_knapsack(profits, weights, limit).to_dict(), "auto", baseline=False)
+            row(name, *(run.cell for run in runs))
+
     def optima(self, path: Path) -> None:
         known = list(csv.DictReader(path.read_text().splitlines()))
         for entry in known:
-            found = run(entry["kind"], int(entry["n"]), int(entry["seed"]), "auto", "pessimistic", ROOT)
+            found = measure(families.instance(entry["kind"], int(entry["n"]), int(entry["seed"])))
             self.check(str(entry), found, *[float(entry["optimum"])] * 2, share=0)
             self.contradictions += [f"{entry} is not proven"] * (found.status != "optimal")
         print(f"\n{len(known)} known optima were checked")
+
+
+def speed_up(ours: Measured, theirs: Measured) -> float:
+    """A solve that is stopped counts as the limit."""
+    return min(theirs.seconds, LIMIT) / min(ours.seconds, LIMIT)
+
+
+def report_slowdowns(slowdowns: dict[str, float]) -> None:
+    mean = geometric_mean(slowdowns.values())
+    print(f"\n{len(slowdowns)} solves take {mean:.2f} times the other checkout's time. The worst:")
+    for name in sorted(slowdowns, key=slowdowns.__getitem__, reverse=True)[:5]:
+        print(f"- {name}: {slowdowns[name]:.2f}")
 
 
 def cells(runs: list[Measured]) -> str:
@@ -113,15 +136,20 @@ def main() -> int:
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
     parser.add_argument("--parts", nargs="*", choices=PARTS, default=PARTS)
     parser.add_argument("--beside", type=Path, help="another checkout of this project")
+    parser.add_argument("--knapsacks", type=Path, help="a folder as for benchmarks.knapsack")
     parser.add_argument("--optima", type=Path, help="a CSV of kind, n, seed and optimum to check against")
     arguments = parser.parse_args()
     bench = Bench(arguments.seeds, arguments.beside and arguments.beside.resolve())
     for part in arguments.parts:
         getattr(bench, part.replace("-", "_"))()
+    if arguments.knapsacks:
+        bench.knapsacks(arguments.knapsacks)
+    if bench.slowdowns:
+        report_slowdowns(bench.slowdowns)
     if arguments.optima:
         bench.optima(arguments.optima)
     print("\nContradictions:", "; ".join(bench.contradictions) or "none")
-    return 1 if bench.contradictions else 0
+    return 1 if bench.contradictions or max(bench.slowdowns.values(), default=0) > MOST_SLOWDOWN else 0
 
 
 if __name__ == "__main__":
