@@ -13,16 +13,12 @@ def _bounds(*words: str) -> list[str]:
     return [name for word in words for name in (f"profit{word}", f"{word}profit", word, f"{word}bound")]
 
 
-def _size_bounds(*words: str) -> list[str]:
-    return [name for word in words for name in (f"size{word}", f"{word}size")]
-
-
 # The first name of each is the proper one, which wins if a synonym stands beside it.
 _NAMES = {
     "item": ["item", "itemname", "name", "label", "asset", "id"],
     "size": ["size", "itemsize", "weight", "itemweight", "volume"],
-    "size_low": _size_bounds("low", "lower", "min", "minimum", "lo"),
-    "size_high": _size_bounds("high", "upper", "max", "maximum", "hi"),
+    "size_low": ["sizelow"],  # no synonyms: a column such as `min size` is more often a limit on an order
+    "size_high": ["sizehigh"],
     "leader_value": ["leadervalue", "leadersvalue", "leaderprofit", "leader", "value"],
     "profit": ["profit", "nominal", "nominalprofit", "followerprofit", "followersprofit", "followervalue"],
     "profit_low": _bounds("low", "lower", "min", "minimum", "lo"),

@@ -225,6 +225,7 @@ def test_a_formulas_stored_zero_counts_only_if_it_was_calculated(calculated, tmp
             bkp.read(tmp_path / "items.xlsx")
 
 
-def test_limits_on_portfolio_weights_are_not_sizes(saved):
-    table = saved("size,leader_value,profit,min weight,max weight\n2,1,3,0.1,0.4\n5,2,4,0.2,0.9\n", "t.csv")
+@pytest.mark.parametrize("limits", ["min weight,max weight", "min size,size max"])
+def test_limits_on_weights_or_orders_are_not_sizes(saved, limits):
+    table = saved(f"size,leader_value,profit,{limits}\n2,1,3,0.1,0.4\n5,2,4,0.2,0.9\n", "t.csv")
     assert bkp.read(table).size_uncertainty is None

@@ -104,13 +104,22 @@ class Core:
         return 1.0 if max(bound, start) >= cutoff else max(bound - start, 0) / (cutoff - start)
 
     def balance(self) -> None:
-        """Flip items that have no penalty, for as long as that brings the packing nearer to both rows."""
+        """Flip items that have no penalty, to bring the packing near the rows that bind."""
         free = np.flatnonzero(self.flip_penalties < self.challenge.resolution)
         if len(free) <= 2:
             return
         self.flip_penalties[free] = 0
-        filled, steps = self.sizes @ self.packed, self._steps(free)[:, [SIZE, COST]]
-        misses = np.array([np.clip(filled, self.challenge.low, self.challenge.high) - filled, self.spare])
+        if not self.multiplier:
+            self._approach(free, rows=1)
+        if self.multiplier or self.spare < 0:
+            self._approach(free, rows=2)
+
+    def _approach(self, free: np.ndarray, rows: int) -> None:
+        """Flip greedily towards the capacity and, as the second row, the allowance."""
+        filled, steps = self.sizes @ self.packed, self._steps(free)[:, [SIZE, COST][:rows]]
+        misses = np.array(
+            [np.clip(filled, self.challenge.low, self.challenge.high) - filled, self.spare][:rows]
+        )
         whitening = np.linalg.pinv(steps, 1e-9)  # the two rows are often nearly parallel
         moves, misses = steps @ whitening, misses @ whitening
         lengths = np.diag(moves).copy()
