@@ -22,8 +22,9 @@ from bkp_models.search.state import Run
 
 FIRST_FLIP_SETS, HALVES_FROM, MOST_FLIP_SETS = 48, 1000, 2_000_000
 _HOPELESS = 0.05  # lists that close a smaller share of the gap will not close it by growing
-_PLAIN = 100  # sets for each item; a core that needs no more is not worth tilting, halving or branching
+_PLAIN = 10  # sets for each item; a core that needs no more is not worth tilting, halving or branching
 _PAYING = 0.02  # the product of the shares of the gap that the two weakest branches close
+_SETS_PER_BRANCHING = 12
 _TILTS = 1 + np.r_[-(0.3 ** np.arange(7)), 0.3 ** np.arange(-1, 7)]
 _FEW, _MANY, _COUNTLESS = 12, 18, 30  # logarithms of numbers of patterns
 # Patterns that cannot be realised split their window. Those that only just miss would split it for
@@ -45,6 +46,7 @@ class SeparableAdversary:
         self._windows["intercept"], self._windows["most"], self._windows["halves"] = -np.inf, np.inf, True
         self._roles: list[dict[int, int]] = [{}]  # the roles that windows prescribe, by item
         self._question: tuple[float, float, float] | None = None
+        self._branchings = 0  # for the present question
 
     def answer(self, challenge: Challenge) -> None:
         windows, question = self._windows, (challenge.low, challenge.high, challenge.slope)
@@ -52,6 +54,7 @@ class SeparableAdversary:
             windows["bound"] = line_bounds(windows, challenge)
             windows["merge"], windows["patience"], self._question = True, _FIRST_PATIENCE, question
             _start_over(windows)
+            self._branchings = 0
         while True:
             checkpoint()
             bounds = self._windows["bound"]
@@ -130,6 +133,7 @@ class SeparableAdversary:
         sheds_much = gains[best].max() > 0.3 and core.log_count > _MANY
         if pays := bool(needed or sheds_much or np.sort(gains[best])[:2].prod() > _PAYING):
             self._replace(row, choices[best])
+            self._branchings += 1
         return pays
 
     def _too_wide(self, row: int, challenge: Challenge) -> bool:
@@ -218,7 +222,9 @@ class SeparableAdversary:
         if slow and window["halves"] and FIRST_FLIP_SETS < flip_sets < 10 * HALVES_FROM:
             window["halves"] = not any(flips.repetitive for flips in lister.lists)
         needed = share < _HOPELESS and in_halves and window["halves"]
-        if not (hard and slow and self._branch(row, core, needed)):
+        # As the tree grows, a longer list must fail first. Else the tree could outgrow a list that would do.
+        may_branch = hard and slow and flip_sets > _SETS_PER_BRANCHING * self._branchings
+        if not (may_branch and self._branch(row, core, needed)):
             window["flip_sets"] *= 4 if in_halves else 8
             window["hard"] |= slow and window["flip_sets"] >= count
 
