@@ -12,8 +12,11 @@ import bkp_models as bkp
 from bkp_models.methods.combinatorial import polynomial
 from bkp_models.methods.milp import windows
 from bkp_models.methods.milp.window_bounds import WindowRelaxation
+from bkp_models.problem.follower import listed_replies
 from bkp_models.problem.ratio_ranges import RatioRanges
 from bkp_models.search.challenge import Challenge
+from bkp_models.search.leader import Leader
+from bkp_models.search.state import Run
 from formulations.precedence import precedence_dag
 from tests.differential import disagreements, methods_for
 from tests.oracle import tolerance
@@ -182,3 +185,21 @@ def test_a_wide_gap_keeps_its_promise():
     assert rough.value <= best.value + 1e-6 <= rough.upper_bound + 2e-6
     assert rough.upper_bound - rough.value <= 0.01 * sum(map(abs, instance.leader_values))
     assert bkp.verify(instance, rough).status == "verified"
+
+
+def test_a_small_gain_ends_a_round_only_until_the_gap_stalls():
+    instance = bkp.Instance([1, 1, 1], [0, -1, -100], bkp.Finite([[3, 2, 1], [2, 3, 1]]))
+    mild, harsher = listed_replies(instance)
+    stops = []
+
+    class Stingy:
+        def answer(self, challenge):
+            challenge.offer(harsher)
+            stops.append(challenge.may_stop)
+            challenge.replies.clear()
+            challenge.closed = True
+
+    leader = Leader(Run(instance), Stingy(), [mild])
+    for tolerance_asked in [20] * 8 + [10]:
+        leader.probe(1, tolerance_asked)
+    assert stops == [True] * 7 + [False, True]

@@ -11,6 +11,7 @@ import pytest
 
 import bkp_models as bkp
 from bkp_models.generators.reductions import embed_knapsack_in_sizes
+from bkp_models.methods.sizes import polyhedra
 from tests.differential import disagreements
 from tests.oracle import CASES, FIXED_SIZES, case_name, exact, first_cases, gain, tolerance
 from tests.random_instances import SIZE_KINDS, with_uncertain_sizes
@@ -47,6 +48,20 @@ def test_larger_instances_against_enumeration(kind, seed):
     instance = instance.replace(capacity=[sum(instance.sizes) / 2] * 2)
     values = [bkp.solve(instance, method).value for method in ("kkt", "enumerate")]
     assert values[0] == pytest.approx(values[1], abs=tolerance(instance.to_dict()))
+
+
+def test_a_window_whose_lp_fails_is_still_searched(monkeypatch):
+    class Failing(polyhedra.Translation):
+        def solve(self, *_):
+            failures.append(self)
+            raise bkp.SolverError("no answer")
+
+    instance, failures = bkp.generate("certain", 9, 1, size_uncertainty="simplex"), []
+    instance = instance.replace(capacity=[sum(instance.sizes) / 2] * 2)
+    expected = bkp.solve(instance, "enumerate").value
+    monkeypatch.setattr(polyhedra, "Translation", Failing)
+    assert bkp.solve(instance, "kkt").value == pytest.approx(expected, abs=tolerance(instance.to_dict()))
+    assert failures
 
 
 @pytest.mark.parametrize("seed", range(4))

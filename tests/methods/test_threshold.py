@@ -5,6 +5,8 @@ import pytest
 
 import bkp_models as bkp
 from bkp_models.methods.threshold import flips, meeting, separable, window_milp
+from bkp_models.methods.threshold.core import Core
+from bkp_models.search.challenge import Challenge
 from tests.differential import restatement
 from tests.methods.test_agreement import FOLLOWERS, assert_same_value
 from tests.oracle import tolerance
@@ -103,3 +105,32 @@ def test_a_core_too_large_to_list_goes_to_the_solver(monkeypatch):
     instance = bkp.generate("subset-sum-simplex", weights=[2 * w for w in range(31, 43)], target=401)
     assert bkp.solve(instance).value == pytest.approx(sum(instance.sizes[:-1]) + 1 - 400)
     assert calls
+
+
+def test_slack_in_the_allowance_does_not_pull_a_core_off_its_capacity():
+    """Forty equal items are free to flip, and the allowance is more than all of them could spend."""
+    instance = bkp.Instance([1] * 40, [1] * 40, bkp.Certain([1] * 40))
+    costs = np.array([np.linspace(1, 2, 40), np.full(40, 2), np.zeros(40)])
+    core = Core(Challenge(instance, 10, 10, 10), costs, allowance=1000, price=1, multiplier=0)
+    core.balance()
+    assert core.packed.sum() == 10
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_merging_keeps_exactly_the_undominated_totals(seed, monkeypatch):
+    monkeypatch.setattr(flips, "_MERGE_ABOVE", 1)
+    monkeypatch.setattr(flips, "_REVIEW_ABOVE", 1)
+    steps = np.c_[np.random.default_rng(seed).integers(-2, 3, (9, 3)), np.zeros(9)]
+    anywhere = flips.Landing(-99, 99, -99, 99, 0)
+    listed = flips.FlipSets(np.arange(9), steps, steps[:0], anywhere, gap=1, limit=999, merge=True)
+
+    def undominated(totals):
+        rows = set(map(tuple, totals.tolist()))
+        return {
+            a
+            for a in rows
+            if not any(b != a and b[0] == a[0] and b[1] <= a[1] and b[2] <= a[2] for b in rows)
+        }
+
+    assert listed.merged
+    assert undominated(listed.totals) == undominated((np.arange(2**9)[:, None] >> np.arange(9) & 1) @ steps)
