@@ -43,7 +43,7 @@ class Challenge:
         self.closed = False
         self._known, self._bound = value, -math.inf
         self.stalled = stalled  # whether the leader has stopped gaining by small steps
-        self._rung, self._wanted = self.tolerance, self.tolerance if stalled else self.goal
+        self._rung = self._wanted = self.tolerance
 
     def posed_to(self, part: Instance, high: float, attained: bool) -> Challenge:
         """The same question, about a part of the instance."""
@@ -56,6 +56,11 @@ class Challenge:
     def skip_to_last_rung(self) -> None:
         """For an adversary to whom this rung is as much work as the last."""
         self.tolerance = self._wanted = self.goal
+
+    def welcome_any_reply(self) -> None:
+        """For an adversary whose replies are far cheaper than his proofs, unless the leader has stalled."""
+        if not self.stalled:
+            self._wanted = self.goal
 
     def return_to_rung(self) -> None:
         self.tolerance = self._rung
@@ -71,7 +76,7 @@ class Challenge:
 
     @property
     def may_stop(self) -> bool:
-        """Whether a reply beats the one that was known; for a stalled leader, by a whole rung."""
+        """Whether a reply beats the one that was known by as much as is wanted: by default, the tolerance."""
         return self.value < self._known - self._wanted and not self.exhaustive
 
     @property

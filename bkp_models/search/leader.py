@@ -4,9 +4,9 @@ The envelope of the replies found so far lies above f. Its maximiser is the next
 maximum an upper bound; the adversary's answer there gives a lower bound and new replies.
 
 The rounds climb down a *ladder of gaps*. Each is answered only to a share of the gap that is still
-open. Any harsher reply ends a round, since replies are cheaper than proofs, until the gap stops
-shrinking. Then each round must either lower the envelope by that share or lift the lower bound to within
-that much of it. So no hard round can freeze both bounds while they are far apart.
+open, so each either lowers the envelope by that much or lifts the lower bound to within that much of
+it. An adversary may end a round at a smaller gain, but only until the gap stops shrinking. So no hard
+round can freeze both bounds while they are far apart.
 """
 
 from __future__ import annotations

@@ -194,6 +194,7 @@ def test_a_small_gain_ends_a_round_only_until_the_gap_stalls():
 
     class Stingy:
         def answer(self, challenge):
+            challenge.welcome_any_reply()
             challenge.offer(harsher)
             stops.append(challenge.may_stop)
             challenge.replies.clear()

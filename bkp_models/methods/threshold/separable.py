@@ -49,6 +49,7 @@ class SeparableAdversary:
         self._branchings = 0  # for the present question
 
     def answer(self, challenge: Challenge) -> None:
+        challenge.welcome_any_reply()
         windows, question = self._windows, (challenge.low, challenge.high, challenge.slope)
         if question != self._question:  # else it is the next rung of the ladder, and the search goes on
             windows["bound"] = line_bounds(windows, challenge)
