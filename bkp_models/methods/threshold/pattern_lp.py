@@ -82,8 +82,9 @@ class PatternProgram:
         costs = np.r_[challenge.item_values / self._unit, np.zeros(2 * count), _PENALTY]
         self._program = LinearProgram(costs, 0 * costs, 0 * costs)
         self._in_program[:] = False
-        one, none, column = np.eye(count), np.zeros((count, count)), np.zeros((count, 1))
-        self._program.add_rows(np.block([[-one, one, none, column], [one, none, -one, column]]), 0, np.inf)
+        items, ones = np.arange(count), np.ones(count)
+        self._program.add_sparse_rows(np.c_[items, items + count], np.c_[-ones, ones], 0, np.inf)
+        self._program.add_sparse_rows(np.c_[items, items + 2 * count], np.c_[ones, -ones], 0, np.inf)
         packed = np.r_[sizes / sizes.max(), np.zeros(2 * count)]
         criticals = np.repeat([0, 1, -1], count)
         limits = np.array([challenge.low / sizes.max(), -challenge.high / sizes.max(), 1, -1])

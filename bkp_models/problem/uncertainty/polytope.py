@@ -99,15 +99,17 @@ class Polytope(UncertaintySet):
         for row, limit in zip(self.lhs, self.rhs.exact):
             items = np.flatnonzero(row.floats).tolist()
             if len(items) > 1:
-                cutting.append((row.exact, limit))
+                cutting.append((row, limit))
             for i in items * (len(items) == 1):
                 end = limit / row.at(i)
                 lower[i], upper[i] = (
                     (lower[i], min(upper[i], end)) if row[i] > 0 else (max(lower[i], end), upper[i])
                 )
-        if len(cutting) != 1 or np.any((cutting[0][0] == 0) & (lower != upper)) or np.any(lower > upper):
+        if len(cutting) != 1:
             return None
-        prices, limit = cutting[0]
+        prices, limit = cutting[0][0].exact, cutting[0][1]
+        if np.any((prices == 0) & (lower != upper)) or np.any(lower > upper):
+            return None
         start = np.where(prices < 0, upper, lower)
         allowance = (limit - prices @ start) * (1 + leeway)
         if allowance < 0:  # empty but for the tolerance
