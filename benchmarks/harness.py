@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 LIMIT = 60.0
-TURNS, TURN_SECONDS = 7, 15.0  # a comparison of two checkouts ends at whichever comes first
+# Two checkouts take so many turns, but for no less and not much more than so many seconds.
+TURNS, LEAST_SECONDS, MOST_SECONDS = 7, 3.0, 15.0
 ROOT = Path(__file__).resolve().parent.parent
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -46,7 +47,9 @@ def measure(
 def measure_beside(data: dict, method: str, checkout: Path) -> tuple[Measured, Measured]:
     """This checkout and the other take turns, so that both meet the same noise. Each one's best counts."""
     turns: list[tuple[Measured, Measured]] = []
-    while len(turns) < TURNS and sum(run.seconds for turn in turns for run in turn) < TURN_SECONDS:
+    while sum(run.seconds for turn in turns for run in turn) < (
+        MOST_SECONDS if len(turns) < TURNS else LEAST_SECONDS
+    ):
         turns.append((measure(data, method), measure(data, method, checkout=checkout)))
     ours, theirs = (min(runs, key=lambda run: run.seconds) for runs in zip(*turns))
     return ours, theirs
