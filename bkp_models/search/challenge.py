@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import copy
 import math
-from typing import Protocol
+from typing import Any, Protocol
+
+import numpy as np
 
 from bkp_models.problem.follower import Reply, gain_curve
 from bkp_models.problem.instance import Instance, resolution
@@ -36,6 +38,7 @@ class Challenge:
         self.value, self.exhaustive = value, exhaustive
         self.attained = attained  # whether the known reply is one of this instance's
         self.resolution = resolution(instance) / 2
+        self.slack = 1000 * self.resolution  # lets the known reply past a cutoff row, whatever its tolerance
         self.tolerance = max(tolerance, self.resolution)
         self.goal = min(max(goal, self.resolution), self.tolerance)  # the tolerance of the last rung
         self.item_values = instance.leader_values.floats - slope * instance.sizes.floats
@@ -83,6 +86,10 @@ class Challenge:
     def bound(self) -> float:
         """No reply lies below this. Within the resolution, that is the best reply's own value."""
         return self.value if self._bound >= self.finest_cutoff else self._bound
+
+    def least_cost(self, price: Any) -> Any:
+        """The least of price·b over the capacities, for one price or an array of them."""
+        return np.minimum(price * self.low, price * self.high)
 
     def solver_gap(self, tolerance: float) -> float:
         """The gap to solve a MILP to, if its bound is to come within this tolerance."""

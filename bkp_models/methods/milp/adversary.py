@@ -105,7 +105,7 @@ class MilpAdversary:
                 searched.has_known_reply = False
 
     def _solve(self, challenge: Challenge, searched: Searched, tolerance: float, confirming: bool) -> Result:
-        known = challenge.value + 1000 * challenge.resolution if searched.has_known_reply else None
+        known = challenge.value + challenge.slack if searched.has_known_reply else None
         if searched.translation is None:
             searched.translation = Translation(searched.model, cache=searched.rows)
         result = searched.translation.solve_once(

@@ -31,7 +31,6 @@ _GIVE = 1e-10  # of the span of the ratios: the rows admit whatever a realiser w
 class WindowBound(NamedTuple):
     bound: float
     slope: float  # d·x ≥ bound + slope·(b − the challenge's), at any capacity b
-    packing: np.ndarray
     ratios: np.ndarray
     middle: float  # of the window
     costs: np.ndarray  # the least that packing more of each item adds to the bound; negative for packing less
@@ -123,7 +122,6 @@ class WindowRelaxation:
         return WindowBound(
             bound=optimum.bound * self._unit,
             slope=at_least - at_most,
-            packing=optimum.point[self._packing],
             ratios=ranges.low + widths * optimum.point[:count],
             middle=(left + right) / 2,
             costs=optimum.reduced_costs[self._packing] * self._unit,

@@ -99,15 +99,13 @@ class WindowedAdversary(MilpAdversary):
         for window in self._windows:
             intercept, tilt = window.line[0], window.line[1] - challenge.slope
             in_range = window.left <= most + NARROWEST and window.right >= least - NARROWEST
-            window.bound = (
-                intercept + min(tilt * challenge.low, tilt * challenge.high) if in_range else math.inf
-            )
+            window.bound = intercept + challenge.least_cost(tilt) if in_range else math.inf
             window.relaxed, window.narrow, window.searched = None, False, None
 
     def _bound(self, window: _Window, challenge: Challenge) -> None:
         self.run.nodes += 1
         window.relaxed = relaxed = self._relaxation.bound(challenge, window.left, window.right)
-        intercept = relaxed.bound - min(relaxed.slope * challenge.low, relaxed.slope * challenge.high)
+        intercept = relaxed.bound - challenge.least_cost(relaxed.slope)
         window.line, window.bound = (
             (intercept, relaxed.slope + challenge.slope),
             max(window.bound, relaxed.bound),
@@ -142,8 +140,7 @@ class WindowedAdversary(MilpAdversary):
             challenge.skip_to_last_rung()
         tolerance = challenge.tolerance
         # At the resolution the known reply is let in, so that no proof hangs on the cutoff row's tolerance.
-        slack = 1000 * challenge.resolution
-        ceiling = challenge.value + (slack if tolerance <= slack else -tolerance)
+        ceiling = challenge.value + (challenge.slack if tolerance <= challenge.slack else -tolerance)
         model = self.model_for(challenge.low, challenge.high, (window.left, window.right))
         _fix_by_costs(model, window.relaxed, ceiling - window.relaxed.bound, challenge)
         self.assembly.pin_moved_items(model, (window.left, window.right))

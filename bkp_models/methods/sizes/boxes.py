@@ -15,7 +15,7 @@ import pyomo.environ as pyo
 
 from bkp_models.base.exact import Numbers, ranks, ratio_ranks
 from bkp_models.base.limits import checkpoint
-from bkp_models.methods.sizes.cutting import solve_with_cuts
+from bkp_models.methods.sizes.cutting import other_choice, solve_with_cuts
 from bkp_models.patterns.base import Pattern
 from bkp_models.patterns.sizes import IntervalSizes
 from bkp_models.patterns.table import realiser_for
@@ -24,6 +24,7 @@ from bkp_models.problem.instance import Instance
 from bkp_models.problem.standard_form import Part, with_sizes
 from bkp_models.problem.uncertainty import Product, UncertaintySet
 from bkp_models.search.challenge import Challenge
+from bkp_models.search.lines import LINE_FIELDS, line_bounds
 from bkp_models.search.state import Run
 from formulations.sizes.knapsack import Option, threshold_knapsack
 
@@ -73,16 +74,12 @@ class BoxAdversary:
         self.run, self.instance, self.boxes = run, instance, Boxes(instance)
         self._values = instance.leader_values.floats
         self._intervals = None if isinstance(instance.size_uncertainty, Product) else IntervalSizes(instance)
-        # Each threshold keeps its last bound d·x ≥ intercept + slope·b, and the capacities that it fills.
-        count = len(self.boxes.levels)
-        self._intercepts, self._slopes = np.full(count, -np.inf), np.zeros(count)
-        self._least, self._most = np.zeros(count), np.full(count, np.inf)
+        self._lines = np.zeros(len(self.boxes.levels), LINE_FIELDS)  # one for each threshold
+        self._lines["intercept"], self._lines["most"] = -np.inf, np.inf
 
     def answer(self, challenge: Challenge) -> None:
         challenge.skip_to_last_rung()
-        tilts = self._slopes - challenge.slope
-        bounds = self._intercepts + np.minimum(tilts * challenge.low, tilts * challenge.high)
-        bounds[(self._least > challenge.high) | (self._most < challenge.low)] = np.inf
+        bounds = line_bounds(self._lines, challenge)
         fresh = np.zeros(len(bounds), dtype=bool)
         while bounds[key := int(bounds.argmin())] < challenge.cutoff:
             checkpoint()
@@ -104,9 +101,10 @@ class BoxAdversary:
         At a price π for capacity, items count with their least sizes if π < 0 and their greatest if π > 0.
         """
         (least, most), forced, values = self.boxes.item_sizes_at(key), self.boxes.floors > key, self._values
+        kept = self._lines[key]
         # An item that cannot be left out cannot be the critical one either.
-        self._least[key], self._most[key] = least[forced].sum() * (1 - 1e-12), most.sum() * (1 + 1e-12)
-        if self._least[key] > challenge.high or self._most[key] < challenge.low:
+        kept["least"], kept["most"] = least[forced].sum() * (1 - 1e-12), most.sum() * (1 + 1e-12)
+        if kept["least"] > challenge.high or kept["most"] < challenge.low:
             return np.inf, values
         free, lines = ~forced & (most > 0), []
         prices = [challenge.slope]
@@ -120,17 +118,14 @@ class BoxAdversary:
             )
             intercept = net[forced].sum() + np.minimum(net[free], 0).sum()
             intercept -= 1e-15 * abs(price) * challenge.high
-            tilt = price - challenge.slope
-            lines.append(
-                (intercept + min(tilt * challenge.low, tilt * challenge.high), intercept, price, net)
-            )
-        bound, self._intercepts[key], self._slopes[key], net = max(lines, key=lambda line: line[0])
+            lines.append((intercept + challenge.least_cost(price - challenge.slope), intercept, price, net))
+        bound, kept["intercept"], kept["slope"], net = max(lines, key=lambda line: line[0])
         return bound, net
 
     def _solve(self, key: int, challenge: Challenge) -> float:
         bound, net = self._relax(key, challenge)
         options, boxes, forced = self._options(
-            key, net, challenge.value + 1000 * challenge.resolution - bound, challenge.high
+            key, net, challenge.value + challenge.slack - bound, challenge.high
         )
         if not options:
             return np.inf
@@ -140,7 +135,7 @@ class BoxAdversary:
 
         def replies() -> tuple[list[Reply], Any]:
             chosen = [j for j, binary in model.chosen.items() if binary.value > 0.5]
-            other = sum(1 - x if x.value > 0.5 else x for x in model.chosen.values()) >= 1
+            other = other_choice(model.chosen)
             return self._replies([options[j] for j in chosen], [boxes[j] for j in chosen]), other
 
         return solve_with_cuts(

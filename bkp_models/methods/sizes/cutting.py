@@ -17,6 +17,11 @@ from bkp_models.solvers.translation import RowCache, Translation
 _FIRST_GAP = 0.1  # of the distance from the known value down to the bound that there is
 
 
+def other_choice(binaries: Any) -> Any:
+    """The row that forbids these binaries their present values."""
+    return sum(1 - x if x.value > 0.5 else x for x in binaries.values()) >= 1
+
+
 def solve_with_cuts(
     run: Run,
     challenge: Challenge,
@@ -29,7 +34,7 @@ def solve_with_cuts(
 
     `realise` gives the replies for the model's solution, and a row that forbids its choices.
     """
-    ceiling = challenge.value + 1000 * challenge.resolution
+    ceiling = challenge.value + challenge.slack
     model.cuts, model.objective = pyo.ConstraintList(), pyo.Objective(expr=gain)
     if not generate_standard_repn(gain).is_constant():
         model.cutoff = pyo.Constraint(expr=gain <= ceiling)

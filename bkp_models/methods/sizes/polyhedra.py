@@ -16,7 +16,7 @@ import pyomo.environ as pyo
 from bkp_models.base.errors import SolverError
 from bkp_models.methods.milp.adversary import read_pattern
 from bkp_models.methods.milp.assembly import check_size_spread
-from bkp_models.methods.sizes.cutting import solve_with_cuts
+from bkp_models.methods.sizes.cutting import other_choice, solve_with_cuts
 from bkp_models.patterns.sizes import PolyhedralSizes
 from bkp_models.problem.follower import Reply
 from bkp_models.problem.instance import Instance
@@ -118,9 +118,7 @@ class PolyhedronAdversary:
 
         def realise() -> tuple[list[Reply], Any]:
             full = np.array([x.value > 0.5 for x in model.full.values()])
-            return self.realiser.replies(full, None), sum(
-                1 - x if x.value > 0.5 else x for x in model.full.values()
-            ) >= 1
+            return self.realiser.replies(full, None), other_choice(model.full)
 
         return model, realise
 

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bkp_models.methods.threshold.relaxation import LINE_FIELDS
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.ratio_ranges import quantile
 from bkp_models.search.challenge import Challenge
+from bkp_models.search.lines import LINE_FIELDS
 
 _ROUNDING = 1e-9  # of the span of the ratios; far above the error of a margin
 _LOSS_STEPS = 4

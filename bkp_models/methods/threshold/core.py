@@ -61,7 +61,7 @@ class Core:
         self.packed, least = packed < left_out, np.minimum(packed, left_out)
         self.flip_penalties = np.where(self._only_critical, np.inf, np.abs(packed - left_out))
         self._net, self._as_critical = net, charged[1] - least
-        filling = min(price * challenge.low, price * challenge.high)
+        filling = challenge.least_cost(price)
         self.bound = filling + least.sum() - multiplier * allowance - 4e-16 * abs(price) * sizes.sum()
 
     @cached_property

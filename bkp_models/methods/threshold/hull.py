@@ -12,10 +12,10 @@ import numpy as np
 from bkp_models.base.limits import checkpoint
 from bkp_models.methods.threshold.cells import Frame, Survey
 from bkp_models.methods.threshold.conflicts import ConflictAdversary
-from bkp_models.methods.threshold.relaxation import line_bounds
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty import Hull
 from bkp_models.search.challenge import Adversary, Challenge
+from bkp_models.search.lines import line_bounds
 from bkp_models.search.state import Run
 
 MAX_VERTICES, _MOST_VERTICES = 12, 32  # the second if there are far more items still

@@ -20,18 +20,6 @@ from bkp_models.search.challenge import Challenge
 _MAX_STEPS = 40
 
 
-# A region of the search keeps the line d·x ≥ intercept + slope·b that last bounded it, and the range
-# [least, most] of the capacities that it can fill.
-LINE_FIELDS = [(name, float) for name in ("intercept", "slope", "least", "most")]
-
-
-def line_bounds(lines: np.ndarray, challenge: Challenge) -> np.ndarray:
-    tilt = lines["slope"] - challenge.slope
-    bounds = lines["intercept"] + np.minimum(tilt * challenge.low, tilt * challenge.high)
-    bounds[(lines["least"] > challenge.high) | (lines["most"] < challenge.low)] = np.inf
-    return bounds
-
-
 def _tag_mask(keys: np.ndarray) -> int:
     return (1 << keys.shape[1].bit_length()) - 1
 
@@ -109,7 +97,7 @@ def improve_lines(
         if not rows:
             break
     bound, price, multiplier = np.array([search.best for search in searches]).T
-    windows["intercept"] = bound - np.minimum(price * challenge.low, price * challenge.high)
+    windows["intercept"] = bound - challenge.least_cost(price)
     windows["slope"], windows["multiplier"] = price + challenge.slope, multiplier
     windows["least"], windows["most"] = least, most
 

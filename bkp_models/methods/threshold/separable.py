@@ -14,10 +14,11 @@ import numpy as np
 from bkp_models.base.limits import checkpoint
 from bkp_models.methods.threshold.core import Core, Effort, Refuted
 from bkp_models.methods.threshold.pricing import PowerPricing, Prices, pricing_for
-from bkp_models.methods.threshold.relaxation import LINE_FIELDS, best_prices, improve_lines, line_bounds
+from bkp_models.methods.threshold.relaxation import best_prices, improve_lines
 from bkp_models.patterns.table import realiser_for
 from bkp_models.problem.instance import Instance
 from bkp_models.search.challenge import Challenge
+from bkp_models.search.lines import LINE_FIELDS, line_bounds
 from bkp_models.search.state import Run
 
 FIRST_FLIP_SETS, HALVES_FROM, MOST_FLIP_SETS = 48, 1000, 2_000_000
