@@ -108,8 +108,9 @@ def verify(
     if status == "interrupted":
         raise KeyboardInterrupt
     checks = list(done)
+    reason = "the solver stopped at a limit of its own" if status == "solver_limit" else "out of time"
     return Verification(
-        checks + [Check(claim, "not checked", "out of time") for claim in list(steps)[len(checks) :]]
+        checks + [Check(claim, "not checked", reason) for claim in list(steps)[len(checks) :]]
     )
 
 

@@ -12,29 +12,35 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, TypeVar
 
-Status = Literal["optimal", "time_limit", "interrupted"]
+Status = Literal["optimal", "time_limit", "solver_limit", "interrupted"]
 
 GRACE_SECONDS = 0.3  # how long a search may take to wind up before it is left behind
 _THREAD_NAME = "bkp-search"
+_Result = TypeVar("_Result")
 
 
 class Stopped(BaseException):
     """Unwinds a search whose time is up. Not an `Exception`, so that no handler swallows it."""
 
 
+class StoppedBySolver(Stopped):
+    """The solver has reached a limit that the user's options set, such as a number of nodes."""
+
+
 @dataclass
-class _Leash:
-    deadline: float = math.inf
+class _Deadline:
+    end: float = math.inf
     reserved: float = 0.0
     cancelled: bool = False
     hooks: list[Callable[[], object]] = field(default_factory=list)
 
     def seconds_left(self) -> float:
-        return 0.0 if self.cancelled else self.deadline - self.reserved - time.monotonic()
+        return 0.0 if self.cancelled else self.end - self.reserved - time.monotonic()
 
     def cancel(self) -> None:
         self.cancelled = True
@@ -42,16 +48,16 @@ class _Leash:
             hook()
 
 
-_leash = contextvars.ContextVar("leash", default=_Leash())  # noqa: B039 (never cancelled)
+_deadline = contextvars.ContextVar("deadline", default=_Deadline())  # noqa: B039 (never cancelled)
 
 
 def seconds_left() -> float:
-    return _leash.get().seconds_left()
+    return _deadline.get().seconds_left()
 
 
 def reserve(seconds: float) -> None:
     """End the search this much earlier, to leave time for what follows it."""
-    _leash.get().reserved = seconds
+    _deadline.get().reserved = seconds
 
 
 def checkpoint() -> None:
@@ -62,7 +68,7 @@ def checkpoint() -> None:
 @contextmanager
 def on_cancel(hook: Callable[[], object]) -> Iterator[None]:
     """Have the waiting thread call `hook` if it gives up inside this block."""
-    hooks = _leash.get().hooks
+    hooks = _deadline.get().hooks
     hooks.append(hook)
     try:
         checkpoint()
@@ -74,14 +80,14 @@ def on_cancel(hook: Callable[[], object]) -> Iterator[None]:
 def run_limited(work: Callable[[], object], time_limit: float | None) -> Status:
     """Run `work` until it ends ("optimal"), the time is up or Ctrl-C is pressed."""
     if threading.current_thread().name == _THREAD_NAME and time_limit is None:
-        work()  # already on a leash, which must keep holding
+        work()  # already under a deadline, which must keep holding
         return "optimal"
-    leash = _Leash(math.inf if time_limit is None else time.monotonic() + time_limit)
+    deadline = _Deadline(math.inf if time_limit is None else time.monotonic() + time_limit)
     failures: list[BaseException] = []
     ended = threading.Event()
 
     def guarded() -> None:
-        _leash.set(leash)
+        _deadline.set(deadline)
         try:
             work()
         except BaseException as failure:
@@ -92,12 +98,12 @@ def run_limited(work: Callable[[], object], time_limit: float | None) -> Status:
     status: Status = "time_limit"
     try:
         threading.Thread(target=guarded, name=_THREAD_NAME).start()
-        while not ended.wait(0.05) and leash.seconds_left() > 0:
+        while not ended.wait(0.05) and deadline.seconds_left() > 0:
             pass  # short waits, because on Windows a long one is deaf to Ctrl-C
     except KeyboardInterrupt:
         status = "interrupted"
     finally:
-        leash.cancel()
+        deadline.cancel()
     if not ended.wait(GRACE_SECONDS) or status == "interrupted":
         return status
     if not failures:
@@ -105,7 +111,7 @@ def run_limited(work: Callable[[], object], time_limit: float | None) -> Status:
     if isinstance(failures[0], KeyboardInterrupt):
         return "interrupted"
     if isinstance(failures[0], Stopped):
-        return status
+        return "solver_limit" if isinstance(failures[0], StoppedBySolver) else status
     raise failures[0]
 
 
@@ -113,6 +119,12 @@ def off_the_users_thread(call: Callable[[], object]) -> None:
     """HiGHS fixes its thread count for good in each thread that runs it, so leave the user's alone."""
     if run_limited(call, None) == "interrupted":
         raise KeyboardInterrupt
+
+
+def on_a_new_thread(call: Callable[[], _Result]) -> _Result:
+    """For a solve that may want another number of threads than this thread's HiGHS has fixed."""
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(contextvars.copy_context().run, call).result()
 
 
 def search_left_behind() -> bool:

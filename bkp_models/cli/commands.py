@@ -184,7 +184,7 @@ def compare(
         1: comparison.contradictions,
         130: comparison.interrupted,
         4: "failed" in statuses,
-        3: "time_limit" in statuses,
+        3: statuses & {"time_limit", "solver_limit"},
     }
     return next((code for code, happened in outcomes.items() if happened), 0)
 

@@ -20,7 +20,7 @@ from bkp_models.plots.canvas import PICTURE_SUFFIXES, require_matplotlib
 from bkp_models.problem.instance import Instance, value_scale
 from bkp_models.results.display import print_summary, printable
 
-EXIT_CODES = {"optimal": 0, "time_limit": 3, "interrupted": 130}
+EXIT_CODES = {"optimal": 0, "time_limit": 3, "solver_limit": 3, "interrupted": 130}
 
 
 def complain(message: str) -> None:

@@ -12,7 +12,7 @@ from bkp_models.base.errors import InputError
 from bkp_models.comparison.tasks import COLUMN_TYPES, COLUMNS, Row, Task
 from bkp_models.methods.table import method_name
 
-_FINISHED = ("optimal", "time_limit")
+_FINISHED = ("optimal", "time_limit", "solver_limit")
 _log = logging.getLogger(__name__)
 
 

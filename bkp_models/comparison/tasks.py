@@ -107,7 +107,7 @@ def _measure(task: Task, found: Solution, facts: Row) -> None:
         facts.update(
             variables=len(program.costs),
             binaries=int(program.integer.sum()),
-            constraints=len(program.row_lower) + len(program.sos1),
+            constraints=len(program.row_lower) + len(program.sos),
         )
         if formulation is not None and found.status == "optimal":
             translation.relax()

@@ -15,7 +15,7 @@ from bkp_models.problem.instance import has_listed_sizes, largest_total
 from bkp_models.problem.standard_form import parts_of
 from bkp_models.search.challenge import Challenge
 from bkp_models.search.state import Run
-from bkp_models.solvers.interfaces import forget_rules
+from bkp_models.solvers.inspection import forget_rules
 from formulations.followers import Follower
 
 

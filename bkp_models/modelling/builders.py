@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from bkp_models.api import checked_time_limit, new_run
+from bkp_models.base.errors import SolverError
 from bkp_models.base.limits import run_limited
 from bkp_models.methods.table import fastest
 from bkp_models.patterns.table import opening_replies
@@ -104,4 +105,6 @@ def _within(time_limit: float | None, build: Callable[[], _Built]) -> _Built:
         raise KeyboardInterrupt
     if status == "time_limit":
         raise TimeoutError("the time limit came before the model was complete")
+    if status == "solver_limit":
+        raise SolverError("the solver stopped at a limit of its own before the model was complete")
     return built[0]

@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from bkp_models.base.curve import Curve
-from bkp_models.base.errors import InputError
-from bkp_models.methods.milp.leader_block import GUARD, Robust, add_pieces
+from bkp_models.methods.milp.leader_block import add_pieces, natural_units
 from bkp_models.methods.table import fastest
+from bkp_models.modelling.users_model import UsersModel
 from bkp_models.problem.follower import gain_curve, gain_floor, price_of
 from bkp_models.problem.instance import resolution, value_scale
 from bkp_models.results.scenario import Scenario
 from bkp_models.results.write_up import worst_case_at
 from bkp_models.search.leader import Leader, NothingHarsher
 from bkp_models.search.state import Run
+from bkp_models.solvers.program import Program
+from bkp_models.solvers.reading import Reader
 from bkp_models.solvers.solver import Solver
 
 _FEW_PIECES = 8  # an envelope with no more concave pieces is given to the master whole
@@ -27,28 +31,31 @@ _PROBES = 6  # the most in one round of the master
 class RelaxedBlock:
     """Keeps the block's own leader's loop, and so its adversary, alive between the master's rounds."""
 
-    def __init__(self, block: Any, solver: Solver) -> None:
-        self.block, self.robust = block, block.bkp
-        self.instance = instance = self.robust.instance
-        self.scale, self.resolution = value_scale(instance), resolution(instance)
+    def __init__(self, block: Any, model: UsersModel, solver: Solver) -> None:
+        self.instance, known = block.bkp.instance, block.bkp.replies
+        instance, self.is_complete = self.instance, bool(known)
+        self.columns = [model.column(block.capacity), model.column(block.value)]
+        self.units = model.units[self.columns]
+        self.scale, self.resolution = (
+            value_scale(instance) or natural_units(instance)[1],
+            resolution(instance),
+        )
         run = Run(instance, solver, gap=math.inf)
-        known = self.robust.replies
         self._leader = Leader(run, NothingHarsher(), known) if known else fastest(instance).leader(run)
         self._cuts = list(instance.capacity)  # the ends of the ranges
         self._floor = gain_floor(instance).less(price_of(instance))
         self._proven: dict[float, float] = {}
-        self.noise = 1e-12 * float(np.abs(self._floor.values).max() + self.scale)
-        _check_capacity(block)
-        if block.component(GUARD) is not None:
-            block.incomplete.deactivate()
-        # `value` needs a lower bound, in case the objective prefers it low.
-        lowest = float(self._floor.values.min()) - (self.scale or 1)
-        block.value.setlb(max(lowest, -math.inf if block.value.lb is None else block.value.lb))
+        self._written: tuple[tuple[int, int], Program] | None = None
+        self._noise = 1e-12 * float(np.abs(self._floor.values).max())
 
-    @property
-    def capacity(self) -> float:
+    def capacity(self, point: np.ndarray) -> float:
         low, high = self.instance.capacity
-        return min(max(self.block.capacity.value, low), high)
+        return min(max(float(point[self.columns[0]] * self.units[0]), low), high)
+
+    def excess(self, point: np.ndarray) -> float:
+        """How far the point's value lies above what is proven at its capacity, as a share of Σ|d|."""
+        excess = float(point[self.columns[1]] * self.units[1]) - self.proven(self.capacity(point))
+        return excess / self.scale if abs(excess) > self._noise else 0.0
 
     @property
     def _envelope(self) -> Any:
@@ -64,35 +71,57 @@ class RelaxedBlock:
             self.known(capacity), max(self._proven.get(capacity, -math.inf), float(self._floor(capacity)))
         )
 
-    def relax(self) -> None:
-        """Write rows that lie above f."""
+    def relaxed(self, program: Program) -> Program:
+        """The program with rows that lie above f."""
+        state = len(self._leader.replies), len(self._cuts)
+        if self._written is None or self._written[0] != state:
+            self._written = state, self._rows()
+        return program.joined(self._written[1], self.columns)
+
+    def _rows(self) -> Program:
         envelope = self._envelope
         valleys = envelope.valleys(self.resolution / 100)
-        cuts = (
-            sorted({*self._cuts[:: len(self._cuts) - 1], *valleys})
-            if len(valleys) < _FEW_PIECES
-            else self._cuts
-        )
-        self._hulls = [envelope.between(*ends).concave_hull() for ends in zip(cuts, cuts[1:] or cuts)]
-        self._write(self._hulls)
+        cuts = sorted({*self.instance.capacity, *valleys}) if len(valleys) < _FEW_PIECES else self._cuts
+        self._hulls = [envelope.between(*ends).concave_hull() for ends in list(pairwise(cuts)) or [cuts * 2]]
+        model = pyo.ConcreteModel()
+        model.capacity, model.value, model.nothing = pyo.Var(), pyo.Var(), pyo.Objective(expr=0)
+        add_pieces(model, model, self.instance, self._hulls, natural_units(self.instance))
+        rows = list(model.component_data_objects(pyo.Constraint))
+        own = Reader([model.capacity, model.value]).program(rows, model.nothing, [])[0]
+        units = np.r_[self.units, np.ones(len(own.costs) - 2)]
+        return replace(own, entries=own.entries * units[own.columns])
 
-    def restrict(self, capacity: float) -> None:
-        """Write rows that lie below f: this capacity, and the value that is proven there."""
-        self._write([Curve(np.array([capacity]), np.array([self.proven(capacity)]))])
+    def capped(self, program: Program, point: np.ndarray, or_higher: bool = False) -> Program:
+        """The program at the point's capacity, with the value at most what is proven there.
 
-    def refine(self, capacity: float, tolerance: float) -> bool:
-        """Bring the hulls down to f at this capacity, within the tolerance. Say whether they changed."""
+        With `or_higher`, the point's own value stays allowed.
+        """
+        capacity, value = point[self.columns]
+        most = max((self.proven(self.capacity(point))) / self.units[1], value if or_higher else -np.inf)
+        most = math.floor(most + 1e-9) if program.integer[self.columns[1]] else most
+        return program.with_bounds(self.columns, [capacity, -np.inf], [capacity, most])
+
+    def floored(self, program: Program, point: np.ndarray) -> Program:
+        """The program with a lower bound on the value, which neither f nor the point goes below."""
+        least = min(self._floor.values.min() / self.units[1], point[self.columns[1]])
+        return program.with_bounds(self.columns[1], least, np.inf)
+
+    def refine(self, point: np.ndarray, tolerance: float) -> bool:
+        """Bring the hulls down to f at the point, within a share of Σ|d|. Say whether they changed."""
+        if self.excess(point) <= tolerance:
+            return False
+        capacity = self.capacity(point)
         hull = max(
             (piece for piece in self._hulls if piece.capacities[0] <= capacity <= piece.capacities[-1]),
             key=lambda piece: piece(capacity),
         )
         self.prove(capacity, tolerance)
-        if hull(capacity) - self.known(capacity) <= self.resolution / 10:
+        if hull(capacity) - self.known(capacity) <= self.resolution / 10 + self._noise:
             return False
         self._explore(hull, capacity, tolerance)
         valleys = np.r_[self._cuts[0], self._envelope.valleys(self.resolution / 100), self._cuts[-1]]
         around = valleys[valleys <= capacity].max(), valleys[valleys >= capacity].min()
-        self._cuts = sorted({*self._cuts, *map(float, around)}) if len(set(self._cuts)) > 1 else self._cuts
+        self._cuts = sorted({*self._cuts, *map(float, around)})
         return True
 
     def _explore(self, hull: Curve, capacity: float, tolerance: float) -> None:
@@ -107,7 +136,8 @@ class RelaxedBlock:
                     return
 
     def prove(self, capacity: float, tolerance: float, exhaustive: bool = False) -> bool:
-        """Ask the adversary, unless f is known there within the tolerance. Say whether he had a reply."""
+        """Ask the adversary, unless f is known there within a share of Σ|d|. Say whether he had a reply."""
+        tolerance *= self.scale
         if self.known(capacity) - self.proven(capacity) <= tolerance:
             return False
         challenge = self._leader.probe(capacity, tolerance, exhaustive)
@@ -117,25 +147,9 @@ class RelaxedBlock:
         )
         return bool(challenge.replies)
 
-    def worst_case(self, capacity: float) -> Scenario:
-        replies = list(self._leader.replies)
-        return worst_case_at(
-            self.instance, min(replies, key=lambda r: gain_curve(self.instance, r)(capacity)), capacity
+    def worst_case(self, point: np.ndarray) -> Scenario:
+        capacity = self.capacity(point)
+        harshest = min(
+            list(self._leader.replies), key=lambda reply: gain_curve(self.instance, reply)(capacity)
         )
-
-    def _write(self, pieces: list[Curve]) -> None:
-        self.block.del_component("master_rows")
-        self.block.master_rows = pyo.Block()
-        add_pieces(self.block.master_rows, self.block, pieces)
-
-
-def _check_capacity(block: Any) -> None:
-    capacity, (low, high) = block.capacity, block.bkp.instance.capacity
-    if capacity.lb is None or capacity.ub is None or capacity.lb < low or capacity.ub > high:
-        raise InputError(f"{capacity.name} may leave the instance's capacity range; widen that instead")
-    if capacity.fixed and not low <= capacity.value <= high:
-        raise InputError(f"{capacity.name} is fixed outside the instance's capacity range")
-
-
-def is_robust(block: Any) -> bool:
-    return isinstance(getattr(block, "bkp", None), Robust)
+        return worst_case_at(self.instance, harshest, capacity)

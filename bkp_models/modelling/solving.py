@@ -19,7 +19,7 @@ from bkp_models.solvers.choice import choose_solver
 
 @dataclass(frozen=True)
 class ModelResult:
-    """`status` is "optimal", "infeasible", "unbounded", "time_limit" or "interrupted".
+    """`status` is "optimal", "infeasible", "unbounded", "time_limit", "solver_limit" or "interrupted".
 
     `value` is the objective of the solution that was loaded into the model, or None if there is
     none. No solution is better than `bound`. `worst_cases` maps the name of each leader's block to
@@ -55,8 +55,8 @@ def solve_model(
     """Solve a model that holds any number of `robust_block`s, and load its variables.
 
     The model may be whatever the solver can prove optimal. Each block's `value` ends within
-    gap·Σ|leader_values| of what its capacity truly guarantees, and the bound within the sum of those,
-    weighted as in the objective. `progress` is called after every round, from another thread.
+    gap·Σ|leader_values| of what its capacity truly guarantees. `progress` is called after every round,
+    from another thread.
     """
     from bkp_models.modelling.master import Master
 
@@ -68,9 +68,9 @@ def solve_model(
     gap, masters = float(non_negative(gap, "gap")), []
 
     def state(master: Master) -> ModelProgress:
-        cost, bound = master.best.cost, min(master.bound, master.best.cost)
-        value = cost / master.factor + 0.0 if cost < math.inf else None
-        return ModelProgress(master.rounds, value, bound / master.factor + 0.0)
+        cost, objective_of = master.best.cost, master.model.objective_of
+        value = objective_of(cost) if cost < math.inf else None
+        return ModelProgress(master.rounds, value, objective_of(min(master.bound, cost)))
 
     def report(master: Master) -> None:
         if chosen.log is not None:
@@ -86,11 +86,11 @@ def solve_model(
     if not masters:
         return ModelResult(status, None, None, 0, time.perf_counter() - started)
     master = masters[0]
-    status = master.verdict if status == "optimal" else status
     if master.verdict != "optimal":
-        master.copy.hand_back(None)
+        master.model.load(None)
+        status = master.verdict if status == "optimal" else status
         return ModelResult(status, None, None, master.rounds, time.perf_counter() - started)
     (rounds, value, bound), point = state(master), master.best.point
-    master.copy.hand_back(point)
-    worst = {name: b.worst_case(point[b.block.capacity]) for name, b in master.blocks.items() if point}
+    master.model.load(point)
+    worst = {} if point is None else {name: block.worst_case(point) for name, block in master.blocks.items()}
     return ModelResult(status, value, bound, rounds, time.perf_counter() - started, worst)

@@ -23,7 +23,7 @@ class CustomRealiser(SlackRealiser):
         super().__init__(instance)
         rows = described(instance.uncertainty, set_blocks.custom)
         self._program = rows.with_columns([-_SLACK_COST], [-4], [1])
-        self._solver = choose_solver("scip") if rows.sos1 else Solver()
+        self._solver = choose_solver("scip") if rows.sos else Solver()
         self._has_members = False
 
     def contains(self, profits: Numbers) -> bool:

@@ -24,7 +24,12 @@ from bkp_models.results.scenario import (
 )
 from bkp_models.search.state import DEFAULT_GAP
 
-_STATUS = {"optimal": "optimal", "time_limit": "stopped at the time limit", "interrupted": "interrupted"}
+_STATUS = {
+    "optimal": "optimal",
+    "time_limit": "stopped at the time limit",
+    "solver_limit": "stopped at a limit of the solver",
+    "interrupted": "interrupted",
+}
 FORMAT = "bkp-result/1"
 MAX_SCENARIO_NUMBERS = 10_000_000
 

@@ -9,7 +9,7 @@ import highspy
 import numpy as np
 
 from bkp_models.base.errors import InputError, brief, unknown
-from bkp_models.base.limits import off_the_users_thread, on_cancel
+from bkp_models.base.limits import on_cancel
 from bkp_models.solvers.program import Outcome, Program, Settings, Verdict
 
 _STATUS = highspy.HighsModelStatus
@@ -20,6 +20,9 @@ _VERDICTS: dict[object, Verdict] = {
     _STATUS.kUnboundedOrInfeasible: "unbounded",
     _STATUS.kTimeLimit: "stopped",
     _STATUS.kInterrupt: "stopped",
+    _STATUS.kIterationLimit: "stopped",
+    _STATUS.kSolutionLimit: "stopped",
+    _STATUS.kObjectiveTarget: "stopped",
 }
 # These double the time of small MILPs. Large ones find few good solutions without searching neighbourhoods.
 _HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
@@ -27,6 +30,8 @@ _LARGE = 120  # open integers
 _NEIGHBOURHOODS = {"mip_heuristic_run_rins": True, "mip_heuristic_run_rens": True}
 # On the package's own models, strong branching and a large pool of cuts cost more than they save.
 _FEW_CUTS = {"mip_pscost_minreliable": 0, "mip_pool_soft_limit": 1, "mip_lp_age_limit": 1}
+# Restarts make the last master problems of 50 blocks take three times as long.
+_NO_RESTARTS = {"mip_allow_restart": False}
 
 
 def options_for(settings: Settings) -> dict[str, Any]:
@@ -58,23 +63,23 @@ def check_options(options: Mapping[str, Any]) -> None:
 
 def run(program: Program, settings: Settings) -> Outcome:
     highs, is_mip = highspy.Highs(), bool(program.integer.any())
-    options = {"output_flag": bool(settings.log), "log_to_console": False} | options_for(settings)
+    options = {"output_flag": bool(settings.log)} | options_for(settings)
     options |= {"time_limit": settings.seconds, "small_matrix_value": 1e-12}
-    options |= _FEW_CUTS
-    if np.sum(program.integer & (program.lower < program.upper)) >= _LARGE:
+    options |= _FEW_CUTS if settings.own_model else _NO_RESTARTS
+    if settings.own_model and np.sum(program.integer & (program.lower < program.upper)) >= _LARGE:
         options |= _NEIGHBOURHOODS
     if not is_mip:
         options["primal_feasibility_tolerance"] /= 10
     if log := settings.log:
         highs.cbLogging.subscribe(lambda event: log.write(event.message))
-    options |= settings.options
+    options |= {**settings.options, "log_to_console": False}
     statuses = [highs.setOptionValue(name, value) for name, value in options.items()]
     statuses.append(highs.passModel(_as_lp(program)))
     if highspy.HighsStatus.kError in statuses:
         return Outcome("failed")
     highs.HandleUserInterrupt = True
     with on_cancel(highs.cancelSolve):
-        off_the_users_thread(highs.run)
+        highs.run()
     verdict, info = _VERDICTS.get(highs.getModelStatus(), "failed"), highs.getInfo()
     solution = highs.getSolution()
     point = np.array(solution.col_value) if solution.value_valid else None

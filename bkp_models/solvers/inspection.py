@@ -90,3 +90,15 @@ def _adopt(what: str, block: Any, returned: Any) -> None:
         raise InputError(f"{what} returns a constraint that can never hold")
     elif getattr(returned, "is_expression_type", lambda: False)():
         raise InputError(f"{what} returns an expression that is not a linear constraint")
+
+
+def forget_rules(block: Any) -> Any:
+    """Components keep the functions that built them, and those cannot be pickled."""
+    for component in block.component_objects(
+        (pyo.Var, pyo.Constraint, pyo.SOSConstraint, pyo.Expression, pyo.Block)
+    ):
+        is_complete = not isinstance(component, pyo.VarList) and component.index_set().isfinite()
+        for name in ("_rule", "_rule_bounds", "_rule_init") if is_complete else ():
+            if name in vars(component):
+                setattr(component, name, None)
+    return block

@@ -53,8 +53,9 @@ class LinearProgram:
     def of(cls, program: Program) -> LinearProgram:
         """The program's LP relaxation."""
         relaxation = cls(program.costs, program.lower, program.upper)
-        rows = np.repeat(np.arange(len(program.row_lower)), np.diff(program.starts))
-        relaxation._append(rows, program.columns, program.entries, program.row_lower, program.row_upper)
+        relaxation._append(
+            program.rows, program.columns, program.entries, program.row_lower, program.row_upper
+        )
         return relaxation
 
     def set_first_entries(self, rows: np.ndarray, entries: np.ndarray) -> None:

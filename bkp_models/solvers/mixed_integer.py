@@ -9,14 +9,23 @@ from __future__ import annotations
 
 import logging
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from bkp_models.base.errors import SolverError
-from bkp_models.base.limits import Stopped, checkpoint, seconds_left
+from bkp_models.base.limits import (
+    Stopped,
+    StoppedBySolver,
+    checkpoint,
+    off_the_users_thread,
+    on_a_new_thread,
+    seconds_left,
+)
 from bkp_models.solvers.program import Outcome, Program, Settings, Verdict
 from bkp_models.solvers.solver import Solver
 
@@ -24,6 +33,36 @@ ATTEMPTS = ((1e-9, True), (1e-9, False), (1e-7, False), (1e-7, True))  # toleran
 ACCEPTED_ERROR = 1e-5  # in a program whose rows are scaled to about 1
 _log = logging.getLogger(__name__)
 _lock = threading.Lock()
+_Outcome = TypeVar("_Outcome", bound=Outcome)
+
+
+class OwnLimit(SolverError):
+    """The solver stopped before its time. It may have found a point by then."""
+
+    def __init__(self, solver: Solver, outcome: Outcome) -> None:
+        options = f", under the options {', '.join(solver.options)}" if solver.options else ""
+        super().__init__(f"it stopped at a limit of its own{options}")
+        self.has_point = outcome.point is not None
+
+
+def opinions(
+    solver: Solver, attempts: Iterable[Settings], attempt: Callable[[Settings], _Outcome]
+) -> Iterator[_Outcome]:
+    """The outcomes of the attempts that do not fail. To ask for more than there are is an error."""
+    complaints: list[Exception] = []
+    for settings in attempts:
+        try:
+            outcome = attempt(settings)
+        except Exception as failure:
+            _log.debug("%s: %s; trying again", solver, failure)
+            complaints.append(failure)
+            continue
+        yield outcome
+        complaints.append(SolverError(f"it says {outcome.verdict}"))
+    if any(isinstance(complaint, OwnLimit) and complaint.has_point for complaint in complaints):
+        raise StoppedBySolver
+    reasons = dict.fromkeys(str(complaint) or type(complaint).__name__ for complaint in complaints)
+    raise SolverError(f"{solver} gave no answer that stands up to checking ({'; '.join(reasons)})")
 
 
 def solve_program(
@@ -41,55 +80,40 @@ def solve_program(
     A bound of `proof` or more will be relied on, so it takes two solves, and the lower bound stands.
     With `polish` the point is recomputed with its integers rounded and fixed, which stops any leak.
     """
+    attempts = [Settings(gap, *attempt) for attempt in ATTEMPTS]
+    asked = opinions(solver, attempts, lambda settings: _attempt(program, solver, settings, at_most, polish))
     answers: list[Outcome] = []
-    complaints, nodes = [], 0
-    for tolerance, presolve in ATTEMPTS:
-        try:
-            outcome = _attempt(program, solver, Settings(gap, tolerance, presolve), at_most, polish)
-        except Exception as failure:
-            _log.debug("%s: %s; trying again", solver, failure)
-            complaints.append(str(failure) or type(failure).__name__)
-            continue
-        nodes += outcome.nodes
-        answers.append(outcome)
+    while True:
+        answers.append(next(asked))
+        nodes = sum(answer.nodes for answer in answers)
         solved = [answer for answer in answers if answer.verdict == "optimal"]
         if len(solved) == 2 or (solved and solved[0].bound < proof):
             return replace(min(solved, key=lambda answer: answer.bound), nodes=nodes)
         if not solved and len(answers) >= 2 and not (feasible or at_most < np.inf):
             return Outcome(_without_optimum(program, solver, answers), nodes=nodes)
-    raise no_answer(solver, complaints + [f"it says {answer.verdict}" for answer in answers])
 
 
 def solve_once(program: Program, solver: Solver, gap: float, at_most: float, confirming: bool) -> Outcome:
     """One answer that stands up to checking, for a caller who asks again before relying on it."""
-    complaints = []
-    for tolerance, presolve in ATTEMPTS[confirming:]:
-        try:
-            outcome = _attempt(program, solver, Settings(gap, tolerance, presolve), at_most, polish=False)
-            if outcome.verdict != "optimal" and at_most < np.inf:
-                raise SolverError(f"it says {outcome.verdict}")
-        except Exception as failure:
-            complaints.append(str(failure) or type(failure).__name__)
-            continue
-        if outcome.verdict != "optimal" and confirming:
-            return replace(outcome, verdict=_without_optimum(program, solver, [outcome]))
-        return outcome
-    raise no_answer(solver, complaints)
+    attempts = [Settings(gap, *attempt) for attempt in ATTEMPTS[confirming:]]
+    asked = opinions(solver, attempts, lambda settings: _attempt(program, solver, settings, at_most, False))
+    outcome = next(answer for answer in asked if answer.verdict == "optimal" or at_most == np.inf)
+    if outcome.verdict != "optimal" and confirming:
+        return replace(outcome, verdict=_without_optimum(program, solver, [outcome]))
+    return outcome
 
 
-def no_answer(solver: Solver, complaints: list[str]) -> SolverError:
-    return SolverError(
-        f"{solver} gave no answer that stands up to checking ({'; '.join(dict.fromkeys(complaints))})"
-    )
+def check_finds_solutions(program: Program, solver: Solver) -> None:
+    """Believe "infeasible" only from a solver that does not say so of the same program without its rows."""
+    free = np.full(len(program.row_lower), np.inf)
+    control = replace(program, costs=0 * program.costs, row_lower=-free, row_upper=free, sos=[], nonlinear={})
+    if control.has_points and run_once(control, solver, Settings(0, 1e-7, True)).verdict != "optimal":
+        checkpoint()
+        raise SolverError(f"{solver} finds no solution even without constraints")
 
 
 def _without_optimum(program: Program, solver: Solver, answers: list[Outcome]) -> Verdict:
-    """Believe "infeasible" only from a solver that does not say so of the same program without its rows."""
-    free = np.full(len(program.row_lower), np.inf)
-    control = replace(program, costs=0 * program.costs, row_lower=-free, row_upper=free, sos1=[])
-    has_points = np.all(np.where(program.integer, np.ceil(program.lower), program.lower) <= program.upper)
-    if has_points and run_once(control, solver, Settings(0, 1e-7, True)).verdict != "optimal":
-        raise SolverError(f"{solver} finds no solution even without constraints")
+    check_finds_solutions(program, solver)
     can_run_away = np.isinf(np.where(program.costs > 0, program.lower, program.upper))[
         program.costs != 0
     ].any()
@@ -100,34 +124,46 @@ def _attempt(program: Program, solver: Solver, settings: Settings, at_most: floa
     outcome = run_once(program, solver, settings)
     if outcome.verdict in ("infeasible", "unbounded"):
         return outcome
+    if outcome.verdict == "stopped":
+        raise Stopped
+    if outcome.verdict == "own limit":
+        raise OwnLimit(solver, outcome)
     _check(program, outcome, settings, at_most)
     exact = solver.choice == "highs" and not program.integer.any()
     return _polished(program, settings, outcome) if polish and not exact else outcome
 
 
 def run_once(program: Program, solver: Solver, settings: Settings) -> Outcome:
-    with one_at_a_time():
-        settings = replace(
-            settings,
-            seconds=max(min(settings.seconds, seconds_left()), 0.0),
-            options=solver.options,
-            log=solver.log,
-        )
+    """One solve, unchecked."""
+    from bkp_models.solvers import highs
+
+    def run() -> Outcome:
         if solver.choice == "highs":
-            from bkp_models.solvers import highs
+            return highs.run(program, settings)
+        from bkp_models.solvers import interfaces
 
-            outcome = highs.run(program, settings)
-        else:
-            from bkp_models.solvers.interfaces import run_program
+        return interfaces.run(program, solver, settings)
 
-            outcome = run_program(program, solver, settings)
-    if outcome.verdict == "stopped" and seconds_left() <= 0.05:
+    if not program.has_points:  # to some solvers, crossed bounds are an error
+        return Outcome("infeasible")
+    outcomes: list[Outcome] = []
+    with _one_at_a_time():
+        seconds, started = max(min(settings.seconds, seconds_left()), 0.0), time.monotonic()
+        settings = replace(settings, seconds=seconds, options=solver.options, log=solver.log)
+        off_the_users_thread(lambda: outcomes.append(run() if solver.is_plain else on_a_new_thread(run)))
+    if not outcomes:
         raise Stopped
-    return outcome
+    # Some solvers count whole seconds only.
+    early = time.monotonic() - started < 0.9 * seconds - 1 and seconds_left() > 0
+    return (
+        replace(outcomes[0], verdict="own limit")
+        if outcomes[0].verdict == "stopped" and early
+        else outcomes[0]
+    )
 
 
 @contextmanager
-def one_at_a_time() -> Iterator[None]:
+def _one_at_a_time() -> Iterator[None]:
     """Solvers keep process-wide state, so threads take turns; the wait counts against the time limit."""
     checkpoint()
     while not _lock.acquire(timeout=0.05):
@@ -154,13 +190,9 @@ def _check(program: Program, outcome: Outcome, settings: Settings, at_most: floa
 def _polished(program: Program, settings: Settings, outcome: Outcome) -> Outcome:
     """HiGHS solves what is left once the choices are fixed, since other solvers give fewer digits."""
     assert outcome.point is not None
-    rounded = outcome.point.round()
-    lower, upper = (np.where(program.integer, rounded, bound) for bound in (program.lower, program.upper))
-    for members in program.sos1:
-        unused = np.delete(members, np.abs(outcome.point[members]).argmax())
-        lower[unused] = upper[unused] = 0
-    fixed = replace(program, lower=lower, upper=upper, integer=np.zeros(len(lower), dtype=bool), sos1=[])
+    fixed = program.with_choices_of(outcome.point)
     exact = run_once(fixed, Solver(), settings)
+    checkpoint()
     _check(fixed, exact, settings, np.inf)
     objective = program.costs @ outcome.point
     if exact.bound > objective + ACCEPTED_ERROR + 1e-9 * abs(objective):

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from bkp_models.base.errors import InputError
 from bkp_models.solvers.program import Program
 
 _TINY, _HUGE = 1e-11, 1e11  # solvers drop entries beyond these without an error
@@ -16,6 +18,9 @@ _LARGEST_COST = 1e3  # lifts differences of 1e-9 in the objective above the solv
 class SpreadTooWide(Exception):
     def __init__(self, row: int) -> None:
         self.row = row  # the objective counts as the last row
+
+    def naming(self, rows: Sequence[Any]) -> InputError:
+        return InputError(f"the coefficients of {rows[self.row].name} spread too widely for a solver")
 
 
 class Scaled(NamedTuple):
@@ -46,30 +51,23 @@ class _Entries(NamedTuple):
         return maxima
 
 
-def scale(program: Program, declared: np.ndarray, optimum: float | None = None) -> Scaled:
-    """`declared` holds the unit of each variable whose unit is known, and 0 for the others.
-
-    Given the rough size of the `optimum`, the objective is scaled for that and not for its largest term,
-    so that a penalty cannot drown the others. One far above it is lowered, which leaves a relaxation.
-    """
+def scale(program: Program, declared: np.ndarray) -> Scaled:
+    """`declared` holds the unit of each variable whose unit is known, and 0 for the others."""
     entries, reach = _Entries.of(program), np.maximum(np.abs(program.lower), np.abs(program.upper))
     known = _spread_units(entries, declared * ~program.integer, np.where(program.integer, 0, reach))
     units = np.where(known > 0, known, 1)
     values = entries.values * units[entries.columns]
     divisors = _row_divisors(entries, np.abs(values), known[entries.columns] > 0)
-    if optimum is not None:
-        divisors[-1] = _power_of_two(np.array(max(1.0, 1e4 * optimum / _HUGE)))
     values /= divisors[entries.rows]
     costs = program.costs * units / divisors[-1]
 
     matters = np.abs(values) * (reach / units)[entries.columns] > _TINY
-    matters &= (entries.rows < entries.row_count - 1) | (optimum is None)
     for row in entries.rows[matters & ((np.abs(values) <= _TINY) | (np.abs(values) >= _HUGE))].tolist():
         raise SpreadTooWide(row)
     kept = matters & (entries.rows < entries.row_count - 1)
     result = replace(
         program,
-        costs=np.where(program.lower >= 0, np.minimum(costs, _HUGE), costs),
+        costs=costs,
         lower=program.lower / units,
         upper=program.upper / units,
         starts=entries.rows[kept].searchsorted(np.arange(entries.row_count)).astype(np.int32),
@@ -91,7 +89,7 @@ def _spread_units(entries: _Entries, units: np.ndarray, reach: np.ndarray) -> np
         reached = (units == 0) & (wanted > 0) & (reach > 0) & (reach != 1)  # shares in [0, 1] have no unit
         if not reached.any():
             break
-        units[reached] = _power_of_two(np.minimum(wanted, reach)[reached])
+        units[reached] = power_of_two(np.minimum(wanted, reach)[reached])
     return units
 
 
@@ -101,8 +99,8 @@ def _row_divisors(entries: _Entries, sizes: np.ndarray, has_unit: np.ndarray) ->
     divisors = np.minimum(largest, np.maximum(smallest, 1))
     leading = entries.row_maxima(sizes * has_unit)
     divisors[-1] = largest[-1] / _LARGEST_COST
-    return _power_of_two(np.where(leading > 0, leading, np.where(largest > 0, divisors, 1)))
+    return power_of_two(np.where(leading > 0, leading, np.where(largest > 0, divisors, 1)))
 
 
-def _power_of_two(sizes: np.ndarray) -> np.ndarray:
+def power_of_two(sizes: np.ndarray) -> np.ndarray:
     return 2.0 ** np.round(np.log2(sizes))

@@ -27,6 +27,11 @@ class Solver:
         return next((family for family in _FAMILIES if family in names.lower()), None)
 
     @property
+    def is_plain(self) -> bool:
+        """Whether the user has left all its settings to us."""
+        return isinstance(self.choice, str) and not self.options
+
+    @property
     def takes_sos(self) -> bool:
         return self.family not in ("highs", "glpk")
 

@@ -21,7 +21,8 @@ from bkp_models.patterns.table import realiser_for
 from bkp_models.problem.instance import Instance
 from bkp_models.search.challenge import Challenge
 from bkp_models.search.state import Run
-from bkp_models.solvers.translation import Result, RowCache, Translation
+from bkp_models.solvers.reading import RowCache
+from bkp_models.solvers.translation import Result, Translation
 from formulations.followers import Follower
 from formulations.indicators import add_one_critical, conflict_cut, names_a_pattern
 from formulations.sets.ball import add_tangent

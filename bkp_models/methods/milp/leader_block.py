@@ -21,10 +21,17 @@ from bkp_models.base.limits import checkpoint
 from bkp_models.methods.milp.assembly import check_size_spread
 from bkp_models.patterns.box import BoxRealiser
 from bkp_models.problem.follower import Reply, envelope_of, listed_replies, price_of
-from bkp_models.problem.instance import Instance, has_listed_sizes, resolution, size_vectors, value_scale
+from bkp_models.problem.instance import (
+    Instance,
+    has_listed_sizes,
+    largest_total,
+    resolution,
+    size_vectors,
+    value_scale,
+)
 from bkp_models.problem.standard_form import parts_of
 from bkp_models.problem.uncertainty import Budgeted, Listed
-from bkp_models.solvers.interfaces import forget_rules
+from bkp_models.solvers.inspection import forget_rules
 from bkp_models.solvers.translation import set_unit
 from formulations.envelope import concave_pieces
 from formulations.scenarios.ordered import ordered
@@ -33,6 +40,7 @@ from formulations.scenarios.ranked_kkt import ranked_kkt
 GUARD = "needs_bkp_solve_model"
 SCENARIO_BLOCKS = {"ordered": ordered, "kkt": ranked_kkt}
 FORMULATIONS = (*SCENARIO_BLOCKS, "envelope")
+_DEPTH = 10
 _FINENESS = 1e-2  # solvers see capacity and value in this share of their range, well above their tolerances
 
 
@@ -43,9 +51,14 @@ class Robust:
     instance: Instance
     formulation: str
     replies: Sequence[Reply] = ()  # if the block is complete: their envelope is f
+    least_value: float | None = None  # the lower bound that `value` was given
 
     def __deepcopy__(self, memo: object) -> Robust:
         return self
+
+
+def is_robust(block: Any) -> bool:
+    return isinstance(getattr(block, "bkp", None), Robust)
 
 
 class SizedBlock(ScalarBlock):
@@ -87,17 +100,21 @@ def all_deciding_replies(instance: Instance) -> list[Reply] | None:
 def fill_block(
     block: Any, instance: Instance, formulation: str, replies: Sequence[Reply], complete: bool
 ) -> Any:
-    block.bkp = Robust(instance, formulation, replies if complete else ())
+    bounds = _value_bounds(instance)
+    block.bkp = Robust(instance, formulation, replies if complete else (), bounds[0])
     block.capacity = pyo.Var(bounds=tuple(instance.capacity), doc="the capacity that the leader buys")
-    block.value = pyo.Var(doc="at most her worst-case gain, less the price of the capacity")
-    set_unit(block, block.capacity, _FINENESS * instance.sizes.floats.sum())
-    set_unit(block, block.value, _FINENESS * _value_unit(instance))
+    block.value = pyo.Var(bounds=bounds, doc="at most her worst-case gain, less the price of the capacity")
+    units = natural_units(instance)
+    set_unit(block, block.capacity, units[0])
+    set_unit(block, block.value, units[1])
     as_one = formulation == "envelope"
     block.scenario, block.envelope = pyo.Block(range(len(replies) * (not as_one))), pyo.Block(range(as_one))
     if as_one:
         f = envelope_of(instance, replies).less(price_of(instance)).simplified(resolution(instance) / 100)
         cuts = [f.capacities[0], *f.valleys(0), f.capacities[-1]]
-        add_pieces(block.envelope[0], block, [f.between(*ends) for ends in pairwise(cuts)])
+        pieces = [f.between(*ends) for ends in pairwise(cuts)]
+        # These rows reach other solvers as they are, and those drop a coefficient of 1e-9.
+        add_pieces(block.envelope[0], block, instance, pieces, (min(units[0], 2**23), min(units[1], 2**23)))
     for scenario, reply in zip(block.scenario.values(), replies):
         _add_scenario(scenario, block, reply)
     for part in (*block.scenario.values(), *block.envelope.values()):
@@ -111,32 +128,43 @@ def guard(block: Any) -> None:
     block.incomplete = pyo.Constraint(expr=block.value <= block.component(GUARD))
 
 
-def fingerprint(part: Any) -> tuple[int, float]:
+def fingerprint(part: Any) -> int:
     """It changes if a user adds a row to the part, or fixes or bounds one of its variables."""
-    variables = part.component_data_objects(pyo.Var)
-    return _count(part, pyo.Constraint), sum(
-        0 if x.fixed else min(x.ub, 1e9) - x.lb + 1 for x in variables if x.has_ub() and x.has_lb()
+    bounds = (
+        math.inf if x.fixed or end is None else end
+        for x in part.component_data_objects(pyo.Var)
+        for end in x.bounds
     )
+    rows = part.component_data_objects((pyo.Constraint, pyo.SOSConstraint), active=True)
+    return hash((sum(1 for _ in rows), *bounds))
 
 
-def add_pieces(rows: Any, block: Any, pieces: Sequence[Curve]) -> None:
-    """value ≤ the concave curve, of these, on which the capacity lies."""
-    instance = block.bkp.instance
-    # The solvers' tolerances are absolute, so the rows are brought to a size at which those suit them.
-    units = tuple(
-        2.0 ** round(math.log2(min(_FINENESS * x, 1e7)))
-        for x in (instance.sizes.floats.sum(), _value_unit(instance))
-    )
+def add_pieces(
+    rows: Any, block: Any, instance: Instance, pieces: Sequence[Curve], units: tuple[float, float]
+) -> None:
+    """The block's value ≤ the concave curve, of these, on which its capacity lies."""
     noise = resolution(instance) / 100
     vertices = [
         list(zip(piece.capacities.tolist(), np.where(np.abs(piece.values) > noise, piece.values, 0).tolist()))
         for piece in pieces
     ]
-    concave_pieces(rows, block.capacity, block.value, vertices, (units[0], units[1]))
+    concave_pieces(rows, block.capacity, block.value, vertices, units)
 
 
-def _value_unit(instance: Instance) -> float:
-    return value_scale(instance) or abs(price_of(instance)) * instance.sizes.floats.sum() or 1
+def natural_units(instance: Instance) -> tuple[float, float]:
+    """Powers of two in which a solver's absolute tolerances suit the capacity and the value."""
+    total = instance.sizes.floats.sum()
+    scale = value_scale(instance) or abs(price_of(instance)) * total or 1
+    return 2.0 ** round(math.log2(_FINENESS * total)), 2.0 ** round(math.log2(_FINENESS * scale))
+
+
+def _value_bounds(instance: Instance) -> tuple[float, float]:
+    """Pyomo's big-M transformations need bounds. The lower one lies far below anything that f can be."""
+    most = value_scale(instance) + abs(price_of(instance)) * max(
+        instance.capacity[1], largest_total(instance)
+    )
+    most = float(math.ceil(most)) if most >= 1 else most or 1.0
+    return -_DEPTH * most, most
 
 
 def _add_scenario(scenario: Any, block: Any, reply: Reply) -> None:

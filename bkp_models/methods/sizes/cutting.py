@@ -12,7 +12,8 @@ from pyomo.repn import generate_standard_repn
 from bkp_models.problem.follower import Reply
 from bkp_models.search.challenge import Challenge
 from bkp_models.search.state import Run
-from bkp_models.solvers.translation import RowCache, Translation
+from bkp_models.solvers.reading import RowCache
+from bkp_models.solvers.translation import Translation
 
 _FIRST_GAP = 0.1  # of the distance from the known value down to the bound that there is
 

@@ -1,0 +1,66 @@
+"""The ways in which a leader's block can stop meaning value ≤ f(capacity). Each is refused by name."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+from pyomo.core.expr.visitor import identify_variables
+from pyomo.gdp import Disjunct
+from pyomo.gdp.disjunct import DisjunctData
+
+from bkp_models.base.errors import InputError
+from bkp_models.solvers.inspection import enclosing_blocks
+from bkp_models.solvers.reading import terms_of
+
+
+def check_block(block: Any) -> None:
+    *_, root = block, *enclosing_blocks(block)
+    factors = getattr(root, "component_scaling_factor_map", {})
+    capacity, value = block.component("capacity"), block.component("value")
+    if any(x is None or (factors and factors.get(x, 1) != 1) for x in (capacity, value)):
+        raise InputError(
+            f"a transformation has renamed or rescaled the variables of {block.name}; solve the model as it was"
+        )
+    if any(isinstance(outer, DisjunctData) for outer in enclosing_blocks(block)):
+        raise InputError(f"{block.name} lies in a Disjunct; put it outside, and the rows that use it inside")
+    low, high = block.bkp.instance.capacity
+    if capacity.lb is None or capacity.ub is None or capacity.lb < low or capacity.ub > high:
+        raise InputError(f"{capacity.name} may leave the instance's capacity range; widen that instead")
+    if capacity.fixed and (capacity.value is None or not low <= capacity.value <= high):
+        raise InputError(f"{capacity.name} is fixed outside the instance's capacity range")
+
+
+def check_lower_bound_is_harmless(block: Any, model: Any) -> None:
+    """Transforming a disjunction builds the lower bound of `value` into its rows, where it cannot be undone."""
+    value, least = block.value, block.bkp.least_value
+    if value.fixed or value.lb != least:  # a bound of the user's own means what it says
+        return
+    disjuncts = list(model.component_data_objects(Disjunct, descend_into=(pyo.Block, Disjunct)))
+    transformed = [row for own in disjuncts for row in _rows_with(value, own, active=None)]
+    for row in [*transformed, *_rows_with(value, model, active=True)] if transformed else ():
+        if (cap := _lowest_cap(row, value)) < least:
+            raise InputError(
+                f"{row.name} can hold {value.name} down to {cap:g}, but a transformation has built in its "
+                f"lower bound, {least:g}; call {value.name}.setlb(...) before you transform the model"
+            )
+
+
+def _rows_with(variable: Any, block: Any, active: bool | None) -> list[Any]:
+    rows = block.component_data_objects(pyo.Constraint, active=active)
+    return [row for row in rows if any(x is variable for x in identify_variables(row.body))]
+
+
+def _lowest_cap(row: Any, value: Any) -> float:
+    """How low the row may force `value`, by the bounds of its other variables. An equation must do so surely."""
+    terms = terms_of(row, row.body)
+    entry = next((a for x, a in zip(terms.variables, terms.entries) if x is value), 0)
+    limit = row.ub if entry > 0 else row.lb
+    if not entry or limit is None or terms.nonlinear is not None:
+        return float("inf")
+    rest = sum(a * x for x, a in zip(terms.variables, terms.entries) if x is not value) + terms.constant
+    cap = (limit - rest) / entry
+    low, high = (cap, cap) if pyo.is_constant(cap) else compute_bounds_on_expr(cap)
+    found = high if row.equality else low
+    return float("inf") if found is None else found

@@ -1,0 +1,168 @@
+"""Units for a user's program, so that what a solver sees does not depend on hers.
+
+Solvers have absolute tolerances. So each continuous variable is measured in a unit that its rows
+suggest, and each row and the objective are divided by a factor. All of these are powers of two, which
+change no digit: whatever units are chosen, the program stays the same one.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bkp_models.solvers.program import OBJECTIVE, NonlinearTerm, Program
+from bkp_models.solvers.scaling import SpreadTooWide, power_of_two
+
+_LARGEST, _SMALLEST = (
+    1e6,
+    1e-7,
+)  # entries of continuous variables that solvers handle; integers' may be larger
+_LARGEST_OF_INTEGERS = 1e13
+_TYPICAL = 100  # a variable's range is expected to be about this many units
+
+
+def equilibrated(program: Program, declared: np.ndarray) -> tuple[Program, np.ndarray]:
+    """The program in new units, and the unit of each variable. `declared` has those that are known, else 0."""
+    units = _units(program, np.where(program.integer, 0, declared))
+    program = replace(
+        program,
+        costs=program.costs * units,
+        lower=program.lower / units,
+        upper=program.upper / units,
+        nonlinear={row: term.scaled(units, 1) for row, term in program.nonlinear.items()},
+    )
+    rows, entries = program.rows, program.entries * units[program.columns]
+    divisors = _row_divisors(program, np.abs(entries))
+    entries /= divisors[rows]
+    # A coefficient such as cos(π/2), tiny as written and in these units too, is a rounded zero.
+    tiny = np.abs(entries) < _SMALLEST
+    kept = ~tiny | (np.abs(program.entries) > 1e-9) | (declared[program.columns] > 0)
+    for row in rows[kept & (tiny | (np.abs(entries) > _LARGEST_OF_INTEGERS))].tolist():
+        raise SpreadTooWide(row)
+    scaled = replace(
+        program,
+        starts=rows[kept].searchsorted(np.arange(len(divisors) + 1)).astype(np.int32),
+        columns=program.columns[kept],
+        entries=entries[kept],
+        row_lower=program.row_lower / divisors,
+        row_upper=program.row_upper / divisors,
+        nonlinear={
+            row: term if row == OBJECTIVE else term.scaled(np.ones(len(units)), divisors[row])
+            for row, term in program.nonlinear.items()
+        },
+    )
+    return scaled, units
+
+
+def _units(program: Program, units: np.ndarray) -> np.ndarray:
+    """Units spread through the rows: from the declared ones, then from integers and constants, then bounds."""
+    count, reach = len(program.row_lower), np.maximum(np.abs(program.lower), np.abs(program.upper))
+    reach[reach == 0] = np.inf
+    units = _spread(program, units, reach, np.zeros(count))
+    limits = np.abs([program.row_lower, program.row_upper])
+    constants = np.where(np.isfinite(limits), limits, 0).max(axis=0, initial=0)
+    units = _spread(program, np.where(program.integer, 1, units), reach, constants, eager=True)
+    for row, term in program.nonlinear.items():
+        unknown = [j for j in term.columns if not units[j]]
+        units[unknown] = power_of_two(np.minimum(reach[unknown], 1))
+        if row != OBJECTIVE:
+            constants[row] = _size(term, program, units)
+    units = _spread(program, units, reach, constants)
+    for j in np.argsort(reach, kind="stable").tolist():
+        if not units[j] and np.isfinite(reach[j]):
+            units[j] = power_of_two(reach[j] / _TYPICAL)
+    return np.where(units > 0, units, 1)
+
+
+def _spread(
+    program: Program, units: np.ndarray, reach: np.ndarray, constants: np.ndarray, eager: bool = False
+) -> np.ndarray:
+    """A variable takes the unit in which it can balance the finest known term of its rows, on average.
+
+    Integers count as known terms of a row beside a continuous one, and if `eager`, on their own too.
+    """
+    rows, columns, sizes = program.rows, program.columns, np.abs(program.entries)
+    while True:
+        terms = sizes * np.where(program.integer, 1, units)[columns]
+        smallest, largest = _extremes(rows, terms, constants / _TYPICAL)
+        linked = eager | (constants > 0) | (np.bincount(rows, units[columns], len(constants)) > 0)
+        open_ = (linked & (largest > 0))[rows] & (units[columns] == 0) & ~program.integer[columns]
+        if not open_.any():
+            return units
+        wanted = np.log2(np.maximum(smallest, largest / _LARGEST)[rows[open_]] / sizes[open_])
+        votes = np.bincount(columns[open_], minlength=len(units))
+        reached = votes > 0
+        means = np.bincount(columns[open_], wanted, len(units))[reached] / votes[reached]
+        units[reached] = power_of_two(np.minimum(2**means, reach[reached]))
+
+
+def _extremes(rows: np.ndarray, terms: np.ndarray, extra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The smallest and largest of each row's terms that are not 0, with one `extra` term for each row."""
+    smallest, largest = np.where(extra > 0, extra, np.inf), extra.copy()
+    np.minimum.at(smallest, rows[terms > 0], terms[terms > 0])
+    np.maximum.at(largest, rows, terms)
+    return smallest, largest
+
+
+def _row_divisors(program: Program, sizes: np.ndarray) -> np.ndarray:
+    """A row is centred on 1, but a tolerance on it must stay a small one on its smallest term."""
+    rows, nonlinear = program.rows, np.zeros(len(program.row_lower))
+    for row in program.nonlinear.keys() - {OBJECTIVE}:
+        nonlinear[row] = _size(program.nonlinear[row], program) / _TYPICAL
+    smallest, largest = _extremes(rows, sizes, nonlinear)
+    smallest[largest == 0] = largest[largest == 0] = 1
+    divisors = np.minimum(np.sqrt(smallest * largest), _TYPICAL * smallest)
+    # The size of a nonlinear term is only sampled, so its row is never made coarser than it was written.
+    divisors[nonlinear > 0] = np.minimum(divisors[nonlinear > 0], 1)
+    continuous = _extremes(rows, sizes * ~program.integer[program.columns], 0 * nonlinear)[1]
+    return power_of_two(np.maximum(divisors, continuous / _LARGEST))
+
+
+def _size(term: NonlinearTerm, program: Program, units: np.ndarray | float = 1.0) -> float:
+    """How much a nonlinear term varies, over a few points of its variables' typical ranges."""
+    middle, radius = np.clip(0, program.lower, program.upper), _TYPICAL * units
+    low, high = np.maximum(program.lower, middle - radius), np.minimum(program.upper, middle + radius)
+    point, random, values = middle.copy(), np.random.default_rng(0), []
+    for _ in range(16):
+        point[term.columns] = (low + (high - low) * random.random(len(low)))[term.columns]
+        values.append(term(point))
+    finite = np.array(values)[np.isfinite(values)]
+    return float(np.median(np.abs(finite - np.median(finite)))) if len(finite) else 0.0
+
+
+class Priced(NamedTuple):
+    """The cost of a point is at least offset + unit·(its cost in the `program`)."""
+
+    program: Program
+    unit: float
+    offset: float
+    finest: float  # the smallest cost that counts, in the user's units
+
+
+def priced(program: Program, focus: np.ndarray | None, spread: float) -> Priced:
+    """The objective in a unit that shows its smallest cost, unless another is `spread` times as large.
+
+    A *penalty* is a cost whose variable is at its cheap bound ℓ in the point `focus`. It does not count
+    for the unit. If it is then too large, c·x gives way to c·ℓ + c'·(x − ℓ) with a smaller c'. That is
+    nowhere higher, so a bound stays a bound, and it is the same wherever the penalty is not paid.
+    """
+    sizes, term = np.abs(program.costs), program.nonlinear.get(OBJECTIVE)
+    cheap = np.where(program.costs > 0, program.lower, program.upper)
+    is_penalty = np.zeros(len(sizes), dtype=bool) if focus is None else (focus == cheap)
+    is_penalty |= program.lower == program.upper
+    others = [] if term is None else [_size(term, program) / _TYPICAL]
+    counted = [size for size in (*sizes[program.lower < program.upper], *others) if size] or [1.0]
+    largest = max([*sizes[~is_penalty], *others, min(counted)])
+    finest = max(min(counted), largest / spread)
+    # Nonlinear solvers meet their tolerances only on an objective of moderate size.
+    unit = float(power_of_two(finest / (1 if program.nonlinear else _TYPICAL)))
+    most = max(1e4 * largest, 1e7 * finest)
+    costs = np.where(program.lower == program.upper, 0, np.clip(program.costs, -most, most))
+    lowered = costs != program.costs
+    offset = float((program.costs - costs)[lowered] @ cheap[lowered])
+    terms = {} if term is None else {OBJECTIVE: term.scaled(np.ones(len(sizes)), unit)}
+    return Priced(
+        replace(program, costs=costs / unit, nonlinear={**program.nonlinear, **terms}), unit, offset, finest
+    )
