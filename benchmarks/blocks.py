@@ -1,6 +1,6 @@
 """Users' models: many blocks under one cash limit for speed, and small awkward ones against brute force.
 
-python -m benchmarks.blocks [--count 2000] [--solver cbc]
+python -m benchmarks.blocks [--count 2000] [--restated 3000] [--solver cbc]
 """
 
 import argparse
@@ -12,8 +12,10 @@ import pyomo.environ as pyo
 import bkp_models as bkp
 from benchmarks import families
 from benchmarks.harness import LIMIT, header, row
+from tests.restated_models import RestatedModel
 from tests.user_models import UserModel
 
+SOLVERS = ["highs", "scip", "cbc", "glpk"]
 SHAPES = ((3, 50), (10, 200), (50, 100), (10, 1000))
 
 
@@ -30,6 +32,7 @@ def under_one_cash_limit(blocks: int, items: int) -> pyo.ConcreteModel:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--count", type=int, default=2000, help="of the small models")
+    parser.add_argument("--restated", type=int, default=3000, help="models, on four solvers in turn")
     parser.add_argument("--first", type=int, default=0, help="the first one's seed")
     parser.add_argument("--shapes", type=int, default=len(SHAPES), help="how many of the large models")
     parser.add_argument("--solver", default="highs")
@@ -41,17 +44,23 @@ def main() -> int:
             under_one_cash_limit(blocks, items), solver=arguments.solver, time_limit=LIMIT
         )
         row(f"{blocks} × {items:,}", result.status, result.iterations, f"{time.perf_counter() - started:.1f}")
+    wrong = check(UserModel, range(arguments.first, arguments.first + arguments.count), [arguments.solver])
+    wrong += check(RestatedModel, range(arguments.first, arguments.first + arguments.restated), SOLVERS)
+    return 1 if wrong else 0
+
+
+def check(kind: type, seeds: range, solvers: list[str]) -> int:
     wrong = refused = 0
-    for seed in range(arguments.first, arguments.first + arguments.count):
+    for seed in seeds:
         try:
-            fault = UserModel(seed).contradiction(arguments.solver)
+            fault = kind(seed).contradiction(solvers[seed % len(solvers)])
             wrong += bool(fault)
         except (bkp.SolverError, bkp.InputError, TimeoutError) as error:
             fault, refused = repr(error), refused + 1
         if fault:
             print(seed, fault, flush=True)
-    print(f"\n{arguments.count} small models: {wrong} contradict brute force, {refused} gave no answer")
-    return 1 if wrong else 0
+    print(f"\n{len(seeds)} of {kind.__name__}: {wrong} contradict the oracle, {refused} gave no answer")
+    return wrong
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ import logging
 from bkp_models.analysis.verification import Verification, verify
 from bkp_models.api import Progress, evaluate, solve, value_function
 from bkp_models.base.errors import InputError, SolverError, VerificationError
+from bkp_models.base.shadowing import keep_formulations_reachable
 from bkp_models.comparison import Comparison, compare
 from bkp_models.files import from_returns, read, write
 from bkp_models.generators.catalogue import generate
@@ -82,4 +83,5 @@ __all__ = [
     "write",
 ]
 
+keep_formulations_reachable()
 logging.getLogger(__name__).addHandler(logging.NullHandler())

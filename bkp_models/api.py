@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from bkp_models.base.errors import InputError, brief
+from bkp_models.base.exact import current_value
 from bkp_models.base.limits import run_limited
 from bkp_models.methods.table import method_for
 from bkp_models.problem.instance import Instance
@@ -65,7 +66,7 @@ def evaluate(
     instance: Instance, capacity: Any, method: str | Callable[..., object] = "auto", **options: Any
 ) -> Evaluation:
     """Find the worst case at one capacity, inside the leader's range or not. The options are `solve`'s."""
-    capacity = non_negative(capacity, "capacity")
+    capacity = non_negative(current_value(capacity), "capacity")
     found = solve(checked_instance(instance).replace(capacity=[capacity, capacity]), method, **options)
     return Evaluation(
         found.status, found.capacity, found.value, found.worst_case, found.method, found.seconds, instance

@@ -53,10 +53,17 @@ class RestatedModel:
                 m.rows.add(fund.along[k] <= fund.on[k])
             m.rows.add(sum(fund.on.values()) == 1)
             capacity, f = (
-                sum(p[axis] * fund.on[k] + (q[axis] - p[axis]) * fund.along[k] for k, (p, q) in enumerate(pieces))
+                sum(
+                    p[axis] * fund.on[k] + (q[axis] - p[axis]) * fund.along[k]
+                    for k, (p, q) in enumerate(pieces)
+                )
                 for axis in (0, 1)
             )
-            fund.value, fund.hired, fund.lots = pyo.Var(), pyo.Var(within=pyo.Binary), pyo.Var(within=pyo.Integers)
+            fund.value, fund.hired, fund.lots = (
+                pyo.Var(),
+                pyo.Var(within=pyo.Binary),
+                pyo.Var(within=pyo.Integers),
+            )
             m.rows.add(fund.value <= f)
             m.rows.add(capacity <= curve[-1][0] * fund.hired)
             if self.lots[j]:
@@ -70,14 +77,18 @@ class RestatedModel:
             m.rows.add(gain <= self.ceiling)
         m.gain = pyo.Objective(expr=gain, sense=pyo.maximize)
         options = {"mip_feasibility_tolerance": 1e-9, "presolve": "off"}
-        return SolverFactory("highs").solve(
-            m,
-            rel_gap=0,
-            abs_gap=0,
-            solver_options=options,
-            load_solutions=False,
-            raise_exception_on_nonoptimal_result=False,
-        ).incumbent_objective
+        return (
+            SolverFactory("highs")
+            .solve(
+                m,
+                rel_gap=0,
+                abs_gap=0,
+                solver_options=options,
+                load_solutions=False,
+                raise_exception_on_nonoptimal_result=False,
+            )
+            .incumbent_objective
+        )
 
     def restated(self):
         """The model, and the `factor` and `shift` for which its objective is factor·gain + shift."""
@@ -94,7 +105,7 @@ class RestatedModel:
             """The same amount, from a variable in other units."""
             for _ in range(rng.choice([0, 0, 1, 1, 2])):
                 x, scale = m.route.add(), unit(-9, -6, -3, 3, 6, 9)
-                add(x, scale * expression, equal=rng.random() < 0.6)
+                add(x, scale * expression, equal=rng.random() < 0.6 or self.ceiling is not None)
                 expression = x / scale
             return expression
 

@@ -2,19 +2,28 @@
 
 from __future__ import annotations
 
+import bz2
 import csv
+import gzip
 import io
+import itertools
+import lzma
 import os
 import shutil
 import sys
 import uuid
+import zipfile
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from bkp_models.base.errors import InputError
 
 MAX_FILE_BYTES = 500_000_000
+_PACKERS: tuple[tuple[Any, bytes], ...] = ((gzip, b"\x1f\x8b"), (bz2, b"BZh9"), (lzma, b"\xfd7zXZ"))
 
 
 def read_bytes(path: Path) -> bytes:
@@ -31,6 +40,32 @@ def read_bytes(path: Path) -> bytes:
     if data is None or len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_FILE_BYTES // 10**6} MB")
     return data
+
+
+def unpacked(data: bytes, path: Path) -> tuple[bytes, Path]:
+    """The content and name of a file that may be compressed, or alone in a zip archive."""
+    unpack = next((packer.open for packer, mark in _PACKERS if data.startswith(mark)), None)
+    if data.startswith(b"PK\x03\x04") and path.suffix.lower() == ".zip":
+        unpack = _only_member
+    if unpack is None:
+        return data, path
+    try:
+        with unpack(io.BytesIO(data)) as file:  # first without keeping it
+            sizes = itertools.accumulate(map(len, iter(partial(file.read, 2**20), b"")))
+            if any(size > MAX_FILE_BYTES for size in sizes):
+                raise InputError(f"unpacked, the file exceeds the limit of {MAX_FILE_BYTES // 10**6} MB")
+        with unpack(io.BytesIO(data)) as file:
+            return file.read(), Path(file.name) if unpack is _only_member else path.with_suffix("")
+    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        raise InputError(f"the file cannot be unpacked: {error}") from None
+
+
+def _only_member(packed: io.BytesIO) -> Any:
+    archive = zipfile.ZipFile(packed)
+    names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
+    if len(names) != 1:
+        raise InputError(f"the archive holds {len(names)} files; unpack the one that is meant")
+    return archive.open(names[0])
 
 
 @contextmanager

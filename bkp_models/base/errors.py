@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import importlib.util
 from collections.abc import Iterable
+from contextvars import ContextVar
 
 
 class InputError(ValueError):
@@ -24,6 +25,17 @@ class SolverError(RuntimeError):
 
 class VerificationError(Exception):
     """A result does not prove what it claims."""
+
+
+ON_COMMAND_LINE: ContextVar[bool] = ContextVar("on_command_line", default=False)
+
+
+def option(name: str, *values: str) -> str:
+    """An option as the user gives it, with any of these values: a flag, or in Python an argument."""
+    if ON_COMMAND_LINE.get():
+        flag = "--" + name.replace("_", "-")
+        return " or ".join(f"{flag} {value}" for value in values) or flag
+    return " or ".join(f'{name}="{value}"' for value in values) or f"the argument {name}"
 
 
 def brief(value: object) -> str:

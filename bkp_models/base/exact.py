@@ -6,8 +6,10 @@ such as 1/3, are stored as fractions.
 
 from __future__ import annotations
 
+import inspect
 import math
 import re
+import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -17,8 +19,9 @@ from typing import Any
 
 import numpy as np
 
-from bkp_models.base.containers import Labels, as_list, labels_of
+from bkp_models.base.containers import as_list
 from bkp_models.base.errors import InputError, brief
+from bkp_models.base.labels import Labels, labels_of
 
 MAX_DIGITS = 1000
 LARGEST, SMALLEST = 1e100, 1e-100
@@ -36,6 +39,9 @@ def decimal_of(value: float) -> Fraction:
 
 def parse_number(value: object, field: str, item: int | None = None) -> Fraction:
     """Read one number from a user, or refuse it in the name of `field`."""
+    if hasattr(value, "is_potentially_variable") and not getattr(value, "is_indexed", bool)():  # from Pyomo
+        _warn_of_free_variables(value)
+        value = current_value(value)
     try:
         number = _to_fraction(value)
         if number and not SMALLEST <= abs(float(number)) <= LARGEST:
@@ -47,9 +53,28 @@ def parse_number(value: object, field: str, item: int | None = None) -> Fraction
     return number
 
 
+def current_value(value: Any) -> Any:
+    """The number that a Pyomo variable or expression stands for at present; anything else as it is."""
+    is_scalar = hasattr(value, "is_potentially_variable") and not getattr(value, "is_indexed", bool)()
+    return value(exception=False) if is_scalar else value
+
+
+def _warn_of_free_variables(expression: Any) -> None:
+    from pyomo.core.expr.visitor import identify_variables
+
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("bkp_models."):
+        level, frame = level + 1, frame.f_back
+    for variable in identify_variables(expression, include_fixed=False):
+        warnings.warn(
+            f"the variable {variable.parent_component().name} is not fixed, "
+            f"but it is no decision in a set or "
+            "an instance: its current value is taken as data",
+            stacklevel=level,
+        )
+
+
 def _to_fraction(value: object) -> Fraction:
-    if hasattr(value, "is_potentially_variable") and not getattr(value, "is_indexed", bool)():  # from Pyomo
-        value = value(exception=False)  # type: ignore[operator]
     if isinstance(value, Rational) and not isinstance(value, bool | np.timedelta64):
         return Fraction(int(value.numerator), int(value.denominator))
     if not isinstance(value, str | float | Decimal | np.floating):

@@ -5,9 +5,10 @@ from __future__ import annotations
 import io
 import logging
 import os
+import re
 import sys
 
-from bkp_models.base.errors import InputError, SolverError, VerificationError
+from bkp_models.base.errors import ON_COMMAND_LINE, InputError, SolverError, VerificationError
 from bkp_models.base.limits import search_left_behind
 
 _FAILURES: dict[type[BaseException], tuple[str, int]] = {
@@ -38,6 +39,7 @@ def run(arguments: list[str]) -> int:
 
     log, handler = logging.getLogger("bkp_models"), WarningsToStderr(logging.WARNING)
     log.addHandler(handler)
+    spelling = ON_COMMAND_LINE.set(True)
     try:
         app(arguments, prog_name="bkp")
     except SystemExit as end:
@@ -46,8 +48,22 @@ def run(arguments: list[str]) -> int:
         return 130
     except tuple(_FAILURES) as failure:
         label, code = next(entry for kind, entry in _FAILURES.items() if isinstance(failure, kind))
-        complain(f"{label}: {failure}")
+        complain(f"{label}: {_with_flags(str(failure), arguments)}")
         return code
     finally:
         log.removeHandler(handler)
+        ON_COMMAND_LINE.reset(spelling)
     return 0
+
+
+def _with_flags(message: str, arguments: list[str]) -> str:
+    """A complaint that opens with the name of an argument speaks of its flag, if that was given."""
+    flags = {word.partition("=")[0] for word in arguments if word.startswith("--")}
+    names = {flag[2:].replace("-", "_"): flag for flag in flags} | (
+        {"capacity": "--at"} if "--at" in flags else {}
+    )
+    return re.sub(
+        r"(?:^|(?<=: ))(\w+)(?=\[| (?:must|is|runs|counts) )",
+        lambda found: names.get(found[1], found[1]),
+        message,
+    )

@@ -16,6 +16,7 @@ import typer
 from bkp_models.api import checked_time_limit
 from bkp_models.base.errors import InputError, brief
 from bkp_models.files import read
+from bkp_models.files.chronology import DATE_CHOICES
 from bkp_models.methods.table import METHODS
 from bkp_models.problem.instance import Instance
 from bkp_models.search.state import DEFAULT_GAP
@@ -80,6 +81,14 @@ class Source:
     of_mean: Annotated[
         bool, flag("--of-mean", help="Use the spread of the mean, not of one observation.", panel=_TABLE)
     ] = False
+    dates: Annotated[
+        str | None,
+        flag(
+            help=f"How to read its dates, if in doubt: {', '.join(DATE_CHOICES)}.",
+            metavar="HOW",
+            panel=_TABLE,
+        ),
+    ] = None
     decimal: Annotated[
         str | None,
         flag(help="The decimal mark, if 1,234 leaves it open.", metavar="point|comma", panel=_TABLE),

@@ -120,6 +120,10 @@ class _ForWorkers(pickle.Pickler):
 
 
 def _pickled(task: Task) -> bytes:
+    if not isinstance(task.options["solver"], str):
+        raise InputError(
+            "a solver object cannot go to other processes; give solver and solver_options instead"
+        )
     try:
         return _ForWorkers.dumps(task)
     except (pickle.PicklingError, AttributeError, TypeError) as error:

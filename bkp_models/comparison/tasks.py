@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import importlib
-import inspect
 import json
 import uuid
 from dataclasses import dataclass, field
@@ -13,6 +12,7 @@ from typing import Any
 from bkp_models.api import solve
 from bkp_models.base.errors import InputError, SolverError
 from bkp_models.base.limits import run_limited
+from bkp_models.comparison.fingerprint import fingerprint
 from bkp_models.methods.table import method_for, method_name
 from bkp_models.modelling.builders import adversary_model, single_level_model
 from bkp_models.problem.instance import Instance, value_scale
@@ -50,12 +50,12 @@ class Task:
 
     def __post_init__(self) -> None:
         try:
-            method = self.method if isinstance(self.method, str) else inspect.getsource(self.method)
+            method = self.method if isinstance(self.method, str) else fingerprint(self.method)
             options = {name: value for name, value in self.options.items() if name != "tee"}
             facts = json.dumps(
                 [self.label, self.instance.to_dict(), method_name(self.method), method, options]
             )
-        except (InputError, OSError, TypeError):  # code that cannot be compared is never taken as done
+        except (InputError, TypeError, ValueError):  # code that cannot be compared is never taken as done
             facts = uuid.uuid4().hex
         self.key = (
             "k" + hashlib.sha256(facts.encode()).hexdigest()[:16]

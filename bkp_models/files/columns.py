@@ -15,7 +15,7 @@ def _bounds(*words: str) -> list[str]:
 
 # The first name of each is the proper one, which wins if a synonym stands beside it.
 _NAMES = {
-    "item": ["item", "itemname", "name", "label", "asset", "id"],
+    "item": ["item", "itemname", "name", "label", "asset", "id", "ticker", "symbol"],
     "size": ["size", "itemsize", "weight", "itemweight", "volume"],
     "size_low": ["sizelow"],  # no synonyms: a column such as `min size` is more often a limit on an order
     "size_high": ["sizehigh"],

@@ -6,7 +6,7 @@ import codecs
 import logging
 from itertools import pairwise
 
-from bkp_models.base.errors import InputError, brief
+from bkp_models.base.errors import InputError, brief, option
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # it begins like the mark of UTF-16, so it comes first
@@ -26,7 +26,8 @@ def decode(data: bytes, encoding: str | None) -> str:
         raise InputError(f"unknown encoding: {brief(encoding)}") from None
     except UnicodeError:
         raise InputError(
-            f"the file is not valid {encoding}; it is cut off, or needs another --encoding"
+            f"the file is not valid {encoding}; it is cut off, "
+            f"or needs another encoding in {option('encoding')}"
         ) from None
     text = text.lstrip("\ufeff")
     if not text.strip():
@@ -62,11 +63,14 @@ def _utf8_or_code_page(data: bytes) -> str:
     except UnicodeDecodeError:
         if best is None:
             raise InputError(
-                "the file is not text in UTF-8 or a Windows code page; give its --encoding"
+                f"the file is not text in UTF-8 or a Windows code page; "
+                f"name its encoding in {option('encoding')}"
             ) from None
         text, encoding = str(best), best.encoding
     _log.warning(
-        "the file is not UTF-8, so it was read as %s; if names look wrong, give its --encoding", encoding
+        "the file is not UTF-8, so it was read as %s; if names look wrong, give %s",
+        encoding,
+        option("encoding"),
     )
     return text
 

@@ -1,25 +1,24 @@
-"""The cells of a delimited text, a workbook or a DataFrame, as one kind of grid."""
+"""The cells of a delimited text or a data frame, as one kind of grid."""
 
 from __future__ import annotations
 
 import csv
-import io
 import itertools
 import re
 import unicodedata
-import warnings
-import zipfile
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-from bkp_models.base.disk import MAX_FILE_BYTES
-from bkp_models.base.errors import InputError, require_extra, unknown
-from bkp_models.files.columns import header_score
+from bkp_models.base.containers import Table, is_missing
+from bkp_models.base.errors import InputError
+from bkp_models.base.labels import Labels
+from bkp_models.files.columns import header_score, role_of
+from bkp_models.problem.uncertainty.base import MAX_ITEMS
 
+MAX_CELLS = 30_000_000
+_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
-_UNCALCULATED = "a formula without a saved result"
 _TOTAL = re.compile(
     r"\W*(grand |sub-? ?)?(totals?|sum|summe|gesamt(summe)?|totale|totaal|somme|suma|σ|итого|合计|合計)\W*",
     re.IGNORECASE,
@@ -34,6 +33,16 @@ class Grid:
 
     rows: list[list[Any]]
     separator: str | None = None  # of a text file
+    label_columns: Sequence[int] = (0,)  # those that may say what a row is
+    labels: Labels | None = None  # of the rows below the header, in a data frame
+
+
+def check_size(rows: int, cells: int) -> None:
+    """Call it before the cells are kept."""
+    if rows > MAX_ITEMS + 100:
+        raise InputError(f"the table has more rows than the limit of {MAX_ITEMS:,}")
+    if cells > MAX_CELLS:
+        raise InputError(f"the table spans more cells than the limit of {MAX_CELLS:,}")
 
 
 def is_blank(cell: Any) -> bool:
@@ -45,6 +54,7 @@ def is_total(label: Any) -> bool:
 
 
 def as_name(cell: Any) -> str:
+    cell = int(cell) if isinstance(cell, float) and cell.is_integer() else cell
     return "" if cell is None else unicodedata.normalize("NFC", str(cell).strip())
 
 
@@ -74,10 +84,15 @@ def text_grid(text: str, score: HeaderScore = header_score) -> Grid:
     if declared := _SEPARATOR_LINE.match(text):
         text, separator = text[declared.end() :], declared[1]
     else:
-        separator = max(",;\t|", key=lambda candidate: _best_header_score(text[:100_000], candidate, score))
+        separator = max(",;\t|", key=lambda candidate: _fit(text[:100_000], candidate, score))
+    check_size(0, text.count(separator) + max(text.count("\n"), text.count("\r")))
     reader = _reader(text, separator, strict=False)
     try:
-        rows = list(reader)
+        if max(text.count("\n"), text.count("\r")) > MAX_ITEMS:
+            filled = (1 for row in _reader(text, separator, strict=False) if any(row))
+            check_size(sum(itertools.islice(filled, MAX_ITEMS + 101)), 0)
+        blank: list[str] = []
+        rows = [row or blank for row in reader]
     except csv.Error as error:
         raise InputError(f"line {reader.line_num} is not valid CSV: {error}") from None
     _check_quotes(text, separator, rows)
@@ -85,13 +100,14 @@ def text_grid(text: str, score: HeaderScore = header_score) -> Grid:
 
 
 def _reader(text: str, separator: str, strict: bool) -> Any:
-    return csv.reader(
-        io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=strict
-    )
+    lines: Iterator[str] = (line[0] for line in _LINE.finditer(text))
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
-def _best_header_score(text: str, separator: str, score: HeaderScore) -> int:
-    return max(map(score, itertools.islice(_reader(text, separator, strict=False), 100)), default=0)
+def _fit(text: str, separator: str, score: HeaderScore) -> tuple[int, int]:
+    """How many wanted columns the best header names, and then in how many rows a wanted name stands."""
+    scores = list(map(score, itertools.islice(_reader(text, separator, strict=False), 3000)))
+    return max(scores[:100], default=0), sum(map(bool, scores))
 
 
 def _check_quotes(text: str, separator: str, rows: list[list[str]]) -> None:
@@ -125,80 +141,35 @@ def _swallowed_cells(cell: str, separator: str, in_short_row: bool) -> bool:
     return not (lines[0][0].strip() or lines[-1][-1].strip()) or numbers >= 3
 
 
-def is_workbook(data: bytes, path: Path) -> bool:
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("this is an old .xls workbook or a protected one; save it as plain .xlsx or as CSV")
-    return data.startswith(b"PK\x03\x04") or (bool(data) and path.suffix.lower() == ".xlsx")
+def item_grid(table: Table) -> Grid:
+    """The levels of the rows' labels are columns too. They name the items, unless another column does."""
+    levels = _row_levels(table)
+    header = [
+        *map(str, table.column_keys or ()),
+        *(str(name or "") for name in table.row_levels[: len(levels)]),
+    ]
+    labels = table.row_labels
+    columns: Sequence[Sequence[Any]] = [*table.columns, *levels]
+    if labels is None or labels.incidental or (labels.plain and not any(table.row_levels)):
+        header, columns = header[: len(table.columns)], table.columns
+    elif not any(role_of(name) for name in header[len(table.columns) :]):
+        header, columns = [*header[: len(table.columns)], "id"], [*table.columns, list(labels.names)]
+    return Grid([header, *_rows(columns)], labels=labels)
 
 
-def workbook_grid(data: bytes, sheet: str | None, score: HeaderScore | None = None) -> Grid:
-    """Without a `sheet`, the only item table; or with a `score`, the only sheet whose header is best."""
-    require_extra("openpyxl", "xlsx", "reading a workbook")
-    sheets = _sheets(data, results=True)
-    if sheet is None and score is not None:
-        scores = {name: max(map(score, rows[:100]), default=0) for name, rows in sheets.items()}
-        sheet, *rivals = [name for name in sheets if scores[name] == max(scores.values())]
-        if rivals and scores[sheet]:
-            raise InputError(
-                f"the sheets {sheet!r} and {rivals[0]!r} both name the items; save one on its own"
-            )
-    elif sheet is None:
-        tables = [name for name, rows in sheets.items() if find_header(rows) is not None]
-        if len(tables) > 1:
-            raise InputError(
-                f"the sheets {', '.join(map(repr, tables))} all hold item tables; choose one with --sheet"
-            )
-        sheet = (tables or list(sheets))[0]
-    if sheet not in sheets:
-        raise unknown("sheet", sheet, sheets)
-    unsaved = (None, 0) if _asks_for_calculation(data) else (None,)
-    for row, formulas in zip(sheets[sheet], _sheets(data, results=False)[sheet]):
-        row[:] = [
-            _UNCALCULATED if cell in unsaved and formula is not None and formula != cell else cell
-            for cell, formula in zip(row, formulas)
-        ]
-    return Grid(sheets[sheet])
+def history_grid(table: Table, header: list[str] | None) -> Grid:
+    """With one header row for each level of the columns' labels, or else with the given one."""
+    levels, keys = _row_levels(table), header or table.column_keys or ()
+    names = list(table.row_levels[: len(levels)])
+    headers = list(zip(*keys)) if keys and all(isinstance(key, tuple) for key in keys) else [keys]
+    rows = [[*names, *Labels.of(level).names] for level in headers]
+    return Grid([*rows, *_rows([*levels, *table.columns])], label_columns=range(len(levels) + 1))
 
 
-def _asks_for_calculation(data: bytes) -> bool:
-    """Programs that write formulas without calculating them store 0 for each, and set this flag."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        books = [archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml")]
-    return any(re.search(rb"fullCalcOnLoad=[\"'](1|true)", book) for book in books)
+def _row_levels(table: Table) -> list[Sequence[Any]]:
+    keys = table.row_keys
+    return [] if keys is None else list(zip(*keys)) if len(table.row_levels) > 1 else [keys]
 
 
-def _sheets(data: bytes, results: bool) -> dict[str, list[list[Any]]]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > MAX_FILE_BYTES:
-                raise ValueError(f"unpacked, it exceeds {MAX_FILE_BYTES // 10**6} MB")
-        with warnings.catch_warnings(action="ignore"):  # about styles, which are of no interest
-            workbook = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=results)
-            for worksheet in workbook.worksheets:
-                worksheet.reset_dimensions()  # some programs save wrong ones, which would hide rows
-            return {
-                w.title: [list(map(_cell_value, row)) for row in w.iter_rows()] for w in workbook.worksheets
-            }
-    except Exception as error:  # a damaged workbook can fail in many ways
-        raise InputError(f"the file is not a readable xlsx workbook: {error}") from None
-
-
-def _cell_value(cell: Any) -> Any:
-    return "" if cell.value is None and cell.data_type == "str" else cell.value  # a formula that gave ""
-
-
-def frame_grid(frame: Any) -> Grid:
-    """An index of labels serves as the item names, unless a column does."""
-    columns = [frame.iloc[:, j] for j in range(frame.shape[1])]
-    cells = [[None if missing else cell for cell, missing in zip(c.to_numpy(), c.isna())] for c in columns]
-    header = [str(name) for name in frame.columns]
-    if frame.index.name is not None or frame.index.inferred_type in (
-        "string",
-        "datetime64",
-        "date",
-        "period",
-    ):
-        header, cells = [*header, str(frame.index.name or "id")], [*cells, list(frame.index)]
-    return Grid([header, *map(list, zip(*cells))])
+def _rows(columns: Sequence[Sequence[Any]]) -> list[list[Any]]:
+    return [[None if is_missing(cell) else cell for cell in row] for row in zip(*columns)]

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import json
+import re
 from collections import Counter
 from decimal import Decimal
 from typing import Any
 
 from bkp_models.base.errors import InputError, brief
 from bkp_models.base.exact import MAX_DIGITS
+from bkp_models.problem.uncertainty.base import MAX_ITEMS
 
 
 def parse_json(text: str) -> Any:
     """NaN and infinity pass, so that the field that holds them can be named when it is read."""
+    for numbers in re.finditer(r'\[[^\[\]"]*', text) if len(text) > 2 * MAX_ITEMS else ():
+        if text.count(",", *numbers.span()) >= MAX_ITEMS:
+            raise InputError(f"a list has more entries than the limit of {MAX_ITEMS:,}")
     try:
         return json.loads(text, object_pairs_hook=_object, parse_float=_decimal)
     except InputError:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
-from bkp_models.base.errors import InputError, brief, unknown
+from bkp_models.base.errors import InputError, brief, option, unknown
 from bkp_models.base.exact import MAX_DIGITS, parse_number
 
 _PLAIN = str.maketrans(
@@ -83,6 +83,7 @@ def _decimal_mark(
         ):
             raise InputError(
                 f"{where}: {brief(cells[where])} is {options['point']} with a decimal point, but "
-                f"{options['comma']} with a decimal comma; say which with --decimal point or --decimal comma"
+                f"{options['comma']} with a decimal comma; "
+                f"say which with {option('decimal', 'point', 'comma')}"
             )
     return "point"

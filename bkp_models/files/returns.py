@@ -1,130 +1,144 @@
-"""A table of returns or prices: one row for each observation, and one column for each item."""
+"""The numbers of a table of returns or prices. Whatever is left out or moved is counted in a note."""
 
 from __future__ import annotations
 
-import datetime
 import logging
-from collections import Counter
+import re
 from collections.abc import Sequence
-from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from bkp_models.base.errors import InputError, brief, unknown
-from bkp_models.files.grids import Grid, HeaderScore, as_name, check_widths, find_header, is_blank, is_total
+from bkp_models.base.errors import InputError, unknown
+from bkp_models.files.chronology import DATE_CHOICES, in_order
+from bkp_models.files.grids import Grid, as_name, is_blank, is_total
+from bkp_models.files.layouts import History, Observation, history_in
 from bkp_models.files.numerals import read_numbers
 
-_GAPS = ("na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", ".")
-_DATE_FORMATS = (
-    "%Y/%m/%d",
-    "%d.%m.%Y",
-    "%m/%d/%Y",
-    "%d/%m/%Y",
-    "%m/%d/%y",
-    "%d/%m/%y",
-    "%d-%b-%Y",
-    "%b %d, %Y",
+_GAPS = (
+    "na",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "#n/a n/a",
+    "<na>",
+    "nd",
+    "nan",
+    "null",
+    "none",
+    "-",
+    "--",
+    "–",
+    "—",
+    ".",
+    "..",
+)
+_CODES = {
+    sign * Fraction(10**digits - 1, 10**places)
+    for sign in (-1, 1)
+    for places in (0, 1, 2)
+    for digits in range(places + 2, 10)
+}
+_CODES -= {Fraction(99), Fraction("99.9"), Fraction("99.99")}
+_STATISTIC = re.compile(
+    r"\b(mean|average|avg|median|std|stdev|stddev|sd|deviation|var|variance|vol|volatility|min|minimum|max|maximum"
+    r"|count|sum|total|cumulative|ytd|cagr|sharpe|skew|skewness|kurtosis|mittelwert|durchschnitt|moyenne)\b|^\d\d%$",
+    re.IGNORECASE,
 )
 _log = logging.getLogger(__name__)
 
 
-def naming(items: Sequence[str]) -> HeaderScore:
-    """A row is the header if it names the most items."""
-    for name, count in Counter(map(as_name, items)).most_common(1):
-        if count > 1:
-            raise InputError(
-                f"{count} items are called {brief(name)}, so the returns cannot be matched by name"
-            )
-    wanted = set(map(_key, items))
-    return lambda row: len(wanted.intersection(map(_key, row)))
-
-
-def returns_in(grid: Grid, items: Sequence[str], prices: bool, decimal: str | None) -> np.ndarray:
-    """The items' returns as fractions, from the rows that have no gap."""
-    start = find_header(grid.rows, naming(items), least=1)
-    if start is None:
-        raise InputError(f"no header row names any of the items, such as {brief(items[0])}")
-    columns = [_column_of(item, grid.rows[start]) for item in items]
-    rows = {
-        r: row for r, row in enumerate(grid.rows, start=1) if r > start + 1 and not all(map(is_blank, row))
-    }
-    check_widths(grid, start, rows, columns)
-    for number in [r for r, row in rows.items() if is_total(row[0])]:
-        _log.warning("row %d of the returns is a totals line and was left out", number)
-        del rows[number]
-    complete = {
-        r: row for r, row in rows.items() if not any(j >= len(row) or _is_gap(row[j]) for j in columns)
-    }
-    if len(complete) < len(rows):
-        _log.warning(
-            "%d of %d rows have a gap in a needed column and were left out",
-            len(rows) - len(complete),
-            len(rows),
-        )
-    cells = {
-        f"row {r}, column {name!r}": row[j] for r, row in complete.items() for name, j in zip(items, columns)
-    }
-    numbers = np.array(read_numbers(cells, decimal, grid.separator), dtype=object)
+def returns_in(
+    grid: Grid, items: Sequence[str], prices: bool, decimal: str | None, dates: str | None
+) -> np.ndarray:
+    """The items' returns as fractions, with one row for each observation that has no gap."""
+    if dates not in (None, *DATE_CHOICES):
+        raise unknown("choice for dates", dates, DATE_CHOICES)
+    history = history_in(grid, items, prices)
+    count = len(history.rows)
+    rows = [row for row in history.rows if not any(map(_is_gap, row.cells))]
+    rows = [row for row in rows if not _left_out_as_summary(row, history, by_label=True)]
+    rows, in_percent = _in_numbers(rows, items, decimal, grid.separator)
+    gaps = sum(any(map(_is_gap, row.cells)) for row in history.rows)
+    if gaps:
+        _log.warning("%d of %d rows have a gap in a needed column and were left out", gaps, count)
+    history = replace(history, rows=_without_codes(rows, prices))
+    rows = [row for row in history.rows if not _left_out_as_summary(row, history, by_label=False)]
+    rows = in_order(replace(history, rows=rows), prices, dates)
+    numbers = np.array([row.cells for row in rows], dtype=object).reshape(-1, len(items))
     if not prices:
-        return numbers.reshape(-1, len(items))
-    for where, price in zip(cells, numbers):
-        if price <= 0:
-            raise InputError(f"{where}: a price must be positive, not {float(price):g}")
-    levels = numbers.reshape(-1, len(items))[_chronological(list(complete.values()), columns)]
-    return levels[1:] / levels[:-1] - 1
-
-
-def _key(cell: Any) -> str:
-    return as_name(cell).casefold()
-
-
-def _column_of(item: str, header: Sequence[Any]) -> int:
-    """The column of that very name, or else of that name in other capitals."""
-    found = [j for j, cell in enumerate(header) if as_name(cell) == as_name(item)]
-    found = found or [j for j, cell in enumerate(header) if _key(cell) == _key(item)]
-    if not found:
-        names = [as_name(cell) for cell in header if not is_blank(cell)]
-        raise InputError(f"the item {brief(item)} has no column; {unknown('column', item, names)}"[:400])
-    if len(found) > 1:
+        return numbers / 100 if in_percent else numbers
+    for k, i in np.argwhere(numbers <= 0).tolist():
         raise InputError(
-            f"the columns {found[0] + 1} and {found[1] + 1} are both called {brief(item)}; keep one"
+            f"{rows[k].where}, column {items[i]!r}: a price must be positive, not {float(numbers[k, i]):g}"
         )
-    return found[0]
+    return numbers[1:] / numbers[:-1] - 1
 
 
 def _is_gap(cell: Any) -> bool:
-    return is_blank(cell) or cell != cell or (isinstance(cell, str) and cell.strip().lower() in _GAPS)
+    return is_blank(cell) or (isinstance(cell, str) and cell.strip().lower() in _GAPS)
 
 
-def _chronological(rows: list[list[Any]], used: list[int]) -> np.ndarray:
-    """The rows' order by the first column of dates, since many sources put the newest prices first."""
-    as_given = np.arange(len(rows))
-    for j in sorted(set(range(min(map(len, rows), default=0))) - set(used)):
-        orders = [np.argsort(dates, kind="stable") for dates in _readings([row[j] for row in rows])]
-        if any(np.array_equal(order, as_given) for order in orders):
-            break
-        if orders:
-            reverse = [order for order in orders if np.array_equal(order, as_given[::-1])]
-            if not reverse and not all(np.array_equal(order, orders[0]) for order in orders):
-                raise InputError(
-                    "the prices are not in order of date, and the dates are ambiguous; sort the rows"
-                )
-            _log.warning("the prices were put in order of date, the oldest first")
-            return (reverse or orders)[0]
-    return as_given
+def _in_numbers(
+    rows: list[Observation], items: Sequence[str], decimal: str | None, separator: str | None
+) -> tuple[list[Observation], bool]:
+    """The rows with fractions for their cells, and whether those are percentages."""
+    cells = {f"{row.where}, column {name!r}": cell for row in rows for name, cell in zip(items, row.cells)}
+    signed = {where for where, cell in cells.items() if isinstance(cell, str) and "%" in cell}
+    cells |= {where: re.sub(r"\s?%(?=\)?\s*$)", "", cells[where]) for where in signed}
+    numbers = read_numbers(cells, decimal, separator)
+    for where, number in zip(cells, numbers) if signed else ():
+        if where not in signed and number and number not in _CODES:
+            raise InputError(f"{where} has no % sign, but other cells have; write them all in one way")
+    width = len(items)
+    return [row._replace(cells=numbers[k * width : (k + 1) * width]) for k, row in enumerate(rows)], bool(
+        signed
+    )
 
 
-def _readings(cells: list[Any]) -> list[np.ndarray]:
-    """The cells as dates, in each format that fits them all."""
-    readings = []
-    for form in (None, *_DATE_FORMATS):
-        with suppress(ValueError):
-            readings.append(np.array([_date(as_name(cell), form) for cell in cells]))
-    return readings
+def _without_codes(rows: list[Observation], prices: bool) -> list[Observation]:
+    """Numbers such as -99.99 stand for a missing value, unless the others of their column are as large."""
+    coded = set()
+    for column in zip(*(row.cells for row in rows)):
+        suspects = [k for k, cell in enumerate(column) if cell.denominator <= 100 and cell in _CODES]
+        others = [abs(float(cell)) for cell in column if cell not in _CODES] if suspects else []
+        usual = 0 if prices or not others else float(np.median(others))
+        for k in suspects:
+            if -column[k] > 4 * usual or (not prices and others and column[k] > 10 * max(others)):
+                coded.add(k)
+    if coded:
+        _log.warning(
+            "%d of %d rows have a code for a missing value, such as -99.99, and were left out",
+            len(coded),
+            len(rows),
+        )
+    return [row for k, row in enumerate(rows) if k not in coded]
 
 
-def _date(text: str, form: str | None) -> datetime.datetime:
-    if form is not None:
-        return datetime.datetime.strptime(text, form)
-    return datetime.datetime.fromisoformat(text + "-01" * (len(text) == 7)).replace(tzinfo=None)
+def _left_out_as_summary(row: Observation, history: History, by_label: bool) -> bool:
+    """Among dates or row numbers, its label shows a summary. Among names, its numbers must show it too."""
+    for j in history.label_columns:
+        label = row.labels[j]
+        if not (isinstance(label, str) and (is_total(label) or _STATISTIC.search(label))):
+            continue
+        others = [other for other in history.rows if not _STATISTIC.search(as_name(other.labels[j]))]
+        if by_label:
+            is_summary = is_total(label) or 2 * sum(
+                bool(re.search(r"\d", as_name(other.labels[j]))) for other in others
+            ) > len(others)
+        else:
+            is_summary = len(others) > 2 and _is_statistic(row, others)
+        if is_summary:
+            _log.warning("%s is a summary (%s) and was left out", row.where, as_name(label))
+            return True
+    return False
+
+
+def _is_statistic(row: Observation, others: list[Observation]) -> bool:
+    sample, cells = np.array([other.cells for other in others], dtype=float), np.array(row.cells, dtype=float)
+    statistics = [own(sample, axis=0) for own in (np.mean, np.median, np.min, np.max, np.sum)]
+    statistics += [own(sample, axis=0, ddof=less) for own in (np.std, np.var) for less in (0, 1)]
+    rounding = 0.02 * np.abs(sample).max(axis=0)
+    return any(np.all(np.abs(cells - statistic) <= rounding) for statistic in (*statistics, len(sample)))

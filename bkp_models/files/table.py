@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from bkp_models.base.errors import InputError, brief, unknown
+from bkp_models.base.errors import InputError, brief, option, unknown
 from bkp_models.base.exact import Numbers
+from bkp_models.base.labels import Labelled, Labels
 from bkp_models.files.columns import assign_roles
 from bkp_models.files.grids import Grid, as_name, check_widths, find_header, is_blank, is_total
 from bkp_models.files.numerals import read_numbers
@@ -41,11 +42,13 @@ class TableOptions:
 
 
 def table_instance(
-    grid: Grid, options: TableOptions, observed: Callable[[Numbers, list[str]], UncertaintySet] | None = None
+    grid: Grid,
+    options: TableOptions,
+    observed: Callable[[Numbers, list[str] | None], UncertaintySet] | None = None,
 ) -> Instance:
     """The set comes from the profit columns, unless `observed` makes it from the items' sizes and names."""
     table = _Table(grid)
-    if observed and "item" not in table.roles:
+    if observed and "item" not in table.roles and not (grid.labels and grid.labels.are_ids):
         raise InputError("the table needs a column item, since returns are matched to the items by name")
     kind, profit_columns = ("", []) if observed else choose_set(table.roles, options.set, options.parameters)
     used = list(dict.fromkeys([*table.size_roles, "leader_value", *profit_columns]))
@@ -58,6 +61,9 @@ def table_instance(
     if not labelled and table.ends_in_sums(numbers):
         table.settle_total(max(numbers), options.totals)
     column: dict[str, list[Any]] = {role: [numbers[number][role] for number in table.rows] for role in used}
+    ids = None
+    if grid.labels and grid.labels.incidental and not grid.labels.plain:  # for a set that has them too
+        ids = Labels(tuple(grid.labels.names[number - 2] for number in table.rows), incidental=True)
     try:
         names, ranges = (
             table.names(),
@@ -66,7 +72,8 @@ def table_instance(
         sizes = column.get("size") or [
             (low + high) / 2 for low, high in zip(*map(column.__getitem__, _SIZE_RANGE))
         ]
-        if observed and names:
+        sizes = Labelled(sizes, ids)
+        if observed:
             profits = observed(ItemReader().positive(sizes, "sizes"), names)
         else:
             profits = build_set(kind, [column[role] for role in profit_columns], options.parameters)
@@ -147,7 +154,8 @@ class _Table:
             column = self.header[self.roles[self.size_roles[0]]].strip()
             raise InputError(
                 f"{self.describe(number)} looks like a totals line, by its label or its sum in {column!r}; "
-                "leave it out with --totals skip, or read it as an item with --totals keep"
+                f"leave it out with {option('totals', 'skip')}, "
+                f"or read it as an item with {option('totals', 'keep')}"
             )
         if choice == "skip":
             _log.warning("%s is a totals line and was left out", self.describe(number))

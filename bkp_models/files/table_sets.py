@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from fractions import Fraction
 from typing import Any
 
-from bkp_models.base.errors import InputError, unknown
+from bkp_models.base.errors import InputError, option, unknown
 from bkp_models.problem.uncertainty import SETS, UncertaintySet, check_parameters
 
 _RANGE, _DEVIATING = ["profit_low", "profit_high"], ["profit", "deviation"]
@@ -20,7 +20,9 @@ def choose_set(
     numbered = sorted((r for r in roles if r.removeprefix("profit_").isdigit()), key=lambda r: (len(r), r))
     kind = _implied_kind(roles, numbered) if kind is None else kind
     if kind not in _KINDS:
-        raise unknown("set for a table (an ellipsoid needs --returns, a polytope a JSON file)", kind, _KINDS)
+        raise unknown(
+            f"set for a table (an ellipsoid needs {option('returns')}, a polytope a JSON file)", kind, _KINDS
+        )
     check_parameters(kind, parameters)
     columns = {
         "interval": _RANGE,
@@ -40,7 +42,8 @@ def choose_set(
 def _implied_kind(roles: Collection[str], numbered: list[str]) -> str:
     if "deviation" in roles and "profit" in roles:
         raise InputError(
-            "a table with a deviation column needs --set budget or --set cardinality, and --gamma"
+            f"a table with a deviation column needs {option('set', 'budget', 'cardinality')}, "
+            f"and {option('gamma')}"
         )
     present = {
         "certain": "profit" in roles,
@@ -53,9 +56,7 @@ def _implied_kind(roles: Collection[str], numbered: list[str]) -> str:
             "the table has no profit columns: profit; profit_low and profit_high; or profit_1, profit_2, ..."
         )
     if len(kinds) > 1:
-        raise InputError(
-            f"the table's profit columns fit several sets; choose --set {' or --set '.join(kinds)}"
-        )
+        raise InputError(f"the table's profit columns fit several sets; choose {option('set', *kinds)}")
     return kinds[0]
 
 

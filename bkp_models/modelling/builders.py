@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from bkp_models.api import checked_time_limit, new_run
 from bkp_models.base.errors import SolverError
+from bkp_models.base.exact import current_value
 from bkp_models.base.limits import run_limited
 from bkp_models.methods.table import fastest
 from bkp_models.patterns.table import opening_replies
@@ -67,7 +68,7 @@ def adversary_model(
     from bkp_models.modelling.adversary_model import build_adversary_model
 
     run = new_run(instance, choose_solver(solver, solver_options, tee), precedence=precedence)
-    at = float(non_negative(capacity, "capacity"))
+    at = float(non_negative(current_value(capacity), "capacity"))
     return _within(time_limit, lambda: build_adversary_model(run, at, formulation, nonlinear, refine))
 
 

@@ -85,7 +85,10 @@ class Master:
                 return verdict
 
     def _learn_from(self, answer: Answer, tolerance: float) -> bool:
-        """Take its bound, tighten the blocks at its point, and make a solution of that. Say if any tightened."""
+        """Take its bound, tighten the blocks at its point, and make a solution of that.
+
+        Say if any tightened.
+        """
         if answer.bound - answer.doubt <= self.best.cost:  # else a known solution refutes it
             self.bound = max(self.bound, answer.bound - answer.doubt)
         if answer.verdict == "stopped":
@@ -103,7 +106,10 @@ class Master:
         return sum(block.refine(point, tolerance) for block in self.blocks.values()) > 0
 
     def _keep(self, point: np.ndarray, tolerance: float) -> None:
-        """Keep the point if it is a solution. Else fix its capacities, and cap its values at what is proven."""
+        """Keep the point if it is a solution.
+
+        Else fix its capacities, and cap its values at what is proven.
+        """
         point = point[: len(self._program.costs)]
         found: np.ndarray | None = point
         if any(block.excess(point) > max(tolerance, DEFAULT_GAP) for block in self.blocks.values()):
@@ -156,9 +162,10 @@ class Master:
         return [answer for answer in answers if abs(self.best.cost - answer.bound) <= noise]
 
     def _without_optimum(self, verdict: str) -> str:
-        """The blocks are bounded above, so the model is unbounded if its relaxation is, and it has a solution."""
+        """Blocks are bounded above, so a model that has a solution is unbounded if its relaxation is."""
         relaxation, solver = self._relaxation(), self._checked.solver
         self._program = self._program.with_costs(0 * self._program.costs)
+        self._checked.be_lenient()
         while self.best.point is None:
             answer = self._checked.solve(self._relaxation(), None)
             if answer.verdict in ("infeasible", "unbounded"):

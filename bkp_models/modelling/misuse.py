@@ -21,7 +21,8 @@ def check_block(block: Any) -> None:
     capacity, value = block.component("capacity"), block.component("value")
     if any(x is None or (factors and factors.get(x, 1) != 1) for x in (capacity, value)):
         raise InputError(
-            f"a transformation has renamed or rescaled the variables of {block.name}; solve the model as it was"
+            f"a transformation has renamed or rescaled the variables of {block.name}; "
+            f"solve the model as it was"
         )
     if any(isinstance(outer, DisjunctData) for outer in enclosing_blocks(block)):
         raise InputError(f"{block.name} lies in a Disjunct; put it outside, and the rows that use it inside")
@@ -33,7 +34,7 @@ def check_block(block: Any) -> None:
 
 
 def check_lower_bound_is_harmless(block: Any, model: Any) -> None:
-    """Transforming a disjunction builds the lower bound of `value` into its rows, where it cannot be undone."""
+    """Transforming a disjunction builds the lower bound of `value` into its rows for good."""
     value, least = block.value, block.bkp.least_value
     if value.fixed or value.lb != least:  # a bound of the user's own means what it says
         return
@@ -53,7 +54,10 @@ def _rows_with(variable: Any, block: Any, active: bool | None) -> list[Any]:
 
 
 def _lowest_cap(row: Any, value: Any) -> float:
-    """How low the row may force `value`, by the bounds of its other variables. An equation must do so surely."""
+    """How low the row may force `value`, by the bounds of its other variables.
+
+    An equation must do so surely.
+    """
     terms = terms_of(row, row.body)
     entry = next((a for x, a in zip(terms.variables, terms.entries) if x is value), 0)
     limit = row.ub if entry > 0 else row.lb

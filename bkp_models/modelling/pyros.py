@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -20,8 +22,11 @@ from bkp_models.problem.uncertainty import (
     Interval,
     Norm,
     Polytope,
+    Product,
     UncertaintySet,
 )
+
+_MOST_SCENARIOS = 10_000  # a larger product of lists is described by binaries
 
 
 def from_pyros(pyros_set: Any) -> UncertaintySet:
@@ -71,14 +76,43 @@ def _polytope(pyros_set: Any) -> UncertaintySet:
     return Polytope(pyros_set.coefficients_mat, pyros_set.rhs_vec)
 
 
-def _combination(pyros_set: Any, side_by_side: bool) -> UncertaintySet:
+def _intersection(pyros_set: Any) -> UncertaintySet:
+    """A polyhedron need not be bounded on its own, so its rows join the other members as they are."""
+    sets = list(pyros_set._all_sets)
+    polyhedra = [own for own in sets if hasattr(own, "coefficients_mat")]
+    members = [from_pyros(own) for own in sets if not hasattr(own, "coefficients_mat")]
+    for listed in (member for member in members if isinstance(member, Finite)):
+        others = [own for own in sets if own.geometry.name != "DISCRETE_SCENARIOS"]
+        lists = [member for member in members if isinstance(member, Finite)]
+        rows = [row for row in listed.scenarios if all(row in own.scenarios for own in lists)]
+        if not (rows := [row for row in rows if all(own.point_in_set(list(row)) for own in others)]):
+            raise InputError("the intersection is empty")
+        if len(others) + len(lists) == len(sets):
+            return Finite(rows)
+    if polyhedra:
+        lhs, rhs = (
+            np.concatenate([getattr(own, name) for own in polyhedra])
+            for name in ("coefficients_mat", "rhs_vec")
+        )
+        members.append(Polytope(lhs, rhs, *(members[0].box if members else ())))
+    return _combination(pyros_set, members, side_by_side=False)
+
+
+def _product(pyros_set: Any) -> UncertaintySet:
+    members = list(map(from_pyros, pyros_set._all_sets))
+    lists = [member.scenarios for member in members if isinstance(member, Finite)]
+    if len(lists) == len(members) and all(member.item_count == 1 for member in members):
+        return Product([[row.at(0) for row in rows] for rows in lists])
+    if len(lists) == len(members) and math.prod(map(len, lists)) <= _MOST_SCENARIOS:
+        return Finite([np.concatenate([row.exact for row in rows]) for rows in itertools.product(*lists)])
+    return _combination(pyros_set, members, side_by_side=True)
+
+
+def _combination(pyros_set: Any, members: list[UncertaintySet], side_by_side: bool) -> UncertaintySet:
     """An intersection, or the product of sets that lie side by side. Boxes and rows stay boxes and rows."""
-    if pyros_set.geometry.name == "DISCRETE_SCENARIOS":
-        return Finite(pyros_set.scenarios)
-    members = [from_pyros(member) for member in pyros_set._all_sets]
+    if len(members) == 1:
+        return members[0]
     if any(ball_power(member) for member in members):
-        if len(members) == 1:
-            return members[0]
         raise InputError(
             f"this {type(pyros_set).__name__} holds an ellipsoid, so it has no linear description"
         )
@@ -122,6 +156,6 @@ _CONVERTERS: dict[str, Callable[[Any], UncertaintySet]] = {
     "AxisAlignedEllipsoidalSet": lambda ball: Norm(ball.center, 1, 2, ball.half_lengths),
     "EllipsoidalSet": lambda ball: Ellipsoid(ball.center, ball.shape_matrix, float(ball.scale) ** 0.5),
     "DiscreteScenarioSet": lambda listed: Finite(listed.scenarios),
-    "IntersectionSet": partial(_combination, side_by_side=False),
-    "CartesianProductSet": partial(_combination, side_by_side=True),
+    "IntersectionSet": _intersection,
+    "CartesianProductSet": _product,
 }

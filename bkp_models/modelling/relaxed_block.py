@@ -61,6 +61,10 @@ class RelaxedBlock:
     def _envelope(self) -> Any:
         return self._leader.envelope.less(self._leader.price)
 
+    @property
+    def _state(self) -> tuple[int, int]:
+        return len(self._leader.replies), len(self._cuts)
+
     def known(self, capacity: float) -> float:
         """f is at most this."""
         return float(self._envelope(capacity))
@@ -73,16 +77,17 @@ class RelaxedBlock:
 
     def relaxed(self, program: Program) -> Program:
         """The program with rows that lie above f."""
-        state = len(self._leader.replies), len(self._cuts)
-        if self._written is None or self._written[0] != state:
-            self._written = state, self._rows()
+        if self._written is None or self._written[0] != self._state:
+            self._written = self._state, self._rows()
         return program.joined(self._written[1], self.columns)
 
     def _rows(self) -> Program:
         envelope = self._envelope
         valleys = envelope.valleys(self.resolution / 100)
         cuts = sorted({*self.instance.capacity, *valleys}) if len(valleys) < _FEW_PIECES else self._cuts
-        self._hulls = [envelope.between(*ends).concave_hull() for ends in list(pairwise(cuts)) or [cuts * 2]]
+        self._hulls = [
+            envelope.between(*ends).concave_hull() for ends in list(pairwise(cuts)) or [(cuts[0], cuts[0])]
+        ]
         model = pyo.ConcreteModel()
         model.capacity, model.value, model.nothing = pyo.Var(), pyo.Var(), pyo.Objective(expr=0)
         add_pieces(model, model, self.instance, self._hulls, natural_units(self.instance))
@@ -122,7 +127,7 @@ class RelaxedBlock:
         valleys = np.r_[self._cuts[0], self._envelope.valleys(self.resolution / 100), self._cuts[-1]]
         around = valleys[valleys <= capacity].max(), valleys[valleys >= capacity].min()
         self._cuts = sorted({*self._cuts, *map(float, around)})
-        return True
+        return self._written is None or self._written[0] != self._state
 
     def _explore(self, hull: Curve, capacity: float, tolerance: float) -> None:
         """A round of the master is dear, so probe where it would go next if it kept its price of capacity."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from bkp_models.base.errors import InputError
 from bkp_models.methods.milp.leader_block import GUARD, fingerprint, is_robust
 from bkp_models.modelling.misuse import check_block, check_lower_bound_is_harmless
 from bkp_models.solvers.cancelling import merge_cancelling
-from bkp_models.solvers.equilibration import equilibrated
+from bkp_models.solvers.equilibration import equilibrated, recentred
 from bkp_models.solvers.inspection import enclosing_blocks, only_objective, refuse_untransformed
 from bkp_models.solvers.reading import Reader
 from bkp_models.solvers.scaling import SpreadTooWide
@@ -28,7 +27,7 @@ _MOST_MEMBERS = 10_000  # of a discrete domain
 class UsersModel:
     """`program` minimises her objective less its constant, without the rows inside the leader's `blocks`.
 
-    Column j holds the j-th of the variables in multiples of `units[j]`.
+    Column j holds the j-th of the variables in multiples of `units[j]`, and from an origin of its own.
     """
 
     def __init__(self, model: Any, solver: Solver) -> None:
@@ -51,15 +50,17 @@ class UsersModel:
         unset = [x for x in self._active(pyo.Var) if x.is_integer() and x.value is None]
         program, self._constant = self._reader.program(self.rows, self.objective, sos, [*used, *unset])
         self._check_fits(solver, [[*self.rows, self.objective][row] for row in program.nonlinear], sos)
-        lower = program.lower.copy()
-        for block in self.blocks.values():  # a lower bound is no part of what `value` means
-            if not block.value.fixed and block.value.lb == block.bkp.least_value:
-                lower[self.column(block.value)] = -np.inf
-        program, self._mergers = merge_cancelling(replace(program, lower=lower), list(range(len(handles))))
+        kept = list(range(len(handles)))
+        program, self._mergers = merge_cancelling(program, kept)
         try:
-            self.program, self.units = equilibrated(program, declared_units(model, self._reader))
+            program, self.units = equilibrated(program, declared_units(model, self._reader))
         except SpreadTooWide as error:
             raise error.naming(self.rows) from None
+        self.program, self._origin = recentred(program, kept)
+        self._constant += int(self.objective.sense) * float(program.costs @ self._origin)
+        for block in self.blocks.values():  # a lower bound is no part of what `value` means
+            if not block.value.fixed and block.value.lb == block.bkp.least_value:
+                self.program.lower[self.column(block.value)] = -np.inf
 
     def column(self, variable: Any) -> int:
         return self._reader.columns[id(variable)]
@@ -68,7 +69,10 @@ class UsersModel:
         return self._constant + int(self.objective.sense) * float(cost) + 0.0
 
     def load(self, point: np.ndarray | None) -> None:
-        """Give the variables this solution. Those that it says nothing about keep a value only if it can be."""
+        """Give the variables this solution.
+
+        Those that it says nothing about keep a value only if it can be.
+        """
         for part in self._set_aside:
             for x in part.component_data_objects(pyo.Var):
                 _set(x, None)
@@ -79,7 +83,7 @@ class UsersModel:
         for x in self._active(pyo.Var):
             if x.value is not None and not _can_be(x, x.value):
                 _set(x, None)
-        values = point * self.units + 0.0
+        values = (point + self._origin) * self.units + 0.0
         for merger in reversed(self._mergers):
             merger.split(values)
         for x, value in zip(self._reader.variables, values.tolist()):
@@ -117,7 +121,8 @@ class UsersModel:
     def _check_fits(solver: Solver, nonlinear: list[Any], sos: list[Any]) -> None:
         if nonlinear and solver.linear_only:
             raise InputError(
-                f"{nonlinear[0].name} is not linear, and {solver} proves only linear models; use scip or gurobi"
+                f"{nonlinear[0].name} is not linear, and {solver} proves only linear models; "
+                f"use scip or gurobi"
             )
         if sos and not solver.takes_sos:
             raise InputError(f"{sos[0].name} is an SOS constraint, which {solver} lacks; use scip or gurobi")

@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from bkp_models.base.containers import Labels, as_list, labels_of
+from bkp_models.base.containers import as_list
 from bkp_models.base.errors import InputError, brief, unknown
 from bkp_models.base.exact import Numbers, parse_number, ratio_ranks, to_json
+from bkp_models.base.labels import Labels, labels_of
 from bkp_models.problem.sizes import check_pairing
 from bkp_models.problem.uncertainty import Finite, Listed, UncertaintySet, arguments_for, set_from_dict
 from bkp_models.problem.uncertainty.base import ItemReader, non_negative
@@ -59,9 +60,9 @@ class Instance:
         with naming_items(names):
             sizes = read.positive(sizes, "sizes")
             leader_values = read.vector(leader_values, "leader_values")
-        uncertainty = _fitted(uncertainty, "uncertainty", read)
+        uncertainty = _fitted(uncertainty, "uncertainty", read, sizes)
         if size_uncertainty is not None:
-            size_uncertainty = _fitted(size_uncertainty, "size_uncertainty", read)
+            size_uncertainty = _fitted(size_uncertainty, "size_uncertainty", read, sizes)
             with naming_items(names):
                 check_pairing(size_uncertainty, uncertainty, follower == "optimistic")
         if capacity is None:
@@ -158,6 +159,11 @@ class Instance:
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"an Instance cannot be changed; use instance.replace({name}=...)")
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        for held in filter(None, (self.uncertainty, self.size_uncertainty)):
+            held._frozen = True
+
     def __deepcopy__(self, memo: object) -> Instance:
         return self
 
@@ -240,14 +246,10 @@ def naming_items(items: Any) -> Iterator[None]:
         raise InputError(f"{error} (item {error.item} is {brief(names[error.item])})", error.item) from None
 
 
-def _fitted(given: object, field: str, read: ItemReader) -> UncertaintySet:
-    """The set, with its items in the instance's order."""
+def _fitted(given: object, field: str, read: ItemReader, sizes: Numbers) -> UncertaintySet:
     if not isinstance(given, UncertaintySet):
         raise InputError(f"{field} must be a set such as Interval(...), not {brief(given)}")
-    if given.item_count != read.count:
-        raise InputError(f"{field} describes {given.item_count} items, but sizes has {read.count}")
-    order = read.order(given.labels, field)
-    return given if order is None else given.arranged(order, read.labels)
+    return given.fitted(read, field, sizes)
 
 
 def _range(capacity: Any) -> Numbers:

@@ -76,8 +76,7 @@ def merge_cancelling(program: Program, kept: list[int]) -> tuple[Program, list[M
 def _parallel_columns(program: Program, kept: list[int]) -> list[list[tuple[int, float]]]:
     """Groups of unbounded integers whose columns are multiples of one, with those multiples."""
     candidates = program.integer & np.isinf(program.upper - program.lower)
-    for used in (kept, *(other.columns for other in (*program.sos, *program.nonlinear.values()))):
-        candidates[used] = False
+    candidates[kept + program.entangled] = False
     columns = {
         j: [(-1, program.costs[j])] * bool(program.costs[j]) for j in np.flatnonzero(candidates).tolist()
     }

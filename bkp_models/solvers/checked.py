@@ -94,6 +94,10 @@ class CheckedSolver:
         """From now on, try first the settings that gave this answer."""
         self._attempts.sort(key=lambda settings: settings.presolve != answer.presolve)
 
+    def be_lenient(self) -> None:
+        """From now on, try the widest tolerance first."""
+        self._attempts.sort(key=lambda settings: -settings.tolerance)
+
     def continuous(self, program: Program, point: np.ndarray) -> np.ndarray | None:
         """The best point with the same choices. HiGHS solves an LP, since other solvers give fewer digits."""
         fixed, solver = program.with_choices_of(point), self.solver if program.nonlinear else Solver()
@@ -173,6 +177,8 @@ def _padded(point: np.ndarray | None, program: Program) -> np.ndarray | None:
 def _centred(program: Program, point: np.ndarray | None, spread: float) -> Priced:
     """With a constant that makes the point's cost 0, so that no relative tolerance hides a better one."""
     objective = priced(program, point, spread)
-    cost = 0 if point is None else objective.program.cost(point)
+    if point is None or not (program.integer.any() or program.sos or program.nonlinear):
+        return objective  # an LP prunes nothing
+    cost = objective.program.cost(point)
     shifted = objective.program.with_columns([-1], [cost], [cost])
     return objective._replace(program=shifted, offset=objective.offset + objective.unit * cost)

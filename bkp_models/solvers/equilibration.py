@@ -12,19 +12,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bkp_models.solvers.program import OBJECTIVE, NonlinearTerm, Program
+from bkp_models.solvers.mixed_integer import run_once
+from bkp_models.solvers.program import OBJECTIVE, NonlinearTerm, Program, Settings
 from bkp_models.solvers.scaling import SpreadTooWide, power_of_two
+from bkp_models.solvers.solver import Solver
 
 _LARGEST, _SMALLEST = (
     1e6,
     1e-7,
 )  # entries of continuous variables that solvers handle; integers' may be larger
 _LARGEST_OF_INTEGERS = 1e13
+_FAR = 1e5  # units
 _TYPICAL = 100  # a variable's range is expected to be about this many units
 
 
 def equilibrated(program: Program, declared: np.ndarray) -> tuple[Program, np.ndarray]:
-    """The program in new units, and the unit of each variable. `declared` has those that are known, else 0."""
+    """The program in new units, and the unit of each variable.
+
+    `declared` has those that are known, else 0.
+    """
     units = _units(program, np.where(program.integer, 0, declared))
     program = replace(
         program,
@@ -57,7 +63,7 @@ def equilibrated(program: Program, declared: np.ndarray) -> tuple[Program, np.nd
 
 
 def _units(program: Program, units: np.ndarray) -> np.ndarray:
-    """Units spread through the rows: from the declared ones, then from integers and constants, then bounds."""
+    """Units spread through the rows: from declared ones, then from integers and constants, then bounds."""
     count, reach = len(program.row_lower), np.maximum(np.abs(program.lower), np.abs(program.upper))
     reach[reach == 0] = np.inf
     units = _spread(program, units, reach, np.zeros(count))
@@ -130,6 +136,27 @@ def _size(term: NonlinearTerm, program: Program, units: np.ndarray | float = 1.0
         values.append(term(point))
     finite = np.array(values)[np.isfinite(values)]
     return float(np.median(np.abs(finite - np.median(finite)))) if len(finite) else 0.0
+
+
+def recentred(program: Program, kept: list[int]) -> tuple[Program, np.ndarray]:
+    """The program in x − origin, and that origin. The columns `kept` are not moved.
+
+    Beside 10^9, a tolerance of 10^-9 is lost in rounding. So a variable that lies far from 0 in the LP
+    relaxation is measured from the nearest whole number there.
+    """
+    ends = {name: getattr(program, name) for name in ("lower", "upper", "row_lower", "row_upper")}
+    origin, sizes = np.zeros(len(program.costs)), np.abs(np.concatenate(list(ends.values())))
+    for factor in (1, 2**-20) if np.any(np.isfinite(sizes) & (sizes > _FAR)) else ():
+        shrunk = {name: end * factor for name, end in ends.items()}
+        relaxation = replace(program, integer=np.zeros_like(program.integer), sos=[], nonlinear={}, **shrunk)
+        outcome = run_once(priced(relaxation, None, _LARGEST).program, Solver(), Settings(0, 1e-7, True))
+        if outcome.verdict == "optimal" and outcome.point is not None:
+            origin = np.where(np.abs(outcome.point) > _FAR * factor, (outcome.point / factor).round(), 0)
+            break
+    origin[kept + program.entangled] = 0
+    activity = np.bincount(program.rows, program.entries * origin[program.columns], len(program.row_lower))
+    moved = {name: end - (activity if name.startswith("row") else origin) for name, end in ends.items()}
+    return replace(program, **moved), origin
 
 
 class Priced(NamedTuple):

@@ -105,9 +105,11 @@ def _interface(solver: Solver, has_sos: bool = False) -> Any:
 
 def _by_new_interface(model: Any, session: Session, settings: Settings) -> Outcome:
     interface, solver = session.interface, session.solver
-    is_wrapped = isinstance(interface, LegacySolverWrapper)
+    own: Any = (
+        super(LegacySolverWrapper, interface) if isinstance(interface, LegacySolverWrapper) else interface
+    )
     options = options_for(solver, settings, interface.config.solver_options.value())
-    results = (super(LegacySolverWrapper, interface) if is_wrapped else interface).solve(
+    results = own.solve(
         model,
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
@@ -183,11 +185,9 @@ def try_out(solver: Solver) -> None:
     interface, log = _interface(solver), io.StringIO()
     if not (interface.available() if isinstance(interface, SolverBase) else interface.available(False)):
         raise InputError(f"the solver {solver} is not installed, or Pyomo cannot find it")
-    nothing = np.zeros(0, dtype=int)
-    empty = Program(
-        -np.array([2.0, 3]), np.zeros(2), np.ones(2), np.ones(2, bool), np.zeros(1, int), *[nothing] * 4
-    )
-    knapsack = empty.with_rows(np.array([[1.0, 2]]), -np.inf, 2)
+    binaries = -np.array([2.0, 3.0]), np.zeros(2), np.ones(2), np.ones(2, bool)
+    row = np.array([0, 2]), np.array([0, 1]), np.array([1.0, 2.0]), np.array([-np.inf]), np.array([2.0])
+    knapsack = Program(*binaries, *row)
     listened = replace(solver, log=log if solver.family in ("cbc", "glpk") else None)
     try:
         on_a_new_thread(lambda: run(knapsack, listened, Settings(0.0, 1e-7, True)))

@@ -59,6 +59,12 @@ class Program:
         return np.repeat(np.arange(len(self.row_lower)), np.diff(self.starts))
 
     @property
+    def entangled(self) -> list[int]:
+        """The columns in ordered sets and nonlinear terms."""
+        in_terms = [j for term in self.nonlinear.values() for j in term.columns]
+        return [j for members in self.sos for j in members.columns] + in_terms
+
+    @property
     def has_points(self) -> bool:
         """Whether every variable has a value within its bounds."""
         return bool(np.all(np.where(self.integer, np.ceil(self.lower), self.lower) <= self.upper))
@@ -127,14 +133,14 @@ class Program:
         return np.where(self.integer, point.round(), point)
 
     def row_misses(self, point: np.ndarray) -> np.ndarray:
-        """By how much the point misses each row; relative to its terms, if those are large."""
+        """By how much the point misses each row; relative to its terms, if those are large or nonlinear."""
         terms = self.entries * point[self.columns]
         activity, size = (
             np.bincount(self.rows, t, len(self.row_lower)) * 1.0 for t in (terms, np.abs(terms))
         )
         for row in self.nonlinear.keys() - {OBJECTIVE}:
             term = self.nonlinear[row](point)
-            activity[row], size[row] = activity[row] + term, size[row] + abs(term)
+            activity[row], size[row] = activity[row] + term, size[row] + 1e5 * abs(term)
         misses = np.maximum(self.row_lower - activity, activity - self.row_upper) / (1 + 1e-6 * size)
         return np.where(np.isnan(misses), np.inf, misses)
 

@@ -1,4 +1,4 @@
-"""What Pyomo's interfaces leave open for each solver: its options, where its log goes, and how it is stopped."""
+"""What Pyomo's interfaces leave open: each solver's options, where its log goes, and how it is stopped."""
 
 from __future__ import annotations
 
@@ -129,7 +129,11 @@ class _Scip:
         self._model.hideOutput()
         if self._log is None:
             return self._model.optimizeNogil()
-        with TemporaryDirectory() as folder, open(Path(folder, "log"), "w+") as file, ThreadPoolExecutor() as pool:
+        with (
+            TemporaryDirectory() as folder,
+            open(Path(folder, "log"), "w+") as file,
+            ThreadPoolExecutor() as pool,
+        ):
             self._model.setLogfile(file.name)
             solve = pool.submit(self._model.optimizeNogil)
             while not wait([solve], timeout=0.1).done:

@@ -75,7 +75,10 @@ class Reader:
     def program(
         self, rows: list[Any], objective: Any, sos: Iterable[Any], last: Iterable[Any] = ()
     ) -> tuple[Program, float]:
-        """The program, which minimises, and the objective's constant. The variables `last` get columns too."""
+        """The program, which minimises, and the objective's constant.
+
+        The variables `last` get columns too.
+        """
         terms, sense = [self._terms(row, row.body) for row in rows], int(objective.sense)
         columns = np.array([self.column(x) for row in terms for x in row.variables], dtype=np.int32)
         cost = self._terms(objective, objective.expr)

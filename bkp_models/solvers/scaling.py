@@ -102,5 +102,5 @@ def _row_divisors(entries: _Entries, sizes: np.ndarray, has_unit: np.ndarray) ->
     return power_of_two(np.where(leading > 0, leading, np.where(largest > 0, divisors, 1)))
 
 
-def power_of_two(sizes: np.ndarray) -> np.ndarray:
+def power_of_two(sizes: Any) -> Any:
     return 2.0 ** np.round(np.log2(sizes))

@@ -55,7 +55,7 @@ def test_a_long_summary_is_abridged(cli, saved):
 
 def test_a_limit_is_exit_3_with_a_result(cli):
     stopped = cli("solve", EXAMPLE, "--time-limit", 0, "--json")
-    assert (stopped.code, stopped.json()["status"]) == (3, "time_limit")
+    assert (stopped.code, stopped.json()["status"]) == (3, "--time-limit")
 
 
 @pytest.mark.parametrize(

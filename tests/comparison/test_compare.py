@@ -10,6 +10,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 
 import bkp_models as bkp
@@ -141,3 +142,42 @@ def test_a_notebooks_formulation_cannot_go_to_other_processes():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "InputError: mine is defined in a notebook" in done.stderr
+
+
+SETTINGS = {"rows": 1}
+
+
+def with_captured(count):
+    def mine(block, packing, ratios, data):
+        block.spare = pyo.Var(range(count * SETTINGS["rows"]), within=pyo.Binary)
+
+    return mine
+
+
+def test_rows_are_resumed_only_while_all_that_a_formulation_reaches_is_unchanged(
+    example14, tmp_path, monkeypatch
+):
+    def row(formulation):
+        return bkp.compare(example14, [formulation], out=tmp_path / "rows.csv")[0]
+
+    first = row(with_captured(1))
+    assert row(with_captured(1))["seconds"] == first["seconds"]
+    assert row(with_captured(2))["binaries"] == first["binaries"] + 1
+    monkeypatch.setitem(SETTINGS, "rows", 2)
+    assert row(with_captured(2))["binaries"] == first["binaries"] + 3
+
+    def asks_the_clock(block, packing, ratios, data):
+        time.time()
+
+    assert row(asks_the_clock)["key"] != row(asks_the_clock)["key"]
+
+
+def test_a_solver_object_is_named_as_what_cannot_go_to_other_processes(example14):
+    with pytest.raises(bkp.InputError, match="solver object"):
+        bkp.compare(example14, ["kkt"], solver=pyo.SolverFactory("highs"), jobs=2)
+
+
+def test_a_users_own_formulations_file_hides_nothing(tmp_path):
+    (tmp_path / "formulations.py").write_text("MINE = 1\n")
+    script = "import bkp_models as b, formulations as f; assert f.MINE; b.solve(b.generate('norm', 3), 'kkt')"
+    assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == 0

@@ -101,8 +101,8 @@ def test_gaps_are_counted(read, caplog):
         ("gold,tech,oil\n1,2,3\n2,1,5,4\n", {}, "row 3 has 4 cells"),
         ("gold\n1\n", {"items": ITEMS + "gold,1,1\n"}, "2 items are called 'gold'"),
         ("gold\n1\n", {"items": "size,leader_value\n1,1\n"}, "needs a column item"),
-        ("gold\n1\n", {"set": None}, "needs --set"),
-        ("gold\n1\n", {"set": "ellipsoid"}, "needs --radius"),
+        ("gold\n1\n", {"set": None}, "needs the argument set"),
+        ("gold\n1\n", {"set": "ellipsoid"}, "needs the argument radius"),
         ("gold\n1\n", {"of_mean": True}, "comes from the rows"),
     ],
 )

@@ -180,7 +180,7 @@ def test_workbooks(saved):
     assert bkp.read(saved(workbook(ROWS), "items.xlsx")) == EXPECTED
     two = saved(workbook(ROWS[:-1], ROWS), "two.xlsx")
     assert bkp.read(two, sheet="table 1") == EXPECTED
-    with pytest.raises(bkp.InputError, match="--sheet"):
+    with pytest.raises(bkp.InputError, match="argument sheet"):
         bkp.read(two)
     with pytest.raises(bkp.InputError, match=r"row 7, column 'profit_high'.*formula"):
         bkp.read(saved(workbook([*ROWS, ["new", 1, 1, 1, "=1+1"]]), "formula.xlsx"), set="product")

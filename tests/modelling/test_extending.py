@@ -248,6 +248,29 @@ def is_member(instance, point):
     return not isinstance(instance.uncertainty, bkp.Custom) or CustomRealiser(instance).contains(profits)
 
 
+@pytest.mark.parametrize(
+    ("theirs", "expected"),
+    [
+        (
+            pyros.CartesianProductSet(
+                pyros.DiscreteScenarioSet([[3], [5]]), pyros.DiscreteScenarioSet([[1], [2]])
+            ),
+            3,
+        ),
+        (pyros.CartesianProductSet(pyros.DiscreteScenarioSet([[3], [5]]), pyros.BoxSet([(1, 4)])), 0),
+        (pyros.IntersectionSet(pyros.BoxSet([(2, 6), (1, 5)]), pyros.PolyhedralSet([[-1, 1]], [-1])), 3),
+        (
+            pyros.IntersectionSet(
+                pyros.DiscreteScenarioSet([[1, 2], [2, 1]]), pyros.PolyhedralSet([[-1, 1]], [0])
+            ),
+            3,
+        ),
+    ],
+)
+def test_pyros_combinations_with_lists_and_half_spaces(theirs, expected):
+    assert bkp.solve(bkp.Instance([1, 1], [3, -4], bkp.from_pyros(theirs))).value == pytest.approx(expected)
+
+
 def test_an_intersection_with_an_ellipsoid_is_refused():
     with pytest.raises(bkp.InputError, match="IntersectionSet"):
         bkp.from_pyros(pyros.IntersectionSet(a=PYROS_SETS[0], b=PYROS_SETS[7]))

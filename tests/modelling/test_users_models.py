@@ -121,8 +121,9 @@ def test_a_solver_that_stops_at_its_gap_is_not_called_optimal():
     m.y = pyo.Var(range(40), within=pyo.Binary)
     m.room = pyo.Constraint(expr=sum(w * y for w, y in zip(weights, m.y.values())) <= 20_011.5)
     m.goal.set_value(m.fund.value + sum((w + 100) * y for w, y in zip(weights, m.y.values())))
-    with pytest.raises(bkp.SolverError, match="apart"):
-        bkp.solve_model(m, solver_options={"mip_rel_gap": 0.5})
+    result = bkp.solve_model(m, solver_options={"mip_rel_gap": 0.5})
+    assert result.status == "solver_limit"
+    assert result.value <= bkp.solve_model(m).value <= result.bound
 
 
 @pytest.mark.parametrize("domain", [pyo.NonNegativeIntegers, pyo.PositiveIntegers, pyo.Integers])

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pyomo.environ as pyo
 import pytest
 import scipy.sparse
+import xarray as xr
 
 import bkp_models as bkp
 from tests.random_instances import KINDS, awkward_instance
@@ -112,3 +114,54 @@ def test_a_table_with_a_column_of_time_spans():
     )
     with pytest.raises(bkp.InputError, match="column 'size'"):
         bkp.read(frame)
+
+
+SCENARIOS = pd.DataFrame([PROFITS, [1, 2, 3]], columns=NAMES)[["rye", "wheat", "oats"]]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        pl.DataFrame(SCENARIOS.to_dict("list")),
+        xr.DataArray(SCENARIOS),
+        xr.DataArray(SCENARIOS.to_numpy(), {"crop": ("k", list(SCENARIOS))}, ("s", "k")),
+        SCENARIOS.to_records(index=False),
+        list(SCENARIOS.to_records(index=False)),
+        list(SCENARIOS.itertuples(index=False)),
+        SCENARIOS.to_dict("records"),
+    ],
+    ids=lambda table: type(table).__name__,
+)
+def test_every_container_of_scenarios_is_matched_by_name(table):
+    assert PLAIN.replace(uncertainty=bkp.Finite(table)).uncertainty == bkp.Finite([PROFITS, [1, 2, 3]])
+
+
+def test_a_covariance_that_is_labelled_one_way_only():
+    covariance = pd.DataFrame([[4, 1, 0], [1, 9, 2], [0, 2, 16]], NAMES, NAMES)
+    turned = covariance.loc[list(SCENARIOS), list(SCENARIOS)]
+    for given in (pl.DataFrame(turned.to_dict("list")), turned.set_axis(range(3), axis=1)):
+        ellipsoid = bkp.Ellipsoid(pd.Series(PROFITS, NAMES), given, 1)
+        assert ellipsoid == bkp.Ellipsoid(PROFITS, covariance.to_numpy(), 1)
+
+
+def test_integer_ids_are_matched():
+    ids = [31954, 10263, 20877]
+    items = pd.DataFrame({"size": SIZES, "leader_value": VALUES}, ids)
+    returns = pd.DataFrame([[4, 3, 3.25]], columns=ids)[sorted(ids)]
+    assert bkp.read(items, returns=returns, set="certain").uncertainty == PLAIN.uncertainty
+    profits = bkp.Certain(pd.Series(PROFITS, ids).sort_index())
+    assert bkp.read(items.assign(profit=1)).replace(uncertainty=profits).uncertainty == PLAIN.uncertainty
+    with pytest.raises(bkp.InputError, match="different items"):
+        bkp.Instance(items["size"], pd.Series(VALUES, pd.Index([7, 8, 9], name="id")), PLAIN.uncertainty)
+
+
+def test_labels_that_cannot_be_matched_are_not_ignored():
+    class Exotic(list):
+        colnames = NAMES
+
+    with pytest.raises(bkp.InputError, match="labels cannot be read"):
+        bkp.Finite(Exotic([PROFITS]))
+    with pytest.raises(bkp.InputError, match="its columns must be"):
+        PLAIN.replace(uncertainty=bkp.Hull(pd.DataFrame(np.eye(3), NAMES)))
+    with pytest.raises(bkp.InputError, match="give from_returns the items"):
+        PLAIN.replace(uncertainty=bkp.from_returns(SCENARIOS, SIZES, "finite"))

@@ -15,7 +15,7 @@ import pytest
 import bkp_models as bkp
 from bkp_models.base import errors
 from bkp_models.methods.milp import guesses
-from bkp_models.solvers import highs, interfaces
+from bkp_models.solvers import highs
 from bkp_models.solvers.program import Outcome
 from tests.differential import methods_for
 
@@ -89,24 +89,18 @@ def test_a_lasting_false_optimum_is_caught_by_a_known_reply_or_else_by_verify(mo
 
 def test_a_users_model_is_not_called_infeasible_on_a_broken_solvers_word(monkeypatch, example14):
     model = bkp.single_level_model(example14)
-    true_solve, calls = interfaces.solve_in_pyomo, itertools.count()
-
-    def lying_at_first(*arguments):
-        return Outcome("infeasible") if next(calls) < 2 else true_solve(*arguments)
-
-    monkeypatch.setattr(interfaces, "solve_in_pyomo", lying_at_first)
+    calls = itertools.count()
+    monkeypatch.setattr(highs, "run", lambda p, s: (false_infeasible if next(calls) < 2 else TRUE_RUN)(p, s))
     with pytest.raises(bkp.SolverError, match="but it has a solution"):
         bkp.solve_model(model)
 
 
 def test_a_false_optimum_of_a_users_model_is_caught_under_other_settings(monkeypatch, example14):
-    true_solve = interfaces.solve_in_pyomo
+    def blind_with_presolve(program, settings):
+        is_blind = settings.presolve and program.integer.any()
+        return TRUE_RUN(program.with_bounds(0, 0, program.upper[0] / 10) if is_blind else program, settings)
 
-    def blind_with_presolve(model, solver, settings):
-        model.capacity.setub(0.5 if settings.presolve else 5)
-        return true_solve(model, solver, settings)
-
-    monkeypatch.setattr(interfaces, "solve_in_pyomo", blind_with_presolve)
+    monkeypatch.setattr(highs, "run", blind_with_presolve)
     assert bkp.solve_model(bkp.single_level_model(example14)).value == pytest.approx(1.5)
 
 

@@ -6,8 +6,6 @@ a move. Without it the ranges are narrower, and say more about which items can b
 
 from __future__ import annotations
 
-import copy
-
 import numpy as np
 
 from bkp_models.base.exact import Numbers, decimal_of
@@ -35,8 +33,6 @@ def centred(instance: Instance) -> Instance:
         reach, before = np.linalg.norm(own, axis=1), np.linalg.norm(axes, axis=1)
         if reach.mean() < _WORTHWHILE * before.mean():
             reach += _PADDING * before.max()
-            narrower = copy.copy(uncertainty)
-            narrower.factor, narrower.reach = own / reach[:, None], reach * sizes.floats
-            vars(narrower).pop("box", None)
+            narrower = uncertainty.derived(factor=own / reach[:, None], reach=reach * sizes.floats)
             return instance.replace(uncertainty=narrower)
     return instance

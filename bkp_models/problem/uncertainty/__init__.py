@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from bkp_models.base.errors import InputError, brief, unknown
+from bkp_models.base.errors import InputError, brief, option, unknown
 from bkp_models.problem.uncertainty.base import UncertaintySet
 from bkp_models.problem.uncertainty.budgeted import Budget, Budgeted, Cardinality, Interval, Norm, Simplex
 from bkp_models.problem.uncertainty.custom import Custom
@@ -66,10 +66,10 @@ def check_parameters(kind: str, given: Mapping[str, Any]) -> dict[str, Any]:
     own = PARAMETERS.get(kind, ())
     for name, value in given.items():
         if value is None and name in own:
-            raise InputError(f"--set {kind} needs --{name}")
+            raise InputError(f"{option('set', kind)} needs {option(name)}")
         if value is not None and name not in own:
-            owners = " or ".join(other for other, names in PARAMETERS.items() if name in names)
-            raise InputError(f"--{name} belongs to --set {owners}, not to this {kind} set")
+            owners = [other for other, names in PARAMETERS.items() if name in names]
+            raise InputError(f"{option(name)} belongs to {option('set', *owners)}, not to this {kind} set")
     return {name: given[name] for name in own}
 
 

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import copy
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any, ClassVar, Literal
+from functools import cached_property
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
-from bkp_models.base.containers import Alignment, Labelled, Labels, as_list
-from bkp_models.base.errors import InputError
+from bkp_models.base.containers import as_list
+from bkp_models.base.errors import InputError, unknown
 from bkp_models.base.exact import Numbers, parse_number, to_json
+from bkp_models.base.labels import Alignment, Labelled, Labels
 
 MAX_ITEMS = 2_000_000
 TOLERANCE = 1e-9  # of a set's own extent, where membership needs an LP or a root
@@ -24,12 +27,15 @@ class UncertaintySet(ABC):
     """A non-empty, bounded set of profit vectors.
 
     A subclass keeps each constructor argument in an attribute of the same name: those are its
-    fields in a file.
+    fields in a file. A set is frozen once an instance holds it.
     """
 
     kind: ClassVar[str]
     nominal: Numbers | None = None
     labels: Labels | None = None  # of the items, if the data came with any
+    _row_labels: Labels | None = None  # of the scenarios or vertices
+    _per_sizes: Numbers | None = None  # the sizes by which observed returns were multiplied
+    _frozen = False
 
     @property
     @abstractmethod
@@ -44,9 +50,48 @@ class UncertaintySet(ABC):
     def with_idle_item(self) -> UncertaintySet:
         """The same set with one more item, whose profit is certainly 0."""
 
-    def arranged(self, order: list[int], labels: Labels | None) -> UncertaintySet:
-        """The same set, with item i taken from order[i]."""
+    def replace(self, **fields: Any) -> Self:
+        """A copy with some constructor arguments changed, as in `budget.replace(gamma=2)`."""
+        own = self._fields_in_order(list(range(self.item_count)), self.labels)
+        for name in fields.keys() - own.keys():
+            raise unknown(f"field of the {self.kind} set", name, own)
+        changed = type(self)(**own | fields)
+        changed._per_sizes = self._per_sizes
+        if (
+            self.labels is None
+            or changed.labels is None
+            or set(changed.labels.names) != set(self.labels.names)
+        ):
+            return changed
+        alignment = Alignment()
+        alignment.order(self.labels, "the set")
+        order = alignment.order(changed.labels, "its new fields")
+        return changed if order is None else changed.arranged(order, self.labels)
 
+    def arranged(self, order: list[int], labels: Labels | None) -> Self:
+        """The same set, with item i taken from order[i]."""
+        return type(self)(**self._fields_in_order(order, labels))
+
+    def fitted(self, read: ItemReader, field: str, sizes: Numbers) -> Self:
+        """The set as an instance holds it: frozen, and with its items in the order of those `read` so far."""
+        if self.item_count != read.count:
+            raise InputError(f"{field} describes {self.item_count} items, but sizes has {read.count}")
+        columns, rows, items = (
+            own and set(own.names) for own in (self.labels, self._row_labels, read.labels)
+        )
+        if self._row_labels and not self._row_labels.plain and rows == items != columns:
+            raise InputError(f"the rows of {field} are labelled as the items, but its columns must be")
+        order, used = read.order(self.labels, field), self._per_sizes
+        if order is not None and used == sizes != sizes.arranged(order, None):
+            raise InputError(
+                f"{field} was made from returns whose columns are not in the order of the sizes; "
+                "give from_returns the items, so that it matches them by name"
+            )
+        held = self if order is None else self.arranged(order, read.labels)
+        self._frozen = held._frozen = True
+        return held
+
+    def _fields_in_order(self, order: list[int], labels: Labels | None) -> dict[str, Any]:
         def moved(name: str, field: Any) -> Any:
             if name in ("values", "covariance"):  # their rows belong to the items
                 field = Labelled((field[i] for i in order), labels)
@@ -54,7 +99,33 @@ class UncertaintySet(ABC):
                 return [moved("row", row) for row in field]
             return field.arranged(order, labels) if isinstance(field, Numbers) and name != "rhs" else field
 
-        return type(self)(**{name: moved(name, field) for name, field in self._fields().items()})
+        return {name: moved(name, field) for name, field in self._fields().items()}
+
+    def derived(self, **attributes: Any) -> Self:
+        """A copy with other attributes, unchecked, and without what was computed from the old ones."""
+        copied = copy.copy(self)
+        for name in [
+            name for name in vars(self) if isinstance(getattr(type(self), name, None), cached_property)
+        ]:
+            del vars(copied)[name]
+        vars(copied).update(attributes)
+        return copied
+
+    def __setattr__(self, name: str, value: object) -> None:
+        """A field that is assigned again is checked, and all that depends on it is computed anew."""
+        if self._frozen and not name.startswith("_"):
+            raise AttributeError(
+                f"a set cannot be changed once an instance holds it; "
+                f"use instance.replace(uncertainty=instance.uncertainty.replace({name}=...))"
+            )
+        if name in vars(self) and name in inspect.signature(type(self)).parameters:
+            super().__setattr__("__dict__", vars(self.replace(**{name: value})))
+        else:
+            super().__setattr__(name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """No instance holds a copy."""
+        return vars(self) | {"_frozen": False}
 
     def largest_total(self) -> Fraction:
         """The most that a member's entries add up to, for the sets that can hold sizes."""

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from bkp_models.base.containers import Labels
 from bkp_models.base.errors import InputError
 from bkp_models.base.exact import Numbers
+from bkp_models.base.labels import Labels
 from bkp_models.problem.uncertainty.base import (
     Membership,
     UncertaintySet,
@@ -33,15 +33,15 @@ class Custom(UncertaintySet):
         self.rule = rule
         self.places = list(range(len(self.lower)))  # the rule's profits[j] is that of item places[j]
 
-    def arranged(self, order: list[int], labels: Labels | None) -> Custom:
-        moved = Custom(self.lower.arranged(order, labels), self.upper.arranged(order, labels), self.rule)
-        moved.places = np.argsort(order)[self.places].tolist()
-        return moved
+    def replace(self, **fields: Any) -> Self:
+        changed = super().replace(**fields)
+        return changed.derived(places=self.places) if changed.item_count == self.item_count else changed
+
+    def arranged(self, order: list[int], labels: Labels | None) -> Self:
+        return super().arranged(order, labels).derived(places=np.argsort(order)[self.places].tolist())
 
     def with_idle_item(self) -> Custom:
-        longer = Custom(self.lower.appended(0), self.upper.appended(0), self.rule)
-        longer.places = self.places
-        return longer
+        return self.derived(lower=self.lower.appended(0), upper=self.upper.appended(0), labels=None)
 
     @property
     def box(self) -> tuple[Numbers, Numbers]:

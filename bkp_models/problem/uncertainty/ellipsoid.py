@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-import copy
+import logging
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from bkp_models.base.containers import as_list
 from bkp_models.base.errors import InputError
 from bkp_models.base.exact import Numbers
+from bkp_models.base.labels import Labelled, labels_of
 from bkp_models.problem.uncertainty.base import (
     TOLERANCE,
     ItemReader,
@@ -21,7 +23,9 @@ from bkp_models.problem.uncertainty.base import (
 )
 
 _ROUNDING = 1e-13  # an item whose variance the others explain up to this share has none of its own
-_INDEFINITE = 1e-9  # correlations that no factor reproduces this closely are not those of a covariance
+_EXACT = 1e-9  # a factor reproduces the correlations this closely
+_SINGLE = 5e-7  # the most by which single precision moves a correlation
+_log = logging.getLogger(__name__)
 
 
 class Ellipsoid(UncertaintySet):
@@ -37,7 +41,7 @@ class Ellipsoid(UncertaintySet):
     def __init__(self, nominal: Any, covariance: Any, radius: Any) -> None:
         read = ItemReader()
         self.nominal = read.vector(nominal, "nominal")
-        rows = read.arranged(covariance, "covariance")
+        rows = read.arranged(_labelled_both_ways(covariance), "covariance")
         if len(rows) != len(self.nominal):
             raise InputError(f"covariance has {len(rows)} rows, but there are {len(self.nominal)} items")
         self.covariance, self.labels = read.rows(rows, "covariance"), read.labels
@@ -46,11 +50,8 @@ class Ellipsoid(UncertaintySet):
         self.factor, self.reach = _factorise(correlations), float(self.radius) * deviations
 
     def with_idle_item(self) -> Ellipsoid:
-        longer = copy.copy(self)
-        longer.nominal, longer.reach = self.nominal.appended(0), np.append(self.reach, 0)
-        longer.factor, longer.labels = np.pad(self.factor, ((0, 1), (0, 0))), None
-        vars(longer).pop("box", None)
-        return longer
+        factor, reach = np.pad(self.factor, ((0, 1), (0, 0))), np.append(self.reach, 0)
+        return self.derived(nominal=self.nominal.appended(0), factor=factor, reach=reach, labels=None)
 
     @cached_property
     def box(self) -> tuple[Numbers, Numbers]:
@@ -80,6 +81,17 @@ class Ellipsoid(UncertaintySet):
         return directions @ (lengths * along / (lengths**2 + np.exp(high)))
 
 
+def _labelled_both_ways(covariance: Any) -> list[Any]:
+    """A covariance has its rows in the order of its columns, so the labels of either hold for both."""
+    outer = as_list(covariance, "covariance")
+    rows = [row if isinstance(row, Numbers) else as_list(row, "a row of covariance") for row in outer]
+    given = [own if own and not own.plain else None for own in map(labels_of, (outer, *rows))]
+    labels = next(filter(None, given), None)
+    if labels is None or len(labels.names) != len(rows):
+        return Labelled(rows, labels_of(outer))
+    return Labelled((row if own else Labelled(row, labels) for row, own in zip(rows, given[1:])), labels)
+
+
 def _standardised(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The standard deviations and the correlations. An item of variance 0 has a row of zeros."""
     variances = np.diag(covariance)
@@ -88,12 +100,29 @@ def _standardised(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     deviations = np.sqrt(variances)
     units = np.where(deviations > 0, deviations, 1)
     correlations = covariance / units / units[:, None]
-    for i, j in np.argwhere(np.abs(correlations - correlations.T) > 1e-12).tolist():
+    for i, j in np.argwhere(np.abs(correlations - correlations.T) > _SINGLE).tolist():
         raise InputError(f"covariance is not symmetric: [{i}][{j}] differs from [{j}][{i}]", i)
-    return deviations, correlations
+    return deviations, (correlations + correlations.T) / 2
 
 
 def _factorise(correlations: np.ndarray) -> np.ndarray:
+    """Where rounding has left eigenvalues just below 0, those count as 0."""
+    factor = _cholesky(correlations)
+    if np.abs(factor @ factor.T - correlations).max() <= _EXACT:
+        return factor
+    values, vectors = np.linalg.eigh(correlations)
+    factor = (vectors * np.sqrt(np.abs(values)))[:, values > -values[0]]
+    if np.abs(factor @ factor.T - correlations).max() > 4 * _SINGLE:
+        raise InputError(
+            f"covariance is not positive semidefinite: its correlations have the eigenvalue {values[0]:.3g}. "
+            "If it was rounded, give more digits"
+        )
+    _log.warning("the correlations have the eigenvalue %.1e, which was taken for a rounded 0", values[0])
+    lengths = np.linalg.norm(factor, axis=1, keepdims=True)
+    return factor / np.where(lengths > 0.5, lengths, np.inf)
+
+
+def _cholesky(correlations: np.ndarray) -> np.ndarray:
     """Cholesky's method with pivoting, which ends at the rank: one column for each axis."""
     factor, unexplained = np.zeros_like(correlations), np.diag(correlations).copy()
     rank = 0
@@ -103,10 +132,4 @@ def _factorise(correlations: np.ndarray) -> np.ndarray:
         factor[:, rank] = np.where(np.abs(column) > 1e-15, column.clip(-2, 2), 0)
         unexplained -= factor[:, rank] ** 2
         unexplained[pivot], rank = 0, rank + 1
-    factor = factor[:, : max(rank, 1)]
-    if np.abs(factor @ factor.T - correlations).max() > _INDEFINITE:
-        raise InputError(
-            "covariance is not positive semidefinite: its correlations have the eigenvalue "
-            f"{np.linalg.eigvalsh(correlations)[0]:.3g}. If it was rounded, give more digits"
-        )
-    return factor
+    return factor[:, : max(rank, 1)]

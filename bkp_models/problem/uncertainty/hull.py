@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from bkp_models.base.containers import as_list
 from bkp_models.base.exact import Numbers
+from bkp_models.base.labels import labels_of
 from bkp_models.problem.uncertainty.base import TOLERANCE, ItemReader, Membership, UncertaintySet, box_of_rows
 from bkp_models.solvers.linear import LinearProgram
 
@@ -19,8 +21,9 @@ class Hull(UncertaintySet):
     kind = "hull"
 
     def __init__(self, vertices: Any) -> None:
-        read = ItemReader()
-        self.vertices, self.labels = read.rows(vertices, "vertices"), read.labels
+        read, rows = ItemReader(), as_list(vertices, "vertices")
+        self.vertices, self.labels = read.rows(rows, "vertices"), read.labels
+        self._row_labels = labels_of(rows)
 
     def largest_total(self) -> Fraction:
         return max(vertex.total() for vertex in self.vertices)

@@ -6,9 +6,10 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from bkp_models.base.containers import Alignment, as_list, labels_of
+from bkp_models.base.containers import as_list
 from bkp_models.base.errors import InputError
 from bkp_models.base.exact import Numbers
+from bkp_models.base.labels import Alignment, labels_of
 from bkp_models.problem.uncertainty.base import (
     MAX_ITEMS,
     ItemReader,
@@ -68,10 +69,13 @@ class Finite(Listed):
 
     def __init__(self, scenarios: Any, sizes: Any = None) -> None:
         read, rows = ItemReader(), Alignment()
-        self.scenarios = read.rows(rows.arranged(scenarios, "scenarios"), "scenarios")
+        self.scenarios = read.rows(rows.arranged(as_list(scenarios, "scenarios"), "scenarios"), "scenarios")
+        self._row_labels = rows.labels
         if sizes is not None:
             self.sizes = read.rows(
-                rows.arranged(sizes, "uncertainty.sizes"), "uncertainty.sizes", positive=True
+                rows.arranged(as_list(sizes, "uncertainty.sizes"), "uncertainty.sizes"),
+                "uncertainty.sizes",
+                positive=True,
             )
             if len(self.sizes) != len(self.scenarios):
                 raise InputError(

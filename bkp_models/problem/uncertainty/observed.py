@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bkp_models.base.errors import InputError, unknown
+from bkp_models.base.errors import InputError, option, unknown
 from bkp_models.base.exact import Numbers, decimal_of
 from bkp_models.problem.uncertainty import SETS, UncertaintySet, check_parameters
 
@@ -65,12 +65,12 @@ _WITH_SPREAD = ("budget", "cardinality", "norm", "ellipsoid")
 def check_request(kind: object, parameters: Mapping[str, Any], of_mean: bool) -> dict[str, Any]:
     """The parameters that this kind of set takes."""
     if kind is None:
-        raise InputError(f"--returns needs --set, one of: {', '.join(_FIELDS)}")
+        raise InputError(f"{option('returns')} needs {option('set')}, one of: {', '.join(_FIELDS)}")
     if not isinstance(kind, str) or kind not in _FIELDS:
         raise unknown("set for returns", kind, _FIELDS)
     if of_mean and kind not in (*_WITH_SPREAD, "simplex", "certain"):
         raise InputError(
-            f"--of-mean narrows a spread around the mean, but the {kind} set comes from the rows"
+            f"{option('of_mean')} narrows a spread around the mean, but the {kind} set comes from the rows"
         )
     return check_parameters(kind, parameters)
 

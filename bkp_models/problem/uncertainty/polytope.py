@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import copy
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from bkp_models.base.containers import Alignment
+from bkp_models.base.containers import as_list
 from bkp_models.base.errors import InputError
 from bkp_models.base.exact import Numbers, decimal_of
+from bkp_models.base.labels import Alignment
 from bkp_models.problem.uncertainty.base import (
     TOLERANCE,
     ItemReader,
@@ -33,14 +33,16 @@ class Polytope(UncertaintySet):
 
     def __init__(self, lhs: Any, rhs: Any, lower: Any = None, upper: Any = None) -> None:
         read, by_row = ItemReader(), Alignment()
-        rows = by_row.arranged(lhs, "lhs")
+        rows = by_row.arranged(as_list(lhs, "lhs"), "lhs")
         self.lower = None if lower is None else read.vector(lower, "lower")
         self.upper = None if upper is None else read.vector(upper, "upper")
         self.lhs, self.labels = read.rows(rows, "lhs") if rows else (), read.labels
         if read.count is None:
             raise InputError("the polytope is unbounded: it has neither rows in lhs nor bounds")
         try:
-            self.rhs = Numbers.parse(rhs if isinstance(rhs, Numbers) else by_row.arranged(rhs, "rhs"), "rhs")
+            self.rhs = Numbers.parse(
+                rhs if isinstance(rhs, Numbers) else by_row.arranged(as_list(rhs, "rhs"), "rhs"), "rhs"
+            )
         except InputError as error:
             raise InputError(str(error)) from None  # its entries belong to rows, not to items
         if len(self.rhs) != len(self.lhs):
@@ -69,12 +71,12 @@ class Polytope(UncertaintySet):
         )
 
     def with_idle_item(self) -> Polytope:
-        longer = copy.copy(self)  # the LPs that found the box need not be repeated
-        longer._box = longer.lower, longer.upper = self.box[0].appended(0), self.box[1].appended(0)
-        longer.lhs = tuple(row.appended(0) for row in self.lhs)
-        longer._matrix, longer.labels = np.pad(self._matrix, ((0, 0), (0, 1))), None
-        vars(longer).pop("rows")
-        return longer
+        """The LPs that found the box need not be repeated."""
+        lower, upper = (end.appended(0) for end in self.box)
+        lhs, matrix = tuple(row.appended(0) for row in self.lhs), np.pad(self._matrix, ((0, 0), (0, 1)))
+        return self.derived(
+            lhs=lhs, lower=lower, upper=upper, labels=None, _box=(lower, upper), _matrix=matrix
+        )
 
     @cached_property
     def rows(self) -> tuple[np.ndarray, np.ndarray]:
