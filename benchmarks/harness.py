@@ -33,12 +33,12 @@ class Measured(NamedTuple):
 
 
 def measure(
-    data: dict, method: str = "auto", gap: float = 1e-8, limit: float = LIMIT, checkout: Path = ROOT
+    data: dict, method: str = "auto", gap: float = 1e-8, limit: float = LIMIT, checkout: Path = ROOT, without: str | None = None
 ) -> Measured:
-    """`method` may be "baseline". `checkout` holds the version of the package that is to run."""
+    """`method` may be "baseline" or "blocks". The package in `checkout` runs, perhaps `without` a device."""
     worker = _worker(checkout)
     assert worker.stdin and worker.stdout
-    print(json.dumps([data, method, gap, limit]), file=worker.stdin, flush=True)
+    print(json.dumps([data, method, gap, limit, without]), file=worker.stdin, flush=True)
     if not (answer := worker.stdout.readline()):
         raise RuntimeError(f"{method} failed in {checkout}")
     return Measured(*json.loads(answer))
@@ -68,7 +68,7 @@ def _serve() -> None:
     import highspy  # noqa: F401
     import networkx  # noqa: F401
 
-    import bkp_models  # noqa: F401
+    import bkp_models.methods.milp.windows  # noqa: F401
 
     by_textbook = runpy.run_path(str(ROOT / "benchmarks/baseline.py"))["solve"]
     while os.fork():
@@ -80,11 +80,18 @@ def _serve() -> None:
     os._exit(0 if request else 1)
 
 
-def _measure_here(by_textbook: Callable, data: dict, method: str, gap: float, limit: float) -> Measured:
+def _measure_here(by_textbook: Callable, data: dict, method: str, gap: float, limit: float, without: str | None) -> Measured:
     """Checking the instance is timed, and parsing its JSON is not."""
     import bkp_models as bkp
 
+    if without:
+        runpy.run_path(str(ROOT / "benchmarks/devices.py"))["switched_off"](without)
     started = time.perf_counter()
+    if method == "blocks":
+        from benchmarks.blocks import under_one_cash_limit
+
+        found = bkp.solve_model(under_one_cash_limit(**data), time_limit=limit)
+        return Measured(found.status, found.value or 0, found.bound, 0, time.perf_counter() - started, 0)
     if method == "baseline":
         result = by_textbook(data, limit)
     else:
