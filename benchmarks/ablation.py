@@ -1,10 +1,10 @@
 """Switch off one search device at a time, and print what it buys.
 
-    python -m benchmarks.ablation MARKETS KNAPSACKS HARD_KNAPSACKS [--devices descent cells] [--all-groups]
+    python -m benchmarks.ablation MARKETS HARD_KNAPSACKS [--devices descent cells] [--all-groups]
 
 The folders are those of benchmarks.markets and benchmarks.knapsack. A device's factor on a group of
 instances is their total time without it over their total time with it. Without it, a solve is stopped
-after six times as long, so a factor marked > is a lower bound. A device earns its place with a factor of
+after four times as long, so a factor marked > is a lower bound. A device earns its place with a factor of
 1.5 on some group; the first such group is shown, or else the best. The run fails if a device earns none.
 """
 
@@ -20,10 +20,10 @@ from benchmarks.harness import LIMIT, Measured, header, measure, row
 from benchmarks.knapsack import knapsacks
 from bkp_models.generators.reductions import embed_knapsack
 
-ENOUGH, PATIENCE = 1.5, 6
+ENOUGH, PATIENCE = 1.5, 4
 
 
-def groups_of(market_folder: Path, easy: Path, hard: Path) -> dict[str, list[tuple]]:
+def groups_of(market_folder: Path, hard: Path) -> dict[str, list[tuple]]:
     """Each instance is its data, then perhaps a method, and then a gap."""
 
     def market(number: int, kind: str, *variant: str, stocks: int | None = None) -> dict:
@@ -35,33 +35,43 @@ def groups_of(market_folder: Path, easy: Path, hard: Path) -> dict[str, list[tup
     def embedded(folder: Path, step: int) -> list[tuple]:
         return [(embed_knapsack(*own[1:4]).to_dict(),) for own in list(knapsacks(folder))[step - 1 :: step]]
 
-    separable = [(2, "simplex"), (5, "simplex"), (4, "budget"), (5, "cardinality"), (4, "norm1"), (5, "norm1")]
+    separable = [
+        (2, "simplex"),
+        (5, "simplex"),
+        (4, "budget"),
+        (5, "cardinality"),
+        (4, "norm1"),
+        (5, "norm1"),
+    ]
     return {
-        "separable markets": [(market(*own, "same", money),) for own in separable for money in ("invested", "idle")],
-        "balls": [(market(number, "norm2", "same", "idle"),) for number in (3, 4, 5)] + family("norm2 norm3", 500),
+        "separable markets": [
+            (market(*own, "same", money),) for own in separable for money in ("invested", "idle")
+        ],
+        "balls": [(market(number, "norm2", "same", "idle"),) for number in (3, 4, 5)]
+        + family("norm2 norm3", 500),
         "separable families": family("product simplex cardinality budget", 1000),
-        "knapsacks": embedded(easy, 3),
         "hard knapsacks": embedded(hard, 3),
         "one row": [(market(number, "one-row"),) for number in (1, 2, 3)],
         "sectors": [(market(1, "sectors"),), *((market(number, "sectors", stocks=62),) for number in (2, 3))],
         "polytopes": family("polytope", 150, seeds=(1, 2)),
-        "ellipsoids": [*family("ellipsoid", 30, seeds=(1, 2, 3)), (market(1, "ellipsoid", stocks=24),)],
-        "ellipsoid bounds": [(market(2, "ellipsoid"), "auto", 0.12)],
+        "ellipsoid to 12%": [(market(2, "ellipsoid"), "auto", 0.12)],
+        "ellipsoid to 14%": [(market(4, "ellipsoid"), "auto", 0.14)],
         "hulls": [*family("hull", 150), *((market(number, "hull12"),) for number in (2, 3, 5))],
         "hulls of 24": [(market(number, "hull24"),) for number in (1, 2, 3)],
         "MILPs, 50 items": family("product simplex budget cardinality", 50, "critical-item"),
         "coupled MILPs": family("polytope hull", 50, "critical-item"),
-        "MILPs, 200 items": family("product budget cardinality", 200, "window") + family("simplex", 100, "window"),
+        "MILPs, 200 items": family("product budget cardinality", 200, "window")
+        + family("simplex", 100, "window"),
         "polyhedral sizes": [(market(number, "size-simplex", stocks=18),) for number in (1, 2)],
-        "interval sizes": [(market(number, "size-intervals"),) for number in (2, 3, 4, 5)],
         "intervals": [(bkp.generate("interval", 2000, 1).to_dict(),)],
-        "blocks": [({"blocks": 20, "items": 50}, "blocks")],
+        "20 blocks": [({"blocks": 20, "items": 50}, "blocks")],
+        "50 blocks": [({"blocks": 50, "items": 100}, "blocks")],
     }
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("folders", type=Path, nargs=3)
+    parser.add_argument("folders", type=Path, nargs=2)
     parser.add_argument("--devices", nargs="+", choices=DEVICES, default=list(DEVICES), metavar="NAME")
     parser.add_argument("--all-groups", action="store_true", help="go on after a group where it pays")
     arguments = parser.parse_args()
@@ -77,11 +87,13 @@ def main() -> int:
             for instance, known in zip(groups[group], with_all(group))
         ]
         for run, known in zip(runs, with_all(group)):
-            assert run.value <= known.upper_bound + 1e-6 * abs(run.value) + 1e-6, f"{device} changes an optimum"
+            assert run.value <= known.upper_bound + 1e-6 * abs(run.value) + 1e-6, (
+                f"{device} changes an optimum"
+            )
         ratio = sum(run.seconds for run in runs) / sum(run.seconds for run in with_all(group))
         return ratio, any(run.status != "optimal" for run in runs), group
 
-    header("Device", "Group", "Seconds with it", "Factor")
+    header("Device", "What it is", "Group", "Seconds with it", "Factor")
     idle = 0
     for device in arguments.devices:
         factors = []
@@ -91,7 +103,13 @@ def main() -> int:
             if factors[-1][0] >= ENOUGH and not arguments.all_groups:
                 break
         ratio, stopped, group = max(factors)
-        row(device, group, f"{sum(run.seconds for run in with_all(group)):.1f}", f"{'>' * stopped}{ratio:.1f}")
+        row(
+            f"`{device}`",
+            DEVICES[device].meaning,
+            group,
+            f"{sum(run.seconds for run in with_all(group)):.1f}",
+            f"{'>' * stopped}{ratio:.1f}",
+        )
         idle += ratio < ENOUGH
     return 1 if idle else 0
 

@@ -1,7 +1,6 @@
 """The search devices, each with the way to switch it off and the groups of instances where it may pay."""
 
 import math
-from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any, NamedTuple
 from unittest import mock
@@ -10,7 +9,7 @@ import numpy as np
 
 
 class Device(NamedTuple):
-    name: str
+    meaning: str
     off: dict[str, Any]  # what to put in place of these names under bkp_models
     groups: tuple[str, ...]
 
@@ -26,79 +25,111 @@ def nothing(*_: Any) -> None:
     return None
 
 
-def second(_: Any, kept: Any, *__: Any) -> Any:
-    return kept
-
-
-def no_parts(sizes: Any, *_: Any) -> tuple:
+def no_shares(sizes: Any, *_: Any) -> tuple:
     return (0 * sizes.floats,) * 2
 
 
-def afresh() -> Callable:
-    class Forgetful:
-        def __init__(self, instance, adversary_for):
-            self.arguments, self.question = (instance, adversary_for), None
+class Forgetful:
+    """An adversary who starts afresh at each capacity."""
 
-        def answer(self, challenge):
-            from bkp_models.search.partwise import PartwiseAdversary
+    def __init__(self, *arguments: Any) -> None:
+        self._arguments = arguments
 
-            if self.question != (challenge.low, challenge.high):
-                self.question, self.adversary = (challenge.low, challenge.high), PartwiseAdversary(*self.arguments)
-            self.adversary.answer(challenge)
+    def separate(self, separation: Any) -> None:
+        from bkp_models.search.decomposition import decomposed
 
-    return Forgetful
+        decomposed(*self._arguments).separate(separation)
 
-class Zero:
-    def __get__(self, *a): return 0.0
-    def __set__(self, *a): pass
 
-T, M = "methods.threshold.", "methods.milp."
-SEPARABLE = ("separable markets", "balls", "hard knapsacks", "knapsacks", "separable families")
-CONFLICTS = ("ellipsoids", "polytopes", "ellipsoid bounds", "hulls of 24")
-HULLS = ("hulls", "hulls of 24")
-MILPS = ("MILPs, 50 items", "MILPs, 200 items", "sectors")
-_ALL = [
-    Device("kept bounds", {"methods.kinds.PartwiseAdversary": afresh()}, (*SEPARABLE, *HULLS)),
-    Device("inexact separation", {"search.leader.SHARE": 0.0}, (*SEPARABLE, "sectors")),
-    Device("any reply", {"search.challenge.Challenge.welcome_any_reply": nothing}, SEPARABLE),
-    Device("stall", {"search.leader._PATIENCE": 10**9}, (*SEPARABLE, "sectors")),
-    Device("skip", {"search.challenge.Challenge.skip_to_last_rung": nothing}, ("ellipsoids", "polytopes", "hulls", *MILPS)),
-    Device("tilt", {T + "separable.SeparableAdversary._sharpened": lambda s, r, c: c}, SEPARABLE),
-    Device("balance", {T + "core.Core.balance": nothing}, SEPARABLE),
-    Device("branch", {T + "separable.SeparableAdversary._branch": nothing}, SEPARABLE),
-    Device("halves", {T + "separable.HALVES_FROM": math.inf}, SEPARABLE),
-    Device("repetitive", {T + "flips.FlipSets.repetitive": False}, SEPARABLE),
-    Device("dominance", {T + "flips._MERGE_ABOVE": math.inf}, ("hard knapsacks", "knapsacks", *SEPARABLE)),
-    Device("landing", {T + "flips.FlipSets._least_losses": lambda s, d: s.totals[:, 3]}, ("hard knapsacks", *SEPARABLE)),
-    Device("few pairs", {T + "meeting._FEW_PAIRS": 0}, SEPARABLE),
-    Device("steps", {T + "core.least_parts": no_parts, M + "windows.least_parts": no_parts}, (*SEPARABLE, *MILPS)),
-    Device("tangents", {T + "pricing.PowerPricing._least_cost": lambda s, n, w, b: np.clip(n, 0, 1.1) ** s._power}, ("balls", "separable markets")),
-    Device("one row", {"methods.table._as_separable": nothing}, ("one row",)),
-    Device("long rows", {"problem.uncertainty.polytope._LONG_ROW": math.inf}, ("sectors",)),
-    Device("centring", {T + "conflicts.centred": lambda i: i}, CONFLICTS),
-    Device("descent", {T + "conflicts.ConflictAdversary._descend": lambda s, c, n: c.may_stop}, CONFLICTS),
-    Device("perspective", {T + "perspective.PerspectiveBound.prove": nothing}, ("ellipsoid bounds", "ellipsoids")),
-    Device("split threshold", {T + "conflicts.ConflictAdversary._split_threshold": nothing}, ("polytopes", "ellipsoids")),
-    Device("conflicts at once", {T + "conflicts._CONFLICTS_AT_ONCE": 1}, ("polytopes", "ellipsoids")),
-    Device("cells", {T + "hull.MAX_VERTICES": 0, T + "hull._MOST_VERTICES": 0}, HULLS),
-    Device("wander", {T + "hull.HullAdversary._wander": nothing}, HULLS),
-    Device("joint loss", {T + "cells.Frame.add_joint_loss": nothing}, HULLS),
-    Device("return to rung", {T + "hull._HARD": math.inf}, HULLS),
-    Device("windows", {M + "windows.WINDOWS_FROM": math.inf}, MILPS),
-    Device("wide", {M + "windows.NARROW_FROM": 0}, ("MILPs, 50 items", "coupled MILPs")),
-    Device("neighbours", {M + "windows.offer_neighbours": nothing}, ("MILPs, 50 items", "coupled MILPs")),
-    Device("rounded", {M + "windows.offer_rounded": nothing}, (*MILPS, "coupled MILPs")),
-    Device("fixing", {M + "windows._fix_by_costs": nothing}, MILPS[::-1]),
-    Device("pinning", {M + "assembly.Assembly.pin_moved_items": nothing}, MILPS[:2]),
-    Device("stops", {M + "window_bounds._stops": lambda *_: np.empty(0)}, MILPS[::-1]),
-    Device("rough first", {M + "windows.WindowedAdversary._first_gap": 0.0}, MILPS[1:]),
-    Device("few cuts", {"solvers.highs._FEW_CUTS": {}}, (*MILPS, "coupled MILPs")),
-    Device("neighbourhoods", {"solvers.highs._NEIGHBOURHOODS": {}}, ("sectors", "MILPs, 200 items", "polyhedral sizes")),
-    Device("size windows", {"methods.sizes.polyhedra._MOST_WINDOWS": 1}, ("polyhedral sizes",)),
-    Device("size rough", {"methods.sizes.cutting._FIRST_GAP": 0}, ("polyhedral sizes", "interval sizes")),
-    Device("all heads", {"methods.combinatorial.polynomial._QUADRATIC_UP_TO": math.inf}, ("intervals",)),
-    Device("explore", {"modelling.relaxed_block._PROBES": 0}, ("blocks",)),
-    Device("few pieces", {"modelling.relaxed_block._FEW_PIECES": 0}, ("blocks",)),
-    Device("restarts", {"solvers.highs._NO_RESTARTS": {}}, ("blocks",)),
-]
-DEVICES = {device.name: device for device in _ALL}
+T, M, P = "methods.threshold.", "methods.milp.", "base.tuning."
+MARKETS, KNAPSACKS = ("separable markets", "hard knapsacks"), ("hard knapsacks", "separable markets")
+HULLS, MILPS = ("hulls", "hulls of 24"), ("MILPs, 200 items", "MILPs, 50 items")
+DEVICES = {
+    "kept-bounds": Device(
+        "windows and cells outlive a capacity",
+        {"methods.kinds.decomposed": Forgetful},
+        ("separable families", *HULLS),
+    ),
+    "balance": Device("a core starts near the rows that bind", {T + "core.Core.balance": nothing}, KNAPSACKS),
+    "roles": Device(
+        "branching on an item's role", {T + "separable.SeparableAdversary._branch": nothing}, KNAPSACKS
+    ),
+    "halves": Device("states meet in the middle", {P + "SEPARABLE.halves_from": math.inf}, MARKETS),
+    "whole-lists": Device("but not if they repeat much", {T + "states.States.repetitive": False}, KNAPSACKS),
+    "dominance": Device("dominated states are dropped", {P + "SEPARABLE.merge_above": math.inf}, KNAPSACKS),
+    "completion": Device(
+        "a state's bound counts what it still needs",
+        {T + "states.States._least_losses": lambda self, _: self.totals[:, 3]},
+        KNAPSACKS,
+    ),
+    "divisor": Device(
+        "whole sizes bound the critical item's share",
+        {T + "core.least_shares": no_shares, M + "windows.least_shares": no_shares},
+        MARKETS,
+    ),
+    "tangents": Device(
+        "second-order costs in a ball's windows",
+        {T + "pricing.PowerPricing._least_cost": lambda self, near, *_: np.clip(near, 0, 1.1) ** self._power},
+        ("balls",),
+    ),
+    "one-row": Device(
+        "a polytope of one row is a budget", {"methods.table._as_separable": nothing}, ("one row",)
+    ),
+    "long-rows": Device(
+        "long rows go to `window`", {"problem.uncertainty.polytope._LONG_ROW": math.inf}, ("sectors",)
+    ),
+    "threshold-first": Device(
+        "the conflict search branches on λ",
+        {T + "conflicts.ConflictAdversary._split_threshold": nothing},
+        ("polytopes",),
+    ),
+    "descent": Device(
+        "smoothed descent finds scenarios",
+        {T + "conflicts.ConflictAdversary._descend": nothing},
+        ("ellipsoid to 12%",),
+    ),
+    "perspective": Device(
+        "a bound on a whole ellipsoid",
+        {T + "perspective.PerspectiveBound.prove": nothing},
+        ("ellipsoid to 14%",),
+    ),
+    "centring": Device(
+        "the ratios' common move is removed",
+        {T + "conflicts.centred": lambda instance: instance},
+        ("hulls of 24", "ellipsoid to 14%"),
+    ),
+    "cells": Device(
+        "branching on a hull's weights", {P + "HULLS.few_vertices": 0, P + "HULLS.most_vertices": 0}, HULLS
+    ),
+    "local-search": Device("on a hull's weights", {T + "hull.HullAdversary._wander": nothing}, HULLS),
+    "joint-loss": Device(
+        "a cell's items cannot all have their way", {T + "cells.Frame.add_joint_loss": nothing}, HULLS
+    ),
+    "windows": Device("MILPs are solved window by window", {P + "WINDOWS.from_items": math.inf}, MILPS[1:]),
+    "wide-windows": Device(
+        "below 60 items", {P + "WINDOWS.narrow_from": 0}, ("MILPs, 50 items", "coupled MILPs")
+    ),
+    "rounding": Device(
+        "of a window's LP", {M + "windows.WindowedAdversary._offer_rounded": nothing}, MILPS[::-1]
+    ),
+    "fixing": Device("by the LP's reduced costs", {M + "windows._fix_by_costs": nothing}, MILPS),
+    "finite-thresholds": Device(
+        "only the λ that can matter", {M + "window_bounds._stops": lambda *_: np.empty(0)}, MILPS
+    ),
+    "few-cuts": Device("HiGHS keeps a small pool", {"solvers.highs._FEW_CUTS": {}}, MILPS[::-1]),
+    "size-windows": Device(
+        "windows for a polyhedron of sizes", {P + "WINDOWS.most_windows": 1}, ("polyhedral sizes",)
+    ),
+    "all-heads": Device(
+        "Algorithm 1 for all heads at once",
+        {"methods.combinatorial.polynomial._QUADRATIC_UP_TO": math.inf},
+        ("intervals",),
+    ),
+    "probes": Device("a block tries nearby capacities", {P + "MASTER.probes": 0}, ("20 blocks", "50 blocks")),
+    "inexact-blocks": Device(
+        "early rounds ask blocks only roughly", {P + "MASTER.first_tolerance": 0}, ("20 blocks", "50 blocks")
+    ),
+    "no-restarts": Device(
+        "HiGHS does not restart on a master", {"solvers.highs._NO_RESTARTS": {}}, ("50 blocks",)
+    ),
+}

@@ -42,7 +42,7 @@ def examine(number: int) -> str | None:
         checks = checks_for(instance)
         resting = [name for place, name in enumerate(_TAKING_TURNS) if place != seed % len(_TAKING_TURNS)]
         kept = [checks[0], *(name for name in checks[1:] if name not in resting)]
-        found = disagreements(instance, kept, as_larger=("WINDOWS_FROM", "NARROW_FROM")[: seed % 3])
+        found = disagreements(instance, kept, as_larger=("from_items", "narrow_from")[: seed % 3])
     except Exception as error:
         return f"{label}: {error!r}"
     return f"{label}: {found}" if found else None

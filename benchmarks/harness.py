@@ -33,7 +33,12 @@ class Measured(NamedTuple):
 
 
 def measure(
-    data: dict, method: str = "auto", gap: float = 1e-8, limit: float = LIMIT, checkout: Path = ROOT, without: str | None = None
+    data: dict,
+    method: str = "auto",
+    gap: float = 1e-8,
+    limit: float = LIMIT,
+    checkout: Path = ROOT,
+    without: str | None = None,
 ) -> Measured:
     """`method` may be "baseline" or "blocks". The package in `checkout` runs, perhaps `without` a device."""
     worker = _worker(checkout)
@@ -80,7 +85,9 @@ def _serve() -> None:
     os._exit(0 if request else 1)
 
 
-def _measure_here(by_textbook: Callable, data: dict, method: str, gap: float, limit: float, without: str | None) -> Measured:
+def _measure_here(
+    by_textbook: Callable, data: dict, method: str, gap: float, limit: float, without: str | None
+) -> Measured:
     """Checking the instance is timed, and parsing its JSON is not."""
     import bkp_models as bkp
 

@@ -83,5 +83,7 @@ __all__ = [
     "write",
 ]
 
+__version__ = "0.2.0"
+
 keep_formulations_reachable()
 logging.getLogger(__name__).addHandler(logging.NullHandler())

@@ -5,18 +5,24 @@ from __future__ import annotations
 import logging
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from bkp_models.base.errors import InputError, brief
 from bkp_models.base.exact import current_value
 from bkp_models.base.limits import run_limited
+from bkp_models.base.types import (
+    Method,
+    Number,
+    SolverChoice,
+    SolverOptions,
+)
 from bkp_models.methods.table import method_for
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty.base import non_negative
+from bkp_models.results.reporting import conclude, traced_function
 from bkp_models.results.solution import Evaluation, Solution, ValueFunction
-from bkp_models.results.write_up import conclude, traced_function
 from bkp_models.search.state import DEFAULT_GAP, Run
 from bkp_models.solvers.choice import choose_solver
 from bkp_models.solvers.solver import Solver
@@ -25,7 +31,13 @@ _log = logging.getLogger(__name__)
 
 
 class Progress(NamedTuple):
-    """The state of a solve after a round."""
+    """The state of a solve after a round.
+
+    Attributes:
+        rounds: How many there have been.
+        value: What is guaranteed so far.
+        upper_bound: What no capacity exceeds.
+    """
 
     rounds: int
     value: float
@@ -34,22 +46,37 @@ class Progress(NamedTuple):
 
 def solve(
     instance: Instance,
-    method: str | Callable[..., object] = "auto",
+    method: Method = "auto",
     *,
-    solver: Any = "highs",
+    solver: SolverChoice = "highs",
     time_limit: float | None = None,
     gap: float = DEFAULT_GAP,
     precedence: bool = True,
     progress: Callable[[Progress], object] | None = None,
-    solver_options: Mapping[str, Any] | None = None,
+    solver_options: SolverOptions | None = None,
     tee: bool = False,
 ) -> Solution:
     """Find the leader's best capacity.
 
-    `method` is a name, or a follower formulation of your own. `precedence` switches the precedence
-    inequalities of the MILP methods. `progress` is called after every round, from another thread.
-    `solver` is a name that Pyomo knows or a Pyomo solver object. `tee` prints the rounds and its log.
-    At the time limit or on Ctrl-C the best capacity so far is returned, with valid bounds.
+    At a limit or on Ctrl-C the best capacity so far is returned, with valid bounds.
+
+    Args:
+        instance: The problem.
+        method: A method's name, or a follower formulation of your own.
+        solver: The MILP solver: a name that Pyomo knows, or a Pyomo solver object.
+        time_limit: Seconds, or None for no limit.
+        gap: The accepted distance between the bounds, as a share of Σ|leader_values|.
+        precedence: Whether the MILPs get the precedence inequalities.
+        progress: Called after every round, from another thread.
+        solver_options: Options in the solver's own words. They overrule ours.
+        tee: Whether to print the rounds and the solver's log.
+
+    Examples:
+        >>> import bkp_models as bkp
+        >>> instance = bkp.Instance([1, 1, 1], [3, -4, 2], bkp.Interval([5, 2, 1], [6, 4, 3]))
+        >>> solution = bkp.solve(instance)
+        >>> solution.status, solution.capacity, solution.value
+        ('optimal', 1.0, 3.0)
     """
     started = time.perf_counter()
     run = new_run(instance, choose_solver(solver, solver_options, tee), gap, precedence, progress)
@@ -63,11 +90,51 @@ def solve(
 
 
 def evaluate(
-    instance: Instance, capacity: Any, method: str | Callable[..., object] = "auto", **options: Any
+    instance: Instance,
+    capacity: Number,
+    method: Method = "auto",
+    *,
+    solver: SolverChoice = "highs",
+    time_limit: float | None = None,
+    gap: float = DEFAULT_GAP,
+    precedence: bool = True,
+    progress: Callable[[Progress], object] | None = None,
+    solver_options: SolverOptions | None = None,
+    tee: bool = False,
 ) -> Evaluation:
-    """Find the worst case at one capacity, inside the leader's range or not. The options are `solve`'s."""
-    capacity = non_negative(current_value(capacity), "capacity")
-    found = solve(checked_instance(instance).replace(capacity=[capacity, capacity]), method, **options)
+    """Find the worst case at one capacity.
+
+    Args:
+        instance: The problem.
+        capacity: Any capacity, inside the leader's range or not.
+        method: A method's name, or a follower formulation of your own.
+        solver: The MILP solver: a name that Pyomo knows, or a Pyomo solver object.
+        time_limit: Seconds, or None for no limit.
+        gap: The accepted distance between the bounds, as a share of Σ|leader_values|.
+        precedence: Whether the MILPs get the precedence inequalities.
+        progress: Called after every round, from another thread.
+        solver_options: Options in the solver's own words. They overrule ours.
+        tee: Whether to print the rounds and the solver's log.
+
+    Examples:
+        >>> import bkp_models as bkp
+        >>> instance = bkp.Instance([1, 1, 1], [3, -4, 2], bkp.Interval([5, 2, 1], [6, 4, 3]))
+        >>> worst = bkp.evaluate(instance, 2)
+        >>> worst.value, worst.worst_case.packing
+        (-1.0, [1.0, 1.0, 0.0])
+    """
+    at = non_negative(current_value(capacity), "capacity")
+    found = solve(
+        checked_instance(instance).replace(capacity=[at, at]),
+        method,
+        solver=solver,
+        time_limit=time_limit,
+        gap=gap,
+        precedence=precedence,
+        progress=progress,
+        solver_options=solver_options,
+        tee=tee,
+    )
     return Evaluation(
         found.status, found.capacity, found.value, found.worst_case, found.method, found.seconds, instance
     )
@@ -75,17 +142,35 @@ def evaluate(
 
 def value_function(
     instance: Instance,
-    method: str | Callable[..., object] = "auto",
+    method: Method = "auto",
     *,
-    solver: Any = "highs",
+    solver: SolverChoice = "highs",
     time_limit: float | None = None,
     gap: float = DEFAULT_GAP,
     precedence: bool = True,
     progress: Callable[[Progress], object] | None = None,
-    solver_options: Mapping[str, Any] | None = None,
+    solver_options: SolverOptions | None = None,
     tee: bool = False,
 ) -> ValueFunction:
-    """Compute the whole of f over the capacity range. The options are `solve`'s."""
+    """Compute the whole of f over the capacity range.
+
+    Args:
+        instance: The problem.
+        method: A method's name, or a follower formulation of your own.
+        solver: The MILP solver: a name that Pyomo knows, or a Pyomo solver object.
+        time_limit: Seconds, or None for no limit.
+        gap: The accepted distance between the bounds, as a share of Σ|leader_values|.
+        precedence: Whether the MILPs get the precedence inequalities.
+        progress: Called after every round, from another thread.
+        solver_options: Options in the solver's own words. They overrule ours.
+        tee: Whether to print the rounds and the solver's log.
+
+    Examples:
+        >>> import bkp_models as bkp
+        >>> instance = bkp.Instance([1, 1, 1], [3, -4, 2], bkp.Interval([5, 2, 1], [6, 4, 3]))
+        >>> bkp.value_function(instance).vertices
+        [(0.0, 0.0), (1.0, 3.0), (2.0, -1.0), (3.0, 1.0)]
+    """
     run = new_run(instance, choose_solver(solver, solver_options, tee), gap, precedence, progress)
     chosen = method_for(instance, method, run.solver)
     return traced_function(run, run_limited(lambda: chosen.trace(run), checked_time_limit(time_limit)))
@@ -99,8 +184,8 @@ def new_run(
     progress: Callable[[Progress], object] | None = None,
 ) -> Run:
     def observe(run: Run) -> None:
-        assert run.standing is not None
-        state = Progress(run.rounds, float(run.standing.value), float(run.standing.upper_bound))
+        assert run.bounds is not None
+        state = Progress(run.rounds, float(run.bounds.value), float(run.bounds.upper_bound))
         _log.debug("round %d: value %.10g, upper bound %.10g", *state)
         if solver.log is not None:
             print("round {}: value {:.10g}, upper bound {:.10g}".format(*state), file=solver.log, flush=True)

@@ -5,6 +5,9 @@ With one binary y_r for each piece, and one weight for each of its vertices (b_r
     Σ_r y_r = 1,      Σ_j w_rj = y_r,      capacity = Σ w_rj·b_rj,      value ≤ Σ w_rj·v_rj.
 
 The LP relaxation is the function's concave hull, and a concave function needs no binary at all.
+
+Source: the disaggregated convex combination model (see Vielma, Ahmed and Nemhauser, 2010), with a concave
+piece in the place of a segment.
 """
 
 from __future__ import annotations

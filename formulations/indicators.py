@@ -1,4 +1,8 @@
-"""Binaries that describe a packing's pattern, and the cuts that are written in them."""
+"""Binaries that describe a packing's pattern, and the cuts that are written in them.
+
+The binaries satisfy full_i ≤ x_i ≤ started_i,      Σ (started_i − full_i) = 1. A cut says that some item of
+a conflict takes another role. Source: combinatorial Benders cuts (Codato and Fischetti, 2006).
+"""
 
 from __future__ import annotations
 
@@ -37,3 +41,8 @@ def conflict_cut(block: Any, full: Iterable[int], critical: int, empty: Iterable
     """Not all at once: these items full, this one critical and those empty."""
     other_critical = 1 - block.started[critical] + block.full[critical]
     return other_critical + sum(1 - block.full[i] for i in full) + sum(block.started[j] for j in empty) >= 1
+
+
+def no_good_cut(binaries: Any) -> Any:
+    """The row that forbids these binaries their present values."""
+    return sum(1 - x if x.value > 0.5 else x for x in binaries.values()) >= 1

@@ -1,4 +1,8 @@
-"""Precedence: if p_i > p_j throughout the set, then x_j > 0 ⇒ x_i = 1."""
+"""Precedence: if p_i > p_j throughout the set, then x_j > 0 ⇒ x_i = 1.
+
+Source: this is the interval order of the ratio ranges, on which Buchheim and Henke (2022) build their
+Algorithm 1.
+"""
 
 from __future__ import annotations
 

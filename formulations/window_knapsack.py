@@ -4,6 +4,8 @@
                        Σ full_i·cost_in_i + critical_i·cost_critical_i + empty_i·cost_out_i ≤ allowance.
 
 The window has fixed the costs, so there is no big-M.
+
+Source: derived for this package.
 """
 
 from __future__ import annotations

@@ -8,7 +8,7 @@ from unittest.mock import patch
 import numpy as np
 
 import bkp_models as bkp
-from bkp_models.methods.milp import windows
+from bkp_models.base.tuning import WINDOWS
 from bkp_models.methods.table import METHODS
 from tests.oracle import brute_force, tolerance
 
@@ -40,9 +40,9 @@ def checks_for(instance):
 def disagreements(instance, checks=None, as_larger=()):
     """What went wrong, if anything: in the optimum, in f at one more capacity, or in a certificate.
 
-    `as_larger` names the sizes in `windows` that the instance is taken to reach.
+    `as_larger` names the sizes in `WINDOWS` that the instance is taken to reach.
     """
-    with patch.dict(vars(windows), dict.fromkeys(as_larger, 1)):
+    with patch.dict(vars(WINDOWS), dict.fromkeys(as_larger, 1)):
         return _disagreements(instance, checks or checks_for(instance))
 
 

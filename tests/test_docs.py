@@ -10,9 +10,10 @@ import matplotlib
 import pytest
 
 import bkp_models as bkp
+from bkp_models.problem.uncertainty import SETS
 from tests.oracle import EXAMPLES, ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
@@ -30,8 +31,11 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
 )
 def test_python_blocks(page, capsys):
+    known = dict(SETS)  # a page may define another
     exec("\n".join(blocks(page, "python")), {})
     assert "optimal" in capsys.readouterr().out
+    for kind in SETS.keys() - known.keys():
+        del SETS[kind]
 
 
 def test_the_tutorials_commands(cli):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from bkp_models.api import evaluate
 from bkp_models.base.curve import Curve
-from bkp_models.problem.follower import net_curve, reply_to
+from bkp_models.problem.follower import net_curve, scenario_for
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty import Certain
 
@@ -22,7 +22,7 @@ def nominal_curve(instance: Instance) -> Curve | None:
     nominal = instance.uncertainty.nominal
     if nominal is None or (isinstance(instance.uncertainty, Certain) and instance.size_uncertainty is None):
         return None
-    return net_curve(instance, reply_to(instance, nominal))
+    return net_curve(instance, scenario_for(instance, nominal))
 
 
 def nominal_choice(instance: Instance, time_limit: float) -> NominalChoice | None:

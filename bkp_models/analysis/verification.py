@@ -10,16 +10,20 @@ from typing import Any
 
 import numpy as np
 
-from bkp_models.analysis.admission import Basis, admitted_bridge, admitted_scenario, demand
+from bkp_models.analysis.scenario_checks import Basis, checked_bridge, checked_scenario, demand
 from bkp_models.api import checked_instance, checked_time_limit
 from bkp_models.base.curve import lower_envelope
 from bkp_models.base.errors import InputError
 from bkp_models.base.exact import decimal_of
 from bkp_models.base.limits import run_limited
+from bkp_models.base.types import (
+    SolverChoice,
+    SolverOptions,
+)
 from bkp_models.methods.combinatorial.product_dp import whole_sizes
 from bkp_models.methods.table import METHODS
 from bkp_models.problem.follower import (
-    Reply,
+    OrderedScenario,
     envelope_of,
     gain_curve,
     packing_of,
@@ -54,7 +58,11 @@ class Check:
 
 @dataclass(frozen=True)
 class Verification(Displayed):
-    """No check failed. `status` is "verified", or "incomplete" if some could not be made."""
+    """No check failed. `status` is "verified", or "incomplete" if some could not be made.
+
+    Attributes:
+        checks: Each has a `claim`, the `basis` that it rests on, and a `detail`.
+    """
 
     checks: list[Check]
 
@@ -76,11 +84,11 @@ class Verification(Displayed):
 
 def verify(
     instance: Instance,
-    solution: Solution | Mapping[str, Any],
+    solution: Solution | Mapping[str, object],
     *,
-    solver: Any = "highs",
+    solver: SolverChoice = "highs",
     time_limit: float | None = DEFAULT_SECONDS,
-    solver_options: Mapping[str, Any] | None = None,
+    solver_options: SolverOptions | None = None,
     tee: bool = False,
 ) -> Verification:
     """Check a solution, or the fields of a result file. Raises VerificationError if a claim is false.
@@ -88,6 +96,20 @@ def verify(
     The upper bound is checked from the result's scenarios alone. The value is checked by evaluating
     f at the capacity with a method other than the result's. Checks that `time_limit` cuts off are
     reported as not checked.
+
+    Args:
+        instance: The problem.
+        solution: What `solve` returned, or the fields of a result file.
+        solver: The MILP solver: a name that Pyomo knows, or a Pyomo solver object.
+        time_limit: Seconds, or None for no limit.
+        solver_options: Options in the solver's own words. They overrule ours.
+        tee: Whether to print the rounds and the solver's log.
+
+    Examples:
+        >>> import bkp_models as bkp
+        >>> instance = bkp.Instance([1, 1, 1], [3, -4, 2], bkp.Interval([5, 2, 1], [6, 4, 3]))
+        >>> bkp.verify(instance, bkp.solve(instance)).status
+        'verified'
     """
     result = solution if isinstance(solution, Solution) else Solution.from_dict(solution)
     auditor = _Auditor(checked_instance(instance), result, choose_solver(solver, solver_options, tee))
@@ -121,8 +143,8 @@ class _Auditor:
         self._slack = result.gap * value_scale(instance) if result.gap > DEFAULT_GAP else 0.0
         low, high = instance.capacity.exact
         self.capacity = min(max(decimal_of(result.capacity), low), high)
-        self.replies: list[Reply] = []
-        self.worst: list[Reply] = []  # once admitted, it spares the second method the search for it
+        self.scenarios: list[OrderedScenario] = []
+        self.worst: list[OrderedScenario] = []  # once admitted, it spares the second method the search for it
 
     def check_claims(self) -> tuple[Basis, str]:
         result, (low, high) = self.result, self.instance.capacity
@@ -142,17 +164,17 @@ class _Auditor:
 
     def check_worst_case(self) -> tuple[Basis, str]:
         worst = self.result.worst_case
-        reply, basis = admitted_scenario(self.instance, worst, "the worst case")
-        self.worst = [reply]
-        packing = packing_of(self.instance, reply, self.capacity, exact=True)
-        sizes = (reply.sizes or self.instance.sizes).floats
+        scenario, basis = checked_scenario(self.instance, worst, "the worst case")
+        self.worst = [scenario]
+        packing = packing_of(self.instance, scenario, self.capacity, exact=True)
+        sizes = (scenario.sizes or self.instance.sizes).floats
         demand(
             worst.packing is not None
             and len(worst.packing) == len(packing)
             and bool(np.all(np.abs(worst.packing - packing) <= 1e-9 + 1e-14 * sizes.sum() / sizes)),
             "the worst case's packing does not fill the capacity in the follower's order",
         )
-        gain = gain_curve(self.instance, reply, exact=True)(self.capacity)
+        gain = gain_curve(self.instance, scenario, exact=True)(self.capacity)
         self._compare(gain - self.instance.capacity_price * self.capacity, "the worst case gives")
         return basis, "in the set, packed as the follower would, and consistent with the value"
 
@@ -160,17 +182,17 @@ class _Auditor:
         if self.result.scenarios is None:
             return "not checked", "the result omits them"
         demand(bool(self.result.scenarios), "the result has no scenarios to prove its upper bound")
-        admitted = [
-            admitted_scenario(self.instance, scenario, f"scenario {s}")
+        checked = [
+            checked_scenario(self.instance, scenario, f"scenario {s}")
             for s, scenario in enumerate(self.result.scenarios)
         ]
-        self.replies = [reply for reply, _ in admitted]
+        self.scenarios = [own for own, _ in checked]
         bridges = enumerate(self.result.bridges or [])
-        self.replies += [
-            admitted_bridge(self.instance, self.replies, own, f"bridge {j}") for j, own in bridges
+        self.scenarios += [
+            checked_bridge(self.instance, self.scenarios, own, f"bridge {j}") for j, own in bridges
         ]
-        inexact = [basis for _, basis in admitted if basis != "exact"]
-        detail = f"all {len(admitted)} lie in the set, each with the follower's exact order"
+        inexact = [basis for _, basis in checked if basis != "exact"]
+        detail = f"all {len(checked)} lie in the set, each with the follower's exact order"
         if self.result.bridges:
             detail += f", and the {len(self.result.bridges)} bridges join them soundly"
         return (
@@ -180,9 +202,9 @@ class _Auditor:
         )
 
     def check_upper_bound(self) -> tuple[Basis, str]:
-        if not self.replies:
+        if not self.scenarios:
             return "not checked", "the result omits its scenarios"
-        peak, claimed = exact_peak(self.instance, self.replies), self.result.upper_bound
+        peak, claimed = exact_peak(self.instance, self.scenarios), self.result.upper_bound
         message = (
             f"the scenarios' envelope peaks at {float(peak):.12g}, but the upper bound is {claimed:.12g}"
         )
@@ -198,7 +220,7 @@ class _Auditor:
             point,
             self.solver,
             gap=RESOLUTION,
-            known_replies=self.worst,
+            known_scenarios=self.worst,
             second_opinion=True,
             enough=self._enough(),
         )
@@ -206,13 +228,11 @@ class _Auditor:
             METHODS[name].maximise(run)
         except InputError as refusal:
             return "not checked", f"the method {name} refuses: {refusal}"
-        assert run.standing is not None
-        self._compare(
-            run.standing.upper_bound, f"the method {name} finds the worst case at the capacity to be"
-        )
-        basis = _basis(self.instance, name, run.standing.exact)
-        at_least = "" if run.standing.value == run.standing.upper_bound else "at least "
-        return basis, f"the method {name} finds {at_least}{float(run.standing.value):.12g}"
+        assert run.bounds is not None
+        self._compare(run.bounds.upper_bound, f"the method {name} finds the worst case at the capacity to be")
+        basis = _basis(self.instance, name, run.bounds.exact)
+        at_least = "" if run.bounds.value == run.bounds.upper_bound else "at least "
+        return basis, f"the method {name} finds {at_least}{float(run.bounds.value):.12g}"
 
     def _enough(self) -> float:
         """The second method need prove no more than the value, which may lie well below the worst case."""
@@ -254,18 +274,18 @@ def _basis(instance: Instance, method: str, in_fractions: bool) -> Basis:
         or not isinstance(uncertainty, Listed | Product | Budgeted)
     ):
         return "solver"
-    needs_roots = isinstance(uncertainty, Budgeted) and uncertainty.tariff.power > 1
+    needs_roots = isinstance(uncertainty, Budgeted) and uncertainty.budget_row.power > 1
     return "exact" if in_fractions and not needs_roots else "floating point"
 
 
-def exact_peak(instance: Instance, replies: list[Reply]) -> Fraction:
+def exact_peak(instance: Instance, scenarios: list[OrderedScenario]) -> Fraction:
     """The envelope's maximum in rationals. Floats only rule out where it is far below its top."""
     low, high = instance.capacity.exact
-    rough = envelope_of(instance, replies).less(price_of(instance))
+    rough = envelope_of(instance, scenarios).less(price_of(instance))
     doubt = (1e-7 + 1e3 * rounding_error(instance)) * value_scale(instance) + 1e-9 * np.abs(
         rough.values
     ).max()
     near = rough.negated().at_most(doubt - rough.values.max())
     low, high = max(low, Fraction(near.min() * (1 - 1e-12))), min(high, Fraction(near.max() * (1 + 1e-12)))
-    curves = (gain_curve(instance, reply, exact=True).between(low, high) for reply in replies)
+    curves = (gain_curve(instance, scenario, exact=True).between(low, high) for scenario in scenarios)
     return lower_envelope(curves).less(instance.capacity_price).peak()[1]

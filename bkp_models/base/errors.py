@@ -11,7 +11,9 @@ from contextvars import ContextVar
 class InputError(ValueError):
     """The input is malformed, or the request does not fit it.
 
-    `item` is the index of the item at fault, if there is one.
+    Args:
+        message: The cause.
+        item: The index of the item at fault, if there is one.
     """
 
     def __init__(self, message: str, item: int | None = None) -> None:

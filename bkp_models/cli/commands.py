@@ -2,7 +2,6 @@
 
 import json
 from functools import partial
-from importlib import metadata
 from pathlib import Path
 from typing import Annotated
 
@@ -45,7 +44,7 @@ _NOMINAL_SECONDS = 2.0  # the most that the summary spends on the nominal choice
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(metadata.version("bkp-models"))
+        print(bkp.__version__)
         raise typer.Exit
 
 

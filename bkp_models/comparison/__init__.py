@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +10,12 @@ from typing import Any
 
 from bkp_models.api import checked_instance, checked_time_limit
 from bkp_models.base.errors import InputError
+from bkp_models.base.types import (
+    FilePath,
+    Method,
+    SolverChoice,
+    SolverOptions,
+)
 from bkp_models.comparison.executors import executor_for
 from bkp_models.comparison.ledger import Ledger, write_rows
 from bkp_models.comparison.tasks import COLUMNS, Row, Task
@@ -27,9 +32,12 @@ DEFAULT_METHODS = ("kkt", "critical-item", "sorting", "window", "single-level", 
 
 @dataclass(frozen=True)
 class Comparison(Displayed):
-    """One row, a dict, for each instance and method. It can be iterated, or passed to `pandas.DataFrame`.
+    """A comparison's rows. It can be iterated, or passed to `pandas.DataFrame`.
 
-    `contradictions` names each case where one method guarantees more than another's upper bound.
+    Attributes:
+        rows: One dict for each instance and method.
+        contradictions: Each case where one method guarantees more than another's upper bound.
+        interrupted: Whether Ctrl-C ended it.
     """
 
     rows: list[Row] = field(repr=False)
@@ -48,7 +56,12 @@ class Comparison(Displayed):
     def to_dict(self) -> dict[str, Any]:
         return {"rows": self.rows, "contradictions": self.contradictions, "interrupted": self.interrupted}
 
-    def to_csv(self, path: str | os.PathLike[str]) -> None:
+    def to_csv(self, path: FilePath) -> None:
+        """Save the rows.
+
+        Args:
+            path: The file to write.
+        """
         write_rows(Path(path), self.rows)
 
     def _summary(self) -> Summary:
@@ -81,25 +94,40 @@ class Comparison(Displayed):
 
 def compare(
     instances: Instance | Iterable[Instance],
-    methods: Sequence[str | Callable[..., object]] | None = None,
+    methods: Sequence[Method] | None = None,
     *,
-    solver: Any = "highs",
+    solver: SolverChoice = "highs",
     time_limit: float | None = None,
     gap: float = DEFAULT_GAP,
     precedence: bool = True,
     jobs: int = 1,
     scheduler: str | None = None,
-    out: str | os.PathLike[str] | None = None,
+    out: FilePath | None = None,
     progress: Callable[[int, int], object] | None = None,
-    solver_options: Mapping[str, Any] | None = None,
+    solver_options: SolverOptions | None = None,
     tee: bool = False,
 ) -> Comparison:
     """Solve every instance with every method that fits it, and with `combinatorial` wherever that does.
 
-    A method is a name or a follower formulation of your own. `time_limit` holds for each solve. The
-    solves run on `jobs` local processes, or on the Dask cluster at `scheduler`. Rows are saved to the
-    CSV file `out` as they finish, and those already in it are not run again. `progress` is called
-    with the number of rows that are done and the number in all.
+    Args:
+        instances: One instance, or several.
+        methods: Names, or follower formulations of your own; by default the MILPs and `threshold`.
+        solver: The MILP solver: a name that Pyomo knows, or a Pyomo solver object.
+        time_limit: Seconds for each solve, or None for no limit.
+        gap: The accepted distance between the bounds, as a share of Σ|leader_values|.
+        precedence: Whether the MILPs get the precedence inequalities.
+        jobs: The number of local processes.
+        scheduler: The address of a Dask cluster to run on instead.
+        out: A CSV file to which rows are saved as they finish. Those already in it are not run again.
+        progress: Called with the number of rows that are done and the number in all.
+        solver_options: Options in the solver's own words. They overrule ours.
+        tee: Whether to print the rounds and the solver's log.
+
+    Examples:
+        >>> import bkp_models as bkp
+        >>> instance = bkp.Instance([1, 1, 1], [3, -4, 2], bkp.Interval([5, 2, 1], [6, 4, 3]))
+        >>> [(row["method"], row["value"]) for row in bkp.compare(instance, ["kkt"])]
+        [('kkt', 3.0), ('combinatorial', 3.0)]
     """
     chosen = choose_solver(solver, solver_options)
     options = {

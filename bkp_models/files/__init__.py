@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import io
 import os
-from collections.abc import Mapping, Sequence
-from numbers import Number
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,14 @@ from bkp_models.base.disk import read_bytes, unpacked, write_text
 from bkp_models.base.errors import InputError, brief, option
 from bkp_models.base.exact import Numbers
 from bkp_models.base.labels import Labels
+from bkp_models.base.types import (
+    FilePath,
+    FollowerKind,
+    Matrix,
+    Number,
+    Unchanged,
+    Vector,
+)
 from bkp_models.files.encoding import decode
 from bkp_models.files.grids import Grid, HeaderScore, history_grid, item_grid, text_grid
 from bkp_models.files.json_text import dump_json, parse_json
@@ -30,36 +39,77 @@ from bkp_models.results.solution import Solution
 
 
 def read(
-    source: Any,
+    source: FilePath | Matrix,
     *,
     set: str | None = None,
-    budget: Any = None,
-    gamma: Any = None,
-    p: Any = None,
-    radius: Any = None,
+    budget: Number | None = None,
+    gamma: Number | None = None,
+    p: Number | None = None,
+    radius: Number | None = None,
     decimal: str | None = None,
     totals: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
-    returns: Any = None,
+    returns: FilePath | Matrix | None = None,
     prices: bool = False,
     of_mean: bool = False,
     dates: str | None = None,
-    **changes: Any,
+    follower: FollowerKind | Unchanged = ...,
+    capacity: Vector | Unchanged | None = ...,
+    capacity_price: Number | Unchanged = ...,
+    name: str | Unchanged | None = ...,
+    items: Iterable[str | int] | Unchanged | None = ...,
+    sizes: Vector | Unchanged = ...,
+    leader_values: Vector | Unchanged = ...,
+    uncertainty: UncertaintySet | Unchanged = ...,
+    size_uncertainty: UncertaintySet | Unchanged | None = ...,
 ) -> Instance:
-    """Read an instance from JSON, or an item table from CSV, TSV, xlsx or a pandas DataFrame.
+    """Read an instance from JSON, or an item table from CSV, TSV, xlsx or a data frame.
 
-    The path "-" is standard input. `set` and its parameters turn a table's profit columns into
-    another set. `decimal` ("point" or "comma"), `totals` ("skip" or "keep"), `sheet` and `encoding`
-    settle what a file leaves open. With `returns`, the set is made as by `from_returns`. Other
-    keywords replace fields, as in `follower="optimistic"`.
+    The arguments from `follower` on replace the fields that were read.
+
+    Args:
+        source: A path, "-" for standard input, or a table.
+        set: The kind of set to make of a table's profit columns, or of the returns.
+        budget: For a simplex: by how much the profits may rise in total.
+        gamma: For a budget or cardinality set: how many items may deviate.
+        p: For a norm: its exponent, from 1 to 1,000 or "inf".
+        radius: For a norm or an ellipsoid: its radius.
+        decimal: "point" or "comma", if the numbers leave the decimal mark open.
+        totals: "skip" or "keep", for a row that looks like a totals line.
+        sheet: The workbook's sheet.
+        encoding: The file's encoding, if it is not Unicode.
+        returns: Observations to make the set from, as in `from_returns`.
+        prices: Whether the cells of the returns are price levels.
+        of_mean: Whether the spread is that of the mean, and not of one observation.
+        dates: "day-first", "month-first" or "year-first", if the dates leave it open; "as-given" to ignore
+            them.
+        follower: "pessimistic" if he breaks his ties against her, or "optimistic".
+        capacity: The leader's range [low, high]; by default from 0 to the total size.
+        capacity_price: What she pays for a unit of capacity.
+        name: The instance's name.
+        items: The items' names; by default the labels of the data.
+        sizes: The items' sizes, all positive.
+        leader_values: What the leader gains from each whole item.
+        uncertainty: The set from which the adversary picks the follower's profits.
+        size_uncertainty: A set from which the adversary picks the sizes too.
+
+    Examples:
+        >>> import bkp_models as bkp
+        >>> table = {"size": [1, 2], "leader_value": [3, -4], "profit": [5, 8]}
+        >>> bkp.read(table, set="simplex", budget=1)
+        <Instance 2 items, simplex set, pessimistic follower>
     """
+    changes = {
+        key: value for key, value in locals().items() if key in Instance.__annotations__ and value is not ...
+    }
     options = TableOptions(set, {"budget": budget, "gamma": gamma, "p": p, "radius": radius}, decimal, totals)
-    for name, value in {"prices": prices, "of_mean": of_mean, "dates": dates}.items():
+    for key, value in {"prices": prices, "of_mean": of_mean, "dates": dates}.items():
         if value and returns is None:
-            raise InputError(f"{option(name)} applies only with {option('returns')}")
+            raise InputError(f"{option(key)} applies only with {option('returns')}")
 
     def observed(sizes: Numbers, items: Sequence[str] | None) -> UncertaintySet:
+        assert returns is not None
         reading: dict[str, Any] = {
             "prices": prices,
             "of_mean": of_mean,
@@ -69,7 +119,11 @@ def read(
         }
         return from_returns(returns, sizes, set, items=items, **options.parameters, **reading)
 
-    content = _read_file(Path(source), sheet, encoding) if _is_path(source) else _item_table(source)
+    content = (
+        _read_file(Path(source), sheet, encoding)
+        if isinstance(source, str | os.PathLike)
+        else _item_table(source)
+    )
     if isinstance(content, Grid):
         instance = table_instance(content, options, None if returns is None else observed)
     elif given := [*options.given(), *["returns"] * (returns is not None)]:
@@ -80,28 +134,48 @@ def read(
 
 
 def from_returns(
-    returns: Any,
-    sizes: Any,
+    returns: FilePath | Matrix,
+    sizes: Vector,
     set: str | None,
     *,
-    radius: Any = None,
-    gamma: Any = None,
-    budget: Any = None,
-    p: Any = None,
+    radius: Number | None = None,
+    gamma: Number | None = None,
+    budget: Number | None = None,
+    p: Number | None = None,
     prices: bool = False,
     of_mean: bool = False,
-    items: Any = None,
+    items: Iterable[str | int] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     dates: str | None = None,
 ) -> UncertaintySet:
     """A set of profits from observed returns, which are profits per unit of size.
 
-    `returns` is a DataFrame, a table's path or an array, with one row for each observation. Its columns
-    are matched to `items` or to the labels of `sizes`; without either, they are taken in order. With
-    `prices` the cells are price levels. "finite", "hull", "product" and "interval" come from the rows.
-    The other sets lie around the mean, with the sample covariance or standard deviation as their spread;
-    `of_mean` makes that the spread of the mean.
+    "finite", "hull", "product" and "interval" come from the rows. The other sets lie around the mean,
+    with the sample covariance or standard deviation as their spread.
+
+    Args:
+        returns: A table or its path, with one row for each observation.
+        sizes: The items' sizes, all positive.
+        set: The kind of set.
+        radius: For a norm or an ellipsoid: its radius.
+        gamma: For a budget or cardinality set: how many items may deviate.
+        budget: For a simplex: by how much the profits may rise in total.
+        p: For a norm: its exponent, from 1 to 1,000 or "inf".
+        prices: Whether the cells of the returns are price levels.
+        of_mean: Whether the spread is that of the mean, and not of one observation.
+        items: The names of the items' columns; by default the labels of `sizes`. Without either, the columns
+            are taken in order.
+        decimal: "point" or "comma", if the numbers leave the decimal mark open.
+        encoding: The file's encoding, if it is not Unicode.
+        dates: "day-first", "month-first" or "year-first", if the dates leave it open; "as-given" to ignore
+            them.
+
+    Examples:
+        >>> import bkp_models as bkp
+        >>> prices = {"gold": [100, 110, 99], "oil": [50, 50, 60]}
+        >>> bkp.from_returns(prices, {"oil": 10, "gold": 20}, "interval", prices=True).to_dict()
+        {'type': 'interval', 'lower': [0, -2], 'upper': [2, 2]}
     """
     parameters = check_request(set, {"budget": budget, "gamma": gamma, "p": p, "radius": radius}, of_mean)
     read = ItemReader()
@@ -115,7 +189,11 @@ def from_returns(
             str(set), returns_in(grid, columns, prices, decimal, dates), sizes, parameters, of_mean
         )
     except InputError as error:
-        source = f"{returns}: " if _is_path(returns) and str(returns) not in str(error) else ""
+        source = (
+            f"{returns}: "
+            if isinstance(returns, str | os.PathLike) and str(returns) not in str(error)
+            else ""
+        )
         raise InputError(f"{source}{error}") from None
     return observed.derived(labels=labels, _per_sizes=sizes)
 
@@ -124,7 +202,7 @@ def _history(
     returns: Any, items: Labels | None, count: int, encoding: str | None
 ) -> tuple[Grid, list[str], Labels | None]:
     """The table, the items' names in it, and the labels that the set is to have."""
-    if _is_path(returns):
+    if isinstance(returns, str | os.PathLike):
         if items is None or (items.plain and items.names[0] == "0"):
             raise InputError("a file's columns are matched by name, so give items, or sizes with labels")
         return _read_grid(Path(returns), naming(items.names), encoding), list(items.names), items
@@ -161,13 +239,18 @@ def _numeric_columns(table: Table, count: int) -> list[str]:
         level = next((level for level in zip(*keys) if not any(map(is_quote_field, level))), keys)
         return list(dict.fromkeys(Labels.of(level).names))
     is_numeric = [
-        any(isinstance(cell, Number) and cell == cell for cell in column) for column in table.columns
+        any(isinstance(cell, Real | Decimal) and cell == cell for cell in column) for column in table.columns
     ]
     return list(Labels.of(key for key, kept in zip(keys, is_numeric) if kept or len(keys) == count).names)
 
 
-def write(instance: Instance, path: str | os.PathLike[str]) -> None:
-    """Save an instance as `bkp/1` JSON, whole or not at all. Every number keeps its exact value."""
+def write(instance: Instance, path: FilePath) -> None:
+    """Save an instance as `bkp/1` JSON, whole or not at all. Every number keeps its exact value.
+
+    Args:
+        instance: The problem.
+        path: The file to write.
+    """
     if _as_path(path).suffix.lower() in (".csv", ".tsv", ".xlsx"):
         raise InputError(f"instances are written as JSON, so {_as_path(path).name} needs the ending .json")
     write_text(_as_path(path), dump_json(checked_instance(instance).to_dict()))
@@ -201,13 +284,9 @@ def _read_grid(path: Path, score: HeaderScore, encoding: str | None) -> Grid:
 def _item_table(source: Any) -> Grid:
     if isinstance(source, Mapping) and "uncertainty" in source:
         raise InputError("this is the content of a JSON file; give it to Instance.from_dict")
-    if source is None or isinstance(source, bytes | Number | Instance | io.IOBase):
+    if source is None or isinstance(source, bytes | Real | Instance | io.IOBase):
         raise InputError(f"expected a file's path or a table, not {brief(source)}")
     return item_grid(as_table(source, "the table"))
-
-
-def _is_path(source: object) -> bool:
-    return isinstance(source, str | os.PathLike)
 
 
 def _as_path(path: object) -> Path:

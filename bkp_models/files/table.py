@@ -67,7 +67,7 @@ def table_instance(
     try:
         names, ranges = (
             table.names(),
-            Interval(*map(column.get, _SIZE_RANGE)) if "size_low" in column else None,
+            Interval(*(column[role] for role in _SIZE_RANGE)) if "size_low" in column else None,
         )
         sizes = column.get("size") or [
             (low + high) / 2 for low, high in zip(*map(column.__getitem__, _SIZE_RANGE))

@@ -10,6 +10,11 @@ from typing import Any
 from bkp_models.base.containers import as_list
 from bkp_models.base.errors import InputError, brief, unknown
 from bkp_models.base.exact import parse_number
+from bkp_models.base.types import (
+    FollowerKind,
+    Number,
+    Vector,
+)
 from bkp_models.generators.families import FAMILIES, SIZE_FAMILIES, random_instance
 from bkp_models.generators.reductions import (
     Reduction,
@@ -37,17 +42,30 @@ def generate(
     items: int = 10,
     seed: int = 0,
     *,
-    p: Any = 2,
-    weights: Any = None,
-    target: Any = None,
-    follower: str = "pessimistic",
+    p: Number = 2,
+    weights: Vector | None = None,
+    target: Number | None = None,
+    follower: FollowerKind = "pessimistic",
     size_uncertainty: str | None = None,
 ) -> Instance:
     """A seeded instance of one of the eleven sets, or of a reduction from subset sum.
 
-    A reduction takes `weights` and `target`, or draws `items` weights up to 1,000. Its name states
-    the known answer. `p` is the exponent of the two kinds with a norm. `size_uncertainty` names a kind
-    of set for the sizes.
+    A reduction's name states its known answer.
+
+    Args:
+        kind: A set's type, or "subset-sum-product", "subset-sum-simplex" or "subset-sum-norm".
+        items: The number of items, or of a reduction's random weights.
+        seed: The same seed always gives the same instance.
+        p: The exponent, for the two kinds with a norm.
+        weights: A reduction's weights.
+        target: A reduction's target; by default half the weights' sum.
+        follower: "pessimistic" if he breaks his ties against her, or "optimistic".
+        size_uncertainty: The type of a set for the sizes.
+
+    Examples:
+        >>> import bkp_models as bkp
+        >>> bkp.generate("budget", items=20, seed=1)
+        <Instance 'budget-20-1': 20 items, budget set, pessimistic follower>
     """
     if kind not in KINDS:
         raise unknown("kind", kind, KINDS)

@@ -41,7 +41,7 @@ def product_reduction(weights: Sequence[int], target: int) -> Reduction:
     sizes = [_EPSILON, *map(Fraction, weights), big]
     options = [[i * size, (count + i) * size] for i, size in enumerate(sizes, start=1)]
     values = [-big, *(-w for w in weights), _EPSILON]
-    instance = Instance(sizes, values, Product(options), capacity=[target, target + 2 * _EPSILON])
+    instance = Instance(sizes, values, Product(options), capacity=[Fraction(target), target + 2 * _EPSILON])
     best = best_subset_sum(weights, target)
     capacity, packed = target + 2 * _EPSILON, best
     if best == target:  # the peak is where topping up the previous subset meets filling the first item

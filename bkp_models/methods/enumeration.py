@@ -1,4 +1,4 @@
-"""Brute force: realise every reachable pattern. It needs no bound, no MILP and no leader's loop."""
+"""Brute force: realise every reachable pattern. It needs no bound, no MILP and no scenario generation."""
 
 from __future__ import annotations
 
@@ -10,13 +10,13 @@ import numpy as np
 
 from bkp_models.base.curve import Curve
 from bkp_models.base.limits import checkpoint
-from bkp_models.patterns.base import Pattern, Realiser
-from bkp_models.patterns.sizes import size_realiser
-from bkp_models.patterns.table import realiser_for
-from bkp_models.problem.follower import Reply, with_ends, with_envelope
+from bkp_models.patterns.base import Pattern, Subproblem
+from bkp_models.patterns.sizes import size_subproblem
+from bkp_models.patterns.subproblems import subproblem_for
+from bkp_models.problem.follower import OrderedScenario, with_ends, with_envelope
 from bkp_models.problem.instance import Instance, has_listed_sizes
 from bkp_models.problem.uncertainty import Finite, Product
-from bkp_models.search.partwise import partwise_gain
+from bkp_models.search.decomposition import decomposed_gain
 
 MAX_ITEMS, MAX_SIZE_VECTORS = 12, 5000
 
@@ -27,42 +27,45 @@ def applies(instance: Instance) -> bool:
     return len(instance) <= MAX_ITEMS and few
 
 
-def worst_gain(instance: Instance) -> tuple[Curve, list[Reply]]:
-    """The whole of f before the price of capacity, and replies that attain it."""
+def worst_gain(instance: Instance) -> tuple[Curve, list[OrderedScenario]]:
+    """The whole of f before the price of capacity, and scenarios that attain it."""
     if isinstance(instance.size_uncertainty, Product):
         vectors = itertools.product(*(set(options.exact) for options in instance.size_uncertainty.values))
         instance = instance.replace(size_uncertainty=Finite(list(vectors)), capacity=instance.capacity)
-    return partwise_gain(instance, _worst_gain_of_part if has_listed_sizes(instance) else _over_varying_sizes)
+    return decomposed_gain(instance, _over_patterns if has_listed_sizes(instance) else _over_varying_sizes)
 
 
-def _over_varying_sizes(part: Instance) -> tuple[Curve, list[Reply]]:
-    realiser, count = size_realiser(part), len(part)
-    found: list[Reply] = []
+def _over_varying_sizes(standard: Instance) -> tuple[Curve, list[OrderedScenario]]:
+    subproblem, count = size_subproblem(standard), len(standard)
+    found: list[OrderedScenario] = []
     for subset in range(2**count):
         checkpoint()
         prefix = (subset >> np.arange(count) & 1).astype(bool)
-        bridge = realiser.bridge(prefix)
+        bridge = subproblem.bridge(prefix)
         found += [bridge] if bridge else []
         for critical in np.flatnonzero(~prefix).tolist() if bridge or not subset else []:
-            found += realiser.scenarios(Pattern.of(prefix, critical))
-    replies = with_ends(found)
-    return with_envelope(part, replies)
+            found += subproblem.scenarios(Pattern.of(prefix, critical))
+    scenarios = with_ends(found)
+    return with_envelope(standard, scenarios)
 
 
-def _worst_gain_of_part(part: Instance) -> tuple[Curve, list[Reply]]:
-    replies = list(
-        {reply.order.tobytes(): reply for reply in _realised(realiser_for(part), len(part))}.values()
+def _over_patterns(standard: Instance) -> tuple[Curve, list[OrderedScenario]]:
+    scenarios = list(
+        {
+            scenario.order.tobytes(): scenario
+            for scenario in _reached(subproblem_for(standard), len(standard))
+        }.values()
     )
-    return with_envelope(part, replies)
+    return with_envelope(standard, scenarios)
 
 
-def _realised(realiser: Realiser, count: int) -> Iterator[Reply]:
+def _reached(subproblem: Subproblem, count: int) -> Iterator[OrderedScenario]:
     for critical in range(count):
         others = np.flatnonzero(np.arange(count) != critical)
         for subset in range(2 ** len(others)):
             checkpoint()
             full = np.zeros(count, dtype=bool)
             full[others] = subset >> np.arange(len(others)) & 1
-            reply = realiser.realise(Pattern.of(full, critical))
-            if reply is not None:
-                yield reply
+            scenario = subproblem.scenario_reaching(Pattern.of(full, critical))
+            if scenario is not None:
+                yield scenario

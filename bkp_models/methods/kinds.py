@@ -11,12 +11,12 @@ from typing import Any
 
 from bkp_models.base.curve import Curve
 from bkp_models.base.errors import InputError
-from bkp_models.patterns.table import opening_replies
-from bkp_models.problem.follower import Reply
+from bkp_models.patterns.subproblems import initial_scenarios
+from bkp_models.problem.follower import OrderedScenario
 from bkp_models.problem.instance import Instance
-from bkp_models.search.challenge import Adversary
-from bkp_models.search.leader import Leader, NothingHarsher, prove_envelope
-from bkp_models.search.partwise import PartwiseAdversary
+from bkp_models.search.decomposition import decomposed
+from bkp_models.search.scenario_generation import Leader, NothingHarsher, prove_envelope
+from bkp_models.search.separation import Adversary
 from bkp_models.search.state import Run, settle
 
 
@@ -38,19 +38,19 @@ class Method(ABC):
     def leader(self, run: Run) -> Leader:
         """A leader who can be asked about any capacity."""
         self.trace(run)
-        assert run.standing is not None
-        return Leader(run, NothingHarsher(), run.standing.replies)
+        assert run.bounds is not None
+        return Leader(run, NothingHarsher(), run.bounds.scenarios)
 
 
 @dataclass(frozen=True, kw_only=True)
 class ScenarioGeneration(Method):
-    """The leader's loop against an adversary, which is made for each part in standard form."""
+    """Scenario generation against an adversary, which is made for each standard form."""
 
     adversary: Callable[[Run, Instance], Adversary]
 
     def leader(self, run: Run) -> Leader:
-        adversary = PartwiseAdversary(run.instance, partial(self.adversary, run))
-        return Leader(run, adversary, [*opening_replies(run.instance), *run.known_replies])
+        adversary = decomposed(run.instance, partial(self.adversary, run))
+        return Leader(run, adversary, [*initial_scenarios(run.instance), *run.known_scenarios])
 
     def maximise(self, run: Run) -> None:
         self.leader(run).maximise()
@@ -66,7 +66,7 @@ class ScenarioGeneration(Method):
 class WholeCurve(Method):
     """Computes all of f at once. A `shortcut` may find just its maximum, and says whether it did."""
 
-    worst_gain: Callable[[Instance], tuple[Curve, list[Reply]]]
+    worst_gain: Callable[[Instance], tuple[Curve, list[OrderedScenario]]]
     shortcut: Callable[[Run], bool] = lambda _: False
 
     def maximise(self, run: Run) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
@@ -15,22 +14,21 @@ from bkp_models.methods.threshold.conflicts import ConflictAdversary
 from bkp_models.methods.threshold.hull import hull_adversary
 from bkp_models.methods.threshold.separable import SeparableAdversary
 from bkp_models.patterns.coupled import FEASIBLE
-from bkp_models.patterns.table import kit_for
 from bkp_models.problem.instance import Instance, has_listed_sizes
-from bkp_models.problem.uncertainty import Hull, Interval, Polytope, Product
-from bkp_models.search.challenge import Adversary
+from bkp_models.problem.uncertainty import Budgeted, Ellipsoid, Hull, Interval, Polytope, Product
+from bkp_models.search.separation import Adversary
 from bkp_models.search.state import Run
 from bkp_models.solvers.solver import Solver
 
 _LISTED = "fixed or finite sizes"
 _SMALL_HULL = 10  # items; up to here the arrangement in rationals is affordable
-_SEARCHES: dict[str | None, Callable[[Run, Instance], Adversary]] = {
-    "separable": SeparableAdversary,
-    "conflicts": lambda run, part: (
-        SeparableAdversary(run, same) if (same := _as_separable(part)) else ConflictAdversary(run, part)
-    ),
-    "cells": hull_adversary,
-}
+
+
+def _threshold_search(run: Run, standard: Instance) -> Adversary:
+    if isinstance(standard.uncertainty, Hull):
+        return hull_adversary(run, standard)
+    separable = standard if isinstance(standard.uncertainty, Budgeted | Product) else _as_separable(standard)
+    return SeparableAdversary(run, separable) if separable else ConflictAdversary(run, standard)
 
 
 def _as_separable(instance: Instance) -> Instance | None:
@@ -38,8 +36,8 @@ def _as_separable(instance: Instance) -> Instance | None:
     if not isinstance(instance.uncertainty, Polytope):
         return None
     # As in any polytope, a tie that rounding has broken still counts. An optimist would take more for a lead.
-    tariff = instance.uncertainty.as_tariff(Fraction(0 if instance.optimistic else FEASIBLE / 10))
-    return None if tariff is None else instance.replace(uncertainty=tariff)
+    budget_row = instance.uncertainty.as_budgeted(Fraction(0 if instance.optimistic else FEASIBLE / 10))
+    return None if budget_row is None else instance.replace(uncertainty=budget_row)
 
 
 def _by_milp(name: str, formulation: Any) -> Method:
@@ -84,9 +82,12 @@ _TABLE = (
     ),
     ScenarioGeneration(
         name="threshold",
-        fits=lambda instance: kit_for(instance.uncertainty).search is not None and has_listed_sizes(instance),
+        fits=lambda instance: (
+            isinstance(instance.uncertainty, Budgeted | Product | Polytope | Hull | Ellipsoid)
+            and has_listed_sizes(instance)
+        ),
         scope=f"all sets but certain, finite and custom ones, with {_LISTED}",
-        adversary=lambda run, part: _SEARCHES[kit_for(part.uncertainty).search](run, part),
+        adversary=_threshold_search,
     ),
     *(_by_milp(name, name) for name in ("kkt", "critical-item", "sorting", "window", "kkt-sos1")),
     SingleLevel(name="single-level", generator=fastest),
@@ -94,7 +95,7 @@ _TABLE = (
         name="dp",
         fits=lambda instance: isinstance(instance.uncertainty, Product) and has_listed_sizes(instance),
         scope=f"product sets with {_LISTED}",
-        adversary=lambda _, part: ProductProgram(part),
+        adversary=lambda _, standard: ProductProgram(standard),
     ),
     WholeCurve(
         name="enumerate",

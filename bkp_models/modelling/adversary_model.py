@@ -8,12 +8,11 @@ import pyomo.environ as pyo
 
 from bkp_models.base.errors import InputError
 from bkp_models.methods.milp.adversary import MilpAdversary
-from bkp_models.patterns.set_blocks import add_profits, ball_power
-from bkp_models.patterns.table import opening_replies
+from bkp_models.patterns.subproblems import initial_scenarios
 from bkp_models.problem.follower import gain_curve, price_of
 from bkp_models.problem.instance import has_listed_sizes, largest_total
-from bkp_models.problem.standard_form import parts_of
-from bkp_models.search.challenge import Challenge
+from bkp_models.problem.standard_form import standard_forms
+from bkp_models.search.separation import Separation
 from bkp_models.search.state import Run
 from bkp_models.solvers.inspection import forget_rules
 from formulations.followers import Follower
@@ -22,22 +21,22 @@ from formulations.followers import Follower
 def build_adversary_model(
     run: Run, capacity: float, formulation: str | Follower, nonlinear: bool, refine: bool
 ) -> Any:
-    part, *others = parts_of(run.instance)
+    form, *others = standard_forms(run.instance)
     if others or not has_listed_sizes(run.instance):
         raise InputError(
             "the adversary's model needs one vector of sizes, but this instance has several; "
             "build it for each vector that is of interest"
         )
-    instance, count = part.instance, len(run.instance)
+    instance, count = form.problem, len(run.instance)
     adversary = MilpAdversary(run, instance, formulation)
     filled = min(capacity, largest_total(run.instance))
-    is_relaxed = instance.optimistic or (ball_power(instance.uncertainty) is not None and not nonlinear)
+    is_relaxed = instance.optimistic or (instance.uncertainty.ball_power is not None and not nonlinear)
     if refine and is_relaxed:
-        known = float(gain_curve(instance, opening_replies(instance)[0])(filled))
-        adversary.answer(Challenge(instance, filled, filled, known, exhaustive=True))
+        known = float(gain_curve(instance, initial_scenarios(instance)[0])(filled))
+        adversary.separate(Separation(instance, filled, filled, known, exhaustive=True))
     model = adversary.model_for(filled, filled, window=None, nonlinear=nonlinear)
-    add_profits(model, model.positions, instance.uncertainty, range(count))
-    if part.has_idle_item:
+    instance.uncertainty.add_profits(model, model.positions, range(count))
+    if len(instance) > count:
         _hide_idle_item(model, count)
     gain = sum(value * model.packing[i] for i, value in enumerate(run.instance.leader_values))
     model.objective = pyo.Objective(expr=gain - price_of(instance) * capacity)

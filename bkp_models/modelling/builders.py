@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from bkp_models.api import checked_time_limit, new_run
 from bkp_models.base.errors import SolverError
 from bkp_models.base.exact import current_value
 from bkp_models.base.limits import run_limited
+from bkp_models.base.types import (
+    Formulation,
+    Number,
+    SolverChoice,
+    SolverOptions,
+)
 from bkp_models.methods.table import fastest
-from bkp_models.patterns.table import opening_replies
+from bkp_models.patterns.subproblems import initial_scenarios
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty.base import non_negative
 from bkp_models.solvers.choice import choose_solver
+
+if TYPE_CHECKING:
+    from pyomo.core import Block, ConcreteModel
 
 _Built = TypeVar("_Built")
 
@@ -22,11 +31,11 @@ def single_level_model(
     instance: Instance,
     formulation: str = "ordered",
     *,
-    solver: Any = "highs",
+    solver: SolverChoice = "highs",
     time_limit: float | None = None,
-    solver_options: Mapping[str, Any] | None = None,
+    solver_options: SolverOptions | None = None,
     tee: bool = False,
-) -> Any:
+) -> ConcreteModel:
     """A plain MILP that maximises `.value` over `.capacity`.
 
     The formulations "ordered" and "kkt" have one follower block in each `.scenario[s]`. For certain,
@@ -35,7 +44,25 @@ def single_level_model(
     but elsewhere the model only lies above f. If you constrain such a model further, solve it with
     `solve_model`. The formulation "envelope" writes f itself, and is exact everywhere for every set.
 
-    Raises TimeoutError if the model is not complete within `time_limit`.
+    Args:
+        instance: The problem.
+        formulation: "ordered", "kkt" or "envelope".
+        solver: The MILP solver: a name that Pyomo knows, or a Pyomo solver object.
+        time_limit: Seconds, or None for no limit.
+        solver_options: Options in the solver's own words. They overrule ours.
+        tee: Whether to print the rounds and the solver's log.
+
+    Raises:
+        TimeoutError: If it is not complete within `time_limit`.
+
+    Examples:
+        >>> import bkp_models as bkp
+        >>> instance = bkp.Instance([1, 1, 1], [3, -4, 2], bkp.Interval([5, 2, 1], [6, 4, 3]))
+        >>> import pyomo.environ as pyo
+        >>> model = bkp.single_level_model(instance)
+        >>> _ = pyo.SolverFactory("highs").solve(model)
+        >>> round(model.value.value, 6)
+        3.0
     """
     from bkp_models.methods.milp.single_level import build_single_level
 
@@ -45,25 +72,37 @@ def single_level_model(
 
 def adversary_model(
     instance: Instance,
-    capacity: Any,
-    formulation: str | Callable[..., object] = "kkt",
+    capacity: Number,
+    formulation: str | Formulation = "kkt",
     *,
     precedence: bool = True,
     nonlinear: bool = False,
     refine: bool = True,
-    solver: Any = "highs",
+    solver: SolverChoice = "highs",
     time_limit: float | None = None,
-    solver_options: Mapping[str, Any] | None = None,
+    solver_options: SolverOptions | None = None,
     tee: bool = False,
-) -> Any:
+) -> ConcreteModel:
     """The adversary's MILP at one capacity, with `.profits` and `.packing`. Its minimum is f(capacity).
 
     As first written, that is so only for a pessimistic follower and a set that is not round. For an
-    optimistic follower, a ball or an ellipsoid it is a relaxation. `refine` then solves it and adds
-    the cuts that make its optimal value exact; its `.profits` may still lie a little outside a ball.
-    With `nonlinear`, balls and ellipsoids get their true constraint, for solvers that take it.
+    optimistic follower, a ball or an ellipsoid it is a relaxation.
 
-    Raises TimeoutError if the refinement is not complete within `time_limit`.
+    Args:
+        instance: The problem.
+        capacity: The capacity that the follower gets.
+        formulation: The name of a MILP method, or a follower formulation of your own.
+        precedence: Whether the MILPs get the precedence inequalities.
+        nonlinear: Whether balls and ellipsoids get their true constraint, for solvers that take it.
+        refine: Whether to solve a relaxation, and add the cuts that make its optimal value exact. Its
+            `.profits` may still lie a little outside a ball.
+        solver: The MILP solver: a name that Pyomo knows, or a Pyomo solver object.
+        time_limit: Seconds, or None for no limit.
+        solver_options: Options in the solver's own words. They overrule ours.
+        tee: Whether to print the rounds and the solver's log.
+
+    Raises:
+        TimeoutError: If it is not complete within `time_limit`.
     """
     from bkp_models.modelling.adversary_model import build_adversary_model
 
@@ -72,25 +111,33 @@ def adversary_model(
     return _within(time_limit, lambda: build_adversary_model(run, at, formulation, nonlinear, refine))
 
 
-def robust_block(instance: Instance, formulation: str = "ordered", *, time_limit: float | None = None) -> Any:
+def robust_block(
+    instance: Instance, formulation: str = "ordered", *, time_limit: float | None = None
+) -> Block:
     """A block for your own model, with the variables `.capacity` and `.value` ≤ f(capacity).
 
     For certain, finite and interval sets it is complete, and any MILP solver will do. So it is for
     every set in the formulation "envelope", which computes all of f first. Otherwise only `solve_model`
     can generate its scenarios, and other solvers stop with an error.
 
-    Raises TimeoutError if the block is not complete within `time_limit`.
+    Args:
+        instance: The problem.
+        formulation: "ordered", "kkt" or "envelope".
+        time_limit: Seconds, or None for no limit.
+
+    Raises:
+        TimeoutError: If it is not complete within `time_limit`.
     """
 
     from bkp_models.methods.milp.leader_block import SizedBlock, fill_block, guard
-    from bkp_models.methods.milp.single_level import complete_replies
+    from bkp_models.methods.milp.single_level import complete_scenarios
 
     run = new_run(instance, choose_solver())
 
     def build() -> Any:
-        complete = complete_replies(run, formulation, fastest(instance).trace)
-        replies = complete or opening_replies(instance)
-        block = fill_block(SizedBlock(concrete=True), instance, formulation, replies, bool(complete))
+        complete = complete_scenarios(run, formulation, fastest(instance).trace)
+        scenarios = complete or initial_scenarios(instance)
+        block = fill_block(SizedBlock(concrete=True), instance, formulation, scenarios, bool(complete))
         if not complete:
             guard(block)
         return block

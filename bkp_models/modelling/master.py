@@ -1,4 +1,4 @@
-"""Solving a user's model that holds leader's blocks, by scenario generation.
+"""Solving a user's model that holds leader's blocks, by scenario generation (Zeng and Zhao, 2013).
 
 The master problem is her model with each block relaxed to hulls above f, so its optimum is a bound. A
 point of it is a *solution* if every block has value ≤ f(capacity) + gap·Σ|d|, in that block's own units.
@@ -17,16 +17,15 @@ import numpy as np
 
 from bkp_models.base.errors import InputError, SolverError
 from bkp_models.base.limits import GRACE_SECONDS, Stopped, StoppedBySolver, run_limited, seconds_left
+from bkp_models.base.tuning import MASTER
 from bkp_models.modelling.relaxed_block import RelaxedBlock
 from bkp_models.modelling.users_model import UsersModel
-from bkp_models.search.leader import SHARE
 from bkp_models.search.state import DEFAULT_GAP
 from bkp_models.solvers.checked import Answer, CheckedSolver, cost_noise
 from bkp_models.solvers.mixed_integer import check_finds_solutions
 from bkp_models.solvers.program import Program
 from bkp_models.solvers.solver import Solver
 
-_FIRST_TOLERANCE = 0.02  # of each block's Σ|d|
 _log = logging.getLogger(__name__)
 
 
@@ -62,11 +61,11 @@ class Master:
     def _minimise(self) -> str:
         """Early rounds ask the adversaries, and the solver, only for a share of what is still open."""
         complete = all(block.is_complete for block in self.blocks.values())
-        tolerance, focus = max(_FIRST_TOLERANCE * (not complete), self._last_tolerance), None
+        tolerance, focus = max(MASTER.first_tolerance * (not complete), self._last_tolerance), None
         while True:
             is_last, relaxation = tolerance == self._last_tolerance, self._relaxation()
             open_gap = 0.0 if is_last else self.best.cost - self.bound
-            gap = SHARE**2 * open_gap if 0 < open_gap < math.inf else 0.0
+            gap = MASTER.share**2 * open_gap if 0 < open_gap < math.inf else 0.0
             answer = self._checked.solve(relaxation, focus, gap, feasible=self.best.point is not None)
             self.rounds += 1
             if answer.verdict in ("infeasible", "unbounded"):
@@ -77,7 +76,7 @@ class Master:
             focus = answer.point[: len(self._program.costs)]
             if not is_last:
                 excess = float(np.mean([block.excess(focus) for block in self.blocks.values()]))
-                tolerance = min(tolerance * (1 if changed else SHARE), SHARE * excess)
+                tolerance = min(tolerance * (1 if changed else MASTER.share), MASTER.share * excess)
                 tolerance = (
                     tolerance if tolerance > max(self._last_tolerance, DEFAULT_GAP) else self._last_tolerance
                 )

@@ -6,14 +6,12 @@ import itertools
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bkp_models.base.errors import InputError
 from bkp_models.base.exact import Numbers, parse_number
-from bkp_models.patterns.set_blocks import add_profits, ball_power
-from bkp_models.patterns.table import kit_for
 from bkp_models.problem.uncertainty import (
     Budget,
     Custom,
@@ -26,14 +24,20 @@ from bkp_models.problem.uncertainty import (
     UncertaintySet,
 )
 
+if TYPE_CHECKING:
+    from pyomo.contrib import pyros
+
 _MOST_SCENARIOS = 10_000  # a larger product of lists is described by binaries
 
 
-def from_pyros(pyros_set: Any) -> UncertaintySet:
+def from_pyros(pyros_set: pyros.UncertaintySet) -> UncertaintySet:
     """The same set of profit vectors, for PyROS's box, cardinality, budget, polyhedral, factor-model,
     ellipsoidal and discrete sets, and for intersections and products of those that are not round.
 
     PyROS's "cardinality" set is a continuous budget, and its "budget" set is a polytope.
+
+    Args:
+        pyros_set: A set of `pyomo.contrib.pyros`, with one dimension for each item.
     """
     for cls in type(pyros_set).__mro__:
         if cls.__module__.startswith("pyomo.contrib.pyros") and cls.__name__ in _CONVERTERS:
@@ -112,7 +116,7 @@ def _combination(pyros_set: Any, members: list[UncertaintySet], side_by_side: bo
     """An intersection, or the product of sets that lie side by side. Boxes and rows stay boxes and rows."""
     if len(members) == 1:
         return members[0]
-    if any(ball_power(member) for member in members):
+    if any(member.ball_power for member in members):
         raise InputError(
             f"this {type(pyros_set).__name__} holds an ellipsoid, so it has no linear description"
         )
@@ -141,8 +145,8 @@ def _members_blocks(members: list[UncertaintySet], starts: list[int], block: Any
     for member, start, own in zip(members, starts, block.member.values()):
         items, own.rows = range(member.item_count), pyo.Block()
         own.positions = pyo.Var(items, bounds=(0, 1))
-        kit_for(member).block(own.rows, own.positions, member)
-        add_profits(own, own.positions, member, items)
+        member.add_rows(own.rows, own.positions)
+        member.add_profits(own, own.positions, items)
         for i in items:
             block.same.add(own.profits[i] == profits[start + i])
 

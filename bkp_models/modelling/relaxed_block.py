@@ -11,28 +11,26 @@ import numpy as np
 import pyomo.environ as pyo
 
 from bkp_models.base.curve import Curve
+from bkp_models.base.tuning import MASTER
 from bkp_models.methods.milp.leader_block import add_pieces, natural_units
 from bkp_models.methods.table import fastest
 from bkp_models.modelling.users_model import UsersModel
 from bkp_models.problem.follower import gain_curve, gain_floor, price_of
 from bkp_models.problem.instance import resolution, value_scale
+from bkp_models.results.reporting import worst_case_at
 from bkp_models.results.scenario import Scenario
-from bkp_models.results.write_up import worst_case_at
-from bkp_models.search.leader import Leader, NothingHarsher
+from bkp_models.search.scenario_generation import Leader, NothingHarsher
 from bkp_models.search.state import Run
 from bkp_models.solvers.program import Program
 from bkp_models.solvers.reading import Reader
 from bkp_models.solvers.solver import Solver
 
-_FEW_PIECES = 8  # an envelope with no more concave pieces is given to the master whole
-_PROBES = 6  # the most in one round of the master
-
 
 class RelaxedBlock:
-    """Keeps the block's own leader's loop, and so its adversary, alive between the master's rounds."""
+    """Keeps the block's own scenario generation, and so its adversary, alive between the master's rounds."""
 
     def __init__(self, block: Any, model: UsersModel, solver: Solver) -> None:
-        self.instance, known = block.bkp.instance, block.bkp.replies
+        self.instance, known = block.bkp.instance, block.bkp.scenarios
         instance, self.is_complete = self.instance, bool(known)
         self.columns = [model.column(block.capacity), model.column(block.value)]
         self.units = model.units[self.columns]
@@ -63,7 +61,7 @@ class RelaxedBlock:
 
     @property
     def _state(self) -> tuple[int, int]:
-        return len(self._leader.replies), len(self._cuts)
+        return len(self._leader.scenarios), len(self._cuts)
 
     def known(self, capacity: float) -> float:
         """f is at most this."""
@@ -82,12 +80,8 @@ class RelaxedBlock:
         return program.joined(self._written[1], self.columns)
 
     def _rows(self) -> Program:
-        envelope = self._envelope
-        valleys = envelope.valleys(self.resolution / 100)
-        cuts = sorted({*self.instance.capacity, *valleys}) if len(valleys) < _FEW_PIECES else self._cuts
-        self._hulls = [
-            envelope.between(*ends).concave_hull() for ends in list(pairwise(cuts)) or [(cuts[0], cuts[0])]
-        ]
+        ranges = list(pairwise(self._cuts)) or [(self._cuts[0], self._cuts[0])]
+        self._hulls = [self._envelope.between(*ends).concave_hull() for ends in ranges]
         model = pyo.ConcreteModel()
         model.capacity, model.value, model.nothing = pyo.Var(), pyo.Var(), pyo.Objective(expr=0)
         add_pieces(model, model, self.instance, self._hulls, natural_units(self.instance))
@@ -135,26 +129,29 @@ class RelaxedBlock:
         around = hull.capacities[max(place - 1, 0)], hull.capacities[min(place + 1, len(hull.capacities) - 1)]
         if around[0] < around[1]:
             price = (hull(around[1]) - hull(around[0])) / (around[1] - around[0])
-            for _ in range(_PROBES):
+            for _ in range(MASTER.probes):
                 peak = float(self._envelope.between(*hull.capacities[[0, -1]]).less(price).peak()[0])
                 if not self.prove(peak, tolerance):
                     return
 
     def prove(self, capacity: float, tolerance: float, exhaustive: bool = False) -> bool:
-        """Ask the adversary, unless f is known there within a share of Σ|d|. Say whether he had a reply."""
+        """Ask the adversary, unless f is known there within a share of Σ|d|.
+
+        Say whether he had a scenario.
+        """
         tolerance *= self.scale
         if self.known(capacity) - self.proven(capacity) <= tolerance:
             return False
-        challenge = self._leader.probe(capacity, tolerance, exhaustive)
-        bound = challenge.bound - self._leader.price * capacity
+        separation = self._leader.probe(capacity, tolerance, exhaustive)
+        bound = separation.bound - self._leader.price * capacity
         self._proven[capacity] = max(
-            self.proven(capacity), math.inf if challenge.bound == challenge.value else bound
+            self.proven(capacity), math.inf if separation.bound == separation.value else bound
         )
-        return bool(challenge.replies)
+        return bool(separation.scenarios)
 
     def worst_case(self, point: np.ndarray) -> Scenario:
         capacity = self.capacity(point)
         harshest = min(
-            list(self._leader.replies), key=lambda reply: gain_curve(self.instance, reply)(capacity)
+            list(self._leader.scenarios), key=lambda scenario: gain_curve(self.instance, scenario)(capacity)
         )
         return worst_case_at(self.instance, harshest, capacity)

@@ -6,24 +6,35 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from bkp_models.api import checked_time_limit
 from bkp_models.base.errors import InputError, brief
 from bkp_models.base.limits import run_limited
+from bkp_models.base.types import (
+    SolverChoice,
+    SolverOptions,
+)
 from bkp_models.problem.uncertainty.base import non_negative
 from bkp_models.results.scenario import Scenario
 from bkp_models.search.state import DEFAULT_GAP
 from bkp_models.solvers.choice import choose_solver
 
+if TYPE_CHECKING:
+    from pyomo.core.base.block import BlockData
+
 
 @dataclass(frozen=True)
 class ModelResult:
-    """`status` is "optimal", "infeasible", "unbounded", "time_limit", "solver_limit" or "interrupted".
+    """What `solve_model` has found.
 
-    `value` is the objective of the solution that was loaded into the model, or None if there is
-    none. No solution is better than `bound`. `worst_cases` maps the name of each leader's block to
-    the harshest scenario at its capacity.
+    Attributes:
+        status: "optimal", "infeasible", "unbounded", "time_limit", "solver_limit" or "interrupted".
+        value: The objective of the solution that was loaded into the model, or None if there is none.
+        bound: No solution is better than this.
+        iterations: The rounds of the master problem.
+        seconds: The time that it took.
+        worst_cases: The harshest scenario at each block's capacity, by the block's name.
     """
 
     status: str
@@ -43,20 +54,37 @@ class ModelProgress(NamedTuple):
 
 
 def solve_model(
-    model: Any,
+    model: BlockData,
     *,
-    solver: Any = "highs",
+    solver: SolverChoice = "highs",
     time_limit: float | None = None,
     gap: float = DEFAULT_GAP,
-    solver_options: Mapping[str, Any] | None = None,
+    solver_options: SolverOptions | None = None,
     tee: bool = False,
     progress: Callable[[ModelProgress], object] | None = None,
 ) -> ModelResult:
     """Solve a model that holds any number of `robust_block`s, and load its variables.
 
-    The model may be whatever the solver can prove optimal. Each block's `value` ends within
-    gap·Σ|leader_values| of what its capacity truly guarantees. `progress` is called after every round,
-    from another thread.
+    Args:
+        model: A concrete Pyomo model or block, with one objective. It may be whatever the solver can prove
+            optimal.
+        solver: The MILP solver: a name that Pyomo knows, or a Pyomo solver object.
+        time_limit: Seconds, or None for no limit.
+        gap: Each block's `value` ends within this share of its Σ|leader_values| of f(capacity).
+        solver_options: Options in the solver's own words. They overrule ours.
+        tee: Whether to print the rounds and the solver's log.
+        progress: Called after every round with the rounds, the value and the bound, from another thread.
+
+    Examples:
+        >>> import bkp_models as bkp
+        >>> instance = bkp.Instance([1, 1, 1], [3, -4, 2], bkp.Interval([5, 2, 1], [6, 4, 3]))
+        >>> import pyomo.environ as pyo
+        >>> m = pyo.ConcreteModel()
+        >>> m.fund = bkp.robust_block(instance)
+        >>> m.at_least = pyo.Constraint(expr=m.fund.capacity >= 1.75)
+        >>> m.gain = pyo.Objective(expr=m.fund.value, sense=pyo.maximize)
+        >>> round(bkp.solve_model(m).value, 6), round(m.fund.capacity.value, 6)
+        (1.0, 3.0)
     """
     from bkp_models.modelling.master import Master
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from pyomo.common.collections import ComponentSet
 from pyomo.core.expr.visitor import identify_variables
 
 from bkp_models.base.errors import InputError
+from bkp_models.base.transformations import transform
 from bkp_models.methods.milp.leader_block import GUARD, fingerprint, is_robust
 from bkp_models.modelling.misuse import check_block, check_lower_bound_is_harmless
 from bkp_models.solvers.cancelling import merge_cancelling
@@ -27,7 +29,7 @@ _MOST_MEMBERS = 10_000  # of a discrete domain
 class UsersModel:
     """`program` minimises her objective less its constant, without the rows inside the leader's `blocks`.
 
-    Column j holds the j-th of the variables in multiples of `units[j]`, and from an origin of its own.
+    Its first columns are each block's capacity and value, in multiples of `units`.
     """
 
     def __init__(self, model: Any, solver: Solver) -> None:
@@ -51,13 +53,21 @@ class UsersModel:
         program, self._constant = self._reader.program(self.rows, self.objective, sos, [*used, *unset])
         self._check_fits(solver, [[*self.rows, self.objective][row] for row in program.nonlinear], sos)
         kept = list(range(len(handles)))
-        program, self._mergers = merge_cancelling(program, kept)
+        declared = declared_units(model, self._reader)
+        steps = (
+            partial(merge_cancelling, kept=kept),
+            partial(equilibrated, declared=declared),
+            partial(recentred, kept=kept),
+        )
         try:
-            program, self.units = equilibrated(program, declared_units(model, self._reader))
+            [transformed] = transform(program, *steps)
         except SpreadTooWide as error:
             raise error.naming(self.rows) from None
-        self.program, self._origin = recentred(program, kept)
-        self._constant += int(self.objective.sense) * float(program.costs @ self._origin)
+        self.program, self._values_at = transformed.problem, transformed.invert
+        self._constant += int(self.objective.sense) * float(
+            program.costs @ self._values_at(0 * program.costs)
+        )
+        self.units = self._values_at(np.ones(len(program.costs)))[kept]
         for block in self.blocks.values():  # a lower bound is no part of what `value` means
             if not block.value.fixed and block.value.lb == block.bkp.least_value:
                 self.program.lower[self.column(block.value)] = -np.inf
@@ -83,9 +93,7 @@ class UsersModel:
         for x in self._active(pyo.Var):
             if x.value is not None and not _can_be(x, x.value):
                 _set(x, None)
-        values = (point + self._origin) * self.units + 0.0
-        for merger in reversed(self._mergers):
-            merger.split(values)
+        values = self._values_at(point) + 0.0
         for x, value in zip(self._reader.variables, values.tolist()):
             _set(x, min(x.domain, key=lambda member: abs(member - value)) if _is_discrete(x) else value)
 

@@ -1,4 +1,4 @@
-"""Patterns, and the interface of the realisers that decide them."""
+"""Patterns, and the interface of the feasibility subproblems that decide them."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bkp_models.base.limits import checkpoint
-from bkp_models.problem.follower import Reply, critical_place
+from bkp_models.problem.follower import OrderedScenario, critical_place
 from bkp_models.problem.instance import Instance, tie_ranks
 
 
@@ -49,16 +49,16 @@ class Pattern:
         return Pattern(self.full & items, self.critical, self.empty & items)
 
 
-class Realiser(ABC):
+class Subproblem(ABC):
     def __init__(self, instance: Instance) -> None:
         self.instance, self.ties = instance, tie_ranks(instance)
 
     @abstractmethod
-    def realise(self, pattern: Pattern) -> Reply | None:
-        """None if the pattern is out of reach; else a reply that is at least as harsh on its segment."""
+    def scenario_reaching(self, pattern: Pattern) -> OrderedScenario | None:
+        """None if the pattern is out of reach; else a scenario that is at least as harsh on its segment."""
 
     def reachable(self, pattern: Pattern) -> bool:
-        return self.realise(pattern) is not None
+        return self.scenario_reaching(pattern) is not None
 
     def strict(self, pattern: Pattern) -> np.ndarray:
         """The items that an optimistic follower would put on the other side if they tied."""

@@ -7,12 +7,12 @@ from fractions import Fraction
 import numpy as np
 
 from bkp_models.base.exact import Numbers, ratio_ranks, tidy_step
-from bkp_models.patterns.base import Pattern, Realiser
-from bkp_models.problem.follower import Reply, follower_keys
+from bkp_models.patterns.base import Pattern, Subproblem
+from bkp_models.problem.follower import OrderedScenario, follower_keys
 from bkp_models.problem.instance import Instance
 
 
-class BoxRealiser(Realiser):
+class BoxSubproblem(Subproblem):
     """`lowest` and `highest` are the follower's keys of each item's ratio range."""
 
     def __init__(self, instance: Instance) -> None:
@@ -25,13 +25,13 @@ class BoxRealiser(Realiser):
         """One item for each distinct upper end."""
         return np.unique(self.highest, return_index=True)[1].tolist()
 
-    def realise(self, pattern: Pattern) -> Reply | None:
+    def scenario_reaching(self, pattern: Pattern) -> OrderedScenario | None:
         packed = np.append(np.flatnonzero(pattern.full), pattern.critical)
         head = packed[np.argmin(self.highest[packed])]
         floor = self.lowest[pattern.empty].max(initial=self.lowest[pattern.critical])
-        return self.head_reply(head) if floor <= self.highest[head] else None
+        return self.head_scenario(head) if floor <= self.highest[head] else None
 
-    def head_reply(self, head: int) -> Reply:
+    def head_scenario(self, head: int) -> OrderedScenario:
         """The scenario p_i = clip(λ + ε·t_i, lo_i, hi_i) at the head's highest ratio λ.
 
         It packs the items whose range holds λ by rising d/a. A pessimistic follower does so when they
@@ -45,7 +45,7 @@ class BoxRealiser(Realiser):
             movable = np.where(steps > 0, (low <= level) & (level < high), (low < level) & (level <= high))
             steps *= movable
         order = np.lexsort((self.ties, -steps, -np.clip(level, low, high)))
-        return Reply(order, lambda: self._profits(head, steps))
+        return OrderedScenario(order, lambda: self._profits(head, steps))
 
     def _profits(self, head: int, steps: np.ndarray) -> Numbers:
         (lower, upper), (low, high), sizes = self._box, self._ranks, self.instance.sizes

@@ -1,4 +1,4 @@
-"""Patterns under a tariff: a problem in the threshold λ alone.
+"""Patterns under a budget row: a problem in the threshold λ alone.
 
 At a given λ the cheapest profits lift each full item that lies below λ to it, drop each empty item
 that lies above, and move the critical one. The pattern is reachable if some λ makes that affordable.
@@ -15,8 +15,8 @@ from fractions import Fraction
 import numpy as np
 
 from bkp_models.base.exact import SplitFloats, ratio_ranks, tidy_step
-from bkp_models.patterns.base import Pattern, Realiser
-from bkp_models.problem.follower import Reply, reply_to
+from bkp_models.patterns.base import Pattern, Subproblem
+from bkp_models.problem.follower import OrderedScenario, scenario_for
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty import Budgeted
 from bkp_models.problem.uncertainty.base import TOLERANCE
@@ -36,20 +36,20 @@ class _Demand:
     last: int
 
 
-class TariffRealiser(Realiser):
-    """The part that all tariffs share. A subclass finds the threshold."""
+class BudgetSubproblem(Subproblem):
+    """The part that all budget rows share. A subclass finds the threshold."""
 
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
         assert isinstance(instance.uncertainty, Budgeted)
-        self.tariff = instance.uncertainty.tariff
+        self.budget_row = instance.uncertainty.budget_row
         lower, upper = instance.uncertainty.box
-        self._rows, sizes = (lower, self.tariff.start, upper), instance.sizes
+        self._rows, sizes = (lower, self.budget_row.start, upper), instance.sizes
         self.ranks = ratio_ranks(self._rows, sizes)
         self._low, self._start, self._high = 2 * self.ranks
         self._owners = np.unique(self.ranks, return_index=True)[1]
         self.levels = np.array([row.floats / sizes.floats for row in self._rows]).ravel()[self._owners]
-        units = self.tariff.unit.astype(float)
+        units = self.budget_row.unit.astype(float)
         # One unit of cost moves a ratio by 1 / weight.
         self.weights = np.divide(sizes.floats, units, out=np.zeros(len(units)), where=units > 0)
 
@@ -57,10 +57,10 @@ class TariffRealiser(Realiser):
         demand = self._demand(pattern)
         return demand.first <= demand.last and self._threshold(demand) is not None
 
-    def realise(self, pattern: Pattern) -> Reply | None:
+    def scenario_reaching(self, pattern: Pattern) -> OrderedScenario | None:
         demand = self._demand(pattern)
         found = self._threshold(demand) if demand.first <= demand.last else None
-        return None if found is None else self._reply(demand, *found)
+        return None if found is None else self._scenario(demand, *found)
 
     def _threshold(self, demand: _Demand) -> tuple[Fraction, Fraction | None] | None:
         """An affordable λ, and how far beyond it items may go (None: as far as they can)."""
@@ -90,7 +90,7 @@ class TariffRealiser(Realiser):
         start, strict = self._start, demand.strict
         return (demand.above & (start - strict < place)) | (demand.below & (start + strict > place))
 
-    def _reply(self, demand: _Demand, threshold: Fraction, leeway: Fraction | None) -> Reply:
+    def _scenario(self, demand: _Demand, threshold: Fraction, leeway: Fraction | None) -> OrderedScenario:
         """Move the items to λ. Strict ones go just past it, the more harmful the earlier packed."""
         place, sizes = self._place(threshold), self.instance.sizes.exact
         movers = self._movers(demand, place)
@@ -104,10 +104,10 @@ class TariffRealiser(Realiser):
             )
             for i in np.flatnonzero(steps).tolist():
                 changes[i] = (threshold + step * int(steps[i])) * sizes[i]
-        return reply_to(self.instance, self.tariff.start.replaced(changes))
+        return scenario_for(self.instance, self.budget_row.start.replaced(changes))
 
 
-class CountingRealiser(TariffRealiser):
+class CountingSubproblem(BudgetSubproblem):
     """Power 0: count the items that must move, at every place at once."""
 
     def _threshold(self, demand: _Demand) -> tuple[Fraction, Fraction | None] | None:
@@ -116,10 +116,10 @@ class CountingRealiser(TariffRealiser):
         tops = np.sort((self._start + demand.strict)[demand.below])
         counts = lifted + len(tops) - tops.searchsorted(places, side="right")
         best = int(np.argmin(counts))
-        return (self._ratio(demand.first + best), None) if counts[best] <= self.tariff.allowance else None
+        return (self._ratio(demand.first + best), None) if counts[best] <= self.budget_row.allowance else None
 
 
-class _ConvexRealiser(TariffRealiser):
+class _ConvexSubproblem(BudgetSubproblem):
     """Power ≥ 1: the cost is convex in λ, and moving an item a little further costs only a little."""
 
     def _cheapest(self, demand: _Demand) -> tuple[Fraction, Fraction]:
@@ -140,7 +140,7 @@ class _ConvexRealiser(TariffRealiser):
             clear = self._at_full_cost(demand, threshold)
             return None if clear is None else (clear, None)
         # A ratio that moves by δ adds at most power·weight·δ to the cost.
-        leeway = spare / Fraction(4 * self.tariff.power * self.weights.sum() or 1)
+        leeway = spare / Fraction(4 * self.budget_row.power * self.weights.sum() or 1)
         place = self._place(threshold)
         inward = (place < demand.first) - (place > demand.last)
         if inward:
@@ -152,14 +152,14 @@ class _ConvexRealiser(TariffRealiser):
         return demand.first - demand.first % 2, demand.last + demand.last % 2
 
 
-class LinearRealiser(_ConvexRealiser):
+class LinearSubproblem(_ConvexSubproblem):
     """Power 1, in rationals: the cheapest λ is a weighted median of the starting ratios."""
 
     def _spare(self, demand: _Demand, place: int) -> Fraction:
         threshold, sizes = self._ratio(place), self.instance.sizes.exact
-        start, unit = self.tariff.start.exact, self.tariff.unit
+        start, unit = self.budget_row.start.exact, self.budget_row.unit
         moved = np.flatnonzero(self._movers(demand, place) & (self._start != place)).tolist()
-        return self.tariff.allowance - sum(abs(threshold * sizes[i] - start[i]) / unit[i] for i in moved)
+        return self.budget_row.allowance - sum(abs(threshold * sizes[i] - start[i]) / unit[i] for i in moved)
 
     def _cheapest(self, demand: _Demand) -> tuple[Fraction, Fraction]:
         first, last = self._closure(demand)
@@ -181,12 +181,12 @@ class LinearRealiser(_ConvexRealiser):
         return self._ratio(place) if first <= last and self._spare(demand, place) >= 0 else None
 
 
-class PowerRealiser(_ConvexRealiser):
+class PowerSubproblem(_ConvexSubproblem):
     """Power above 1, to the tolerance: the cheapest λ is the root of the cost's slope."""
 
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
-        self._starts = self.tariff.start.exact / instance.sizes.exact
+        self._starts = self.budget_row.start.exact / instance.sizes.exact
         self._split = SplitFloats(self._starts)
 
     def _cheapest(self, demand: _Demand) -> tuple[Fraction, Fraction]:
@@ -196,7 +196,7 @@ class PowerRealiser(_ConvexRealiser):
         lifted, dropped = demand.above & (starts < right), demand.below & (starts > left)
         starts = np.concatenate([starts[lifted], starts[dropped]])
         weights = np.concatenate([self.weights[lifted], -self.weights[dropped]])
-        power = self.tariff.power
+        power = self.budget_row.power
         for _ in range(16):
             grid = left + (right - left) * _GRID
             moves = np.maximum((grid[:, None] - starts) * weights, 0)
@@ -223,7 +223,7 @@ class PowerRealiser(_ConvexRealiser):
         return threshold if clear else None
 
 
-def tariff_realiser(instance: Instance) -> TariffRealiser:
+def budget_subproblem(instance: Instance) -> BudgetSubproblem:
     assert isinstance(instance.uncertainty, Budgeted)
-    power = instance.uncertainty.tariff.power
-    return {0.0: CountingRealiser, 1.0: LinearRealiser}.get(power, PowerRealiser)(instance)
+    power = instance.uncertainty.budget_row.power
+    return {0.0: CountingSubproblem, 1.0: LinearSubproblem}.get(power, PowerSubproblem)(instance)

@@ -15,8 +15,8 @@ import numpy as np
 
 from bkp_models.base.errors import SolverError
 from bkp_models.base.exact import Numbers, SplitFloats, ratio_ranks
-from bkp_models.patterns.base import Pattern, Realiser
-from bkp_models.problem.follower import Reply, reply_to
+from bkp_models.patterns.base import Pattern, Subproblem
+from bkp_models.problem.follower import OrderedScenario, scenario_for
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty.base import TOLERANCE
 
@@ -37,7 +37,7 @@ class Rows:
         return bool(np.all(slack >= np.where(self.strict, TOLERANCE, -2 * FEASIBLE)))
 
 
-class CoupledRealiser(Realiser):
+class CoupledSubproblem(Subproblem):
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
         lower, upper = instance.uncertainty.box
@@ -50,20 +50,20 @@ class CoupledRealiser(Realiser):
     def _positions(self, rows: Rows) -> np.ndarray | None:
         """The positions of a member of the set that satisfies the rows, if there is one."""
 
-    def member(self) -> Reply:
+    def member(self) -> OrderedScenario:
         positions = self._positions(Rows(np.empty((0, len(self.ties))), np.empty(0), np.empty(0, bool)))
         assert positions is not None, "a set is never empty"
-        return self.reply_at(positions)
+        return self.scenario_at(positions)
 
     def reachable(self, pattern: Pattern) -> bool:
         return self._reach(pattern) is not None
 
-    def realise(self, pattern: Pattern) -> Reply | None:
+    def scenario_reaching(self, pattern: Pattern) -> OrderedScenario | None:
         positions = self._reach(pattern)
-        return None if positions is None else self.reply_at(positions)
+        return None if positions is None else self.scenario_at(positions)
 
-    def reply_at(self, positions: np.ndarray) -> Reply:
-        """The reply to a point found in floats, with the ties that rounding has broken restored.
+    def scenario_at(self, positions: np.ndarray) -> OrderedScenario:
+        """The scenario at a point found in floats, with the ties that rounding has broken restored.
 
         From the narrowest range to the widest, each ratio joins one that is already placed if it is
         close enough. The follower's order is then exactly that of the profits reported.
@@ -80,7 +80,7 @@ class CoupledRealiser(Realiser):
             else:
                 placed.insert(at, ratio)
             ratios[i] = ratio
-        return reply_to(self.instance, Numbers.of(ratios * self.instance.sizes.exact))
+        return scenario_for(self.instance, Numbers.of(ratios * self.instance.sizes.exact))
 
     def _reach(self, pattern: Pattern) -> np.ndarray | None:
         critical, sides, strict = pattern.critical, pattern.sides, self.strict(pattern)
@@ -102,7 +102,7 @@ class CoupledRealiser(Realiser):
         return self._positions(Rows(matrix, -gaps[items] / scales[items], strict[items]))
 
 
-class SlackRealiser(CoupledRealiser):
+class SlackSubproblem(CoupledSubproblem):
     """For sets with linear descriptions: a pattern is reachable if its greatest slack is not negative."""
 
     @abstractmethod

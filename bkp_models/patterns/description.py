@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 from bkp_models.problem.uncertainty import UncertaintySet
 from bkp_models.solvers.program import Program
 
 
-def described(uncertainty: UncertaintySet, add_block: Callable[[Any, Any, Any], None]) -> Program:
+def described(uncertainty: UncertaintySet) -> Program:
     """The set's rows, without an objective. The first columns are the items' positions."""
     import pyomo.environ as pyo
 
@@ -19,6 +17,6 @@ def described(uncertainty: UncertaintySet, add_block: Callable[[Any, Any, Any], 
     model = pyo.ConcreteModel()
     model.positions = pyo.Var(range(uncertainty.item_count), bounds=(0, 1), initialize=0)
     model.uncertainty, model.nothing = pyo.Block(), pyo.Objective(expr=0)
-    add_block(model.uncertainty, model.positions, uncertainty)
+    uncertainty.add_rows(model.uncertainty, model.positions)
     program = Translation(model, first=list(model.positions.values())).program
     return replace(program, costs=0 * program.costs)

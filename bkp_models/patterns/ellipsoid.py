@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from bkp_models.base.errors import SolverError
-from bkp_models.patterns.coupled import FEASIBLE, CoupledRealiser, Rows
+from bkp_models.patterns.coupled import FEASIBLE, CoupledSubproblem, Rows
 from bkp_models.patterns.projection import Projection, shortest_solution
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty import Ellipsoid
 from bkp_models.problem.uncertainty.base import TOLERANCE
 
 
-class EllipsoidRealiser(CoupledRealiser):
+class EllipsoidSubproblem(CoupledSubproblem):
     """Positions are z = (1 + factor·v) / 2 with ‖v‖ ≤ 1."""
 
     def __init__(self, instance: Instance) -> None:

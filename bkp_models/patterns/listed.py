@@ -5,26 +5,26 @@ from __future__ import annotations
 import numpy as np
 
 from bkp_models.base.exact import Numbers, ranks, ratio_ranks
-from bkp_models.patterns.base import Pattern, Realiser
-from bkp_models.problem.follower import Reply, follower_keys, listed_replies
+from bkp_models.patterns.base import Pattern, Subproblem
+from bkp_models.problem.follower import OrderedScenario, follower_keys, listed_scenarios
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty import Listed, Product
 
 
-class ListedRealiser(Realiser):
+class ListedSubproblem(Subproblem):
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
         assert isinstance(instance.uncertainty, Listed)
         self._keys = follower_keys(instance, ratio_ranks(instance.uncertainty.scenarios, instance.sizes))
-        self._replies = listed_replies(instance)
+        self._scenarios = listed_scenarios(instance)
 
-    def realise(self, pattern: Pattern) -> Reply | None:
+    def scenario_reaching(self, pattern: Pattern) -> OrderedScenario | None:
         margins = (self._keys - self._keys[:, [pattern.critical]]) * pattern.sides
         fitting = np.flatnonzero(margins.min(axis=1) >= 0)
-        return self._replies[fitting[0]] if len(fitting) else None
+        return self._scenarios[fitting[0]] if len(fitting) else None
 
 
-class ProductRealiser(Realiser):
+class ProductSubproblem(Subproblem):
     """All the items' options in one flat list, by item and then by rising key."""
 
     def __init__(self, instance: Instance) -> None:
@@ -55,15 +55,15 @@ class ProductRealiser(Realiser):
         self._searchable = self._offsets[self.items] + self.keys
         self._harm = -self.ties if instance.optimistic else self.ties  # rises with d/a
 
-    def realise(self, pattern: Pattern) -> Reply | None:
+    def scenario_reaching(self, pattern: Pattern) -> OrderedScenario | None:
         critical = pattern.critical
         own = self.keys[self._first[critical] : self._last[critical] + 1]
         fits = (own >= self.lowest[pattern.empty].max(initial=0)) & (
             own <= self.highest[pattern.full].min(initial=len(self.keys))
         )
-        return self._reply(pattern, own[fits][0]) if fits.any() else None
+        return self._scenario(pattern, own[fits][0]) if fits.any() else None
 
-    def _reply(self, pattern: Pattern, threshold: int) -> Reply:
+    def _scenario(self, pattern: Pattern, threshold: int) -> OrderedScenario:
         """Within each side, harmful items go early and the others late, so nearby capacities suffer too."""
         just_above = self._searchable.searchsorted(self._offsets + threshold)
         just_below = self._searchable.searchsorted(self._offsets + threshold, side="right") - 1
@@ -76,4 +76,6 @@ class ProductRealiser(Realiser):
         chosen[pattern.critical] = just_above[pattern.critical]
         chosen = chosen.clip(self._first, self._last)  # items left open may have no option on that side
         order = np.lexsort((self.ties, -self._ranks[chosen]))
-        return Reply(order, lambda: Numbers.of(map(self._profits.at, self._options[chosen].tolist())))
+        return OrderedScenario(
+            order, lambda: Numbers.of(map(self._profits.at, self._options[chosen].tolist()))
+        )

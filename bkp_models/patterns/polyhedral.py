@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bkp_models.patterns.coupled import Rows, SlackRealiser
+from bkp_models.patterns.coupled import Rows, SlackSubproblem
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty import Hull, Polytope, UncertaintySet
 from bkp_models.solvers.linear import LinearProgram
 
 
 @dataclass(frozen=True)
-class Polyhedron:
+class AffineImage:
     """The positions z = image·u, over u in the unit box with lower ≤ matrix·u ≤ upper."""
 
     image: np.ndarray
@@ -22,7 +22,7 @@ class Polyhedron:
     upper: np.ndarray | float
 
     @classmethod
-    def of(cls, uncertainty: UncertaintySet) -> Polyhedron:
+    def of(cls, uncertainty: UncertaintySet) -> AffineImage:
         if isinstance(uncertainty, Hull):
             return cls(uncertainty.corners.T, np.ones((1, len(uncertainty.corners))), 1, 1)
         assert isinstance(uncertainty, Polytope)
@@ -37,10 +37,10 @@ class Polyhedron:
         return program
 
 
-class PolyhedralRealiser(SlackRealiser):
+class PolyhedralSubproblem(SlackSubproblem):
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
-        self.polyhedron = Polyhedron.of(instance.uncertainty)
+        self.polyhedron = AffineImage.of(instance.uncertainty)
 
     def _most_slack(self, rows: Rows, counted: np.ndarray, give: float) -> tuple[np.ndarray, float]:
         image = self.polyhedron.image

@@ -1,4 +1,4 @@
-"""The shortest vector in a polyhedron, by the dual active-set method of Goldfarb and Idnani."""
+"""The shortest vector in a polyhedron, by the dual active-set method of Goldfarb and Idnani (1983)."""
 
 from __future__ import annotations
 

@@ -13,30 +13,29 @@ from fractions import Fraction
 import numpy as np
 
 from bkp_models.base.exact import Numbers
-from bkp_models.patterns import set_blocks
 from bkp_models.patterns.base import Pattern
 from bkp_models.patterns.description import described
-from bkp_models.problem.follower import Bridge, Reply, bridge_between, reply_to
+from bkp_models.problem.follower import BridgedScenarios, OrderedScenario, bridge_between, scenario_for
 from bkp_models.problem.instance import Instance
-from bkp_models.problem.uncertainty import Budgeted, Hull, Interval, Product
+from bkp_models.problem.uncertainty import Interval, Product
 from bkp_models.solvers.linear import LinearProgram
 
 
-class SizeRealiser(ABC):
+class SizeSubproblem(ABC):
     def __init__(self, instance: Instance) -> None:
         assert instance.size_uncertainty is not None
         self.instance, self._values = instance, instance.leader_values.floats
         self.least, self.most = (end.exact for end in instance.size_uncertainty.box)
 
     @abstractmethod
-    def scenarios(self, pattern: Pattern) -> list[Reply]:
+    def scenarios(self, pattern: Pattern) -> list[OrderedScenario]:
         """With the bridges at its two ends, they are at least as harsh as the pattern is at any capacity."""
 
     @abstractmethod
-    def bridge(self, prefix: np.ndarray) -> Bridge | None:
+    def bridge(self, prefix: np.ndarray) -> BridgedScenarios | None:
         """From the least to the greatest size of these items while they come first, if they can."""
 
-    def replies(self, full: np.ndarray, critical: int | None) -> list[Reply]:
+    def scenarios_and_bridges(self, full: np.ndarray, critical: int | None) -> list[OrderedScenario]:
         bridges = [self.bridge(full)]
         if critical is None:
             return [bridge for bridge in bridges if bridge]
@@ -44,7 +43,7 @@ class SizeRealiser(ABC):
         return [*self.scenarios(Pattern.of(full, critical)), *filter(None, bridges)]
 
 
-class IntervalSizes(SizeRealiser):
+class IntervalSizes(SizeSubproblem):
     """Each item has its own interval of sizes and its own profits. All is in rationals."""
 
     def __init__(self, instance: Instance) -> None:
@@ -52,7 +51,7 @@ class IntervalSizes(SizeRealiser):
         self._poorest, self._richest = (end.exact for end in instance.uncertainty.box)
         self._lowest, self._highest = self._poorest / self.most, self._richest / self.least
 
-    def scenarios(self, pattern: Pattern) -> list[Reply]:
+    def scenarios(self, pattern: Pattern) -> list[OrderedScenario]:
         k, profits = pattern.critical, self.instance.uncertainty
         ranges = [(self._poorest[k], self._richest[k])]
         if isinstance(profits, Product):
@@ -68,10 +67,10 @@ class IntervalSizes(SizeRealiser):
                 wanted = (richest if gains else poorest) / threshold
                 sizes[k] = min(max(wanted, self.least[k]), self.most[k])
                 own[k] = threshold * sizes[k]
-                found.append(reply_to(self.instance, Numbers.of(own), Numbers.of(sizes)))
+                found.append(scenario_for(self.instance, Numbers.of(own), Numbers.of(sizes)))
         return found
 
-    def bridge(self, prefix: np.ndarray) -> Bridge | None:
+    def bridge(self, prefix: np.ndarray) -> BridgedScenarios | None:
         floor = max(self._lowest[~prefix], default=self._lowest.min())
         if not prefix.any() or floor > self._highest[prefix].min():
             return None
@@ -91,21 +90,14 @@ class IntervalSizes(SizeRealiser):
         return np.where(first, self._richest, self._poorest), sizes
 
 
-class PolyhedralSizes(SizeRealiser):
+class PolyhedralSizes(SizeSubproblem):
     """For certain profits. With τ = 1/λ a pattern is linear: a_i ≤ τ·c_i up to the critical item, then ≥."""
 
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
         sizes, self._profits = instance.size_uncertainty, instance.uncertainty.box[0]
         assert sizes is not None
-        block = (
-            set_blocks.budgeted
-            if isinstance(sizes, Budgeted)
-            else set_blocks.hull
-            if isinstance(sizes, Hull)
-            else set_blocks.polytope
-        )
-        self.description = described(sizes, block)
+        self.description = described(sizes)
         self._soonest, self._latest = self.least / self._profits.exact, self.most / self._profits.exact
         self._origin = self._soonest.min()
         self._span = self._latest.max() - self._origin or Fraction(1)
@@ -118,7 +110,7 @@ class PolyhedralSizes(SizeRealiser):
         self._limits = ((self._origin - self._soonest) / self._span).astype(float)
         self._widths = (self.most - self.least).astype(float)
 
-    def scenarios(self, pattern: Pattern) -> list[Reply]:
+    def scenarios(self, pattern: Pattern) -> list[OrderedScenario]:
         """The extremes of a(full) + x·a_k, for every x in [0, 1]: the corners of a polygon."""
         k, sign = pattern.critical, 1 if self._values[pattern.critical] > 0 else -1
 
@@ -139,11 +131,11 @@ class PolyhedralSizes(SizeRealiser):
         if (first := extreme(0)) is None or (last := extreme(1)) is None:
             return []
         return [
-            reply_to(self.instance, self._profits, Numbers.of(a))
+            scenario_for(self.instance, self._profits, Numbers.of(a))
             for a in (first, *between(first, last), last)
         ]
 
-    def bridge(self, prefix: np.ndarray) -> Bridge | None:
+    def bridge(self, prefix: np.ndarray) -> BridgedScenarios | None:
         if not prefix.any() or (small := self._sizes(prefix, ~prefix, -1.0 * prefix)) is None:
             return None
         large = self._sizes(prefix, ~prefix, 1.0 * prefix)
@@ -180,5 +172,5 @@ def _tidy(share: float) -> Fraction:
     return simple if abs(simple - exact) < 1e-14 else exact
 
 
-def size_realiser(instance: Instance) -> SizeRealiser:
+def size_subproblem(instance: Instance) -> SizeSubproblem:
     return (IntervalSizes if isinstance(instance.size_uncertainty, Interval) else PolyhedralSizes)(instance)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from itertools import cycle
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,15 +11,23 @@ from bkp_models.analysis.nominal_leader import nominal_curve
 from bkp_models.api import value_function
 from bkp_models.base.exact import Numbers
 from bkp_models.plots.canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, axes, finish
-from bkp_models.problem.follower import net_curve, reply_in_order
+from bkp_models.problem.follower import net_curve, scenario_in_order
 from bkp_models.problem.instance import Instance
 from bkp_models.results.solution import ValueFunction
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MOST_NAMED = 4
 
 
-def plot_curve(curve: ValueFunction | Instance, ax: Any = None) -> Any:
-    """f with its optimum, the curves of the scenarios that decide the optimum, and the nominal curve."""
+def plot_curve(curve: ValueFunction | Instance, ax: Axes | None = None) -> Axes:
+    """f with its optimum, the curves of the scenarios that decide the optimum, and the nominal curve.
+
+    Args:
+        curve: What `value_function` returned, or an instance to compute it for.
+        ax: The axes to draw on; by default new ones.
+    """
     ax = axes(ax)
     f = curve if isinstance(curve, ValueFunction) else value_function(curve)
     proven = f.status == "optimal"
@@ -59,8 +67,8 @@ def _draw_scenarios(ax: Any, f: ValueFunction) -> None:
     instance, few = f.instance, len(f.scenarios) <= _MOST_NAMED
     for s, (scenario, colour) in enumerate(zip(f.scenarios, cycle((ORANGE, SKY, PURPLE, BLUE)))):
         sizes = None if scenario.sizes is None else Numbers(np.array(scenario.sizes))
-        reply = reply_in_order(instance, np.array(scenario.order), scenario.exact(), sizes)
-        curve = net_curve(instance, reply)
+        ordered = scenario_in_order(instance, np.array(scenario.order), scenario.exact(), sizes)
+        curve = net_curve(instance, ordered)
         if few:
             style = {"color": colour, "linewidth": 1.4, "label": f"scenario {s + 1}", "zorder": 3}
         else:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,9 +12,17 @@ from bkp_models.problem.instance import item_names
 from bkp_models.results.scenario import idle_capacity
 from bkp_models.results.solution import Evaluation, Solution
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def plot_packing(result: Solution | Evaluation, ax: Any = None) -> Any:
-    """Each item's range of ratios, its ratio in the worst case, whether it is packed, and the threshold."""
+
+def plot_packing(result: Solution | Evaluation, ax: Axes | None = None) -> Axes:
+    """Each item's range of ratios, its ratio in the worst case, whether it is packed, and the threshold.
+
+    Args:
+        result: What `solve` or `evaluate` returned.
+        ax: The axes to draw on; by default new ones.
+    """
     instance, worst = getattr(result, "instance", None), getattr(result, "worst_case", None)
     if instance is None or worst is None:
         raise InputError("plot_packing takes what solve or evaluate returned")

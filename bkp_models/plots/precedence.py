@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,7 +11,10 @@ from bkp_models.base.errors import InputError
 from bkp_models.plots.canvas import BLUE, GREY, MOST_LABELS, RED, axes, finish, literal
 from bkp_models.problem.instance import Instance, has_listed_sizes, item_names
 from bkp_models.problem.ratio_ranges import RatioRanges
-from bkp_models.problem.standard_form import parts_of
+from bkp_models.problem.standard_form import standard_forms
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MOST_ITEMS = 3000  # the arcs grow with the square
 
@@ -24,17 +27,22 @@ def precedence_graph(instance: Instance) -> Any:
     """
     from formulations.precedence import precedence_dag
 
-    part, *others = parts_of(checked_instance(instance))
+    form, *others = standard_forms(checked_instance(instance))
     if len(instance) > MOST_ITEMS:
         raise InputError(f"the precedence DAG is shown for at most {MOST_ITEMS:,} items")
     if others or not has_listed_sizes(instance):
         raise InputError("precedence needs one vector of sizes, but this instance has several")
-    ranges, items = RatioRanges(part.instance), slice(len(instance))
+    ranges, items = RatioRanges(form.problem), slice(len(instance))
     return precedence_dag(ranges.lowest[items], ranges.highest[items])
 
 
-def plot_precedence(instance: Instance, ax: Any = None) -> Any:
-    """The precedence DAG in layers. An arrow leads from an item to one that is always packed later."""
+def plot_precedence(instance: Instance, ax: Axes | None = None) -> Axes:
+    """The precedence DAG in layers. An arrow leads from an item to one that is always packed later.
+
+    Args:
+        instance: The problem.
+        ax: The axes to draw on; by default new ones.
+    """
     import networkx as nx
 
     dag, ax = precedence_graph(instance), axes(ax)

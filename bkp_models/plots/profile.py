@@ -4,15 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from itertools import cycle
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bkp_models.plots.canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, axes, finish, literal
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def plot_profile(comparison: Iterable[dict[str, Any]], ax: Any = None) -> Any:
-    """For each method, the share of instances that it solved within a factor of the fastest method's time."""
+
+def plot_profile(comparison: Iterable[dict[str, Any]], ax: Axes | None = None) -> Axes:
+    """For each method, the share of instances that it solved within a factor of the fastest method's time.
+
+    Args:
+        comparison: What `compare` returned, or its rows.
+        ax: The axes to draw on; by default new ones.
+    """
     ax, rows = axes(ax), list(comparison)
     fastest: dict[str, float] = {}
     solved = [row for row in rows if row["status"] == "optimal"]

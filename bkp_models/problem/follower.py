@@ -1,4 +1,4 @@
-"""The follower's reply to one profit vector, and the curve that it gives the leader."""
+"""The follower's order under one profit vector, and the curve that it gives the leader."""
 
 from __future__ import annotations
 
@@ -25,10 +25,10 @@ from bkp_models.problem.uncertainty import Listed
 _CHEAP_IN_FRACTIONS = 600  # vertices
 
 
-class Reply:
+class OrderedScenario:
     """A member of the set with the order in which the follower packs under it.
 
-    The profits are built on demand, since most replies are dropped before anyone reads them.
+    The profits are built on demand, since most scenarios are dropped before anyone reads them.
     `sizes` is None unless the scenario brings its own. The follower wants only the first `wanted`
     items of the order, by default all, and leaves any further capacity idle.
     """
@@ -48,7 +48,7 @@ class Reply:
         return self._profits()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Reply, (
+        return OrderedScenario, (
             self.order,
             partial(Numbers.parse, self.profits, "profits"),
             self.sizes,
@@ -60,25 +60,25 @@ class Reply:
         sizes, values = entries(self.sizes or instance.sizes, exact), entries(instance.leader_values, exact)
         return self.wanted, sizes[self.wanted], values[self.wanted]
 
-    def at(self, instance: Instance, capacity: Number) -> Reply:
+    def at(self, instance: Instance, capacity: Number) -> OrderedScenario:
         """A single scenario that is at least as harsh at this capacity."""
         return self
 
 
-class Bridge(Reply):
+class BridgedScenarios(OrderedScenario):
     """Two scenarios with the same profits, under both of which the follower can start with the same `prefix`.
 
     The sizes that put it first form a convex set, so it can fill any capacity between its two sizes exactly.
     The curve follows the `small` scenario through the prefix, runs flat, and goes on along the `large` one.
     """
 
-    def __init__(self, small: Reply, large: Reply, prefix: np.ndarray) -> None:
+    def __init__(self, small: OrderedScenario, large: OrderedScenario, prefix: np.ndarray) -> None:
         self.small, self.large, self.prefix = small, large, prefix
         order = np.r_[small.order[prefix[small.order]], large.order[~prefix[large.order]]]
         super().__init__(order, lambda: small.profits, small.sizes)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Bridge, (self.small, self.large, self.prefix)
+        return BridgedScenarios, (self.small, self.large, self.prefix)
 
     def steps(self, instance: Instance, exact: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The flat piece is a filler of value 0, numbered after the last item."""
@@ -90,60 +90,70 @@ class Bridge(Reply):
         columns = (self.order, len(sizes)), (sizes[self.order], filler), (values[self.order], 0 * filler)
         return tuple(np.insert(column, place, own) for column, own in columns)  # type: ignore[return-value]
 
-    def at(self, instance: Instance, capacity: Number) -> Reply:
+    def at(self, instance: Instance, capacity: Number) -> OrderedScenario:
         small, large = (entries(end.sizes or instance.sizes, True) for end in (self.small, self.large))
         start, end = small[self.prefix].sum(), large[self.prefix].sum()
         capacity = capacity if isinstance(capacity, Fraction) else decimal_of(capacity)
         if not start < capacity < end:
             return self.small if capacity <= start else self.large
         sizes = small + (large - small) * ((capacity - start) / (end - start))
-        return reply_to(instance, self.profits, Numbers.of(sizes))
+        return scenario_for(instance, self.profits, Numbers.of(sizes))
 
 
 def bridge_between(
     instance: Instance, profits: Numbers, small: Numbers, large: Numbers, prefix: np.ndarray
-) -> Bridge:
-    return Bridge(reply_to(instance, profits, small), reply_to(instance, profits, large), prefix)
+) -> BridgedScenarios:
+    return BridgedScenarios(
+        scenario_for(instance, profits, small), scenario_for(instance, profits, large), prefix
+    )
 
 
-def with_ends(replies: Iterable[Reply]) -> list[Reply]:
-    """The replies, and the scenarios at the ends of those that are bridges."""
+def with_ends(scenarios: Iterable[OrderedScenario]) -> list[OrderedScenario]:
+    """The scenarios, and the scenarios at the ends of those that are bridges."""
     return [
         own
-        for reply in replies
-        for own in ([reply.small, reply.large, reply] if isinstance(reply, Bridge) else [reply])
+        for scenario in scenarios
+        for own in (
+            [scenario.small, scenario.large, scenario]
+            if isinstance(scenario, BridgedScenarios)
+            else [scenario]
+        )
     ]
 
 
-def reply_to(instance: Instance, profits: Numbers, sizes: Numbers | None = None) -> Reply:
+def scenario_for(instance: Instance, profits: Numbers, sizes: Numbers | None = None) -> OrderedScenario:
     """Dantzig's rule, decided exactly: falling ratio c/a, and ties by the follower's attitude."""
     ranks = ratio_ranks([profits], sizes or instance.sizes)[0]
-    return reply_in_order(instance, np.lexsort((tie_ranks(instance, sizes), -ranks)), profits, sizes)
+    return scenario_in_order(instance, np.lexsort((tie_ranks(instance, sizes), -ranks)), profits, sizes)
 
 
-def reply_in_order(instance: Instance, order: np.ndarray, profits: Numbers, sizes: Numbers | None) -> Reply:
+def scenario_in_order(
+    instance: Instance, order: np.ndarray, profits: Numbers, sizes: Numbers | None
+) -> OrderedScenario:
     """He wants the items of positive profit. One of profit 0 ties with idle capacity, whose d is 0."""
     liking = instance.leader_values.floats * (1 if instance.optimistic else -1)
     wanted = (profits.floats > 0) | ((profits.floats == 0) & (liking >= 0))
-    return Reply(order, lambda: profits, sizes, int(wanted.sum()))
+    return OrderedScenario(order, lambda: profits, sizes, int(wanted.sum()))
 
 
-def listed_replies(instance: Instance) -> list[Reply]:
-    """The reply to every scenario of a certain or finite set."""
+def listed_scenarios(instance: Instance) -> list[OrderedScenario]:
+    """Every scenario of a certain or finite set."""
     listed = instance.uncertainty
     assert isinstance(listed, Listed)
     if listed.sizes is not None:  # in the order of the rows
-        return [reply_to(instance, profits, own) for profits, own in zip(listed.scenarios, listed.sizes)]
-    return [reply_to(instance, row, sizes) for sizes, _ in size_groups(instance) for row in listed.scenarios]
+        return [scenario_for(instance, profits, own) for profits, own in zip(listed.scenarios, listed.sizes)]
+    return [
+        scenario_for(instance, row, sizes) for sizes, _ in size_groups(instance) for row in listed.scenarios
+    ]
 
 
 def entries(numbers: Numbers, exact: bool) -> np.ndarray:
     return numbers.exact if exact else numbers.floats
 
 
-def gain_curve(instance: Instance, reply: Reply, exact: bool = False) -> Curve:
-    """b ↦ d·x(b) under this reply, before the price of capacity."""
-    return Curve.of_packing(*reply.steps(instance, exact)[1:])
+def gain_curve(instance: Instance, scenario: OrderedScenario, exact: bool = False) -> Curve:
+    """b ↦ d·x(b) under this scenario, before the price of capacity."""
+    return Curve.of_packing(*scenario.steps(instance, exact)[1:])
 
 
 def price_of(instance: Instance, exact: bool = False) -> Number:
@@ -155,9 +165,9 @@ def in_range(instance: Instance, curve: Curve) -> Curve:
     return curve.between(*entries(instance.capacity, curve.exact))
 
 
-def net_curve(instance: Instance, reply: Reply, exact: bool = False) -> Curve:
-    """What the leader gets under this reply, over her range and after the price of capacity."""
-    return in_range(instance, gain_curve(instance, reply, exact)).less(price_of(instance, exact))
+def net_curve(instance: Instance, scenario: OrderedScenario, exact: bool = False) -> Curve:
+    """What the leader gets under this scenario, over her range and after the price of capacity."""
+    return in_range(instance, gain_curve(instance, scenario, exact)).less(price_of(instance, exact))
 
 
 def critical_place(sizes: np.ndarray, capacity: float) -> int:
@@ -165,7 +175,7 @@ def critical_place(sizes: np.ndarray, capacity: float) -> int:
     return min(int(np.cumsum(sizes).searchsorted(capacity)), len(sizes) - 1)
 
 
-def least_parts(sizes: Numbers, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
+def least_shares(sizes: Numbers, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
     """The least shares of a critical item that are packed and left over, for a capacity in [low, high].
 
     They are above 0 if the sizes are multiples of one step, and the capacity lies between two of those.
@@ -177,16 +187,18 @@ def least_parts(sizes: Numbers, low: float, high: float) -> tuple[np.ndarray, np
     )
 
 
-def packing_of(instance: Instance, reply: Reply, capacity: Number, exact: bool = False) -> np.ndarray:
-    sizes = entries(reply.sizes or instance.sizes, exact)[reply.wanted]
+def packing_of(
+    instance: Instance, scenario: OrderedScenario, capacity: Number, exact: bool = False
+) -> np.ndarray:
+    sizes = entries(scenario.sizes or instance.sizes, exact)[scenario.wanted]
     room = capacity - (np.cumsum(sizes) - sizes)
     packing = np.zeros(len(instance))
-    packing[reply.wanted] = np.clip(room / sizes, 0, 1).astype(float)
+    packing[scenario.wanted] = np.clip(room / sizes, 0, 1).astype(float)
     return packing
 
 
 def gain_floor(instance: Instance) -> Curve:
-    """A curve below every reply's over the capacity range: the items packed by rising d/a.
+    """A curve below every scenario's over the capacity range: the items packed by rising d/a.
 
     If the follower may leave capacity idle, the leader cannot count on any gain.
     """
@@ -233,11 +245,13 @@ def use_fractions(instance: Instance, curves: int) -> bool:
     return len(instance) * curves <= _CHEAP_IN_FRACTIONS or rounding_error(instance) > RESOLUTION
 
 
-def envelope_of(instance: Instance, replies: Sequence[Reply], exact: bool = False) -> Curve:
-    """The least gain that the replies allow, over the capacity range and before its price."""
-    return lower_envelope(in_range(instance, gain_curve(instance, reply, exact)) for reply in replies)
+def envelope_of(instance: Instance, scenarios: Sequence[OrderedScenario], exact: bool = False) -> Curve:
+    """The least gain that the scenarios allow, over the capacity range and before its price."""
+    return lower_envelope(in_range(instance, gain_curve(instance, scenario, exact)) for scenario in scenarios)
 
 
-def with_envelope(instance: Instance, replies: list[Reply]) -> tuple[Curve, list[Reply]]:
-    """The replies' envelope, in fractions where `use_fractions` says so, and the replies."""
-    return envelope_of(instance, replies, use_fractions(instance, len(replies))), replies
+def with_envelope(
+    instance: Instance, scenarios: list[OrderedScenario]
+) -> tuple[Curve, list[OrderedScenario]]:
+    """The scenarios' envelope, in fractions where `use_fractions` says so, and the scenarios."""
+    return envelope_of(instance, scenarios, use_fractions(instance, len(scenarios))), scenarios

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
 from functools import cached_property
@@ -15,6 +15,12 @@ from bkp_models.base.containers import as_list
 from bkp_models.base.errors import InputError, brief, unknown
 from bkp_models.base.exact import Numbers, parse_number, ratio_ranks, to_json
 from bkp_models.base.labels import Labels, labels_of
+from bkp_models.base.types import (
+    FollowerKind,
+    Number,
+    Unchanged,
+    Vector,
+)
 from bkp_models.problem.sizes import check_pairing
 from bkp_models.problem.uncertainty import Finite, Listed, UncertaintySet, arguments_for, set_from_dict
 from bkp_models.problem.uncertainty.base import ItemReader, non_negative
@@ -30,6 +36,23 @@ class Instance:
     Here x(b, c) is the follower's best packing of capacity b under the profits c. With a
     `size_uncertainty` the adversary picks the sizes too, and `sizes` are the nominal ones. An instance
     is immutable; `replace` gives a changed copy.
+
+    Args:
+        sizes: The items' sizes, all positive.
+        leader_values: What the leader gains from each whole item.
+        uncertainty: The set from which the adversary picks the follower's profits.
+        capacity: The leader's range [low, high]; by default from 0 to the total size.
+        capacity_price: What she pays for a unit of capacity.
+        follower: "pessimistic" if he breaks his ties against her, or "optimistic".
+        items: The items' names; by default the labels of the data.
+        name: The instance's name.
+        size_uncertainty: A set from which the adversary picks the sizes too.
+
+    Examples:
+        >>> import bkp_models as bkp
+        >>> instance = bkp.Instance([1, 1, 1], [3, -4, 2], bkp.Interval([5, 2, 1], [6, 4, 3]))
+        >>> instance.replace(follower="optimistic")
+        <Instance 3 items, interval set, optimistic follower>
     """
 
     sizes: Numbers
@@ -44,14 +67,14 @@ class Instance:
 
     def __init__(
         self,
-        sizes: Any,
-        leader_values: Any,
+        sizes: Vector,
+        leader_values: Vector,
         uncertainty: UncertaintySet,
         *,
-        capacity: Any = None,
-        capacity_price: Any = 0,
-        follower: str = "pessimistic",
-        items: Any = None,
+        capacity: Vector | None = None,
+        capacity_price: Number = 0,
+        follower: FollowerKind = "pessimistic",
+        items: Iterable[str | int] | None = None,
         name: str | None = None,
         size_uncertainty: UncertaintySet | None = None,
     ) -> None:
@@ -89,8 +112,12 @@ class Instance:
         )
 
     @classmethod
-    def from_dict(cls, data: Mapping[str, Any]) -> Instance:
-        """Build an instance from the fields of a `bkp/1` file."""
+    def from_dict(cls, data: Mapping[str, object]) -> Instance:
+        """Build an instance from the fields of a `bkp/1` file.
+
+        Args:
+            data: The fields, by name.
+        """
         if isinstance(data, Mapping) and data.get("format", FORMAT) != FORMAT:
             raise InputError(
                 f"format is {brief(data['format'])}, but this release reads instances in {FORMAT!r}; "
@@ -121,12 +148,35 @@ class Instance:
         }
         return {key: value for key, value in fields.items() if value is not None}
 
-    def replace(self, **changes: Any) -> Instance:
-        """A copy with some constructor arguments changed."""
-        fields = self._fields()
-        if vars(self)["_default_range"]:
-            fields["capacity"] = None
-        return Instance(**arguments_for(Instance, fields | changes, "the instance", also=[]))
+    def replace(
+        self,
+        *,
+        sizes: Vector | Unchanged = ...,
+        leader_values: Vector | Unchanged = ...,
+        uncertainty: UncertaintySet | Unchanged = ...,
+        capacity: Vector | Unchanged | None = ...,
+        capacity_price: Number | Unchanged = ...,
+        follower: FollowerKind | Unchanged = ...,
+        items: Iterable[str | int] | Unchanged | None = ...,
+        name: str | Unchanged | None = ...,
+        size_uncertainty: UncertaintySet | Unchanged | None = ...,
+    ) -> Instance:
+        """A copy with some constructor arguments changed.
+
+        Args:
+            sizes: The items' sizes, all positive.
+            leader_values: What the leader gains from each whole item.
+            uncertainty: The set from which the adversary picks the follower's profits.
+            capacity: The leader's range [low, high]; by default from 0 to the total size.
+            capacity_price: What she pays for a unit of capacity.
+            follower: "pessimistic" if he breaks his ties against her, or "optimistic".
+            items: The items' names; by default the labels of the data.
+            name: The instance's name.
+            size_uncertainty: A set from which the adversary picks the sizes too.
+        """
+        changes = {key: value for key, value in locals().items() if key != "self" and value is not ...}
+        default_range: dict[str, Any] = {"capacity": None} if vars(self)["_default_range"] else {}
+        return Instance(**self._fields() | default_range | changes)
 
     @property
     def optimistic(self) -> bool:

@@ -33,10 +33,10 @@ class RatioRanges:
         return float(self.low[floor]), float(self.high[ceiling])
 
     def needed(self, left: float, right: float) -> tuple[np.ndarray, np.ndarray]:
-        """The ranges that suffice if λ lies in [left, right]: under a tariff, no item need move past λ."""
+        """The ranges that suffice if λ lies in [left, right]: under a budget, no item need move past λ."""
         if not isinstance(self._uncertainty, Budgeted):
             return self.low, self.high
-        if self._uncertainty.tariff.unlimited:
+        if self._uncertainty.budget_row.unlimited:
             return np.clip(left, self.low, self.high), np.clip(right, self.low, self.high)
         return np.clip(left, self.low, self.centres), np.clip(right, self.centres, self.high)
 

@@ -1,73 +1,64 @@
-"""Any instance as *parts*: instances with fixed sizes, in which the follower fills the whole capacity.
+"""Any instance as *standard forms*: the sizes are fixed, and the follower fills the whole capacity.
 
-Scenarios with their own sizes give one part for each vector of sizes. Where a profit can be 0 or less,
-a part has one more item, *idle capacity*: profit 0, leader value 0, and room for any capacity that
-matters. Sizes that are not listed stay uncertain, with one part for each listed vector of profits.
-f is the least of the parts' own. The searches see only parts, and users never see one.
+f is the least of theirs. The searches see only these, and users never see one.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
 from bkp_models.base.exact import Numbers
-from bkp_models.problem.follower import Reply
+from bkp_models.base.transformations import Transformed, transform, unchanged
+from bkp_models.problem.follower import OrderedScenario
 from bkp_models.problem.instance import Instance, has_listed_sizes, size_groups, size_vectors
 from bkp_models.problem.uncertainty import Certain, Finite, UncertaintySet
 
-
-@dataclass(frozen=True)
-class Part:
-    instance: Instance
-    sizes: Numbers | None  # of the real items, if they are not the whole instance's
-    has_idle_item: bool
-
-    def lifted(self, reply: Reply) -> Reply:
-        """The part's reply as one of the whole instance."""
-        if not self.has_idle_item:
-            return reply if self.sizes is None else Reply(reply.order, lambda: reply.profits, self.sizes)
-        idle = len(self.instance) - 1
-        place = int(np.argmax(reply.order == idle))
-        return Reply(np.delete(reply.order, place), lambda: reply.profits.first(idle), self.sizes, place)
+StandardForm = Transformed[Instance, OrderedScenario]
 
 
-def parts_of(instance: Instance) -> list[Part]:
-    if not has_listed_sizes(instance):
-        if not isinstance(instance.uncertainty, Finite):
-            return [Part(instance, None, False)]
-        return [
-            Part(instance.replace(uncertainty=Certain(row)), None, False)
-            for row in instance.uncertainty.scenarios
-        ]
-    room = (
-        None if instance.uncertainty.all_positive else max(sizes.total() for sizes in size_vectors(instance))
+def standard_forms(instance: Instance) -> list[StandardForm]:
+    signed = not instance.uncertainty.all_positive
+    room = max(sizes.total() for sizes in size_vectors(instance)) if signed else None
+    return transform(instance, _one_for_each_vector, partial(_with_idle_item, room=room))
+
+
+def _one_for_each_vector(instance: Instance) -> list[StandardForm]:
+    """Of sizes, if those are listed. If not, they stay uncertain, and it is each listed vector of profits."""
+    if has_listed_sizes(instance):
+        return [with_sizes(instance, sizes, profits) for sizes, profits in size_groups(instance)]
+    if not isinstance(instance.uncertainty, Finite):
+        return unchanged(instance)
+    return [Transformed(instance.replace(uncertainty=Certain(row))) for row in instance.uncertainty.scenarios]
+
+
+def with_sizes(whole: Instance, sizes: Numbers | None, profits: UncertaintySet) -> StandardForm:
+    if sizes is None:
+        return Transformed(whole)
+    fixed = whole.replace(sizes=sizes, uncertainty=profits, capacity=whole.capacity, size_uncertainty=None)
+    return Transformed(
+        fixed, lambda own: OrderedScenario(own.order, lambda: own.profits, sizes, len(own.wanted))
     )
-    return [with_sizes(instance, sizes, profits, room) for sizes, profits in size_groups(instance)]
 
 
-def with_sizes(
-    whole: Instance, sizes: Numbers | None, profits: UncertaintySet, room: Fraction | None = None
-) -> Part:
-    """The part for one vector of sizes. It gets an idle item if there is `room` to fill."""
+def _with_idle_item(instance: Instance, room: Fraction | None) -> list[StandardForm]:
+    """Where a profit can be 0 or less, idle capacity is one more item, of profit 0 and leader value 0."""
     if room is None:
-        same = sizes is None
-        instance = (
-            whole
-            if same
-            else whole.replace(
-                sizes=sizes, uncertainty=profits, capacity=whole.capacity, size_uncertainty=None
-            )
-        )
-        return Part(instance, sizes, False)
+        return unchanged(instance)
+    idle = len(instance)
     padded = Instance(
-        (sizes or whole.sizes).appended(room * 9 / 8),  # so that rounding never fills it
-        whole.leader_values.appended(0),
-        profits.with_idle_item(),
-        capacity=[min(end, room) for end in whole.capacity.exact],
-        capacity_price=whole.capacity_price,
-        follower=whole.follower,
+        instance.sizes.appended(room * 9 / 8),  # so that rounding never fills it
+        instance.leader_values.appended(0),
+        instance.uncertainty.with_idle_item(),
+        capacity=[min(end, room) for end in instance.capacity.exact],
+        capacity_price=instance.capacity_price,
+        follower=instance.follower,
     )
-    return Part(padded, sizes, True)
+
+    def without_it(own: OrderedScenario) -> OrderedScenario:
+        place = int(np.argmax(own.order == idle))
+        return OrderedScenario(np.delete(own.order, place), lambda: own.profits.first(idle), wanted=place)
+
+    return [Transformed(padded, without_it)]

@@ -22,8 +22,13 @@ WORST_CASE_COLUMNS = ("item", "size", "leader_value", "profit", "ratio", "packed
 class Scenario:
     """A member of the set, and the order in which the follower packs the items under it.
 
-    `exact_profits` holds, by item, the profits that no float spells: a tie such as 7/3 must survive
-    being saved. Only a worst case has a `packing`. Uncertain sizes add `sizes` and `exact_sizes`.
+    Attributes:
+        profits: One for each item.
+        order: All the items' indices, as he ranks them.
+        packing: The share of each item that he packs. Only a worst case has one.
+        sizes: The items' sizes, if those are uncertain.
+        exact_profits: By item, the profits that no float spells: a tie such as 7/3 must survive being saved.
+        exact_sizes: Likewise for the sizes.
     """
 
     profits: list[float]
@@ -54,7 +59,13 @@ class Scenario:
         return data
 
     @classmethod
-    def from_dict(cls, data: Any, where: str) -> Scenario:
+    def from_dict(cls, data: Mapping[str, Any], where: str) -> Scenario:
+        """Read a scenario of a `bkp-result/1` file.
+
+        Args:
+            data: The fields, by name.
+            where: What to call it in an error.
+        """
         require_fields(data, where, "profits", "order")
         order = as_list(data["order"], f"{where}.order")
         if any(type(item) is not int for item in order):
@@ -72,9 +83,13 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Bridge:
-    """Two of a result's `scenarios`, by index, with the same profits, that can both start with `items`.
+    """Two scenarios with the same profits, that can both start with the same items.
 
     Every capacity between the items' total sizes in the two is then worth at most the items' leader values.
+
+    Attributes:
+        scenarios: Their indices among a result's scenarios.
+        items: The indices of those items.
     """
 
     scenarios: tuple[int, int]
@@ -84,7 +99,13 @@ class Bridge:
         return {"scenarios": list(self.scenarios), "items": list(self.items)}
 
     @classmethod
-    def from_dict(cls, data: Any, where: str) -> Bridge:
+    def from_dict(cls, data: Mapping[str, Any], where: str) -> Bridge:
+        """Read a bridge of a `bkp-result/1` file.
+
+        Args:
+            data: The fields, by name.
+            where: What to call it in an error.
+        """
         require_fields(data, where, "scenarios", "items")
         pair, items = (as_list(data[key], f"{where}.{key}") for key in ("scenarios", "items"))
         if len(pair) != 2 or any(type(index) is not int for index in (*pair, *items)):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bkp_models.base.containers import as_list
 from bkp_models.base.errors import InputError, brief
@@ -36,12 +37,25 @@ MAX_SCENARIO_NUMBERS = 10_000_000
 
 @dataclass(frozen=True)
 class Solution(Displayed):
-    """The leader is proven to get `value` at `capacity`, and no capacity gives more than `upper_bound`.
+    """What `solve` has proven. The bounds hold at every status.
 
-    That holds at every status. "optimal" adds that the two differ by at most gap·Σ|leader_values|.
-    `worst_case` then gives the value, or under a gap above the default, comes within that gap of it.
-    The curves of the `scenarios` prove the upper bound; the list is None where it would exceed ten
-    million numbers.
+    "optimal" adds that they differ by at most gap·Σ|leader_values|.
+
+    Attributes:
+        status: "optimal", "time_limit", "solver_limit" or "interrupted".
+        capacity: The best capacity found.
+        value: The leader is sure to get this much at `capacity`.
+        upper_bound: No capacity gives more.
+        worst_case: If "optimal", it gives the value; under a gap above the default, it comes within that gap
+            of it.
+        scenarios: Their curves prove the upper bound. None where they would exceed ten million numbers.
+        method: The method that ran.
+        iterations: Its rounds.
+        seconds: Its time.
+        gap: The gap that it was given.
+        nodes: The nodes of all its searches and MILPs.
+        instance: The problem, unless the result was read from a file.
+        bridges: The bridges between the scenarios, if sizes are uncertain.
     """
 
     status: Status
@@ -91,7 +105,11 @@ class Solution(Displayed):
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Solution:
-        """Read the fields of a `bkp-result/1` file."""
+        """Read the fields of a `bkp-result/1` file.
+
+        Args:
+            data: The fields, by name.
+        """
         require_fields(data, "the result")
         if data.get("format", FORMAT) != FORMAT:
             raise InputError(
@@ -133,7 +151,17 @@ class Solution(Displayed):
 
 @dataclass(frozen=True)
 class Evaluation(Displayed):
-    """The leader is proven to get `value` at `capacity`. If "optimal", `worst_case` gives just that."""
+    """What `evaluate` has proven.
+
+    Attributes:
+        status: "optimal", "time_limit", "solver_limit" or "interrupted".
+        capacity: The capacity that was asked about.
+        value: The leader is sure to get this much there.
+        worst_case: The harshest scenario found. If "optimal", it gives just that value.
+        method: The method that ran.
+        seconds: Its time.
+        instance: The problem.
+    """
 
     status: Status
     capacity: float
@@ -159,15 +187,26 @@ class Evaluation(Displayed):
 
 @dataclass(frozen=True)
 class ValueFunction(Displayed):
-    """f over the capacity range, as its vertices (b, f(b)). Short of "optimal" it only lies above f."""
+    """f over the capacity range. Short of "optimal" it only lies above f.
+
+    Attributes:
+        status: "optimal", "time_limit", "solver_limit" or "interrupted".
+        vertices: The points (b, f(b)) between which it is linear.
+        scenarios: A few that attain f at its peak, and prove it the peak.
+        instance: The problem.
+    """
 
     status: Status
     vertices: list[tuple[float, float]]
     scenarios: list[Scenario] = field(repr=False)  # a few that attain f at its peak and prove it the peak
     instance: Instance = field(repr=False, compare=False)
 
-    def __call__(self, capacity: Any) -> Any:
-        """f at one capacity, or at an array of them."""
+    def __call__(self, capacity: ArrayLike) -> Any:
+        """f at one capacity, or at an array of them.
+
+        Args:
+            capacity: Within the leader's range.
+        """
         capacities, values = np.array(self.vertices).T
         points = np.asarray(capacity, dtype=float)
         slack = 1e-12 * capacities[-1]

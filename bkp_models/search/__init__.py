@@ -1,1 +1,1 @@
-"""The leader's loop, the challenges that she puts to an adversary, and the state of a solve."""
+"""Scenario generation, its separation problem, and the state of a solve."""

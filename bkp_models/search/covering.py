@@ -1,4 +1,4 @@
-"""Which replies are needed to prove an upper bound.
+"""Which scenarios are needed to prove an upper bound.
 
 The bound holds if at every capacity some curve lies at or below it. So each curve covers some
 intervals, and the certificate is a cover of the capacity range from which no curve can be spared.

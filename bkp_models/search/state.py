@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from bkp_models.base.curve import Curve, Number
 from bkp_models.base.errors import InputError
 from bkp_models.base.limits import reserve
-from bkp_models.problem.follower import Reply, price_of
+from bkp_models.problem.follower import OrderedScenario, price_of
 from bkp_models.problem.instance import Instance, rounding_error, value_scale
 from bkp_models.solvers.solver import Solver
 
@@ -17,16 +17,16 @@ DEFAULT_GAP = 1e-8
 
 
 @dataclass(frozen=True)
-class Standing:
+class Bounds:
     """What is proven so far: the leader gets `value` at `capacity`, and never more than `upper_bound`.
 
-    The `envelope` of the replies' gains proves the upper bound. The numbers are fractions if `exact`.
+    The `envelope` of the scenarios' gains proves the upper bound. The numbers are fractions if `exact`.
     """
 
     capacity: Number
     value: Number
     upper_bound: Number
-    replies: Sequence[Reply]
+    scenarios: Sequence[OrderedScenario]
     envelope: Curve
 
     @property
@@ -41,17 +41,17 @@ class Run:
     gap: float = DEFAULT_GAP
     precedence: bool = True
     observer: Callable[[Run], object] | None = None
-    known_replies: Sequence[Reply] = ()  # for the leader's loop to start from
-    enough: float = math.inf  # the leader's loop may end once it has proven this value
+    known_scenarios: Sequence[OrderedScenario] = ()  # for scenario generation to start from
+    enough: float = math.inf  # scenario generation may end once it has proven this value
     second_opinion: bool = False  # it checks another method, so one solve of each MILP will do
-    standing: Standing | None = None
+    bounds: Bounds | None = None
     rounds: int = 0
     nodes: int = 0
 
-    def publish(self, standing: Standing) -> None:
-        self.standing = standing
+    def publish(self, bounds: Bounds) -> None:
+        self.bounds = bounds
         # Writing up a result takes about a second for each million profits; a little of that may overrun.
-        reserve(max(0.0, 1e-6 * len(self.instance) * len(standing.replies) - 0.3))
+        reserve(max(0.0, 1e-6 * len(self.instance) * len(bounds.scenarios) - 0.3))
         if self.observer is not None:
             self.observer(self)
 
@@ -78,8 +78,8 @@ def spread_too_wide(error: float) -> InputError:
     )
 
 
-def settle(run: Run, gain: Curve, replies: Sequence[Reply]) -> None:
-    """Finish a run that knows the whole worst-case gain, and replies that attain it."""
+def settle(run: Run, gain: Curve, scenarios: Sequence[OrderedScenario]) -> None:
+    """Finish a run that knows the whole worst-case gain, and scenarios that attain it."""
     capacity, value = gain.less(price_of(run.instance, gain.exact)).peak()
     run.rounds += 1
-    run.publish(Standing(capacity, value, value, replies, gain))
+    run.publish(Bounds(capacity, value, value, scenarios, gain))

@@ -14,7 +14,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from bkp_models.solvers.program import Program
+from bkp_models.base.transformations import Transformed
+from bkp_models.solvers.program import Program, TransformedProgram
 
 _LONGEST_PERIOD = 1000
 Range = tuple[float, float]
@@ -55,8 +56,8 @@ def _quotient(end: float, start: int, step: int) -> float:
     return end / step if math.isinf(end) else (Fraction(end) - start) / step  # type: ignore[return-value]
 
 
-def merge_cancelling(program: Program, kept: list[int]) -> tuple[Program, list[Merger]]:
-    """The columns `kept` will get further rows, so they are left alone. Split in the reverse order."""
+def merge_cancelling(program: Program, kept: list[int]) -> list[TransformedProgram]:
+    """The columns `kept` will get further rows, so they are left alone."""
     lower, upper = program.lower.copy(), program.upper.copy()
     factors, mergers = np.ones(len(lower)), []
     for (first, multiple), *others in _parallel_columns(program, kept):
@@ -70,7 +71,15 @@ def merge_cancelling(program: Program, kept: list[int]) -> tuple[Program, list[M
                 factors[first], multiple = factors[first] / merger.p, multiple / merger.p
                 mergers.append(merger)
     entries = program.entries * factors[program.columns]
-    return replace(program, costs=program.costs * factors, lower=lower, upper=upper, entries=entries), mergers
+
+    def split(point: np.ndarray) -> np.ndarray:
+        point = point.copy()
+        for merger in reversed(mergers):
+            merger.split(point)
+        return point
+
+    merged = replace(program, costs=program.costs * factors, lower=lower, upper=upper, entries=entries)
+    return [Transformed(merged, split)]
 
 
 def _parallel_columns(program: Program, kept: list[int]) -> list[list[tuple[int, float]]]:

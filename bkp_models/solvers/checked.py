@@ -18,8 +18,9 @@ import numpy as np
 from bkp_models.base.errors import SolverError
 from bkp_models.base.limits import checkpoint, seconds_left
 from bkp_models.solvers.equilibration import Priced, priced
-from bkp_models.solvers.mixed_integer import ATTEMPTS, OwnLimit, opinions, run_once
+from bkp_models.solvers.mixed_integer import ATTEMPTS, run_once
 from bkp_models.solvers.program import Outcome, Program, Settings
+from bkp_models.solvers.retrying import OwnLimit, opinions
 from bkp_models.solvers.solver import Solver
 
 _SPREADS = (1e6, 1e11)  # of the costs that one solve is to see: safely, and at most
@@ -134,7 +135,7 @@ class CheckedSolver:
         if outcome.verdict in ("infeasible", "unbounded"):
             return Answer(outcome.verdict)
         if outcome.verdict == "own limit" and (outcome.point is None or self.solver.is_plain):
-            raise OwnLimit(self.solver, replace(outcome, point=None))
+            raise OwnLimit(self.solver, has_point=False)
         if outcome.verdict == "failed" or (outcome.verdict == "optimal" and outcome.point is None):
             raise SolverError("it ended without a solution")
         point = None if outcome.point is None else self._checked(program, outcome)

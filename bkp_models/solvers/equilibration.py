@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bkp_models.base.transformations import Transformed
 from bkp_models.solvers.mixed_integer import run_once
-from bkp_models.solvers.program import OBJECTIVE, NonlinearTerm, Program, Settings
+from bkp_models.solvers.program import OBJECTIVE, NonlinearTerm, Program, Settings, TransformedProgram
 from bkp_models.solvers.scaling import SpreadTooWide, power_of_two
 from bkp_models.solvers.solver import Solver
 
@@ -26,11 +27,8 @@ _FAR = 1e5  # units
 _TYPICAL = 100  # a variable's range is expected to be about this many units
 
 
-def equilibrated(program: Program, declared: np.ndarray) -> tuple[Program, np.ndarray]:
-    """The program in new units, and the unit of each variable.
-
-    `declared` has those that are known, else 0.
-    """
+def equilibrated(program: Program, declared: np.ndarray) -> list[TransformedProgram]:
+    """The program in new units. `declared` has the unit of each variable if it is known, and else 0."""
     units = _units(program, np.where(program.integer, 0, declared))
     program = replace(
         program,
@@ -59,7 +57,7 @@ def equilibrated(program: Program, declared: np.ndarray) -> tuple[Program, np.nd
             for row, term in program.nonlinear.items()
         },
     )
-    return scaled, units
+    return [Transformed(scaled, lambda point: point * units)]
 
 
 def _units(program: Program, units: np.ndarray) -> np.ndarray:
@@ -138,8 +136,8 @@ def _size(term: NonlinearTerm, program: Program, units: np.ndarray | float = 1.0
     return float(np.median(np.abs(finite - np.median(finite)))) if len(finite) else 0.0
 
 
-def recentred(program: Program, kept: list[int]) -> tuple[Program, np.ndarray]:
-    """The program in x − origin, and that origin. The columns `kept` are not moved.
+def recentred(program: Program, kept: list[int]) -> list[TransformedProgram]:
+    """The program in x − origin. The columns `kept` are not moved.
 
     Beside 10^9, a tolerance of 10^-9 is lost in rounding. So a variable that lies far from 0 in the LP
     relaxation is measured from the nearest whole number there.
@@ -156,7 +154,7 @@ def recentred(program: Program, kept: list[int]) -> tuple[Program, np.ndarray]:
     origin[kept + program.entangled] = 0
     activity = np.bincount(program.rows, program.entries * origin[program.columns], len(program.row_lower))
     moved = {name: end - (activity if name.startswith("row") else origin) for name, end in ends.items()}
-    return replace(program, **moved), origin
+    return [Transformed(replace(program, **moved), lambda point: point + origin)]
 
 
 class Priced(NamedTuple):

@@ -24,10 +24,8 @@ _VERDICTS: dict[object, Verdict] = {
     _STATUS.kSolutionLimit: "stopped",
     _STATUS.kObjectiveTarget: "stopped",
 }
-# These double the time of small MILPs. Large ones find few good solutions without searching neighbourhoods.
+# These double the time of small MILPs.
 _HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
-_LARGE = 120  # open integers
-_NEIGHBOURHOODS = {"mip_heuristic_run_rins": True, "mip_heuristic_run_rens": True}
 # On the package's own models, strong branching and a large pool of cuts cost more than they save.
 _FEW_CUTS = {"mip_pscost_minreliable": 0, "mip_pool_soft_limit": 1, "mip_lp_age_limit": 1}
 # Restarts make the last master problems of 50 blocks take three times as long.
@@ -66,8 +64,6 @@ def run(program: Program, settings: Settings) -> Outcome:
     options = {"output_flag": bool(settings.log)} | options_for(settings)
     options |= {"time_limit": settings.seconds, "small_matrix_value": 1e-12}
     options |= _FEW_CUTS if settings.own_model else _NO_RESTARTS
-    if settings.own_model and np.sum(program.integer & (program.lower < program.upper)) >= _LARGE:
-        options |= _NEIGHBOURHOODS
     if not is_mip:
         options["primal_feasibility_tolerance"] /= 10
     if log := settings.log:

@@ -10,6 +10,7 @@ import numpy as np
 from bkp_models.base.errors import SolverError
 from bkp_models.base.limits import checkpoint, off_the_users_thread
 from bkp_models.solvers.program import Program
+from bkp_models.solvers.retrying import opinions
 
 _OPTIONS = {
     "output_flag": False,
@@ -19,7 +20,8 @@ _OPTIONS = {
     "dual_feasibility_tolerance": 1e-10,
     "small_matrix_value": 1e-12,
 }
-_RETRIES: tuple[dict[str, Any], ...] = ({}, {"simplex_strategy": 4}, {"presolve": "on"})
+_FAILED = "it failed on a linear program; the data's spread may be too wide"
+_RETRIES: tuple[dict[str, Any] | None, ...] = (None, {}, {"simplex_strategy": 4}, {"presolve": "on"})
 _ACCEPTED_ERROR = 1e-8  # in a row or between the primal and dual values, on data scaled to about 1
 
 
@@ -112,36 +114,47 @@ class LinearProgram:
 
     def solve(self) -> Optimum:
         """The optimum of a program that is known to have one."""
-        for retry in (None, *_RETRIES):
-            if self._run(retry) == self._statuses.kOptimal:
-                optimum = self._read()
-                gap = abs(optimum.objective - optimum.bound) / (1 + abs(optimum.bound))
-                if gap <= _ACCEPTED_ERROR and self._violation(optimum.point) <= _ACCEPTED_ERROR:
-                    return optimum
-        raise SolverError("HiGHS failed on a feasible linear program; the data's spread may be too wide")
+        return next(opinions("HiGHS", _RETRIES, self._checked_optimum))
 
     def minimiser(self, costs: np.ndarray) -> np.ndarray | None:
         """A minimiser of `costs`, or None if every attempt finds the program infeasible or unbounded."""
         self.set_costs(costs)
-        statuses = self._statuses
-        verdicts = []
-        for retry in (None, *_RETRIES):
-            verdicts.append(self._run(retry))
-            if verdicts[-1] == statuses.kOptimal:
-                point = np.array(self._highs.getSolution().col_value)
-                if self._violation(point) <= _ACCEPTED_ERROR * (1 + np.abs(point).max()):
+        denials = 0
+        try:
+            for point in opinions("HiGHS", _RETRIES, self._checked_point):
+                if point is not None:
                     return point
-        no_optimum = (statuses.kInfeasible, statuses.kUnbounded, statuses.kUnboundedOrInfeasible)
-        if sum(verdict in no_optimum for verdict in verdicts) >= 2:
+                denials += 1
+        except SolverError:
+            if denials < 2:
+                raise
+        return None
+
+    def _checked_optimum(self, retry: dict[str, Any] | None) -> Optimum:
+        if self._run(retry) == self._statuses.kOptimal:
+            optimum = self._read()
+            gap = abs(optimum.objective - optimum.bound) / (1 + abs(optimum.bound))
+            if gap <= _ACCEPTED_ERROR and self._violation(optimum.point) <= _ACCEPTED_ERROR:
+                return optimum
+        raise SolverError(_FAILED)
+
+    def _checked_point(self, retry: dict[str, Any] | None) -> np.ndarray | None:
+        status, statuses = self._run(retry), self._statuses
+        if status in (statuses.kInfeasible, statuses.kUnbounded, statuses.kUnboundedOrInfeasible):
             return None
-        raise SolverError("HiGHS failed on a linear program; the data's spread may be too wide")
+        point = np.array(self._highs.getSolution().col_value)
+        if status != statuses.kOptimal or not self._violation(point) <= _ACCEPTED_ERROR * (
+            1 + np.abs(point).max()
+        ):
+            raise SolverError(_FAILED)
+        return point
 
     def _configure(self, options: dict[str, Any]) -> None:
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
 
     def _run(self, retry: dict[str, Any] | None) -> Any:
-        """Solve from the last basis or, on a retry, from nothing. A crash counts as no verdict."""
+        """Solve from the last basis or, on a retry, from nothing."""
         checkpoint()
         if retry is not None:
             self._highs.clearSolver()
@@ -149,8 +162,6 @@ class LinearProgram:
         try:
             off_the_users_thread(self._highs.run)
             return self._highs.getModelStatus()
-        except Exception:
-            return None
         finally:
             if retry is not None:
                 self._configure(_OPTIONS | {"simplex_strategy": 1})

@@ -7,62 +7,29 @@ has returned a wrong optimum on a five-item big-M model. Anything else is retrie
 
 from __future__ import annotations
 
-import logging
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
 from bkp_models.base.errors import SolverError
 from bkp_models.base.limits import (
     Stopped,
-    StoppedBySolver,
     checkpoint,
     off_the_users_thread,
     on_a_new_thread,
     seconds_left,
 )
 from bkp_models.solvers.program import Outcome, Program, Settings, Verdict
+from bkp_models.solvers.retrying import OwnLimit, opinions
 from bkp_models.solvers.solver import Solver
 
 ATTEMPTS = ((1e-9, True), (1e-9, False), (1e-7, False), (1e-7, True))  # tolerance, presolve
 ACCEPTED_ERROR = 1e-5  # in a program whose rows are scaled to about 1
-_log = logging.getLogger(__name__)
 _lock = threading.Lock()
-_Outcome = TypeVar("_Outcome", bound=Outcome)
-
-
-class OwnLimit(SolverError):
-    """The solver stopped before its time. It may have found a point by then."""
-
-    def __init__(self, solver: Solver, outcome: Outcome) -> None:
-        options = f", under the options {', '.join(solver.options)}" if solver.options else ""
-        super().__init__(f"it stopped at a limit of its own{options}")
-        self.has_point = outcome.point is not None
-
-
-def opinions(
-    solver: Solver, attempts: Iterable[Settings], attempt: Callable[[Settings], _Outcome]
-) -> Iterator[_Outcome]:
-    """The outcomes of the attempts that do not fail. To ask for more than there are is an error."""
-    complaints: list[Exception] = []
-    for settings in attempts:
-        try:
-            outcome = attempt(settings)
-        except Exception as failure:
-            _log.debug("%s: %s; trying again", solver, failure)
-            complaints.append(failure)
-            continue
-        yield outcome
-        complaints.append(SolverError(f"it says {outcome.verdict}"))
-    if any(isinstance(complaint, OwnLimit) and complaint.has_point for complaint in complaints):
-        raise StoppedBySolver
-    reasons = dict.fromkeys(str(complaint) or type(complaint).__name__ for complaint in complaints)
-    raise SolverError(f"{solver} gave no answer that stands up to checking ({'; '.join(reasons)})")
 
 
 def solve_program(
@@ -127,7 +94,7 @@ def _attempt(program: Program, solver: Solver, settings: Settings, at_most: floa
     if outcome.verdict == "stopped":
         raise Stopped
     if outcome.verdict == "own limit":
-        raise OwnLimit(solver, outcome)
+        raise OwnLimit(solver, outcome.point is not None)
     _check(program, outcome, settings, at_most)
     exact = solver.choice == "highs" and not program.integer.any()
     return _polished(program, settings, outcome) if polish and not exact else outcome

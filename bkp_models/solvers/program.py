@@ -8,6 +8,8 @@ from typing import Any, Literal, NamedTuple, Protocol, TextIO
 
 import numpy as np
 
+from bkp_models.base.transformations import Transformed
+
 OBJECTIVE = -1  # its index among the rows
 
 
@@ -153,6 +155,9 @@ class Program:
             np.array([np.abs(point[members.unused(point)]).sum() for members in self.sos]),
         ]
         return float(np.concatenate(misses).max(initial=0))
+
+
+TransformedProgram = Transformed[Program, np.ndarray]  # its answers are points
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bkp_models.base.errors import InputError
-from bkp_models.solvers.program import Program
+from bkp_models.base.transformations import Transformed
+from bkp_models.solvers.program import Program, TransformedProgram
 
 _TINY, _HUGE = 1e-11, 1e11  # solvers drop entries beyond these without an error
 _LARGEST_COST = 1e3  # lifts differences of 1e-9 in the objective above the solvers' tolerances
@@ -21,12 +22,6 @@ class SpreadTooWide(Exception):
 
     def naming(self, rows: Sequence[Any]) -> InputError:
         return InputError(f"the coefficients of {rows[self.row].name} spread too widely for a solver")
-
-
-class Scaled(NamedTuple):
-    program: Program
-    units: np.ndarray  # of the variables
-    cost_unit: float
 
 
 class _Entries(NamedTuple):
@@ -51,8 +46,11 @@ class _Entries(NamedTuple):
         return maxima
 
 
-def scale(program: Program, declared: np.ndarray) -> Scaled:
-    """`declared` holds the unit of each variable whose unit is known, and 0 for the others."""
+def scale(program: Program, declared: np.ndarray) -> tuple[TransformedProgram, float]:
+    """The program in new units, and the unit of its costs.
+
+    `declared` holds the unit of each variable whose unit is known, and 0 for the others.
+    """
     entries, reach = _Entries.of(program), np.maximum(np.abs(program.lower), np.abs(program.upper))
     known = _spread_units(entries, declared * ~program.integer, np.where(program.integer, 0, reach))
     units = np.where(known > 0, known, 1)
@@ -76,7 +74,7 @@ def scale(program: Program, declared: np.ndarray) -> Scaled:
         row_lower=program.row_lower / divisors[:-1],
         row_upper=program.row_upper / divisors[:-1],
     )
-    return Scaled(result, units, float(divisors[-1]))
+    return Transformed(result, lambda point: point * units), float(divisors[-1])
 
 
 def _spread_units(entries: _Entries, units: np.ndarray, reach: np.ndarray) -> np.ndarray:

@@ -71,9 +71,10 @@ class Translation:
             if not (x.is_continuous() or x.is_integer()):
                 raise InputError(f"the variable {x.name} is neither continuous nor integer")
         try:
-            self.program, self._units, cost_unit = scale(program, declared_units(model, reader))
+            scaled, cost_unit = scale(program, declared_units(model, reader))
         except SpreadTooWide as error:
             raise error.naming(components) from None
+        self.program, self._values_at = scaled.problem, scaled.invert
         self._cost_unit = cost_unit * int(objective.sense)
 
     @property
@@ -127,7 +128,7 @@ class Translation:
 
     def _load(self, point: np.ndarray) -> np.ndarray:
         point = self.program.rounded(point)
-        for variable, value in zip(self.variables, (point * self._units + 0.0).tolist()):
+        for variable, value in zip(self.variables, (self._values_at(point) + 0.0).tolist()):
             if not variable.fixed:
                 variable.set_value(value, skip_validation=True)
         return point

@@ -4,6 +4,8 @@
     started_i ⇒ p_i ≥ λ,           not full_i ⇒ p_i ≤ λ.
 
 The critical item is the one that is started and not full, so its ratio is the threshold λ.
+
+Source: the shape of an optimal packing is Dantzig's (1957). The rows were derived for this package.
 """
 
 from __future__ import annotations

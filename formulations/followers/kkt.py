@@ -3,6 +3,9 @@
 With the threshold λ as the dual of a·x = b, and a surplus μ_i ≥ 0 as the dual of x_i ≤ 1:
 
     λ + μ_i − p_i = slack_i ≥ 0,      x_i · slack_i = 0,      (1 − x_i) · μ_i = 0.
+
+Source: `kkt` writes each complementarity with a binary and two big-M rows, after Fortuny-Amat and McCarl
+(1981). `kkt_sos1` leaves it to special ordered sets (Beale and Tomlin, 1970).
 """
 
 from __future__ import annotations

@@ -3,6 +3,8 @@
     before_ij + before_ji = 1,      before_ij ⇒ p_i ≥ p_j,      before_ij and x_j > 0 ⇒ x_i = 1.
 
 No transitivity is needed: a cycle can only run through equal ratios, where any order is a best one.
+
+Source: Dantzig's (1957) rule of packing by falling ratio. The rows were derived for this package.
 """
 
 from __future__ import annotations

@@ -7,6 +7,8 @@ range [lo_i, hi_i], that is
 
 As the window narrows, these rows become the convex hull of the item's three roles, so that packing a
 share of an item takes that share of the move. They do not look into the set, so they serve any set block.
+
+Source: derived for this package.
 """
 
 from __future__ import annotations

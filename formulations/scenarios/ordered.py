@@ -1,6 +1,8 @@
 """The incremental model of a piecewise linear curve, whose LP relaxation is the curve's convex hull.
 
 With the items in the follower's order:   x_(k+1) ≤ full_k ≤ x_k.
+
+Source: see Vielma, Ahmed and Nemhauser (2010) for the incremental model.
 """
 
 from __future__ import annotations

@@ -2,6 +2,8 @@
 
 With the ratios themselves, a maximising leader would get to break the follower's ties. Ranks have
 none, and they keep every big-M below n.
+
+Source: the big-M rows of Fortuny-Amat and McCarl (1981).
 """
 
 from __future__ import annotations

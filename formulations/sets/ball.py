@@ -2,6 +2,8 @@
 
 The linear form is an outer approximation. It lifts to shares t_i ≥ |v_i|^p with Σ t_i ≤ 1, and
 keeps only tangents of each |v_i|^p, so it admits points outside the set.
+
+Source: outer approximation by tangents is Kelley's (1960).
 """
 
 from __future__ import annotations

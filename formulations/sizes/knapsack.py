@@ -7,6 +7,8 @@ with which sizes. Each *option* j of an item is a role with a range of sizes [le
                              x_j = chosen_j if the option is full, and x_j ≤ chosen_j if it is critical,
 
 where an item takes at most one option, exactly one if it cannot be left out, and at most one is critical.
+
+Source: derived for this package, for the problem in section 8 of Buchheim and Henke (2022).
 """
 
 from __future__ import annotations

@@ -7,6 +7,8 @@ G·â ≤ h·λ, and strong duality takes the place of a·x = b:
 
 That needs a fixed b. Where b is free, what matters is where a curve bends: at the end of a *prefix*, a
 set of items that the follower can pack before all others. `prefix` is that model, in the sizes themselves.
+
+Source: derived for this package, with the big-M rows of Fortuny-Amat and McCarl (1981).
 """
 
 from __future__ import annotations

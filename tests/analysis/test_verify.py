@@ -6,7 +6,7 @@ import json
 import pytest
 
 import bkp_models as bkp
-from bkp_models.results import write_up
+from bkp_models.results import reporting
 from tests.oracle import case_name, first_cases, tolerance
 
 
@@ -59,7 +59,7 @@ def test_the_report_says_what_each_check_rests_on(example14):
 
 
 def test_omitted_scenarios_leave_the_bound_unchecked(example14, monkeypatch):
-    monkeypatch.setattr(write_up, "MAX_SCENARIO_NUMBERS", 15)
+    monkeypatch.setattr(reporting, "MAX_SCENARIO_NUMBERS", 15)
     result = bkp.solve(example14).to_dict()
     assert "scenarios" not in result
     assert "scenarios_omitted" in result

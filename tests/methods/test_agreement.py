@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 
 import bkp_models as bkp
+from bkp_models.base.tuning import WINDOWS
 from bkp_models.methods.combinatorial import polynomial
-from bkp_models.methods.milp import windows
 from bkp_models.methods.milp.window_bounds import WindowRelaxation
-from bkp_models.problem.follower import listed_replies
+from bkp_models.problem.follower import listed_scenarios
 from bkp_models.problem.ratio_ranges import RatioRanges
-from bkp_models.search.challenge import Challenge
-from bkp_models.search.leader import Leader
+from bkp_models.search.scenario_generation import Leader
+from bkp_models.search.separation import Separation
 from bkp_models.search.state import Run
 from formulations.precedence import precedence_dag
 from tests.differential import disagreements, methods_for
@@ -95,8 +95,8 @@ def test_interval_search_equals_algorithm_2(seed, monkeypatch):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(400, 404))
 def test_milps_in_many_windows(kind, seed, monkeypatch):
-    monkeypatch.setattr(windows, "WINDOWS_FROM", 1)
-    monkeypatch.setattr(windows, "NARROW_FROM", 1 if seed % 2 else 100)
+    monkeypatch.setattr(WINDOWS, "from_items", 1)
+    monkeypatch.setattr(WINDOWS, "narrow_from", 1 if seed % 2 else 100)
     assert_same_value(awkward_instance(kind, seed), "enumerate", "window", "sorting")
 
 
@@ -109,9 +109,9 @@ def test_the_windows_lp_never_cuts_off_the_worst_case(kind, seed):
     relaxation, allowed = WindowRelaxation(instance, ranges), tolerance(instance.to_dict())
     points = [(stop, stop) for stop in relaxation.stops]
     for capacity in instance.sizes.floats.sum() * np.array([0.17, 0.5, 0.79]):
-        challenge = Challenge(instance, capacity, capacity, np.inf)
+        separation = Separation(instance, capacity, capacity, np.inf)
         for partition in filter(None, [points, list(itertools.pairwise(np.linspace(0, 1, 8)))]):
-            bound = min(relaxation.bound(challenge, *window).bound for window in partition)
+            bound = min(relaxation.bound(separation, *window).bound for window in partition)
             assert bound <= worst(capacity) + allowed
 
 
@@ -119,7 +119,9 @@ def test_the_windows_lp_charges_a_whole_item_for_a_short_move():
     """Only one of the two bad items can pass the good ones, though each needs a tenth of its range."""
     instance = bkp.Instance([1] * 4, [0, 0, -1, -1], bkp.Cardinality([21, 21, 20, 20], [0, 0, 10, 10], 1))
     ranges = RatioRanges(instance)
-    relaxed = WindowRelaxation(instance, ranges).bound(Challenge(instance, 2, 2, np.inf), *ranges.centres[:2])
+    relaxed = WindowRelaxation(instance, ranges).bound(
+        Separation(instance, 2, 2, np.inf), *ranges.centres[:2]
+    )
     assert relaxed.bound == pytest.approx(-1)
 
 
@@ -189,16 +191,16 @@ def test_a_wide_gap_keeps_its_promise():
 
 def test_a_small_gain_ends_a_round_only_until_the_gap_stalls():
     instance = bkp.Instance([1, 1, 1], [0, -1, -100], bkp.Finite([[3, 2, 1], [2, 3, 1]]))
-    mild, harsher = listed_replies(instance)
+    mild, harsher = listed_scenarios(instance)
     stops = []
 
     class Stingy:
-        def answer(self, challenge):
-            challenge.welcome_any_reply()
-            challenge.offer(harsher)
-            stops.append(challenge.may_stop)
-            challenge.replies.clear()
-            challenge.closed = True
+        def answer(self, separation):
+            separation.stop_at_any_gain()
+            separation.offer(harsher)
+            stops.append(separation.may_stop)
+            separation.scenarios.clear()
+            separation.closed = True
 
     leader = Leader(Run(instance), Stingy(), [mild])
     for tolerance_asked in [20] * 8 + [10]:

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import bkp_models as bkp
-from bkp_models.methods.threshold import conflicts, perspective
+from bkp_models.base.tuning import CONFLICTS
 from bkp_models.methods.threshold.centring import centred
 from bkp_models.methods.threshold.perspective import PerspectiveBound
 from bkp_models.problem.ratio_ranges import RatioRanges
-from bkp_models.search.challenge import Challenge
+from bkp_models.search.separation import Separation
 from tests.oracle import tolerance
 
 
@@ -66,7 +66,7 @@ def test_budget_rows_that_press_either_way(signs, seed):
 @pytest.mark.parametrize("kind", ["ellipsoid", "hull"])
 @pytest.mark.parametrize("seed", range(3))
 def test_centring_and_descents_change_no_value(kind, seed, monkeypatch):
-    monkeypatch.setattr(conflicts, "_STALLED", (1, 2))
+    monkeypatch.setattr(CONFLICTS, "descend_at", (1, 2))
     instance = stocks(7, seed, kind)
     assert centred(instance) is not instance
     solution = bkp.solve(instance, "threshold")
@@ -76,10 +76,10 @@ def test_centring_and_descents_change_no_value(kind, seed, monkeypatch):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_perspective_bound_is_valid_and_says_something(seed, monkeypatch):
-    monkeypatch.setattr(perspective, "_SPLITS", 2)
+    monkeypatch.setattr(CONFLICTS, "perspective_splits", 2)
     instance = stocks(12, seed, "ellipsoid")
     capacity, narrow = sum(instance.sizes) / 2, centred(instance)
-    challenge, ranges = Challenge(instance, capacity, capacity, 1e6), RatioRanges(narrow)
-    PerspectiveBound(narrow, ranges).prove(challenge)
+    separation, ranges = Separation(instance, capacity, capacity, 1e6), RatioRanges(narrow)
+    PerspectiveBound(narrow, ranges).prove(separation)
     truth = bkp.evaluate(instance, capacity).value
-    assert truth - 0.25 * np.abs(challenge.item_values).sum() < challenge.bound <= truth + 1e-9
+    assert truth - 0.25 * np.abs(separation.item_values).sum() < separation.bound <= truth + 1e-9

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import bkp_models as bkp
-from bkp_models.methods.threshold import flips, meeting, separable, window_milp
+from bkp_models.base.tuning import SEPARABLE
+from bkp_models.methods.threshold import states, window_milp
 from bkp_models.methods.threshold.core import Core
-from bkp_models.search.challenge import Challenge
+from bkp_models.search.separation import Separation
 from tests.differential import restatement
 from tests.methods.test_agreement import FOLLOWERS, assert_same_value
 from tests.oracle import tolerance
@@ -51,26 +52,24 @@ def test_tangent_windows_give_the_conflict_searchs_curve(seed):
 @pytest.mark.parametrize("seed", range(300, 308))
 def test_cores_solved_with_dominance_or_by_milp(kind, seed, monkeypatch):
     instance = awkward_instance(kind, seed, most_items=8)
-    monkeypatch.setattr(flips, "_MERGE_ABOVE", 1)
-    monkeypatch.setattr(flips, "_REVIEW_ABOVE", 1)
-    monkeypatch.setattr(separable, "FIRST_FLIP_SETS", 1)
+    monkeypatch.setattr(SEPARABLE, "merge_above", 1)
+    monkeypatch.setattr(SEPARABLE, "review_above", 1)
+    monkeypatch.setattr(SEPARABLE, "first_states", 1)
     assert_same_value(instance, "threshold", "enumerate")
-    monkeypatch.setattr(separable, "MOST_FLIP_SETS", 0)
+    monkeypatch.setattr(SEPARABLE, "most_states", 0)
     assert_same_value(instance, "threshold", "enumerate")
 
 
 @pytest.mark.parametrize("kind", ["product", "simplex", "budget", "cardinality", "norm"])
 @pytest.mark.parametrize("seed", range(500, 512))
-def test_cores_listed_in_halves_tilted_or_split_by_roles(kind, seed, monkeypatch):
+def test_cores_listed_in_halves_or_split_by_roles(kind, seed, monkeypatch):
     instance = awkward_instance(kind, seed, most_items=14, signed=seed % 3 == 0)
     expected = bkp.value_function(instance)
-    monkeypatch.setattr(flips, "_REVIEW_ABOVE", 1)
-    monkeypatch.setattr(meeting, "_FEW_PAIRS", 0)
-    for name in ("FIRST_FLIP_SETS", "HALVES_FROM"):
-        monkeypatch.setattr(separable, name, 1)
-    monkeypatch.setattr(separable, "_FEW", -99)
-    monkeypatch.setattr(separable, "_PLAIN", 1e-9)
-    monkeypatch.setattr(separable, "_PAYING", -1 if seed % 2 else 2)
+    monkeypatch.setattr(SEPARABLE, "review_above", 1)
+    for name in ("first_states", "halves_from"):
+        monkeypatch.setattr(SEPARABLE, name, 1)
+    monkeypatch.setattr(SEPARABLE, "plain_states", 1e-9)
+    monkeypatch.setattr(SEPARABLE, "paying_branch", -1 if seed % 2 else 2)
     assert_same_curve(expected, bkp.value_function(instance, "threshold"))
     best = max(value for _, value in expected.vertices)
     assert bkp.solve(instance).value == pytest.approx(best, abs=tolerance(instance.to_dict()))
@@ -101,7 +100,7 @@ def test_agreeing_interests_against_all_subsets(seed, noise):
 def test_a_core_too_large_to_list_goes_to_the_solver(monkeypatch):
     calls, search = [], window_milp.search_by_milp
     monkeypatch.setattr(window_milp, "search_by_milp", lambda *given: calls.append(search(*given)))
-    monkeypatch.setattr(separable, "MOST_FLIP_SETS", 50)
+    monkeypatch.setattr(SEPARABLE, "most_states", 50)
     instance = bkp.generate("subset-sum-simplex", weights=[2 * w for w in range(31, 43)], target=401)
     assert bkp.solve(instance).value == pytest.approx(sum(instance.sizes[:-1]) + 1 - 400)
     assert calls
@@ -111,18 +110,18 @@ def test_slack_in_the_allowance_does_not_pull_a_core_off_its_capacity():
     """Forty equal items are free to flip, and the allowance is more than all of them could spend."""
     instance = bkp.Instance([1] * 40, [1] * 40, bkp.Certain([1] * 40))
     costs = np.array([np.linspace(1, 2, 40), np.full(40, 2), np.zeros(40)])
-    core = Core(Challenge(instance, 10, 10, 10), costs, allowance=1000, price=1, multiplier=0)
+    core = Core(Separation(instance, 10, 10, 10), costs, allowance=1000, price=1, multiplier=0)
     core.balance()
     assert core.packed.sum() == 10
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_merging_keeps_exactly_the_undominated_totals(seed, monkeypatch):
-    monkeypatch.setattr(flips, "_MERGE_ABOVE", 1)
-    monkeypatch.setattr(flips, "_REVIEW_ABOVE", 1)
+    monkeypatch.setattr(SEPARABLE, "merge_above", 1)
+    monkeypatch.setattr(SEPARABLE, "review_above", 1)
     steps = np.c_[np.random.default_rng(seed).integers(-2, 3, (9, 3)), np.zeros(9)]
-    anywhere = flips.Landing(-99, 99, -99, 99, 0)
-    listed = flips.FlipSets(np.arange(9), steps, steps[:0], anywhere, gap=1, limit=999, merge=True)
+    anywhere = states.Landing(-99, 99, -99, 99, 0)
+    listed = states.States(np.arange(9), steps, steps[:0], anywhere, gap=1, limit=999, merge=True)
 
     def undominated(totals):
         rows = set(map(tuple, totals.tolist()))

@@ -55,7 +55,7 @@ def test_every_maximiser_of_a_generated_model_is_optimal(case):
 
 
 def test_a_false_plateau_is_generated_away():
-    """The first reply is flat from 1 to 3 and the leader's loop stops at 1, but f dips at 2."""
+    """The first scenario is flat from 1 to 3 and scenario generation stops at 1, but f dips at 2."""
     instance = bkp.Instance([1, 1, 1, 1], [1, 0, 0, -1], bkp.Product([[9], [7], [5], [1, 6]]))
     model = bkp.single_level_model(instance)
     model.capacity.fix(3)

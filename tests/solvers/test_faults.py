@@ -14,7 +14,7 @@ import pytest
 
 import bkp_models as bkp
 from bkp_models.base import errors
-from bkp_models.methods.milp import guesses
+from bkp_models.methods.milp.windows import WindowedAdversary
 from bkp_models.solvers import highs
 from bkp_models.solvers.program import Outcome
 from tests.differential import methods_for
@@ -73,14 +73,14 @@ def test_a_lasting_fault_is_exit_4(fault, method, kind, count, monkeypatch, cli,
     assert "the solver failed" in err
 
 
-def test_a_lasting_false_optimum_is_caught_by_a_known_reply_or_else_by_verify(monkeypatch):
-    """One lie can get past a solve: the same wrong bound every time, with no reply known below it."""
+def test_a_lasting_false_optimum_is_caught_by_a_known_scenario_or_else_by_verify(monkeypatch):
+    """One lie can get past a solve: the same wrong bound every time, with no scenario known below it."""
     monkeypatch.setattr(highs, "run", false_optimum)
     with pytest.raises(bkp.SolverError, match="cuts off a known solution"):
         bkp.solve(bkp.generate("product", 8, 1), "kkt")
     instance = bkp.generate("simplex", 20, 1)
     monkeypatch.setattr(highs, "run", lambda p, s: Outcome("infeasible") if p.costs.any() else TRUE_RUN(p, s))
-    monkeypatch.setattr(guesses, "_offer", lambda *_: None)
+    monkeypatch.setattr(WindowedAdversary, "_offer_rounded", lambda *_: None)
     fooled = bkp.solve(instance, "critical-item")
     monkeypatch.undo()
     with pytest.raises(bkp.VerificationError, match="the method threshold"):

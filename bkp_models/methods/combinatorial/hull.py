@@ -15,7 +15,7 @@ import numpy as np
 
 from bkp_models.base.exact import Numbers, tidy_step
 from bkp_models.base.limits import checkpoint
-from bkp_models.problem.follower import Reply, reply_to
+from bkp_models.problem.follower import OrderedScenario, scenario_for
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty import Hull
 
@@ -26,8 +26,8 @@ _0, _1 = Fraction(0), Fraction(1)
 _BORDERS: tuple[Line, ...] = ((_0, _1, _0), (_0, _0, _1), (_1, -_1, -_1))  # each is ≥ 0 inside
 
 
-def arrangement_replies(instance: Instance) -> list[Reply]:
-    """One reply for each order that matters."""
+def arrangement_scenarios(instance: Instance) -> list[OrderedScenario]:
+    """One scenario for each order that matters."""
     assert isinstance(instance.uncertainty, Hull)
     vertices = [vertex.exact for vertex in instance.uncertainty.vertices]
     first, second, third = (vertices + vertices[:1] * 2)[:3]
@@ -36,12 +36,12 @@ def arrangement_replies(instance: Instance) -> list[Reply]:
     lines = _tie_lines(ratios)
     corners = (point for line in lines for point in _stops(line, lines))
     points = _cell_points(lines, ratios) if instance.optimistic else dict.fromkeys(corners)
-    replies = {}
+    scenarios = {}
     for s, t in points:
         checkpoint()
-        reply = reply_to(instance, Numbers.of(basis[0] + s * basis[1] + t * basis[2]))
-        replies[reply.order.tobytes()] = reply
-    return list(replies.values())
+        scenario = scenario_for(instance, Numbers.of(basis[0] + s * basis[1] + t * basis[2]))
+        scenarios[scenario.order.tobytes()] = scenario
+    return list(scenarios.values())
 
 
 def _tie_lines(ratios: np.ndarray) -> list[Line]:

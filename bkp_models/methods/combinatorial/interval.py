@@ -18,7 +18,7 @@ import numpy as np
 from bkp_models.base.curve import Curve, lower_envelope
 from bkp_models.base.exact import ratio_ranks
 from bkp_models.base.limits import checkpoint
-from bkp_models.patterns.box import BoxRealiser
+from bkp_models.patterns.box import BoxSubproblem
 from bkp_models.problem.follower import entries, in_range
 from bkp_models.problem.instance import Instance
 
@@ -33,7 +33,7 @@ def by_rising_value(instance: Instance) -> np.ndarray:
     return np.argsort(ratio_ranks([instance.leader_values], instance.sizes)[0], kind="stable")
 
 
-def split_at(head: int, ranges: BoxRealiser, items: np.ndarray) -> Split:
+def split_at(head: int, ranges: BoxSubproblem, items: np.ndarray) -> Split:
     """Divide `items`, given by rising d/a. The outer groups are put in a feasible order too."""
     lowest, highest, threshold = ranges.lowest[items], ranges.highest[items], ranges.highest[head]
     before, after = lowest > threshold, highest < threshold
@@ -44,7 +44,7 @@ def split_at(head: int, ranges: BoxRealiser, items: np.ndarray) -> Split:
     )
 
 
-def adversary(instance: Instance, ranges: BoxRealiser, capacity: Fraction) -> int:
+def adversary(instance: Instance, ranges: BoxSubproblem, capacity: Fraction) -> int:
     """Algorithm 1: the head of the worst fractional prefix that fills the capacity."""
     sizes, values = instance.sizes.exact, instance.leader_values.exact
     items, capacity = by_rising_value(instance), min(capacity, sizes.sum())
@@ -59,7 +59,7 @@ def adversary(instance: Instance, ranges: BoxRealiser, capacity: Fraction) -> in
     return min(gains, key=gains.__getitem__)
 
 
-def leader(instance: Instance, ranges: BoxRealiser, exact: bool) -> Curve:
+def leader(instance: Instance, ranges: BoxSubproblem, exact: bool) -> Curve:
     """Algorithm 2: f is the pointwise minimum of one curve g_k for each head k.
 
     The paper defines g_k only where the overlapping items are being packed. Here it continues to

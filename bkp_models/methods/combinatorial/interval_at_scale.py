@@ -14,9 +14,9 @@ import numpy as np
 
 from bkp_models.base.limits import checkpoint
 from bkp_models.methods.combinatorial.interval import by_rising_value
-from bkp_models.patterns.box import BoxRealiser
+from bkp_models.patterns.box import BoxSubproblem
 from bkp_models.problem.instance import Instance
-from bkp_models.search.challenge import Challenge
+from bkp_models.search.separation import Separation
 
 
 def _prefix_sums(weights: np.ndarray) -> np.ndarray:
@@ -28,7 +28,7 @@ class AllHeads:
     """An adversary for single capacities."""
 
     def __init__(self, instance: Instance) -> None:
-        self._ranges = ranges = BoxRealiser(instance)
+        self._ranges = ranges = BoxSubproblem(instance)
         items = by_rising_value(instance)
         sizes, values = instance.sizes.floats[items], instance.leader_values.floats[items]
         self._slopes = values / sizes
@@ -52,9 +52,9 @@ class AllHeads:
             regroup = np.argsort(~zero, kind="stable")
             places, sizes, values = places[regroup], sizes[regroup], values[regroup]
 
-    def answer(self, challenge: Challenge) -> None:
-        challenge.offer(self._ranges.head_reply(self._worst(challenge.low)))
-        challenge.close(challenge.value)
+    def separate(self, separation: Separation) -> None:
+        separation.offer(self._ranges.head_scenario(self._worst(separation.low)))
+        separation.close(separation.value)
 
     def _worst(self, capacity: float) -> int:
         misfit = np.maximum(self._size_before - capacity, capacity - self._size_with).clip(min=0)

@@ -16,10 +16,10 @@ import numpy as np
 from bkp_models.base.curve import Curve
 from bkp_models.base.exact import Numbers, ranks
 from bkp_models.base.limits import checkpoint
-from bkp_models.problem.follower import Reply, reply_to
+from bkp_models.problem.follower import OrderedScenario, scenario_for
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty import Interval, Listed
-from bkp_models.search.challenge import Challenge
+from bkp_models.search.separation import Separation
 
 
 def applies(instance: Instance) -> bool:
@@ -42,17 +42,17 @@ class LargeSizes:
         self.thresholds = sorted(set(self._lowest))
         self._curves: list[Curve] = []
 
-    def reply(self, threshold: Any) -> Reply:
+    def scenario(self, threshold: Any) -> OrderedScenario:
         checkpoint()
         sizes = np.clip(self._rich / threshold, self._small, self._large)
         ratios = np.minimum(np.maximum(self._lowest, threshold), self._highest)
-        return reply_to(self._instance, Numbers.of(ratios * sizes), Numbers.of(sizes))
+        return scenario_for(self._instance, Numbers.of(ratios * sizes), Numbers.of(sizes))
 
-    def answer(self, challenge: Challenge) -> None:
+    def separate(self, separation: Separation) -> None:
         self._curves = self._curves or self._in_floats()
-        worst = int(np.argmin([curve(challenge.low) for curve in self._curves]))
-        challenge.offer(self.reply(self.thresholds[worst]))
-        challenge.close(challenge.value)
+        worst = int(np.argmin([curve(separation.low) for curve in self._curves]))
+        separation.offer(self.scenario(self.thresholds[worst]))
+        separation.close(separation.value)
 
     def _in_floats(self) -> list[Curve]:
         """Which ratios tie at λ is decided by exact ranks."""

@@ -5,6 +5,8 @@ can be on either side, but not at λ) or *divisible* (it lists λ). With T[s] th
 items of total size s, and g the convex curve of the divisible items by rising d/a,
 
     f(b) = min over λ and s of   (value forced in) + T[s] + g(b − s − size forced in).
+
+It was derived for this package. Theorem 8 of Buchheim and Henke (2022) shows the problem NP-hard.
 """
 
 from __future__ import annotations
@@ -17,10 +19,10 @@ from bkp_models.base.curve import Curve
 from bkp_models.base.errors import InputError
 from bkp_models.base.limits import checkpoint
 from bkp_models.patterns.base import Pattern
-from bkp_models.patterns.listed import ProductRealiser
+from bkp_models.patterns.listed import ProductSubproblem
 from bkp_models.problem.follower import critical_place
 from bkp_models.problem.instance import Instance
-from bkp_models.search.challenge import Challenge
+from bkp_models.search.separation import Separation
 
 MAX_TABLE_CELLS = 50_000_000  # items × total size, in units of the sizes' greatest common divisor
 _CACHED_CELLS = 30_000_000
@@ -49,17 +51,17 @@ class ProductProgram:
             )
         self._steps, self._unit = steps, instance.sizes[0] / steps[0]
         self._sizes, self._values = instance.sizes.floats, instance.leader_values.floats
-        self._options = ProductRealiser(instance)
+        self._options = ProductSubproblem(instance)
         self._tables: dict[int, np.ndarray] = {}
 
-    def answer(self, challenge: Challenge) -> None:
+    def separate(self, separation: Separation) -> None:
         thresholds = np.unique(self._options.keys).tolist()
-        value, threshold, size, room = min(self._best_at(threshold, challenge) for threshold in thresholds)
-        if value < challenge.finest_cutoff:
-            reply = self._options.realise(self._pattern(threshold, size, room))
-            assert reply is not None, "every entry of the table is reachable"
-            challenge.offer(reply)
-        challenge.close(challenge.value)
+        value, threshold, size, room = min(self._best_at(threshold, separation) for threshold in thresholds)
+        if value < separation.finest_cutoff:
+            scenario = self._options.scenario_reaching(self._pattern(threshold, size, room))
+            assert scenario is not None, "every entry of the table is reachable"
+            separation.offer(scenario)
+        separation.close(separation.value)
 
     def _roles(self, threshold: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The mask of items forced in, the whole items, and the divisible ones by rising d/a."""
@@ -82,14 +84,14 @@ class ProductProgram:
             np.minimum(table[step:], with_item, out=table[step:])
         return table
 
-    def _best_at(self, threshold: int, challenge: Challenge) -> tuple[float, int, int, float]:
+    def _best_at(self, threshold: int, separation: Separation) -> tuple[float, int, int, float]:
         """The least value at this λ, then λ, the entry of T, and the room left for divisible items."""
         checkpoint()
         forced, whole, divisible = self._roles(threshold)
         base, noise = self._sizes @ forced, 1e-15 * self._sizes.sum()
-        curve = Curve.of_packing(self._sizes[divisible], challenge.item_values[divisible])
+        curve = Curve.of_packing(self._sizes[divisible], separation.item_values[divisible])
         width = curve.capacities[-1]
-        if base > challenge.high + noise or base + self._sizes[whole].sum() + width < challenge.low - noise:
+        if base > separation.high + noise or base + self._sizes[whole].sum() + width < separation.low - noise:
             return math.inf, threshold, 0, 0.0
         table = self._tables.get(threshold)
         if table is None:
@@ -97,9 +99,9 @@ class ProductProgram:
             if (len(self._tables) + 1) * self._steps.sum() <= _CACHED_CELLS:
                 self._tables[threshold] = table
         packed = self._unit * np.arange(len(table))
-        least, most = challenge.low - base - packed, challenge.high - base - packed
+        least, most = separation.low - base - packed, separation.high - base - packed
         room = np.clip(curve.capacities[np.argmin(curve.values)], least, most)
-        totals = challenge.item_values @ forced + table - challenge.slope * packed + curve(room)
+        totals = separation.item_values @ forced + table - separation.slope * packed + curve(room)
         totals[(room < -noise) | (room > width + noise)] = np.inf
         best = int(np.argmin(totals))
         return float(totals[best]), threshold, best, float(room[best])

@@ -9,11 +9,9 @@ import pyomo.environ as pyo
 
 from bkp_models.base.errors import InputError, unknown
 from bkp_models.base.limits import checkpoint
-from bkp_models.patterns.set_blocks import ball, ball_power
-from bkp_models.patterns.table import kit_for
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.ratio_ranges import RatioRanges
-from bkp_models.problem.uncertainty import Budgeted
+from bkp_models.problem.uncertainty import Ellipsoid
 from bkp_models.solvers.inspection import apply_rule
 from formulations.followers import Follower, FollowerData
 from formulations.followers.critical_item import critical_item
@@ -21,6 +19,7 @@ from formulations.followers.kkt import kkt, kkt_sos1
 from formulations.followers.sorting import sorting
 from formulations.followers.window import window as window_block
 from formulations.precedence import precedence_dag, precedence_inequalities
+from formulations.sets.ball import nonlinear_ball
 
 FOLLOWER_BLOCKS: dict[str, Follower] = {
     "kkt": kkt,
@@ -82,10 +81,11 @@ class Assembly:
         checkpoint()
         model.uncertainty = pyo.Block()
         uncertainty = self.instance.uncertainty
-        if nonlinear and ball_power(uncertainty):
-            ball(model.uncertainty, model.positions, uncertainty, nonlinear=True)
+        if nonlinear and uncertainty.ball_power:
+            factor = uncertainty.factor if isinstance(uncertainty, Ellipsoid) else None
+            nonlinear_ball(model.uncertainty, model.positions, factor, uncertainty.ball_power)
         else:
-            kit_for(uncertainty).block(model.uncertainty, model.positions, uncertainty)
+            uncertainty.add_rows(model.uncertainty, model.positions)
         checkpoint()
         model.follower = pyo.Block()
         apply_rule("the formulation", self.follower, model.follower, model.packing, model.ratios, data)
@@ -95,20 +95,6 @@ class Assembly:
             checkpoint()
             self._add_precedence(model, low, high, among_open=window is not None)
         return model
-
-    def pin_moved_items(self, model: Any, window: Window) -> None:
-        """Under a tariff, an item that must move to λ need go no further. Presolve then removes it."""
-        uncertainty, threshold = self.instance.uncertainty, model.follower.component("threshold")
-        if not isinstance(uncertainty, Budgeted) or uncertainty.tariff.unlimited:
-            return
-        if self.follower not in FOLLOWER_BLOCKS.values() or threshold is None:
-            return
-        model.pinned, centres = pyo.ConstraintList(), self.ranges.centres
-        for i, link in model.ratio_position.items():
-            x = model.packing[i]
-            if (x.lb > 0 and centres[i] < window[0]) or (x.ub < 1 and centres[i] > window[1]):
-                model.pinned.add(model.ratios[i] == threshold)
-                link.set_value(link.body == self.ranges.low[i])
 
     def _data(self, window: Window, margin: float) -> FollowerData:
         ranges, sizes = self.ranges, self.instance.sizes.floats

@@ -19,8 +19,8 @@ from bkp_models.base.curve import Curve
 from bkp_models.base.errors import unknown
 from bkp_models.base.limits import checkpoint
 from bkp_models.methods.milp.assembly import check_size_spread
-from bkp_models.patterns.box import BoxRealiser
-from bkp_models.problem.follower import Reply, envelope_of, listed_replies, price_of
+from bkp_models.patterns.box import BoxSubproblem
+from bkp_models.problem.follower import OrderedScenario, envelope_of, listed_scenarios, price_of
 from bkp_models.problem.instance import (
     Instance,
     has_listed_sizes,
@@ -29,7 +29,7 @@ from bkp_models.problem.instance import (
     size_vectors,
     value_scale,
 )
-from bkp_models.problem.standard_form import parts_of
+from bkp_models.problem.standard_form import standard_forms
 from bkp_models.problem.uncertainty import Budgeted, Listed
 from bkp_models.solvers.inspection import forget_rules
 from bkp_models.solvers.translation import set_unit
@@ -50,7 +50,7 @@ class Robust:
 
     instance: Instance
     formulation: str
-    replies: Sequence[Reply] = ()  # if the block is complete: their envelope is f
+    scenarios: Sequence[OrderedScenario] = ()  # if the block is complete: their envelope is f
     least_value: float | None = None  # the lower bound that `value` was given
 
     def __deepcopy__(self, memo: object) -> Robust:
@@ -82,41 +82,43 @@ def check_formulation(instance: Instance, formulation: object) -> None:
         check_size_spread(sizes.floats)
 
 
-def all_deciding_replies(instance: Instance) -> list[Reply] | None:
-    """Replies whose envelope is f at every capacity, if the set has few enough: lists and boxes do."""
+def all_deciding_scenarios(instance: Instance) -> list[OrderedScenario] | None:
+    """Scenarios whose envelope is f at every capacity, if the set has few enough: lists and boxes do."""
     uncertainty = instance.uncertainty
     if not has_listed_sizes(instance):
         return None
     if isinstance(uncertainty, Listed):
-        replies = listed_replies(instance)
-    elif isinstance(uncertainty, Budgeted) and uncertainty.tariff.unlimited:
-        boxes = [(part, BoxRealiser(part.instance)) for part in parts_of(instance)]
-        replies = [part.lifted(box.head_reply(head)) for part, box in boxes for head in box.heads()]
+        scenarios = listed_scenarios(instance)
+    elif isinstance(uncertainty, Budgeted) and uncertainty.budget_row.unlimited:
+        boxes = [(form, BoxSubproblem(form.problem)) for form in standard_forms(instance)]
+        scenarios = [form.invert(box.head_scenario(head)) for form, box in boxes for head in box.heads()]
     else:
         return None
-    return list({(reply.wanted.tobytes(), id(reply.sizes)): reply for reply in replies}.values())
+    return list(
+        {(scenario.wanted.tobytes(), id(scenario.sizes)): scenario for scenario in scenarios}.values()
+    )
 
 
 def fill_block(
-    block: Any, instance: Instance, formulation: str, replies: Sequence[Reply], complete: bool
+    block: Any, instance: Instance, formulation: str, scenarios: Sequence[OrderedScenario], complete: bool
 ) -> Any:
     bounds = _value_bounds(instance)
-    block.bkp = Robust(instance, formulation, replies if complete else (), bounds[0])
+    block.bkp = Robust(instance, formulation, scenarios if complete else (), bounds[0])
     block.capacity = pyo.Var(bounds=tuple(instance.capacity), doc="the capacity that the leader buys")
     block.value = pyo.Var(bounds=bounds, doc="at most her worst-case gain, less the price of the capacity")
     units = natural_units(instance)
     set_unit(block, block.capacity, units[0])
     set_unit(block, block.value, units[1])
     as_one = formulation == "envelope"
-    block.scenario, block.envelope = pyo.Block(range(len(replies) * (not as_one))), pyo.Block(range(as_one))
+    block.scenario, block.envelope = pyo.Block(range(len(scenarios) * (not as_one))), pyo.Block(range(as_one))
     if as_one:
-        f = envelope_of(instance, replies).less(price_of(instance)).simplified(resolution(instance) / 100)
+        f = envelope_of(instance, scenarios).less(price_of(instance)).simplified(resolution(instance) / 100)
         cuts = [f.capacities[0], *f.valleys(0), f.capacities[-1]]
         pieces = [f.between(*ends) for ends in pairwise(cuts)]
         # These rows reach other solvers as they are, and those drop a coefficient of 1e-9.
         add_pieces(block.envelope[0], block, instance, pieces, (min(units[0], 2**23), min(units[1], 2**23)))
-    for scenario, reply in zip(block.scenario.values(), replies):
-        _add_scenario(scenario, block, reply)
+    for rows, scenario in zip(block.scenario.values(), scenarios):
+        _add_scenario(rows, block, scenario)
     for part in (*block.scenario.values(), *block.envelope.values()):
         part.fingerprint = fingerprint(part)
     return forget_rules(block)
@@ -167,23 +169,23 @@ def _value_bounds(instance: Instance) -> tuple[float, float]:
     return -_DEPTH * most, most
 
 
-def _add_scenario(scenario: Any, block: Any, reply: Reply) -> None:
-    """The follower's packing under one reply, and the cap that it puts on the leader's value."""
+def _add_scenario(rows: Any, block: Any, scenario: OrderedScenario) -> None:
+    """The follower's packing under one scenario, and the cap that it puts on the leader's value."""
     checkpoint()
     instance: Instance = block.bkp.instance
-    items, exact_sizes, values = (column.tolist() for column in reply.steps(instance, exact=True))
+    items, exact_sizes, values = (column.tolist() for column in scenario.steps(instance, exact=True))
     count, wanted = len(instance), set(items)
-    scenario.packing = pyo.Var(range(count), bounds=lambda _, i: (0, int(i in wanted)), initialize=0)
+    rows.packing = pyo.Var(range(count), bounds=lambda _, i: (0, int(i in wanted)), initialize=0)
     if count in wanted:  # the flat piece of a bridge
-        scenario.filler = pyo.Var(bounds=(0, 1))
-    shares = [scenario.packing[i] if i < count else scenario.filler for i in items]
+        rows.filler = pyo.Var(bounds=(0, 1))
+    shares = [rows.packing[i] if i < count else rows.filler for i in items]
     gain = sum(float(value) * x for value, x in zip(values, shares))
     excess = instance.capacity.at(1) - sum(exact_sizes)
     if excess > 0 or not items:  # capacity that the follower does not want goes to a last, worthless item
-        scenario.idle = pyo.Var(bounds=(0, 1))
-        shares, exact_sizes = [*shares, scenario.idle], [*exact_sizes, excess]
-    scenario.fill = pyo.Constraint(
+        rows.idle = pyo.Var(bounds=(0, 1))
+        shares, exact_sizes = [*shares, rows.idle], [*exact_sizes, excess]
+    rows.fill = pyo.Constraint(
         expr=sum(float(size) * x for size, x in zip(exact_sizes, shares)) == block.capacity
     )
-    SCENARIO_BLOCKS[block.bkp.formulation](scenario, shares)
-    scenario.caps_value = pyo.Constraint(expr=block.value <= gain - price_of(instance) * block.capacity)
+    SCENARIO_BLOCKS[block.bkp.formulation](rows, shares)
+    rows.caps_value = pyo.Constraint(expr=block.value <= gain - price_of(instance) * block.capacity)

@@ -14,23 +14,21 @@ from typing import NamedTuple
 import numpy as np
 
 from bkp_models.patterns.description import described
-from bkp_models.patterns.set_blocks import ball_power
-from bkp_models.patterns.table import kit_for
 from bkp_models.problem.instance import Instance, value_scale
 from bkp_models.problem.ratio_ranges import RatioRanges
 from bkp_models.problem.uncertainty import Budgeted, UncertaintySet
-from bkp_models.search.challenge import Challenge
+from bkp_models.search.separation import Separation
 from bkp_models.solvers.linear import LinearProgram
 from bkp_models.solvers.program import Program
 
 _VALUE_SCALE = 100  # Σ|d| in the LP's units
 _PENALTY = 1e4  # for bending the rows, which keeps every LP feasible and so checkable by its duals
-_GIVE = 1e-10  # of the span of the ratios: the rows admit whatever a realiser would
+_GIVE = 1e-10  # of the span of the ratios: the rows admit whatever a feasibility subproblem would
 
 
 class WindowBound(NamedTuple):
     bound: float
-    slope: float  # d·x ≥ bound + slope·(b − the challenge's), at any capacity b
+    slope: float  # d·x ≥ bound + slope·(b − the separation problem's), at any capacity b
     ratios: np.ndarray
     middle: float  # of the window
     costs: np.ndarray  # the least that packing more of each item adds to the bound; negative for packing less
@@ -41,12 +39,12 @@ class WindowBound(NamedTuple):
 def _stops(uncertainty: UncertaintySet, rows: Program, ranges: RatioRanges) -> np.ndarray:
     """The only thresholds that need be tried, or none if any may be needed.
 
-    Under a linear tariff a pattern's cost is piecewise linear in λ, and so least where it bends. If all the
+    Under a linear budget row a pattern's cost is piecewise linear in λ, and so least where it bends. If all
     rows press the profits the same way, λ may give way to them until it meets the end of a range.
     """
-    if isinstance(uncertainty, Budgeted) and not ball_power(uncertainty):
+    if isinstance(uncertainty, Budgeted) and not uncertainty.ball_power:
         return np.unique(np.r_[ranges.low, ranges.centres, ranges.high])
-    in_positions = len(rows.costs) == len(ranges.low) and not (rows.integer.any() or ball_power(uncertainty))
+    in_positions = len(rows.costs) == len(ranges.low) and not (rows.integer.any() or uncertainty.ball_power)
     if not (in_positions and np.all(rows.lower == 0) and np.all(rows.upper == 1)):
         return np.empty(0)
     capped, floored = (
@@ -61,11 +59,11 @@ def _stops(uncertainty: UncertaintySet, rows: Program, ranges: RatioRanges) -> n
 class WindowRelaxation:
     def __init__(self, instance: Instance, ranges: RatioRanges) -> None:
         uncertainty = instance.uncertainty
-        rows = described(uncertainty, kit_for(uncertainty).block)
+        rows = described(uncertainty)
         self._count, self._ranges = count, _ = len(instance), ranges
         self.stops = _stops(uncertainty, rows, ranges)
-        tariff = uncertainty.tariff if isinstance(uncertainty, Budgeted) else None
-        self._counts_moves = tariff is not None and tariff.power == 0 and not tariff.unlimited
+        budget_row = uncertainty.budget_row if isinstance(uncertainty, Budgeted) else None
+        self._counts_moves = budget_row is not None and budget_row.power == 0 and not budget_row.unlimited
         self._unit = (value_scale(instance) or 1) / _VALUE_SCALE
         self._sizes, self._largest = instance.sizes.floats, instance.sizes.floats.max()
         self._packing = len(rows.costs) + np.arange(count)
@@ -100,14 +98,14 @@ class WindowRelaxation:
             drops[above], low[above] = high[above], 0
         return low, lifts, high, drops
 
-    def bound(self, challenge: Challenge, left: float, right: float) -> WindowBound:
+    def bound(self, separation: Separation, left: float, right: float) -> WindowBound:
         program, ranges, count = self._program, self._ranges, self._count
         left, right, widths = left - _GIVE, right + _GIVE, ranges.high - ranges.low
         never, always = ranges.high < left, ranges.low > right
         lower, upper, costs = program.lower.copy(), program.upper.copy(), np.zeros(len(program.costs))
         lower[self._packing], upper[self._packing] = always, ~never
         program.set_bounds(lower, upper)
-        costs[self._packing], costs[-1] = challenge.item_values / self._unit, _PENALTY
+        costs[self._packing], costs[-1] = separation.item_values / self._unit, _PENALTY
         program.set_costs(costs)
         low, lifts, high, drops = self._positions(left, right)
         program.set_first_entries(self._lifts, -lifts)
@@ -115,7 +113,7 @@ class WindowRelaxation:
         program.set_row_bounds(self._lifts, low, np.inf)
         program.set_row_bounds(self._drops, drops - high, np.inf)
         program.set_row_bounds(
-            self._fills, np.array([challenge.low, -challenge.high]) / self._largest, np.inf
+            self._fills, np.array([separation.low, -separation.high]) / self._largest, np.inf
         )
         optimum = program.solve()
         at_least, at_most = optimum.duals[self._fills] * self._unit / self._largest

@@ -8,24 +8,24 @@ from __future__ import annotations
 
 import itertools
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from bkp_models.base.exact import Numbers, ranks, ratio_ranks
 from bkp_models.base.limits import checkpoint
-from bkp_models.methods.sizes.cutting import other_choice, solve_with_cuts
+from bkp_models.methods.milp.cutting import CutLoop
 from bkp_models.patterns.base import Pattern
 from bkp_models.patterns.sizes import IntervalSizes
-from bkp_models.patterns.table import realiser_for
-from bkp_models.problem.follower import Reply, follower_keys
+from bkp_models.patterns.subproblems import subproblem_for
+from bkp_models.problem.follower import OrderedScenario, follower_keys
 from bkp_models.problem.instance import Instance
-from bkp_models.problem.standard_form import Part, with_sizes
+from bkp_models.problem.standard_form import with_sizes
 from bkp_models.problem.uncertainty import Product, UncertaintySet
-from bkp_models.search.challenge import Challenge
 from bkp_models.search.lines import LINE_FIELDS, line_bounds
+from bkp_models.search.separation import Separation
 from bkp_models.search.state import Run
+from formulations.indicators import no_good_cut
 from formulations.sizes.knapsack import Option, threshold_knapsack
 
 
@@ -77,25 +77,24 @@ class BoxAdversary:
         self._lines = np.zeros(len(self.boxes.levels), LINE_FIELDS)  # one for each threshold
         self._lines["intercept"], self._lines["most"] = -np.inf, np.inf
 
-    def answer(self, challenge: Challenge) -> None:
-        challenge.skip_to_last_rung()
-        bounds = line_bounds(self._lines, challenge)
+    def separate(self, separation: Separation) -> None:
+        bounds = line_bounds(self._lines, separation)
         fresh = np.zeros(len(bounds), dtype=bool)
-        while bounds[key := int(bounds.argmin())] < challenge.cutoff:
+        while bounds[key := int(bounds.argmin())] < separation.cutoff:
             checkpoint()
-            challenge.prove(bounds[key])
-            if challenge.may_stop:
+            separation.prove(bounds[key])
+            if separation.may_stop:
                 return
             self.run.nodes += 1
             bounds[key] = (
-                self._solve(key, challenge)
+                self._solve(key, separation)
                 if fresh[key]
-                else max(bounds[key], self._relax(key, challenge)[0])
+                else max(bounds[key], self._relax(key, separation)[0])
             )
             fresh[key] = True
-        challenge.close(bounds[key])
+        separation.close(bounds[key])
 
-    def _relax(self, key: int, challenge: Challenge) -> tuple[float, np.ndarray]:
+    def _relax(self, key: int, separation: Separation) -> tuple[float, np.ndarray]:
         """The LP bound, and what packing each item adds to it.
 
         At a price π for capacity, items count with their least sizes if π < 0 and their greatest if π > 0.
@@ -104,11 +103,11 @@ class BoxAdversary:
         kept = self._lines[key]
         # An item that cannot be left out cannot be the critical one either.
         kept["least"], kept["most"] = least[forced].sum() * (1 - 1e-12), most.sum() * (1 + 1e-12)
-        if kept["least"] > challenge.high or kept["most"] < challenge.low:
+        if kept["least"] > separation.high or kept["most"] < separation.low:
             return np.inf, values
         free, lines = ~forced & (most > 0), []
-        prices = [challenge.slope]
-        for sizes, capacity in itertools.product((least, most), {challenge.low, challenge.high}):
+        prices = [separation.slope]
+        for sizes, capacity in itertools.product((least, most), {separation.low, separation.high}):
             order = np.flatnonzero(free)[np.argsort(values[free] / sizes[free])]
             place = np.cumsum(sizes[order]).searchsorted(capacity - sizes[forced].sum())
             prices += (values[order] / sizes[order])[min(place, len(order) - 1) :][:1].tolist()
@@ -117,30 +116,39 @@ class BoxAdversary:
                 most > 0, values - price * (most if price > 0 else np.where(most > 0, least, 0)), np.inf
             )
             intercept = net[forced].sum() + np.minimum(net[free], 0).sum()
-            intercept -= 1e-15 * abs(price) * challenge.high
-            lines.append((intercept + challenge.least_cost(price - challenge.slope), intercept, price, net))
+            intercept -= 1e-15 * abs(price) * separation.high
+            lines.append((intercept + separation.least_cost(price - separation.slope), intercept, price, net))
         bound, kept["intercept"], kept["slope"], net = max(lines, key=lambda line: line[0])
         return bound, net
 
-    def _solve(self, key: int, challenge: Challenge) -> float:
-        bound, net = self._relax(key, challenge)
+    def _solve(self, key: int, separation: Separation) -> float:
+        bound, net = self._relax(key, separation)
         options, boxes, forced = self._options(
-            key, net, challenge.value + challenge.slack - bound, challenge.high
+            key, net, separation.value + separation.slack - bound, separation.high
         )
         if not options:
             return np.inf
-        model, unit = pyo.ConcreteModel("threshold_knapsack"), challenge.high
-        model.capacity = pyo.Var(bounds=(challenge.low / unit, 1))
+        model, unit = pyo.ConcreteModel("threshold_knapsack"), separation.high
+        model.capacity = pyo.Var(bounds=(separation.low / unit, 1))
         threshold_knapsack(model, options, forced, model.capacity)
 
-        def replies() -> tuple[list[Reply], Any]:
-            chosen = [j for j, binary in model.chosen.items() if binary.value > 0.5]
-            other = other_choice(model.chosen)
-            return self._replies([options[j] for j in chosen], [boxes[j] for j in chosen]), other
+        model.cuts = pyo.ConstraintList()
 
-        return solve_with_cuts(
-            self.run, challenge, model, model.gain - challenge.slope * unit * model.capacity, replies, bound
+        def scenarios() -> list[OrderedScenario]:
+            chosen = [j for j, binary in model.chosen.items() if binary.value > 0.5]
+            return self._scenarios([options[j] for j in chosen], [boxes[j] for j in chosen])
+
+        def cut(_: bool) -> None:
+            model.cuts.add(no_good_cut(model.chosen))
+
+        gain, ceiling = (
+            model.gain - separation.slope * unit * model.capacity,
+            separation.value + separation.slack,
         )
+        proven = CutLoop(self.run, separation, model, gain, ceiling, scenarios, cut).prove(
+            separation.tolerance
+        )
+        return bound if proven is None else proven
 
     def _options(
         self, key: int, net: np.ndarray, gap: float, unit: float
@@ -159,26 +167,25 @@ class BoxAdversary:
                 owners.append(box)
         return options, owners, set(np.flatnonzero((boxes.floors > key) | (net < -gap)).tolist())
 
-    def _replies(self, chosen: list[Option], boxes: list[int]) -> list[Reply]:
+    def _scenarios(self, chosen: list[Option], boxes: list[int]) -> list[OrderedScenario]:
         full = np.zeros(len(self.instance), dtype=bool)
         full[[option.item for option in chosen if not option.critical]] = True
         critical = next((option.item for option in chosen if option.critical), None)
         if self._intervals is not None:
-            return self._intervals.replies(full, critical)
+            return self._intervals.scenarios_and_bridges(full, critical)
         if not chosen:
             return []
         # With the sizes settled, it is an instance like any other. An empty item takes its largest.
         assert self.instance.size_uncertainty is not None
         sizes = self.instance.size_uncertainty.box[1].exact.copy()
         sizes[self.boxes.items[boxes]] = self.boxes.exact_sizes[boxes]
-        part: Part = with_sizes(self.instance, Numbers.of(sizes), self.instance.uncertainty)
+        form = with_sizes(self.instance, Numbers.of(sizes), self.instance.uncertainty)
         if critical is None:
-            critical = int(np.flatnonzero(full)[self._top_keys(part, full).argmin()])
-        reply = realiser_for(part.instance).realise(Pattern.of(full, critical))
-        return [] if reply is None else [part.lifted(reply)]
+            critical = int(np.flatnonzero(full)[self._top_keys(form.problem, full).argmin()])
+        scenario = subproblem_for(form.problem).scenario_reaching(Pattern.of(full, critical))
+        return [] if scenario is None else [form.invert(scenario)]
 
     @staticmethod
-    def _top_keys(part: Part, items: np.ndarray) -> np.ndarray:
+    def _top_keys(instance: Instance, items: np.ndarray) -> np.ndarray:
         """The follower's keys of these items at their greatest profits."""
-        instance = part.instance
         return follower_keys(instance, ratio_ranks([instance.uncertainty.box[1]], instance.sizes))[0][items]

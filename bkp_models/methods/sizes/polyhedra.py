@@ -8,62 +8,70 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from bkp_models.base.errors import SolverError
-from bkp_models.methods.milp.adversary import read_pattern
+from bkp_models.base.tuning import WINDOWS
+from bkp_models.methods.milp.adversary import forbid, read_pattern
 from bkp_models.methods.milp.assembly import check_size_spread
-from bkp_models.methods.sizes.cutting import other_choice, solve_with_cuts
+from bkp_models.methods.milp.cutting import CutLoop
 from bkp_models.patterns.sizes import PolyhedralSizes
-from bkp_models.problem.follower import Reply
+from bkp_models.problem.follower import OrderedScenario
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.ratio_ranges import quantile
-from bkp_models.search.challenge import Challenge
+from bkp_models.search.separation import Separation
 from bkp_models.search.state import Run
 from bkp_models.solvers.program import Program
 from bkp_models.solvers.solver import Solver
 from bkp_models.solvers.translation import Translation
-from formulations.indicators import conflict_cut
+from formulations.indicators import no_good_cut
 from formulations.sizes.scaled_kkt import Polyhedron, prefix, scaled_kkt
 
-_FEW_ITEMS, _ITEMS_PER_WINDOW, _MOST_WINDOWS = 8, 4, 24
 _MARGIN = 1e-7  # of λ, so that no tie at a window's end hangs on a tolerance
 
 Window = tuple[float, float]
+_Proposing = tuple[
+    Any, Callable[[], list[OrderedScenario]], Callable[[bool], None]
+]  # as a cut loop takes them
 
 
 class PolyhedronAdversary:
     """Sizes are scaled to a maximum of 1, and profits so that the ratios lie around 1."""
 
     def __init__(self, run: Run, instance: Instance) -> None:
-        self.run, self.instance, self.realiser = run, instance, PolyhedralSizes(instance)
-        low, high = self.realiser.least.astype(float), self.realiser.most.astype(float)
+        self.run, self.instance, self.subproblem = run, instance, PolyhedralSizes(instance)
+        low, high = self.subproblem.least.astype(float), self.subproblem.most.astype(float)
         check_size_spread(np.r_[low, high])
         self._unit, self._values = high.max(), instance.leader_values.floats.tolist()
         self._low, self._high = low / self._unit, high / self._unit
         profits = instance.uncertainty.box[0].floats
         self._profits = profits / np.median(profits / self._high)
-        self._sizes = _polyhedron(self._low, self._high, self.realiser.description)
+        self._sizes = _polyhedron(self._low, self._high, self.subproblem.description)
 
-    def answer(self, challenge: Challenge) -> None:
-        ends = sorted({challenge.low, challenge.high} - {0})
-        models = [self._at_capacity(challenge, b, window) for b in ends for window in self._windows(b, b)]
-        if challenge.low < challenge.high:
+    def separate(self, separation: Separation) -> None:
+        ends = sorted({separation.low, separation.high} - {0})
+        models = [self._at_capacity(separation, b, window) for b in ends for window in self._windows(b, b)]
+        if separation.low < separation.high:
             models += [
-                self._at_bends(challenge, window) for window in self._windows(challenge.low, challenge.high)
+                self._at_bends(separation, window)
+                for window in self._windows(separation.low, separation.high)
             ]
-        bounds = [self._relaxed(model) for model, _ in models]
-        while bounds[best := int(np.argmin(bounds))] < challenge.cutoff:
-            challenge.prove(bounds[best])
-            if challenge.may_stop:
-                return
-            model, realise = models[best]
+        bounds = [self._relaxed(model) for model, *_ in models]
+        while bounds[best := int(np.argmin(bounds))] < separation.cutoff:
+            separation.prove(bounds[best])
+            model, scenarios, cut = models[best]
             model.del_component("relaxed")
-            bounds[best] = solve_with_cuts(self.run, challenge, model, model.gain, realise, bounds[best])
-        challenge.close(min(bounds))
+            loop = CutLoop(
+                self.run, separation, model, model.gain, separation.value + separation.slack, scenarios, cut
+            )
+            if (proven := loop.prove(separation.tolerance)) is None:
+                return
+            bounds[best] = proven
+        separation.close(min(bounds))
 
     def _windows(self, low: float, high: float) -> list[Window]:
         """The range of λ, cut where the items' own ranges end."""
@@ -72,8 +80,8 @@ class PolyhedronAdversary:
         right = highest[quantile(highest, self._high, low / self._unit * (1 - 1e-12))]
         ends = np.unique(np.r_[lowest, highest].clip(left, right))
         count = (
-            min(len(lowest) // _ITEMS_PER_WINDOW, _MOST_WINDOWS, len(ends) - 1)
-            if len(lowest) > _FEW_ITEMS
+            min(len(lowest) // WINDOWS.items_per_window, WINDOWS.most_windows, len(ends) - 1)
+            if len(lowest) > WINDOWS.sizes_above
             else 1
         )
         cuts = np.quantile(ends, np.linspace(0, 1, max(count, 1) + 1)).tolist()
@@ -81,7 +89,7 @@ class PolyhedronAdversary:
 
     def _relaxed(self, model: Any) -> float:
         """The LP bound. A small model goes to the solver without one."""
-        if len(self._values) <= _FEW_ITEMS:
+        if len(self._values) <= WINDOWS.sizes_above:
             return -math.inf
         model.relaxed = pyo.Objective(expr=model.gain)
         translation = Translation(model)
@@ -92,35 +100,37 @@ class PolyhedronAdversary:
             return -math.inf
         return result.bound if result.verdict == "optimal" else math.inf
 
-    def _at_capacity(self, challenge: Challenge, capacity: float, window: Window) -> tuple[Any, Any]:
+    def _at_capacity(self, separation: Separation, capacity: float, window: Window) -> _Proposing:
         model = pyo.ConcreteModel("scaled_kkt")
         scaled_kkt(model, self._profits.tolist(), self._sizes, capacity / self._unit, window)
         gain = sum(value * x for value, x in zip(self._values, model.packing.values()))
-        model.gain = pyo.Expression(expr=gain - challenge.slope * capacity)
+        model.gain = pyo.Expression(expr=gain - separation.slope * capacity)
 
-        def realise() -> tuple[list[Reply], Any]:
+        model.cuts = pyo.ConstraintList()
+
+        def scenarios() -> list[OrderedScenario]:
             pattern = read_pattern(model)
-            full, empty = np.flatnonzero(pattern.full).tolist(), np.flatnonzero(pattern.empty).tolist()
-            return self.realiser.replies(pattern.full, pattern.critical), conflict_cut(
-                model, full, pattern.critical, empty
-            )
+            return self.subproblem.scenarios_and_bridges(pattern.full, pattern.critical)
 
-        return model, realise
+        return model, scenarios, lambda _: forbid(model, model, read_pattern(model))
 
-    def _at_bends(self, challenge: Challenge, window: Window) -> tuple[Any, Any]:
+    def _at_bends(self, separation: Separation, window: Window) -> _Proposing:
         model = pyo.ConcreteModel("prefix")
         prefix(model, self._profits.tolist(), self._sizes, window)
         model.in_range = pyo.Constraint(
-            expr=(challenge.low / self._unit, model.size, challenge.high / self._unit)
+            expr=(separation.low / self._unit, model.size, separation.high / self._unit)
         )
         gain = sum(value * x for value, x in zip(self._values, model.full.values()))
-        model.gain = pyo.Expression(expr=gain - challenge.slope * self._unit * model.size)
+        model.gain = pyo.Expression(expr=gain - separation.slope * self._unit * model.size)
 
-        def realise() -> tuple[list[Reply], Any]:
-            full = np.array([x.value > 0.5 for x in model.full.values()])
-            return self.realiser.replies(full, None), other_choice(model.full)
+        model.cuts = pyo.ConstraintList()
 
-        return model, realise
+        def scenarios() -> list[OrderedScenario]:
+            return self.subproblem.scenarios_and_bridges(
+                np.array([x.value > 0.5 for x in model.full.values()]), None
+            )
+
+        return model, scenarios, lambda _: model.cuts.add(no_good_cut(model.full))
 
 
 def _polyhedron(low: np.ndarray, high: np.ndarray, description: Program) -> Polyhedron:

@@ -14,13 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bkp_models.base.tuning import HULLS
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.ratio_ranges import quantile
-from bkp_models.search.challenge import Challenge
 from bkp_models.search.lines import LINE_FIELDS
+from bkp_models.search.separation import Separation
 
 _ROUNDING = 1e-9  # of the span of the ratios; far above the error of a margin
-_LOSS_STEPS = 4
 
 
 class Survey(NamedTuple):
@@ -73,15 +73,15 @@ class Frame:
         centre, radius = cells["centre"] @ self._axes, cells["half"] @ self._reaches + _ROUNDING
         return Survey(cells, centre, radius, np.abs(centre) <= radius)
 
-    def bound_by_knapsack(self, survey: Survey, challenge: Challenge) -> None:
+    def bound_by_knapsack(self, survey: Survey, separation: Separation) -> None:
         """Give each cell the line that packs its open items by rising d/a. Its slope is the last one's."""
         cells, full = survey.cells, (survey.centre > survey.radius).astype(float)
         packed, filled = self._base_size + full @ self._sizes, (survey.is_open * self._sizes).cumsum(axis=1)
         slopes = self._values / self._sizes
-        wanted = survey.is_open @ (self._sizes * (slopes < challenge.slope))
-        room = wanted.clip(challenge.low - packed, challenge.high - packed)
+        wanted = survey.is_open @ (self._sizes * (slopes < separation.slope))
+        room = wanted.clip(separation.low - packed, separation.high - packed)
         last = (filled[:, :-1] < room[:, None]).sum(axis=1)
-        cells["slope"] = np.where(room == wanted, challenge.slope, slopes[last])
+        cells["slope"] = np.where(room == wanted, separation.slope, slopes[last])
         gains = np.minimum(self.stakes(survey), 0).sum(axis=1)
         cells["intercept"] = self._base_value + full @ self._values + gains - cells["slope"] * packed
         cells["least"], cells["most"] = packed * (1 - 1e-12), (packed + filled[:, -1]) * (1 + 1e-12)
@@ -99,11 +99,11 @@ class Frame:
         cells, stakes = survey.cells, self.stakes(survey)
         rates = stakes / np.maximum(survey.radius + np.sign(stakes) * survey.centre, _ROUNDING)
         weighted, best = rates * (rates * survey.centre > 0), np.zeros(len(cells))
-        for step in range(_LOSS_STEPS):
+        for step in range(HULLS.loss_steps):
             gradient = weighted @ self._axes.T
             corner = cells["centre"] - np.sign(gradient) * cells["half"]
             best = np.maximum(best, (gradient * corner).sum(axis=1))
-            if step + 1 < _LOSS_STEPS:
+            if step + 1 < HULLS.loss_steps:
                 weighted += (rates * (rates * (corner @ self._axes) > 0) - weighted) / (step + 4)
         cells["intercept"] += np.maximum(best - 1e-13 * np.abs(rates).sum(axis=1), 0)
 
@@ -117,10 +117,10 @@ class Frame:
         halves["centre"][each, side] += (-1) ** each * halves["half"][each, side]
         return halves
 
-    def values_at(self, weights: np.ndarray, challenge: Challenge) -> np.ndarray:
-        """Roughly, the challenge's value for each row of weights, at the middle of its capacities."""
-        capacity = (challenge.low + challenge.high) / 2
+    def values_at(self, weights: np.ndarray, separation: Separation) -> np.ndarray:
+        """Roughly, the value for each row of weights, at the middle of its capacities."""
+        capacity = (separation.low + separation.high) / 2
         order = np.argsort(-weights @ self._axes[:-1], axis=1)
         sizes = self._sizes[order]
         packing = ((capacity - self._base_size - sizes.cumsum(axis=1)) / sizes + 1).clip(0, 1)
-        return self._base_value + (packing * self._values[order]).sum(axis=1) - challenge.slope * capacity
+        return self._base_value + (packing * self._values[order]).sum(axis=1) - separation.slope * capacity

@@ -9,10 +9,10 @@ from __future__ import annotations
 import numpy as np
 
 from bkp_models.base.exact import Numbers, decimal_of
+from bkp_models.base.tuning import CONFLICTS
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty import Ellipsoid, Hull
 
-_WORTHWHILE = 0.95  # of the ranges' mean width
 _PADDING = 1e-7  # of the widest range, against rounding
 
 
@@ -22,7 +22,10 @@ def centred(instance: Instance) -> Instance:
     if isinstance(uncertainty, Hull):
         ratios = np.array([vertex.floats for vertex in uncertainty.vertices]) / sizes.floats
         shifts = np.median(ratios - ratios.mean(axis=0), axis=1)
-        if np.ptp(ratios - shifts[:, None], axis=0).mean() < _WORTHWHILE * np.ptp(ratios, axis=0).mean():
+        if (
+            np.ptp(ratios - shifts[:, None], axis=0).mean()
+            < CONFLICTS.centring_below * np.ptp(ratios, axis=0).mean()
+        ):
             moved = [
                 v.exact - decimal_of(shift) * sizes.exact for v, shift in zip(uncertainty.vertices, shifts)
             ]
@@ -31,7 +34,7 @@ def centred(instance: Instance) -> Instance:
         axes = (uncertainty.reach / sizes.floats)[:, None] * uncertainty.factor
         own = axes - axes.mean(axis=0)
         reach, before = np.linalg.norm(own, axis=1), np.linalg.norm(axes, axis=1)
-        if reach.mean() < _WORTHWHILE * before.mean():
+        if reach.mean() < CONFLICTS.centring_below * before.mean():
             reach += _PADDING * before.max()
             narrower = uncertainty.derived(factor=own / reach[:, None], reach=reach * sizes.floats)
             return instance.replace(uncertainty=narrower)

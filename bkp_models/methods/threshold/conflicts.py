@@ -2,6 +2,9 @@
 
 A node is bounded by the LP of `pattern_lp`, with conflicts from `separation`. It branches on the
 threshold λ while that fixes whole groups of items, and then on single demands.
+
+A conflict's cut is a combinatorial Benders cut (Codato and Fischetti, 2006). The search was derived for
+this package.
 """
 
 from __future__ import annotations
@@ -13,116 +16,124 @@ from functools import cached_property
 import numpy as np
 
 from bkp_models.base.curve import Curve
+from bkp_models.base.tuning import CONFLICTS
 from bkp_models.methods.threshold.centring import centred
+from bkp_models.methods.threshold.conflict_finders import MARGIN, conflict_finder_for
 from bkp_models.methods.threshold.descent import Descent
 from bkp_models.methods.threshold.pattern_lp import DENIED, MADE, OPEN, PatternProgram, Relaxed
 from bkp_models.methods.threshold.perspective import PerspectiveBound
-from bkp_models.methods.threshold.separation import MARGIN, separator_for
 from bkp_models.patterns.base import Pattern
-from bkp_models.patterns.coupled import CoupledRealiser
-from bkp_models.patterns.table import realiser_for
+from bkp_models.patterns.coupled import CoupledSubproblem
+from bkp_models.patterns.subproblems import subproblem_for
 from bkp_models.problem.instance import Instance, value_scale
 from bkp_models.problem.ratio_ranges import RatioRanges
 from bkp_models.problem.uncertainty import Ellipsoid, Hull
-from bkp_models.search.challenge import Challenge
+from bkp_models.search.separation import Separation
 from bkp_models.search.state import Run
 
 _WHOLE = 1e-7  # a packing or a truth this close to 0 or 1 is taken for it
-_CONFLICTS_AT_ONCE = 8
-_STALLED = (10, 60, 300, 1500)  # nodes without a reply
-_DESCENT_STEPS = 100
-_FAR = 0.06  # of Σ|d|; a wider gap is beyond the conflicts
 
 
 class ConflictAdversary:
     def __init__(self, run: Run, instance: Instance) -> None:
-        realiser = realiser_for(instance)
-        assert isinstance(realiser, CoupledRealiser)
-        self.run, self.realiser, self.ranges = run, realiser, RatioRanges(instance)
+        subproblem = subproblem_for(instance)
+        assert isinstance(subproblem, CoupledSubproblem)
+        self.run, self.subproblem, self.ranges = run, subproblem, RatioRanges(instance)
         self._centred = centred(instance)
         self._narrow = self.ranges if self._centred is instance else RatioRanges(self._centred)
-        self._separator = separator_for(instance, self._centred, self._narrow)
+        self._finder = conflict_finder_for(instance, self._centred, self._narrow)
         descends = isinstance(instance.uncertainty, Ellipsoid | Hull)
         self._descent = Descent(instance, self.ranges) if descends else None
         self._descents_pay = False
         self._program = PatternProgram(len(instance))
         self._count, self._sizes = len(instance), instance.sizes.floats
 
-    def answer(self, challenge: Challenge) -> None:
-        challenge.skip_to_last_rung()
-        if self._descents_pay and self._descend(challenge, _DESCENT_STEPS):
+    def separate(self, separation: Separation) -> None:
+        if self._descents_pay and self._descend(separation, CONFLICTS.descent_steps):
             return
-        if self.search(challenge, *self._narrow.decided(challenge.low, challenge.high), whole=True):
-            challenge.close()
+        if self.search(separation, *self._narrow.decided(separation.low, separation.high), whole=True):
+            separation.close()
 
-    def search(self, challenge: Challenge, full: np.ndarray, empty: np.ndarray, whole: bool = False) -> bool:
+    def search(
+        self, separation: Separation, full: np.ndarray, empty: np.ndarray, whole: bool = False
+    ) -> bool:
         """Search the patterns with these items full and empty, best first. Say whether to the end."""
         root = np.where(np.concatenate([empty, full]), DENIED, OPEN).astype(np.int8)
         newest_first = itertools.count(step=-1)
         queue = [(-np.inf, next(newest_first), root)]
         nodes = patience = 0
-        while queue and queue[0][0] < challenge.cutoff:
+        while queue and queue[0][0] < separation.cutoff:
             if whole:
-                challenge.prove(queue[0][0])
-            if not (whole and challenge.may_stop):
-                patience = 2 * nodes + 20  # after a first reply, look as long again for a harsher one
+                separation.prove(queue[0][0])
+            if not (whole and separation.may_stop):
+                patience = 2 * nodes + 20  # after a first scenario, look as long again for a harsher one
             elif nodes > patience:
                 return False
             nodes += 1
-            if whole and nodes in _STALLED and not challenge.may_stop and self._help(challenge, nodes):
+            if (
+                whole
+                and nodes in CONFLICTS.descend_at
+                and not separation.may_stop
+                and self._help(separation, nodes)
+            ):
                 return False
-            if whole and challenge.bound >= challenge.cutoff:
+            if whole and separation.bound >= separation.cutoff:
                 return True
             self.run.nodes += 1
-            bound, children = self._explore(challenge, heapq.heappop(queue)[2])
+            bound, children = self._explore(separation, heapq.heappop(queue)[2])
             for child in children:
                 heapq.heappush(queue, (bound, next(newest_first), child))
         return True
 
-    def _help(self, challenge: Challenge, nodes: int) -> bool:
-        """The search is slow, so try for a reply by descent, and for a bound on the whole set."""
-        self._descents_pay = self._descend(challenge, _DESCENT_STEPS * (1 + _STALLED.index(nodes)) ** 2)
-        far_off = nodes >= _STALLED[1] and challenge.value - challenge.bound > _FAR * value_scale(
-            challenge.instance
+    def _help(self, separation: Separation, nodes: int) -> bool:
+        """The search is slow, so try for a scenario by descent, and for a bound on the whole set."""
+        self._descents_pay = self._descend(
+            separation, CONFLICTS.descent_steps * (1 + CONFLICTS.descend_at.index(nodes)) ** 2
         )
+        far_off = nodes >= CONFLICTS.descend_at[
+            1
+        ] and separation.value - separation.bound > CONFLICTS.far * value_scale(separation.instance)
         if far_off and not self._descents_pay and isinstance(self._centred.uncertainty, Ellipsoid):
-            self._perspective.prove(challenge)
+            self._perspective.prove(separation)
         return self._descents_pay
 
     @cached_property
     def _perspective(self) -> PerspectiveBound:
         return PerspectiveBound(self._centred, self._narrow)
 
-    def _descend(self, challenge: Challenge, steps: int) -> bool:
+    def _descend(self, separation: Separation, steps: int) -> bool:
         if self._descent is not None:
-            self.try_point(challenge, self._descent.search(challenge, steps))
-        return challenge.may_stop
+            self.try_point(separation, self._descent.search(separation, steps))
+        return separation.may_stop
 
-    def try_point(self, challenge: Challenge, positions: np.ndarray) -> None:
+    def try_point(self, separation: Separation, positions: np.ndarray) -> None:
         """Offer a member of the set, if in floats it looks harsher than what is known."""
         ratios = self.ranges.low + (self.ranges.high - self.ranges.low) * positions
-        order = np.lexsort((self.realiser.ties, -(ratios / MARGIN).round()))
-        curve = Curve.of_packing(self._sizes[order], challenge.item_values[order])
-        if curve.between(challenge.low, challenge.high).values.min() < challenge.value - challenge.goal:
-            challenge.offer(self.realiser.reply_at(positions))
+        order = np.lexsort((self.subproblem.ties, -(ratios / MARGIN).round()))
+        curve = Curve.of_packing(self._sizes[order], separation.item_values[order])
+        if (
+            curve.between(separation.low, separation.high).values.min()
+            < separation.value - separation.tolerance
+        ):
+            separation.offer(self.subproblem.scenario_at(positions))
 
-    def _explore(self, challenge: Challenge, node: np.ndarray) -> tuple[float, list[np.ndarray]]:
+    def _explore(self, separation: Separation, node: np.ndarray) -> tuple[float, list[np.ndarray]]:
         """The node's bound and its children."""
         if np.any((node.reshape(2, -1) == DENIED).all(axis=0)):  # an item both full and empty
             return np.inf, []
         while True:
-            relaxed = self._program.solve(challenge, node)
-            if relaxed.bound >= challenge.cutoff:
+            relaxed = self._program.solve(separation, node)
+            if relaxed.bound >= separation.cutoff:
                 return relaxed.bound, []
             needs = np.concatenate([relaxed.packing, 1 - relaxed.packing]) > _WHOLE
             if (children := self._split_threshold(node, needs)) is not None:
                 return relaxed.bound, children
             if not self._program.learn([], relaxed.truth):
-                conflicts = self._separate(challenge, needs, relaxed.truth) or self._realise(
-                    challenge, relaxed
+                conflicts = self._conflicts_among(separation, needs) or self._reach_or_refute(
+                    separation, relaxed
                 )
                 if not self._program.learn(conflicts, relaxed.truth):
-                    return relaxed.bound, self._split_demand(challenge, node, relaxed, conflicts)
+                    return relaxed.bound, self._split_demand(separation, node, relaxed, conflicts)
 
     def _split_threshold(self, node: np.ndarray, needs: np.ndarray) -> list[np.ndarray] | None:
         """If the ranges of the packed and the unpacked items leave no room for λ, branch on λ."""
@@ -134,33 +145,26 @@ class ConflictAdversary:
         denials = np.r_[none, lowest > middle], np.r_[highest <= middle, none]
         return [np.where(denied, DENIED, node) for denied in denials if not np.any(node[denied] == MADE)]
 
-    def _separate(self, challenge: Challenge, needs: np.ndarray, truth: np.ndarray) -> list[np.ndarray]:
-        """Conflicts among the packing's needs. Giving up one demand of each leads towards a reply."""
-        demands, worth = needs.copy(), np.tile(np.abs(challenge.item_values), 2)
-        conflicts = []
-        for _ in range(_CONFLICTS_AT_ONCE):
-            conflict, positions = self._separator.examine(demands)
-            if not len(conflict):
-                break
-            conflicts.append(conflict)
-            demands[conflict[np.lexsort((worth[conflict], truth[conflict].round(3)))[0]]] = False
-        self.try_point(challenge, positions)
-        return conflicts
+    def _conflicts_among(self, separation: Separation, needs: np.ndarray) -> list[np.ndarray]:
+        """One conflict among the packing's needs, if there is any. The nearest member is tried as well."""
+        conflict, positions = self._finder.examine(needs)
+        self.try_point(separation, positions)
+        return [conflict] if len(conflict) else []
 
-    def _realise(self, challenge: Challenge, relaxed: Relaxed) -> list[np.ndarray]:
-        """Offer the LP's pattern, or return the conflict that the separator was too lenient to see."""
-        if relaxed.bound >= challenge.cutoff:
+    def _reach_or_refute(self, separation: Separation, relaxed: Relaxed) -> list[np.ndarray]:
+        """Offer the LP's pattern, or return the conflict that the conflict finder was too lenient to see."""
+        if relaxed.bound >= separation.cutoff:
             return []
         above, below = relaxed.truth.reshape(2, -1) > 0.5
         if np.abs(relaxed.truth - relaxed.truth.round()).max() <= _WHOLE and np.sum(above & below) == 1:
             pattern = Pattern.of(~below, int(np.argmax(above & below)))
         else:
-            pattern = Pattern.near(relaxed.packing, self._sizes, challenge.item_values)
-        reply = self.realiser.realise(pattern)
-        if reply is not None:
-            challenge.offer(reply)
+            pattern = Pattern.near(relaxed.packing, self._sizes, separation.item_values)
+        scenario = self.subproblem.scenario_reaching(pattern)
+        if scenario is not None:
+            separation.offer(scenario)
             return []
-        conflict = self.realiser.conflict(pattern)
+        conflict = self.subproblem.conflict(pattern)
         demands = np.concatenate([conflict.full, conflict.empty])
         # Against a single item the conflict is a precedence, whether or not this one is critical.
         is_pair = demands.sum() == 1
@@ -169,15 +173,15 @@ class ConflictAdversary:
         return [np.flatnonzero(demands)]
 
     def _split_demand(
-        self, challenge: Challenge, node: np.ndarray, relaxed: Relaxed, conflicts: list[np.ndarray]
+        self, separation: Separation, node: np.ndarray, relaxed: Relaxed, conflicts: list[np.ndarray]
     ) -> list[np.ndarray]:
         """Fix what the reduced costs allow, and branch on the weightiest doubtful demand of a conflict."""
-        gap, is_open = challenge.cutoff - relaxed.bound, node == OPEN
+        gap, is_open = separation.cutoff - relaxed.bound, node == OPEN
         if gap <= 0 or not is_open.any():
             return []
         doubt = np.minimum(relaxed.truth, 1 - relaxed.truth)
         in_conflict = np.isin(np.arange(len(node)), np.concatenate([[], *conflicts]))
-        worth = np.tile(np.abs(challenge.item_values), 2)
+        worth = np.tile(np.abs(separation.item_values), 2)
         fixed = is_open & (np.abs(relaxed.costs) > gap)
         made = np.where(fixed, -np.sign(relaxed.costs), node).astype(np.int8)
         if not (made == OPEN).any():

@@ -7,6 +7,9 @@ matter. They are usually few, so the sets of flips are listed, and each is tried
 
 When the players' interests agree, nearly every penalty is 0 and what is left is a subset sum. Then the
 flips are listed in two halves that meet in the middle, so that lists of length m cover up to m² sets.
+
+The core of a knapsack is due to Balas and Zemel (1980), and meeting in the middle to Horowitz and Sahni
+(1974).
 """
 
 from __future__ import annotations
@@ -18,11 +21,11 @@ from functools import cached_property
 import numpy as np
 
 from bkp_models.base.limits import checkpoint
-from bkp_models.methods.threshold.flips import COST, SIZE, FlipSets, Landing
 from bkp_models.methods.threshold.meeting import Meeting, Slots
-from bkp_models.patterns.base import Pattern, Realiser
-from bkp_models.problem.follower import least_parts
-from bkp_models.search.challenge import Challenge
+from bkp_models.methods.threshold.states import COST, SIZE, Landing, States
+from bkp_models.patterns.base import Pattern, Subproblem
+from bkp_models.problem.follower import least_shares
+from bkp_models.search.separation import Separation
 
 _RATES = np.array([0.5, 1, 2, 3, 5, 8, 12, 20])  # the β·gap that are tried
 
@@ -33,7 +36,7 @@ class Refuted(Exception):
 
 @dataclass(frozen=True)
 class Effort:
-    flip_sets: int  # how many to keep
+    states: int  # how many to keep
     patience: float  # how many patterns may fail to be realised
     merge: bool  # whether dominated sets are dropped; sound only while the best pattern is realised
     in_halves: bool
@@ -42,36 +45,36 @@ class Effort:
 class Core:
     def __init__(
         self,
-        challenge: Challenge,
+        separation: Separation,
         costs: np.ndarray,
         allowance: float,
         price: float,
         multiplier: float,
     ) -> None:
         """`costs` has the rows packed, critical and left out. `price` and `multiplier` are π and μ."""
-        self.challenge, self.costs, self.price, self.multiplier = challenge, costs, price, multiplier
-        self.sizes, self.values = sizes, values = challenge.instance.sizes.floats, challenge.item_values
-        self._allowance, self._noise = allowance, 1e-15 * challenge.high
-        self.lists: list[FlipSets] = []  # those of the last search
+        self.separation, self.costs, self.price, self.multiplier = separation, costs, price, multiplier
+        self.sizes, self.values = sizes, values = separation.instance.sizes.floats, separation.item_values
+        self._allowance, self._noise = allowance, 1e-15 * separation.high
+        self.lists: list[States] = []  # those of the last search
         self._only_critical = (costs[0] == np.inf) & (costs[2] == np.inf)
         charged = np.multiply(costs, multiplier, out=costs.copy(), where=costs < np.inf)
         charged[::2, self._only_critical] = charged[1, self._only_critical]
         net = values - price * sizes
         packed, left_out = net + charged[0], charged[2]
         self.packed, least = packed < left_out, np.minimum(packed, left_out)
-        self.flip_penalties = np.where(self._only_critical, np.inf, np.abs(packed - left_out))
+        self.reduced_costs = np.where(self._only_critical, np.inf, np.abs(packed - left_out))
         self._net, self._as_critical = net, charged[1] - least
-        filling = challenge.least_cost(price)
+        filling = separation.least_cost(price)
         self.bound = filling + least.sum() - multiplier * allowance - 4e-16 * abs(price) * sizes.sum()
 
     @cached_property
     def critical_penalties(self) -> np.ndarray:
-        first, last = least_parts(self.challenge.instance.sizes, self.challenge.low, self.challenge.high)
+        first, last = least_shares(self.separation.instance.sizes, self.separation.low, self.separation.high)
         return np.where(self._net < 0, 1 - last, first) * self._net + self._as_critical
 
     @property
     def gap(self) -> float:
-        return self.challenge.finest_cutoff - self.bound
+        return self.separation.finest_cutoff - self.bound
 
     @property
     def paid(self) -> np.ndarray:
@@ -92,23 +95,23 @@ class Core:
         entry = self.critical_penalties.min()
         if not (room := self.gap - entry) > 0:
             return -np.inf
-        criticals, flips = (
+        criticals, states = (
             np.exp(np.outer(_RATES / -room, penalties[penalties < room]))
-            for penalties in (self.critical_penalties - entry, self.flip_penalties)
+            for penalties in (self.critical_penalties - entry, self.reduced_costs)
         )
-        return float((_RATES + np.log(criticals.sum(axis=1)) + np.log1p(flips).sum(axis=1)).min())
+        return float((_RATES + np.log(criticals.sum(axis=1)) + np.log1p(states).sum(axis=1)).min())
 
     def share_closed_by(self, bound: float) -> float:
         """How far this bound has come towards the cutoff, from that of the best critical item alone."""
-        start, cutoff = self.bound + self.critical_penalties.min(), self.challenge.cutoff
+        start, cutoff = self.bound + self.critical_penalties.min(), self.separation.cutoff
         return 1.0 if max(bound, start) >= cutoff else max(bound - start, 0) / (cutoff - start)
 
     def balance(self) -> None:
         """Flip items that have no penalty, to bring the packing near the rows that bind."""
-        free = np.flatnonzero(self.flip_penalties < self.challenge.resolution)
+        free = np.flatnonzero(self.reduced_costs < self.separation.resolution)
         if len(free) <= 2:
             return
-        self.flip_penalties[free] = 0
+        self.reduced_costs[free] = 0
         if not self.multiplier:
             self._approach(free, rows=1)
         if self.multiplier or self.spare < 0:
@@ -118,7 +121,7 @@ class Core:
         """Flip greedily towards the capacity and, as the second row, the allowance."""
         filled, steps = self.sizes @ self.packed, self._steps(free)[:, [SIZE, COST][:rows]]
         misses = np.array(
-            [np.clip(filled, self.challenge.low, self.challenge.high) - filled, self.spare][:rows]
+            [np.clip(filled, self.separation.low, self.separation.high) - filled, self.spare][:rows]
         )
         whitening = np.linalg.pinv(steps, 1e-9)  # the two rows are often nearly parallel
         moves, misses = steps @ whitening, misses @ whitening
@@ -133,27 +136,27 @@ class Core:
 
     def weighty_items(self) -> list[int]:
         """Items to branch on: those that the relaxation splits, and cheap ones that no others replace."""
-        cheap = np.flatnonzero(self.flip_penalties < 0.1 * self.gap)
+        cheap = np.flatnonzero(self.reduced_costs < 0.1 * self.gap)
         if not len(cheap):
             return []
         steps = self._steps(cheap)[:, [SIZE, COST]]
         leverage = (steps * np.linalg.pinv(steps, 1e-9).T).sum(axis=1)
-        chosen = [*np.argsort(-leverage)[:3], *np.argsort(self.flip_penalties[cheap])[:2]]
+        chosen = [*np.argsort(-leverage)[:3], *np.argsort(self.reduced_costs[cheap])[:2]]
         return list(dict.fromkeys(cheap[chosen].tolist()))
 
-    def search(self, realiser: Realiser, effort: Effort, criticals: np.ndarray | None = None) -> float:
+    def search(self, subproblem: Subproblem, effort: Effort, criticals: np.ndarray | None = None) -> float:
         """Offer the best pattern found, and return a bound on all the others."""
-        cutoff, gap = self.challenge.finest_cutoff, self.gap
+        cutoff, gap = self.separation.finest_cutoff, self.gap
         if criticals is None:
             criticals = np.flatnonzero(self.critical_penalties < gap)
         if not len(criticals):
             return cutoff
         entry = self.critical_penalties[criticals].min()
         slots = self._slots(criticals, entry)
-        self.lists = self._flip_sets(slots, gap - entry, effort)
-        second, first = sorted(self.lists, key=lambda flips: len(flips.totals))
+        self.lists = self._states(slots, gap - entry, effort)
+        second, first = sorted(self.lists, key=lambda states: len(states.totals))
         meeting = Meeting(gap - entry, cutoff, self._noise)
-        meeting.join(first.totals, second.totals, slots, self.price, effort.flip_sets)
+        meeting.join(first.totals, second.totals, slots, self.price, effort.states)
         values, rows, others, items = meeting.values, meeting.first, meeting.second, meeting.criticals
         clashes = first.contain(rows, items) | second.contain(others, items)
         merged = first.merged or second.merged
@@ -161,17 +164,17 @@ class Core:
             (value, first.items_of(row) + second.items_of(other), item)
             for value, row, other, item in zip(*(a[~clashes] for a in (values, rows, others, items)))
         )
-        reached = self._offer(realiser, proposals, 0 if merged else effort.patience)
+        reached = self._offer(subproblem, proposals, 0 if merged else effort.patience)
         bound = min(meeting.cutoff, reached)
         if (listed := min(first.complete_below, second.complete_below, meeting.complete_below)) < gap - entry:
             bound = min(bound, self.bound + entry + listed)
         if merged:  # a set that flips the critical item may have displaced one that does not
             for item in dict.fromkeys(items[clashes].tolist()):
                 least = values[clashes & (items == item)].min()
-                if self.challenge.may_stop or least >= self.challenge.cutoff:
+                if self.separation.may_stop or least >= self.separation.cutoff:
                     bound = min(bound, least)
                 elif least < bound:
-                    bound = min(bound, self.search(realiser, effort, np.array([item])))
+                    bound = min(bound, self.search(subproblem, effort, np.array([item])))
         return bound
 
     def _slots(self, criticals: np.ndarray, entry: float) -> Slots:
@@ -181,20 +184,20 @@ class Core:
             items=criticals,
             size=sizes,
             slope=self.values[criticals] / sizes,
-            low=self.challenge.low - others,
-            high=self.challenge.high - others,
+            low=self.separation.low - others,
+            high=self.separation.high - others,
             value=self.values @ self.packed - was_packed * self.values[criticals],
             spare=self._allowance - paid.sum() + paid[criticals] - self.costs[1, criticals],
             penalty=self.critical_penalties[criticals] - entry,
         )
 
-    def _flip_sets(self, slots: Slots, gap: float, effort: Effort) -> list[FlipSets]:
+    def _states(self, slots: Slots, gap: float, effort: Effort) -> list[States]:
         """Two lists, over alternate items by rising penalty. Or one with all the items, and one with none."""
-        worthwhile = self.flip_penalties < gap
+        worthwhile = self.reduced_costs < gap
         if len(slots.items) == 1:
             worthwhile[slots.items] = False
         items = np.flatnonzero(worthwhile)
-        items = items[np.argsort(self.flip_penalties[items], kind="stable")]
+        items = items[np.argsort(self.reduced_costs[items], kind="stable")]
         steps = self._steps(items)
         landing = Landing(
             (slots.low - slots.size).min() - self._noise,
@@ -205,7 +208,7 @@ class Core:
         )
         odd = (np.arange(len(items)) % 2 == 1) & effort.in_halves
         return [
-            FlipSets(items[half], steps[half], steps[~half], landing, gap, effort.flip_sets, effort.merge)
+            States(items[half], steps[half], steps[~half], landing, gap, effort.states, effort.merge)
             for half in (~odd, odd)
         ]
 
@@ -214,18 +217,18 @@ class Core:
         changes = np.array(
             [self.sizes[items], self.values[items], self.costs[0, items] - self.costs[2, items]]
         )
-        return np.vstack([np.where(self.packed[items], -changes, changes), self.flip_penalties[items]]).T
+        return np.vstack([np.where(self.packed[items], -changes, changes), self.reduced_costs[items]]).T
 
-    def _offer(self, realiser: Realiser, proposals: Iterator[tuple], patience: float) -> float:
+    def _offer(self, subproblem: Subproblem, proposals: Iterator[tuple], patience: float) -> float:
         """Offer the first pattern that can be realised, and return its value."""
         for value, flipped, critical in proposals:
             checkpoint()
             full = self.packed.copy()
             full[flipped] ^= True
-            reply = realiser.realise(Pattern.of(full, critical))
-            if reply is not None:
-                self.challenge.offer(reply)
-                return max(value, self.challenge.value)
+            scenario = subproblem.scenario_reaching(Pattern.of(full, critical))
+            if scenario is not None:
+                self.separation.offer(scenario)
+                return max(value, self.separation.value)
             if (patience := patience - 1) < 0:
                 raise Refuted
         return np.inf

@@ -1,4 +1,4 @@
-"""Harsh replies in an ellipsoid or a hull, by descent on a smoothed packing.
+"""Harsh scenarios in an ellipsoid or a hull, by descent on a smoothed packing.
 
 With x_i = sigmoid((p_i − λ) / T) and λ such that a·x = b, the value d·x has the slope
 (d_i − π·a_i)·x_i·(1 − x_i) / T in p_i, where π keeps the capacity filled. Many starts descend at once while T
@@ -10,14 +10,11 @@ from __future__ import annotations
 import numpy as np
 
 from bkp_models.base.limits import checkpoint
+from bkp_models.base.tuning import CONFLICTS
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.ratio_ranges import RatioRanges
 from bkp_models.problem.uncertainty import Ellipsoid, Hull
-from bkp_models.search.challenge import Challenge
-
-_STARTS, _ELITE = 24, 8
-_STRIDE = 2.5  # a step's length, in multiples of T
-_HOTTEST, _COLDEST = 0.2, 0.002  # T, as a share of the typical range
+from bkp_models.search.separation import Separation
 
 
 class Descent:
@@ -32,17 +29,19 @@ class Descent:
         self._base, self._moves = ranges.low + self._offset * widths, self._axes * widths
         self._typical = float(np.median(widths)) or float(widths.max()) or 1.0
         self._sizes, self._random = instance.sizes.floats, np.random.default_rng(0)
-        self._elite = self._fresh(_ELITE)
+        self._elite = self._fresh(CONFLICTS.elite)
 
-    def search(self, challenge: Challenge, steps: int) -> np.ndarray:
+    def search(self, separation: Separation, steps: int) -> np.ndarray:
         """The positions of the harshest point found. Half of the starts lie near earlier finds."""
-        capacity, values = (challenge.low + challenge.high) / 2, challenge.item_values
-        points = self._fresh(_STARTS)
-        points[::2] = self._projected(0.15 * points[::2] + self._random.choice(self._elite, _STARTS // 2))
+        capacity, values = (separation.low + separation.high) / 2, separation.item_values
+        points = self._fresh(CONFLICTS.starts)
+        points[::2] = self._projected(
+            0.15 * points[::2] + self._random.choice(self._elite, CONFLICTS.starts // 2)
+        )
         kept, least = self._elite.copy(), self._gains(self._elite, capacity, values)[0]
-        heat = self._typical * _HOTTEST * self._random.uniform(0.15, 1, (_STARTS, 1))
-        cooling, momentum = (self._typical * _COLDEST / heat) ** (1 / steps), 0 * points
-        best, lowest = points.copy(), np.full(_STARTS, np.inf)
+        heat = self._typical * CONFLICTS.hottest * self._random.uniform(0.15, 1, (CONFLICTS.starts, 1))
+        cooling, momentum = (self._typical * CONFLICTS.coldest / heat) ** (1 / steps), 0 * points
+        best, lowest = points.copy(), np.full(CONFLICTS.starts, np.inf)
         for _ in range(steps):
             checkpoint()
             gains, margins = self._gains(points, capacity, values)
@@ -53,7 +52,7 @@ class Descent:
             momentum = 0.6 * momentum + self._direction(points, slopes)
             points = self._stepped(points, momentum * heat / self._typical)
             heat = heat * cooling
-        self._elite = np.vstack([kept, best])[np.argsort(np.r_[least, lowest])[:_ELITE]]
+        self._elite = np.vstack([kept, best])[np.argsort(np.r_[least, lowest])[: CONFLICTS.elite]]
         return self._offset + self._elite[0] @ self._axes
 
     def _gains(
@@ -86,5 +85,5 @@ class Descent:
 
     def _stepped(self, points: np.ndarray, moves: np.ndarray) -> np.ndarray:
         if self._is_round:
-            return self._projected(points + _STRIDE * moves)
-        return self._projected(np.maximum(points * np.exp((2 * _STRIDE * moves).clip(-2, 2)), 1e-6))
+            return self._projected(points + CONFLICTS.stride * moves)
+        return self._projected(np.maximum(points * np.exp((2 * CONFLICTS.stride * moves).clip(-2, 2)), 1e-6))

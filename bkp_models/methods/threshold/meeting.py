@@ -12,11 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bkp_models.base.limits import checkpoint
-from bkp_models.methods.threshold.flips import COST, PENALTY, SIZE, VALUE
-
-_SLOTS_PER_SET, _SLOTS_AT_ONCE, _STRIPS_PER_SLOT = 12, 50_000, 3
-_FEW_PAIRS, _PAIRS_PER_SET, _PAIRS_AT_ONCE = 40_000, 8, 1_000_000
-_MOST_PATTERNS = 3000
+from bkp_models.base.tuning import SEPARABLE
+from bkp_models.methods.threshold.states import COST, PENALTY, SIZE, VALUE
 
 
 class Slots(NamedTuple):
@@ -31,17 +28,11 @@ class Slots(NamedTuple):
     spare: np.ndarray
     penalty: np.ndarray
 
-    def after(self, own: np.ndarray, flips: np.ndarray) -> Slots:
+    def after(self, own: np.ndarray, states: np.ndarray) -> Slots:
         """The slots `own`, each after a set of flips with these totals."""
         items, size, slope, low, high, value, spare, penalty = (column[own] for column in self)
-        low, high, value = low - flips[:, SIZE], high - flips[:, SIZE], value + flips[:, VALUE]
-        return Slots(items, size, slope, low, high, value, spare - flips[:, COST], penalty)
-
-    def fitting(self, flips: np.ndarray, noise: float) -> tuple[np.ndarray, ...]:
-        """The pairs of a set of flips and a slot that may fit both rows, by trying them all."""
-        sizes = flips[:, [SIZE]]
-        in_band = (sizes >= self.low - self.size - 2 * noise) & (sizes <= self.high + 2 * noise)
-        return np.nonzero(in_band & (flips[:, [COST]] <= self.spare))
+        low, high, value = low - states[:, SIZE], high - states[:, SIZE], value + states[:, VALUE]
+        return Slots(items, size, slope, low, high, value, spare - states[:, COST], penalty)
 
 
 class Meeting:
@@ -61,14 +52,12 @@ class Meeting:
     ) -> None:
         if not (len(first) and len(second)):
             return
-        if len(first) * len(second) * len(criticals.items) <= _FEW_PAIRS:
-            sets, own = np.divmod(np.arange(len(second) * len(criticals.items)), len(criticals.items))
-            rows, k = criticals.after(own, second[sets]).fitting(first, self._noise)
-            return self._keep_best(first, rows, criticals.after(own[k], second[sets[k]]), sets[k])
         bands = criticals.high - criticals.low + criticals.size
         index = _Index(first, price, bands, self._noise)
-        budget = min(_PAIRS_PER_SET * max(effort, 1000), _PAIRS_AT_ONCE)
-        for own, sets in self._cheapest_slots(criticals, second, max(_SLOTS_PER_SET * effort, len(bands))):
+        budget = min(SEPARABLE.pairs_per_state * max(effort, 1000), SEPARABLE.pairs_at_once)
+        for own, sets in self._cheapest_slots(
+            criticals, second, max(SEPARABLE.slots_per_state * effort, len(bands))
+        ):
             checkpoint()
             rows, k, self.cutoff = index.candidates(criticals.after(own, second[sets]), self.cutoff, budget)
             self._keep_best(first, rows, criticals.after(own[k], second[sets[k]]), sets[k])
@@ -87,8 +76,8 @@ class Meeting:
         else:  # the penalties are all but 0, so there is no best choice
             counts, self.complete_below = np.minimum(counts, 1 + most // np.count_nonzero(counts)), 0.0
         ends = np.cumsum(counts)
-        for start in range(0, ends[-1], _SLOTS_AT_ONCE):
-            numbers = np.arange(start, min(start + _SLOTS_AT_ONCE, ends[-1]))
+        for start in range(0, ends[-1], SEPARABLE.slots_at_once):
+            numbers = np.arange(start, min(start + SEPARABLE.slots_at_once, ends[-1]))
             own = ends.searchsorted(numbers, side="right")
             yield own, order[numbers - (ends - counts)[own]]
 
@@ -102,8 +91,10 @@ class Meeting:
             np.concatenate([old, new[good]]) for old, new in zip(known, (values, rows, sets, slots.items))
         ]
         order = np.argsort(found[0], kind="stable")
-        self.cutoff = found[0][order[_MOST_PATTERNS:]].min(initial=self.cutoff)
-        self.values, self.first, self.second, self.criticals = (a[order[:_MOST_PATTERNS]] for a in found)
+        self.cutoff = found[0][order[SEPARABLE.most_patterns :]].min(initial=self.cutoff)
+        self.values, self.first, self.second, self.criticals = (
+            a[order[: SEPARABLE.most_patterns]] for a in found
+        )
 
 
 class _Index:
@@ -115,7 +106,7 @@ class _Index:
 
     def __init__(self, totals: np.ndarray, price: float, bands: np.ndarray, noise: float) -> None:
         sizes, count = totals[:, SIZE], len(totals)
-        width = max(np.minimum(bands, np.ptp(sizes)).mean() / _STRIPS_PER_SLOT, noise, 1e-300)
+        width = max(np.minimum(bands, np.ptp(sizes)).mean() / SEPARABLE.strips_per_slot, noise, 1e-300)
         strips = np.unique((sizes - sizes.min()) // width, return_inverse=True)[1]
         self._least, self._most = np.full(strips.max() + 1, np.inf), np.full(strips.max() + 1, -np.inf)
         np.minimum.at(self._least, strips, sizes)

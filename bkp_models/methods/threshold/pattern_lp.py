@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bkp_models.problem.instance import value_scale
-from bkp_models.search.challenge import Challenge
+from bkp_models.search.separation import Separation
 from bkp_models.solvers.linear import LinearProgram
 
 # A node says of each demand whether it is made, open or denied. The n demands "above" come first.
@@ -40,11 +40,11 @@ class PatternProgram:
         self._conflicts = np.zeros((0, 2 * count))
         self._in_program = np.zeros(0, dtype=bool)
         self._known: set[bytes] = set()
-        self._challenge: Challenge | None = None
+        self._separation: Separation | None = None
 
-    def solve(self, challenge: Challenge, node: np.ndarray) -> Relaxed:
-        if challenge is not self._challenge:
-            self._start(challenge)
+    def solve(self, separation: Separation, node: np.ndarray) -> Relaxed:
+        if separation is not self._separation:
+            self._start(separation)
         count = self._count
         lower, upper = np.zeros(3 * count + 1), np.append(np.ones(3 * count), 2 * count)
         lower[count:-1] = np.concatenate([node[:count] == MADE, node[count:] == DENIED])
@@ -75,11 +75,11 @@ class PatternProgram:
             self._in_program |= violated
         return bool(violated.any())
 
-    def _start(self, challenge: Challenge) -> None:
+    def _start(self, separation: Separation) -> None:
         """A new LP over (x, started, full, bend), without the cuts that earlier capacities needed."""
-        count, sizes = self._count, challenge.instance.sizes.floats
-        self._challenge, self._unit = challenge, (value_scale(challenge.instance) or 1) / _VALUE_SCALE
-        costs = np.r_[challenge.item_values / self._unit, np.zeros(2 * count), _PENALTY]
+        count, sizes = self._count, separation.instance.sizes.floats
+        self._separation, self._unit = separation, (value_scale(separation.instance) or 1) / _VALUE_SCALE
+        costs = np.r_[separation.item_values / self._unit, np.zeros(2 * count), _PENALTY]
         self._program = LinearProgram(costs, 0 * costs, 0 * costs)
         self._in_program[:] = False
         items, ones = np.arange(count), np.ones(count)
@@ -87,7 +87,7 @@ class PatternProgram:
         self._program.add_sparse_rows(np.c_[items, items + 2 * count], np.c_[ones, -ones], 0, np.inf)
         packed = np.r_[sizes / sizes.max(), np.zeros(2 * count)]
         criticals = np.repeat([0, 1, -1], count)
-        limits = np.array([challenge.low / sizes.max(), -challenge.high / sizes.max(), 1, -1])
+        limits = np.array([separation.low / sizes.max(), -separation.high / sizes.max(), 1, -1])
         self._program.add_rows(
             np.c_[np.array([packed, -packed, criticals, -criticals]), np.ones(4)], limits, np.inf
         )

@@ -8,6 +8,8 @@ Multipliers g on y = F·v, μ on the radius and π on the capacity give, for λ 
                                               min {the same : p_i ≤ u} ).
 
 It holds for any multipliers. Good ones come from Newton's method, with the outer min smoothed.
+
+For perspective reformulations, see Frangioni and Gentile (2006).
 """
 
 from __future__ import annotations
@@ -18,15 +20,13 @@ import itertools
 import numpy as np
 
 from bkp_models.base.limits import checkpoint
+from bkp_models.base.tuning import CONFLICTS
 from bkp_models.problem.instance import Instance, value_scale
 from bkp_models.problem.ratio_ranges import RatioRanges
 from bkp_models.problem.uncertainty import Ellipsoid
-from bkp_models.search.challenge import Challenge
+from bkp_models.search.separation import Separation
 
-_REWEIGHTINGS, _KEPT = 40, 0.02  # R keeps at least this share of every axis
-_HEATS = (0.3, 0.1, 0.03, 0.01, 0.003)  # of the smoothing, as shares of a typical leader value
-_SPLITS = 6
-_NEWTON_STEPS, _MOST_WINDOWS = 6, 60
+_KEPT = 0.02  # R keeps at least this share of every axis
 
 
 class PerspectiveBound:
@@ -45,44 +45,45 @@ class PerspectiveBound:
         rest = np.eye(factor.shape[1]) - factor.T @ (self._weights[:, None] * factor)
         self._coupling = factor @ np.linalg.solve(rest, factor.T) * (1 + 1e-9)
 
-    def prove(self, challenge: Challenge) -> None:
+    def prove(self, separation: Separation) -> None:
         """The weights go more and more to the items whose role the weakest window leaves in doubt."""
-        known = challenge.bound
-        for _ in range(_SPLITS * self._pays):
-            window, multipliers = self._weakest_window(challenge)
-            self._pays = challenge.bound > known  # on few items the conflicts are the stronger
-            if challenge.bound >= challenge.cutoff or not self._pays:
+        known = separation.bound
+        for _ in range(CONFLICTS.perspective_splits * self._pays):
+            window, multipliers = self._weakest_window(separation)
+            self._pays = separation.bound > known  # on few items the conflicts are the stronger
+            if separation.bound >= separation.cutoff or not self._pays:
                 return
             doubts = (
-                self._dual(challenge, window, multipliers, _HEATS[1], derivatives=True)[4] * self._weights
+                self._dual(separation, window, multipliers, CONFLICTS.heats[1], derivatives=True)[4]
+                * self._weights
             )
             self._doubts = 0.6 * self._doubts + 0.4 * (doubts / (doubts.mean() or 1) + 0.01)
             self._split()
 
-    def _weakest_window(self, challenge: Challenge) -> tuple[tuple[float, float], np.ndarray]:
+    def _weakest_window(self, separation: Separation) -> tuple[tuple[float, float], np.ndarray]:
         """Bound the whole range of λ, halving the weakest window each time."""
         count, serial = len(self._sizes), itertools.count()
         start = np.r_[np.zeros(count), count / 10, 0]  # g, μ and π
-        queue = [(-np.inf, next(serial), *self._ranges.thresholds(challenge.low, challenge.high), start)]
-        for _ in range(_MOST_WINDOWS // 2):
+        queue = [(-np.inf, next(serial), *self._ranges.thresholds(separation.low, separation.high), start)]
+        for _ in range(CONFLICTS.perspective_windows // 2):
             bound, _, left, right, multipliers = heapq.heappop(queue)
             for window in ((left, (left + right) / 2), ((left + right) / 2, right)):
-                own, found = self._maximised(challenge, window, multipliers)
+                own, found = self._maximised(separation, window, multipliers)
                 heapq.heappush(queue, (max(bound, own), next(serial), *window, found))
-            challenge.prove(queue[0][0])
-            if queue[0][0] >= challenge.cutoff:
+            separation.prove(queue[0][0])
+            if queue[0][0] >= separation.cutoff:
                 break
         return queue[0][2:4], queue[0][4]
 
     def _maximised(
-        self, challenge: Challenge, window: tuple[float, float], point: np.ndarray
+        self, separation: Separation, window: tuple[float, float], point: np.ndarray
     ) -> tuple[float, np.ndarray]:
         best, start = -np.inf, point
-        for heat in np.repeat(_HEATS, _NEWTON_STEPS):
+        for heat in np.repeat(CONFLICTS.heats, CONFLICTS.newton_steps):
             checkpoint()
-            exact, smooth, slope, bend, _ = self._dual(challenge, window, point, heat, derivatives=True)
+            exact, smooth, slope, bend, _ = self._dual(separation, window, point, heat, derivatives=True)
             best = max(best, exact)
-            if best >= challenge.cutoff:
+            if best >= separation.cutoff:
                 return best, start
             step = np.linalg.solve(bend + 1e-6 * np.eye(len(point)), slope)
             if step @ slope < 1e-3:
@@ -91,13 +92,13 @@ class PerspectiveBound:
                 1.0, 0.8 * point[-2] / abs(step[-2] or 1e-300) * (1 if step[-2] < 0 else 5)
             ) * 0.3 ** np.arange(12)
             trials = (point + length * step for length in lengths)
-            point = next((t for t in trials if self._dual(challenge, window, t, heat)[1] > smooth), point)
+            point = next((t for t in trials if self._dual(separation, window, t, heat)[1] > smooth), point)
             point[-2] = max(point[-2], 1e-6)
         return best, point
 
     def _dual(
         self,
-        challenge: Challenge,
+        separation: Separation,
         window: tuple[float, float],
         point: np.ndarray,
         heat: float,
@@ -117,9 +118,9 @@ class PerspectiveBound:
             ]
         )
         costs = mu * weights * moves**2 + g * moves
-        costs[0] += challenge.item_values / self._unit - price * sizes
+        costs[0] += separation.item_values / self._unit - price * sizes
         costs[np.array([left > 1, right < -1])] = np.inf
-        capacity = (challenge.low if price > 0 else challenge.high) / self._mean_size
+        capacity = (separation.low if price > 0 else separation.high) / self._mean_size
         pull = self._coupling @ g / (2 * mu)
         exact = price * capacity - mu - g @ pull / 2 + costs.min(axis=0).sum()
         odds = np.exp(-np.abs(costs[0] - costs[1]) / heat)
@@ -155,10 +156,10 @@ def _gram(weights: np.ndarray, own: np.ndarray, second_last: np.ndarray, last: n
 def _separable_weights(correlations: np.ndarray, importance: np.ndarray) -> np.ndarray:
     """Large w with √w·correlations·√w ⪯ I. They move away from the items that carry its top eigenvalues."""
     weights = np.ones(len(correlations))
-    for step in range(_REWEIGHTINGS + 1):
+    for step in range(CONFLICTS.reweightings + 1):
         eigenvalues, vectors = np.linalg.eigh(correlations * np.sqrt(np.outer(weights, weights)))
         weights, power = weights / max(eigenvalues[-1], 1e-12), 4 + step / 2
-        if step < _REWEIGHTINGS and eigenvalues[-1] > 0:
+        if step < CONFLICTS.reweightings and eigenvalues[-1] > 0:
             loads = vectors**2 @ np.maximum(eigenvalues / eigenvalues[-1], 0) ** power
             weights *= ((loads / loads.mean() + 1e-3) / importance) ** (-1 / power)
     return weights

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bkp_models.patterns.base import Realiser
-from bkp_models.patterns.box import BoxRealiser
-from bkp_models.patterns.budgeted import TariffRealiser
-from bkp_models.patterns.listed import ProductRealiser
+from bkp_models.patterns.base import Subproblem
+from bkp_models.patterns.box import BoxSubproblem
+from bkp_models.patterns.budgeted import BudgetSubproblem
+from bkp_models.patterns.listed import ProductSubproblem
 from bkp_models.problem.follower import follower_keys
 from bkp_models.problem.uncertainty.base import TOLERANCE
 
@@ -51,7 +51,7 @@ class Pricing(ABC):
 class BoxPricing(Pricing):
     """Whatever is within reach is free."""
 
-    def __init__(self, ranges: BoxRealiser | ProductRealiser) -> None:
+    def __init__(self, ranges: BoxSubproblem | ProductSubproblem) -> None:
         self._lowest, self._highest = ranges.lowest, ranges.highest
         self.span = (0, int(self._highest.max()))
 
@@ -65,7 +65,7 @@ class BoxPricing(Pricing):
 class ProductPricing(BoxPricing):
     """As in a box, but the critical item must list a ratio in the window."""
 
-    def __init__(self, options: ProductRealiser) -> None:
+    def __init__(self, options: ProductSubproblem) -> None:
         super().__init__(options)
         self._keys, self._items = options.keys, options.items
 
@@ -75,24 +75,24 @@ class ProductPricing(BoxPricing):
         return costs
 
 
-def _generous_allowance(realiser: TariffRealiser) -> float:
+def _generous_allowance(subproblem: BudgetSubproblem) -> float:
     """The allowance, plus all that rounding could add to a pattern's cost. Realising it decides."""
-    tariff = realiser.tariff
-    rounding = 2e-15 * float(realiser.weights @ np.abs(realiser.levels[realiser.ranks]).max(axis=0))
-    return float(tariff.allowance) * (1 + tariff.power * TOLERANCE / 2) + tariff.power * rounding
+    budget_row = subproblem.budget_row
+    rounding = 2e-15 * float(subproblem.weights @ np.abs(subproblem.levels[subproblem.ranks]).max(axis=0))
+    return float(budget_row.allowance) * (1 + budget_row.power * TOLERANCE / 2) + budget_row.power * rounding
 
 
 class LevelPricing(Pricing):
     """Powers 0 and 1, where the cheapest λ is a starting ratio or the end of a range."""
 
-    def __init__(self, realiser: TariffRealiser) -> None:
-        keys = follower_keys(realiser.instance, realiser.ranks)
+    def __init__(self, subproblem: BudgetSubproblem) -> None:
+        keys = follower_keys(subproblem.instance, subproblem.ranks)
         self._lowest, self._start, self._highest = keys
         self._ratios = np.empty(keys.max() + 1)
-        self._ratios[keys] = realiser.levels[realiser.ranks]
+        self._ratios[keys] = subproblem.levels[subproblem.ranks]
         self._starts = self._ratios[self._start]
-        self._weights = realiser.weights if realiser.tariff.power else None
-        self.allowance = _generous_allowance(realiser)
+        self._weights = subproblem.weights if subproblem.budget_row.power else None
+        self.allowance = _generous_allowance(subproblem)
         self.span = (0, int(keys.max()))
 
     def prices(self, left: np.ndarray, right: np.ndarray) -> Prices:
@@ -119,14 +119,14 @@ class PowerPricing(Pricing):
     which still separates by item and errs only by a multiple of h². Narrow windows use that.
     """
 
-    def __init__(self, realiser: TariffRealiser) -> None:
-        low, self._starts, high = realiser.levels[realiser.ranks]
+    def __init__(self, subproblem: BudgetSubproblem) -> None:
+        low, self._starts, high = subproblem.levels[subproblem.ranks]
         magnitudes = np.maximum(-low, high)
         self._low, self._high = low - 2e-15 * magnitudes, high + 2e-15 * magnitudes
         self._smallest = magnitudes[magnitudes > 0].min(initial=magnitudes.max() or 1)
-        self._weights, self._power = realiser.weights, realiser.tariff.power
+        self._weights, self._power = subproblem.weights, subproblem.budget_row.power
         self._fixed = np.sort(self._starts[self._weights == 0])
-        self.allowance = _generous_allowance(realiser)
+        self.allowance = _generous_allowance(subproblem)
         self.span = _widened(self._starts.min(), self._starts.max(), 2e-15)
         typical_move = np.sort(high - low)[len(low) // 2] / 2 * min(1, 4 / len(low)) ** (1 / self._power)
         # In a window that is wider than this allows, huge costs would cancel.
@@ -168,8 +168,8 @@ def _widened(left: Any, right: Any, share: float) -> tuple[Any, Any]:
     return left - share * abs(left), right + share * abs(right)
 
 
-def pricing_for(realiser: Realiser) -> Pricing:
-    if isinstance(realiser, TariffRealiser):
-        return PowerPricing(realiser) if realiser.tariff.power > 1 else LevelPricing(realiser)
-    assert isinstance(realiser, BoxRealiser | ProductRealiser)
-    return ProductPricing(realiser) if isinstance(realiser, ProductRealiser) else BoxPricing(realiser)
+def pricing_for(subproblem: Subproblem) -> Pricing:
+    if isinstance(subproblem, BudgetSubproblem):
+        return PowerPricing(subproblem) if subproblem.budget_row.power > 1 else LevelPricing(subproblem)
+    assert isinstance(subproblem, BoxSubproblem | ProductSubproblem)
+    return ProductPricing(subproblem) if isinstance(subproblem, ProductSubproblem) else BoxPricing(subproblem)

@@ -13,11 +13,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from bkp_models.base.tuning import SEPARABLE
 from bkp_models.methods.threshold.pricing import Prices
 from bkp_models.problem.instance import value_scale
-from bkp_models.search.challenge import Challenge
-
-_MAX_STEPS = 40
+from bkp_models.search.separation import Separation
 
 
 def _tag_mask(keys: np.ndarray) -> int:
@@ -35,8 +34,8 @@ def _tagged(keys: np.ndarray) -> np.ndarray:
 class _Knapsacks:
     """The windows' knapsacks, over the items that are free to go either way in some window."""
 
-    def __init__(self, challenge: Challenge, prices: Prices, allowance: float) -> None:
-        sizes, values = challenge.instance.sizes.floats, challenge.item_values
+    def __init__(self, separation: Separation, prices: Prices, allowance: float) -> None:
+        sizes, values = separation.instance.sizes.floats, separation.item_values
         forced = prices.left_out == np.inf
         free = ~forced & (prices.packed < np.inf)
         columns = np.flatnonzero(free.any(axis=0)) if free.any() else np.zeros(1, dtype=int)
@@ -47,8 +46,8 @@ class _Knapsacks:
         self.sizes, self.values = free * sizes[columns], free * values[columns]
         self.extra = np.where(free, prices.packed[:, columns] - prices.left_out[:, columns], 0)
         self.free_size, self._divisors = self.sizes.sum(axis=1), sizes[columns]
-        self.low, self.high = challenge.low - self.forced_size, challenge.high - self.forced_size
-        self._one_capacity = challenge.low == challenge.high
+        self.low, self.high = separation.low - self.forced_size, separation.high - self.forced_size
+        self._one_capacity = separation.low == separation.high
 
     def dual(self, rows: np.ndarray, multiplier: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """At these μ: the bound, its slope in μ, and the best π."""
@@ -78,36 +77,28 @@ class _Knapsacks:
 
 
 def improve_lines(
-    windows: np.ndarray, challenge: Challenge, prices: Prices, allowance: float, fully: bool = False
+    windows: np.ndarray, separation: Separation, prices: Prices, allowance: float, fully: bool = False
 ) -> None:
     """Maximise each window's bound, from its last multiplier, until more could hardly matter."""
     start = windows["multiplier"]
-    knapsacks = _Knapsacks(challenge, prices, allowance)
+    knapsacks = _Knapsacks(separation, prices, allowance)
     noise = 1e-15 * knapsacks.total
     least, most = knapsacks.forced_size - noise, knapsacks.forced_size + knapsacks.free_size + noise
-    natural = value_scale(challenge.instance) / (allowance or 1)
+    natural = value_scale(separation.instance) / (allowance or 1)
     # About the spacing of the smallest flip penalties: a rougher μ would start the core far from feasible.
-    precision = value_scale(challenge.instance) / max(len(challenge.instance), 100) ** 2 * (not fully)
+    precision = value_scale(separation.instance) / max(len(separation.instance), 100) ** 2 * (not fully)
     searches = [_MultiplierSearch(multiplier, natural, precision) for multiplier in start.tolist()]
-    rows, fillable = list(range(len(start))), ((least <= challenge.high) & (most >= challenge.low)).tolist()
-    for _ in range(_MAX_STEPS):
+    rows, fillable = list(range(len(start))), ((least <= separation.high) & (most >= separation.low)).tolist()
+    for _ in range(SEPARABLE.multiplier_steps):
         answers = knapsacks.dual(np.array(rows), np.array([searches[row].trial for row in rows]))
         steps = zip(rows, *(answer.tolist() for answer in answers))
-        rows = [row for row, *answer in steps if searches[row].step(*answer, challenge) and fillable[row]]
+        rows = [row for row, *answer in steps if searches[row].step(*answer, separation) and fillable[row]]
         if not rows:
             break
     bound, price, multiplier = np.array([search.best for search in searches]).T
-    windows["intercept"] = bound - challenge.least_cost(price)
-    windows["slope"], windows["multiplier"] = price + challenge.slope, multiplier
+    windows["intercept"] = bound - separation.least_cost(price)
+    windows["slope"], windows["multiplier"] = price + separation.slope, multiplier
     windows["least"], windows["most"] = least, most
-
-
-def best_prices(
-    challenge: Challenge, prices: Prices, allowance: float, multipliers: np.ndarray
-) -> np.ndarray:
-    """The best π of one window, for each of these μ."""
-    rows = np.zeros(len(multipliers), dtype=int)
-    return _Knapsacks(challenge, prices, allowance).dual(rows, multipliers)[2]
 
 
 class _MultiplierSearch:
@@ -120,12 +111,12 @@ class _MultiplierSearch:
         self._rising: tuple[float, float, float] | None = None  # μ, the bound and its slope
         self._falling: tuple[float, float, float] | None = None
 
-    def step(self, bound: float, slope: float, price: float, challenge: Challenge) -> bool:
+    def step(self, bound: float, slope: float, price: float, separation: Separation) -> bool:
         """Take in the answer at `trial`, and say whether there is another worth trying."""
         multiplier = self.trial
         if bound > self.best[0]:
             self.best = (bound, price, multiplier)
-        gap = challenge.cutoff - self.best[0]
+        gap = separation.cutoff - self.best[0]
         if gap <= 0 or slope == 0 or (slope < 0 and multiplier == 0):
             return False
         if slope > 0:
@@ -136,7 +127,7 @@ class _MultiplierSearch:
             (left, low, rise), (right, high, fall) = self._rising, self._falling
             self.trial = min(max((high - low + rise * left - fall * right) / (rise - fall), left), right)
             promise = low + rise * (self.trial - left) - self.best[0]
-            return promise > max(min(0.02 * gap, self._precision), challenge.resolution / 4)
+            return promise > max(min(0.02 * gap, self._precision), separation.resolution / 4)
         self.trial = multiplier * self._stride if slope > 0 else multiplier / self._stride
         self._stride = min(self._stride**3, 30)
         if multiplier == 0:

@@ -7,23 +7,24 @@ import pyomo.environ as pyo
 
 from bkp_models.methods.milp.adversary import forbid, read_pattern
 from bkp_models.methods.milp.assembly import check_size_spread
+from bkp_models.methods.milp.cutting import CutLoop
 from bkp_models.methods.threshold.core import Core, Refuted
-from bkp_models.patterns.base import Pattern, Realiser
+from bkp_models.patterns.base import Pattern, Subproblem
+from bkp_models.problem.follower import OrderedScenario
 from bkp_models.search.state import Run
-from bkp_models.solvers.translation import Translation
 from formulations.window_knapsack import window_knapsack
 
 _SLACK = 1e-7  # of the allowance, so that a pattern at full cost does not hang on a tolerance
 
 
-def search_by_milp(run: Run, core: Core, realiser: Realiser, patience: float) -> None:
-    """Offer the window's best pattern, if it beats the cutoff."""
-    challenge = core.challenge
-    is_open = np.minimum(core.flip_penalties, core.critical_penalties) < core.gap
+def search_by_milp(run: Run, core: Core, subproblem: Subproblem, patience: float) -> float:
+    """Offer the window's best pattern, if it beats the cutoff. Return a bound on the others."""
+    separation = core.separation
+    is_open = np.minimum(core.reduced_costs, core.critical_penalties) < core.gap
     items, settled = np.flatnonzero(is_open), core.packed & ~is_open
     check_size_spread(core.sizes[items])
     size_unit = core.sizes[items].max()
-    low, high = (np.array([challenge.low, challenge.high]) - core.sizes @ settled) / size_unit
+    low, high = (np.array([separation.low, separation.high]) - core.sizes @ settled) / size_unit
     costs = core.costs[:, items].T
     costs[core.critical_penalties[items] >= core.gap, 1] = np.inf
 
@@ -31,25 +32,26 @@ def search_by_milp(run: Run, core: Core, realiser: Realiser, patience: float) ->
     allowance = core.spare + core.paid[items].sum() + _SLACK
     window_knapsack(model, core.sizes[items] / size_unit, core.values[items], costs, allowance, (low, high))
     model.cuts = pyo.ConstraintList()
-    model.objective = pyo.Objective(expr=model.gain)
-    base = core.values @ settled
-    model.cutoff = pyo.Constraint(expr=model.gain <= challenge.value - base)
-    while True:
-        result = Translation(model).solve(run.solver, challenge.tolerance / 4)
-        run.nodes += result.nodes
-        if result.verdict == "infeasible" or base + result.bound >= challenge.cutoff:
-            return
+
+    def pattern() -> Pattern:
         local, full = read_pattern(model), settled.copy()
         full[items] = local.full
-        pattern = Pattern.of(full, items[local.critical])
-        reply = realiser.realise(pattern)
-        if reply is not None:
-            challenge.offer(reply)
-            if base + result.bound >= challenge.cutoff:
-                return
-        elif (patience := patience - 1) < 0:
+        return Pattern.of(full, items[local.critical])
+
+    def scenarios() -> list[OrderedScenario]:
+        found = subproblem.scenario_reaching(pattern())
+        return [found] if found else []
+
+    def cut(was_reached: bool) -> None:
+        nonlocal patience
+        if not was_reached and (patience := patience - 1) < 0:
             raise Refuted
-        else:
-            conflict = realiser.conflict(pattern)
-            local = Pattern(conflict.full[items], local.critical, conflict.empty[items])
-        forbid(model, model, local)
+        conflict = pattern() if was_reached else subproblem.conflict(pattern())
+        forbid(
+            model, model, Pattern(conflict.full[items], read_pattern(model).critical, conflict.empty[items])
+        )
+
+    gain, ceiling = float(core.values @ settled) + model.gain, separation.value + separation.slack
+    loop = CutLoop(run, separation, model, gain, ceiling, scenarios, cut)
+    bound = loop.prove(separation.tolerance)
+    return -np.inf if bound is None else bound

@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from bkp_models.base.errors import InputError, brief, option, unknown
-from bkp_models.problem.uncertainty.base import UncertaintySet
+from bkp_models.problem.uncertainty.base import SETS, UncertaintySet
 from bkp_models.problem.uncertainty.budgeted import Budget, Budgeted, Cardinality, Interval, Norm, Simplex
 from bkp_models.problem.uncertainty.custom import Custom
 from bkp_models.problem.uncertainty.ellipsoid import Ellipsoid
@@ -16,6 +16,7 @@ from bkp_models.problem.uncertainty.listed import Certain, Finite, Listed, Produ
 from bkp_models.problem.uncertainty.polytope import Polytope
 
 __all__ = [
+    "SETS",
     "Budget",
     "Budgeted",
     "Cardinality",
@@ -33,42 +34,15 @@ __all__ = [
     "UncertaintySet",
 ]
 
-SETS: dict[str, type[UncertaintySet]] = {
-    cls.kind: cls
-    for cls in (
-        Certain,
-        Finite,
-        Interval,
-        Product,
-        Simplex,
-        Budget,
-        Cardinality,
-        Polytope,
-        Hull,
-        Norm,
-        Ellipsoid,
-    )
-}
-
-
-# The fields that are single numbers, which tables leave to flags.
-PARAMETERS: dict[str, tuple[str, ...]] = {
-    "simplex": ("budget",),
-    "norm": ("p", "radius"),
-    "budget": ("gamma",),
-    "cardinality": ("gamma",),
-    "ellipsoid": ("radius",),
-}
-
 
 def check_parameters(kind: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """The parameters of this kind of set. The others must be None."""
-    own = PARAMETERS.get(kind, ())
+    own = SETS[kind].parameters
     for name, value in given.items():
         if value is None and name in own:
             raise InputError(f"{option('set', kind)} needs {option(name)}")
         if value is not None and name not in own:
-            owners = [other for other, names in PARAMETERS.items() if name in names]
+            owners = [other for other, cls in SETS.items() if name in cls.parameters]
             raise InputError(f"{option(name)} belongs to {option('set', *owners)}, not to this {kind} set")
     return {name: given[name] for name in own}
 

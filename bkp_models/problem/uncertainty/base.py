@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, ClassVar, Literal, Self
@@ -16,26 +16,38 @@ from bkp_models.base.containers import as_list
 from bkp_models.base.errors import InputError, unknown
 from bkp_models.base.exact import Numbers, parse_number, to_json
 from bkp_models.base.labels import Alignment, Labelled, Labels
+from bkp_models.base.types import (
+    Matrix,
+    Number,
+)
 
 MAX_ITEMS = 2_000_000
 TOLERANCE = 1e-9  # of a set's own extent, where membership needs an LP or a root
 
-Membership = Literal["exact", "within tolerance", "outside"]
+Membership = Literal["exact", "within tolerance", "ask a solver", "outside"]
+SETS: dict[str, type[UncertaintySet]] = {}  # by their `type` in a file
 
 
 class UncertaintySet(ABC):
-    """A non-empty, bounded set of profit vectors.
+    """A non-empty, bounded set of profit vectors. It is frozen once an instance holds it.
 
-    A subclass keeps each constructor argument in an attribute of the same name: those are its
-    fields in a file. A set is frozen once an instance holds it.
+    A subclass gives its `kind`, its `box` and its rows. It keeps each constructor argument in an
+    attribute of the same name: those are its fields in a file.
     """
 
     kind: ClassVar[str]
+    parameters: ClassVar[
+        tuple[str, ...]
+    ] = ()  # the fields that are single numbers, which tables leave to flags
     nominal: Numbers | None = None
     labels: Labels | None = None  # of the items, if the data came with any
     _row_labels: Labels | None = None  # of the scenarios or vertices
     _per_sizes: Numbers | None = None  # the sizes by which observed returns were multiplied
     _frozen = False
+
+    def __init_subclass__(cls, in_files: bool = True) -> None:
+        if "kind" in vars(cls) and in_files:
+            SETS.setdefault(cls.kind, cls)
 
     @property
     @abstractmethod
@@ -43,15 +55,49 @@ class UncertaintySet(ABC):
         """Lower and upper bounds on the profits of every member."""
 
     @abstractmethod
+    def add_rows(self, block: Any, positions: Any) -> None:
+        """Confine the Pyomo variables `positions`, which run from 0 to 1 over the box, to the set."""
+
+    @property
+    def ball_power(self) -> float | None:
+        """The exponent of a set that is round, so that its linear rows are only an outer approximation."""
+        return None
+
     def membership(self, profits: Numbers) -> Membership:
         """Whether the profits lie in the set, and whether that was decided in rationals."""
+        return "ask a solver" if self.near_box(profits) else "outside"
 
-    @abstractmethod
     def with_idle_item(self) -> UncertaintySet:
         """The same set with one more item, whose profit is certainly 0."""
+        return _WithIdleItem(self)
 
-    def replace(self, **fields: Any) -> Self:
-        """A copy with some constructor arguments changed, as in `budget.replace(gamma=2)`."""
+    def add_profits(self, block: Any, positions: Any, places: Sequence[int]) -> None:
+        """`block.profits`, in the user's units. Entry j belongs to the item places[j]."""
+        import pyomo.environ as pyo
+
+        from bkp_models.solvers.translation import set_unit
+
+        low, high = (end.exact[list(places)] for end in self.box)
+        lower, upper, widths = (column.astype(float).tolist() for column in (low, high, high - low))
+        items = range(len(places))
+        block.profits = pyo.Var(items, bounds=lambda _, i: (lower[i], upper[i]))
+        block.profit_position = pyo.Constraint(
+            items, rule=lambda _, i: block.profits[i] == lower[i] + widths[i] * positions[places[i]]
+        )
+        for i in items:
+            set_unit(block, block.profits[i], widths[i] or abs(upper[i]))
+
+    def replace(self, **fields: Number | Matrix | Callable[..., object] | None) -> Self:
+        """A copy with some constructor arguments changed.
+
+        Args:
+            fields: New values for some of the constructor's arguments.
+
+        Examples:
+            >>> import bkp_models as bkp
+            >>> bkp.Budget([5, 2], [1, 1], gamma=1).replace(gamma=2).to_dict()["gamma"]
+            2
+        """
         own = self._fields_in_order(list(range(self.item_count)), self.labels)
         for name in fields.keys() - own.keys():
             raise unknown(f"field of the {self.kind} set", name, own)
@@ -111,7 +157,7 @@ class UncertaintySet(ABC):
         vars(copied).update(attributes)
         return copied
 
-    def __setattr__(self, name: str, value: object) -> None:
+    def __setattr__(self, name: str, value: Any) -> None:
         """A field that is assigned again is checked, and all that depends on it is computed anew."""
         if self._frozen and not name.startswith("_"):
             raise AttributeError(
@@ -170,6 +216,18 @@ class UncertaintySet(ABC):
         lower, upper = self.box
         margin = (upper.exact - lower.exact) * Fraction(TOLERANCE)
         return bool(np.all((lower.exact - margin <= profits.exact) & (profits.exact <= upper.exact + margin)))
+
+
+class _WithIdleItem(UncertaintySet, in_files=False):
+    def __init__(self, others: UncertaintySet) -> None:
+        self.others = others
+
+    @cached_property
+    def box(self) -> tuple[Numbers, Numbers]:
+        return self.others.box[0].appended(0), self.others.box[1].appended(0)
+
+    def add_rows(self, block: Any, positions: Any) -> None:
+        self.others.add_rows(block, {i: positions[i] for i in range(self.others.item_count)})
 
 
 def _plain(value: Any) -> Any:

@@ -12,6 +12,10 @@ import numpy as np
 
 from bkp_models.base.errors import InputError
 from bkp_models.base.exact import Numbers, parse_number
+from bkp_models.base.types import (
+    Number,
+    Vector,
+)
 from bkp_models.problem.uncertainty.base import (
     TOLERANCE,
     ItemReader,
@@ -24,7 +28,7 @@ from bkp_models.problem.uncertainty.base import (
 
 
 @dataclass(frozen=True)
-class Tariff:
+class BudgetRow:
     """The profits c in the box with Σ (|c_i − start_i| / unit_i)^power ≤ allowance.
 
     Power 0 counts the items that move. An item whose unit is 0 cannot move.
@@ -36,8 +40,8 @@ class Tariff:
     allowance: Fraction
 
     @classmethod
-    def free(cls, start: Numbers) -> Tariff:
-        """The tariff that allows the whole box."""
+    def free(cls, start: Numbers) -> BudgetRow:
+        """The budget row that allows the whole box."""
         return cls(start, np.full(len(start), Fraction(1)), 0, Fraction(len(start)))
 
     @property
@@ -46,79 +50,106 @@ class Tariff:
 
 
 class Budgeted(UncertaintySet):
-    """A box, cut down by a tariff."""
+    """A box, cut down by a budget row."""
 
     @property
     @abstractmethod
-    def tariff(self) -> Tariff: ...
+    def budget_row(self) -> BudgetRow: ...
+
+    @property
+    def ball_power(self) -> float | None:
+        return self.budget_row.power if self.budget_row.power > 1 else None
+
+    def add_rows(self, block: Any, positions: Any) -> None:
+        from formulations.sets.ball import outer_ball
+        from formulations.sets.budget import budget, cardinality
+
+        row, (lower, upper) = self.budget_row, self.box
+        if row.power > 1:
+            outer_ball(block, positions, None, row.power)
+        elif row.power == 1:
+            widths = upper.exact - lower.exact
+            prices = [width and width / (unit * row.allowance) for width, unit in zip(widths, row.unit)]
+            budget(block, positions, self.positions(row.start), np.array(prices, dtype=float))
+        elif not row.unlimited:
+            cardinality(block, positions, int(row.allowance))
 
     def largest_total(self) -> Fraction:
-        """Under a linear tariff, the allowance goes to the items that it moves furthest."""
-        tariff, upper = self.tariff, self.box[1]
-        if tariff.power != 1:
+        """Under a linear budget row, the allowance goes to the items that it moves furthest."""
+        budget_row, upper = self.budget_row, self.box[1]
+        if budget_row.power != 1:
             return upper.total()
-        total, left = tariff.start.total(), tariff.allowance
-        for unit, room in sorted(zip(tariff.unit, upper.exact - tariff.start.exact), reverse=True):
+        total, left = budget_row.start.total(), budget_row.allowance
+        for unit, room in sorted(zip(budget_row.unit, upper.exact - budget_row.start.exact), reverse=True):
             move = min(room, left * unit)
             total, left = total + move, left - (move and move / unit)
         return total
 
     def nearly_holds(self, point: Numbers) -> bool:
-        """Whether a point that an LP found lies in a linear tariff, to the tolerance."""
-        tariff = self.tariff
+        """Whether a point that an LP found lies in a linear budget row, to the tolerance."""
+        budget_row = self.budget_row
         moves = [
             abs(x - start) / unit
-            for x, start, unit in zip(point.exact, tariff.start.exact, tariff.unit)
+            for x, start, unit in zip(point.exact, budget_row.start.exact, budget_row.unit)
             if unit
         ]
-        return tariff.power == 1 and self.in_box(point) and sum(moves) <= tariff.allowance * (1 + TOLERANCE)
+        return (
+            budget_row.power == 1
+            and self.in_box(point)
+            and sum(moves) <= budget_row.allowance * (1 + TOLERANCE)
+        )
 
     def with_idle_item(self) -> Budgeted:
-        tariff, start = self.tariff, self.tariff.start.appended(0)
-        longer = replace(tariff, start=start, unit=np.append(tariff.unit, np.array([Fraction(0)])))
+        budget_row, start = self.budget_row, self.budget_row.start.appended(0)
+        longer = replace(budget_row, start=start, unit=np.append(budget_row.unit, np.array([Fraction(0)])))
         lower, upper = (end.appended(0) for end in self.box)
-        return TariffedBox(lower, upper, Tariff.free(start) if tariff.unlimited else longer)
+        return BudgetedBox(lower, upper, BudgetRow.free(start) if budget_row.unlimited else longer)
 
     def membership(self, profits: Numbers) -> Membership:
         if not self.in_box(profits):
             return "outside"
-        tariff = self.tariff
-        moved = np.flatnonzero(profits.exceeds(tariff.start) | tariff.start.exceeds(profits)).tolist()
-        if tariff.power == 0:
-            return exactly(len(moved) <= tariff.allowance)
-        moves = [abs(profits.at(i) - tariff.start.at(i)) / tariff.unit[i] for i in moved]
-        rational = tariff.power == int(tariff.power) and tariff.power <= 10
-        if rational and sum(move ** int(tariff.power) for move in moves) <= tariff.allowance:
+        budget_row = self.budget_row
+        moved = np.flatnonzero(profits.exceeds(budget_row.start) | budget_row.start.exceeds(profits)).tolist()
+        if budget_row.power == 0:
+            return exactly(len(moved) <= budget_row.allowance)
+        moves = [abs(profits.at(i) - budget_row.start.at(i)) / budget_row.unit[i] for i in moved]
+        rational = budget_row.power == int(budget_row.power) and budget_row.power <= 10
+        if rational and sum(move ** int(budget_row.power) for move in moves) <= budget_row.allowance:
             return "exact"
-        if tariff.power == 1:
+        if budget_row.power == 1:
             return "outside"
-        norm = sum(float(move) ** tariff.power for move in moves) ** (1 / tariff.power)
+        norm = sum(float(move) ** budget_row.power for move in moves) ** (1 / budget_row.power)
         return "within tolerance" if norm <= 1 + TOLERANCE else "outside"
 
 
-class TariffedBox(Budgeted):
-    """A set that the package derives from a user's, given by its box and tariff alone."""
+class BudgetedBox(Budgeted, in_files=False):
+    """A set that the package derives from a user's, given by its box and budget row alone."""
 
-    kind = "tariff"
+    kind = "budgeted"
 
-    def __init__(self, lower: Numbers, upper: Numbers, tariff: Tariff) -> None:
-        self._box, self._tariff, self.nominal = (lower, upper), tariff, tariff.start
+    def __init__(self, lower: Numbers, upper: Numbers, budget_row: BudgetRow) -> None:
+        self._box, self._budget_row, self.nominal = (lower, upper), budget_row, budget_row.start
 
     @property
     def box(self) -> tuple[Numbers, Numbers]:
         return self._box
 
     @property
-    def tariff(self) -> Tariff:
-        return self._tariff
+    def budget_row(self) -> BudgetRow:
+        return self._budget_row
 
 
 class Interval(Budgeted):
-    """lower ≤ c ≤ upper."""
+    """lower ≤ c ≤ upper.
+
+    Args:
+        lower: The least profit of each item.
+        upper: The greatest profit of each item.
+    """
 
     kind = "interval"
 
-    def __init__(self, lower: Any, upper: Any) -> None:
+    def __init__(self, lower: Vector, upper: Vector) -> None:
         self.lower, self.upper, self.labels = read_box(lower, upper)
 
     def with_idle_item(self) -> Interval:
@@ -129,8 +160,8 @@ class Interval(Budgeted):
         return self.lower, self.upper
 
     @cached_property
-    def tariff(self) -> Tariff:
-        return Tariff.free(self.lower)
+    def budget_row(self) -> BudgetRow:
+        return BudgetRow.free(self.lower)
 
     @property
     def example(self) -> Numbers:
@@ -141,12 +172,18 @@ class Interval(Budgeted):
 
 
 class Simplex(Budgeted):
-    """c ≥ nominal with Σ (c_i − nominal_i) ≤ budget."""
+    """c ≥ nominal with Σ (c_i − nominal_i) ≤ budget.
+
+    Args:
+        nominal: The nominal profit of each item.
+        budget: By how much the profits may rise in total.
+    """
 
     kind = "simplex"
+    parameters = ("budget",)
     nominal: Numbers
 
-    def __init__(self, nominal: Any, budget: Any) -> None:
+    def __init__(self, nominal: Vector, budget: Number) -> None:
         self.nominal = ItemReader().vector(nominal, "nominal")
         self.labels = self.nominal.labels
         self.budget = non_negative(budget, "budget")
@@ -156,17 +193,18 @@ class Simplex(Budgeted):
         return self.nominal, Numbers.of(self.nominal.exact + self.budget)
 
     @cached_property
-    def tariff(self) -> Tariff:
-        return Tariff(self.nominal, np.full(len(self.nominal), self.budget), 1, Fraction(1))
+    def budget_row(self) -> BudgetRow:
+        return BudgetRow(self.nominal, np.full(len(self.nominal), self.budget), 1, Fraction(1))
 
 
 class _Deviating(Budgeted):
     """c_i = nominal_i + z_i·deviation_i with |z_i| ≤ 1, and gamma limiting the z_i together."""
 
+    parameters = ("gamma",)
     nominal: Numbers
     power: int
 
-    def __init__(self, nominal: Any, deviation: Any, gamma: Any) -> None:
+    def __init__(self, nominal: Vector, deviation: Vector, gamma: Number) -> None:
         read = ItemReader()
         self.nominal = read.vector(nominal, "nominal")
         self.deviation, self.labels = read.positive(deviation, "deviation", or_zero=True), read.labels
@@ -180,33 +218,53 @@ class _Deviating(Budgeted):
         return Numbers.of(self.nominal.exact - reach), Numbers.of(self.nominal.exact + reach)
 
     @cached_property
-    def tariff(self) -> Tariff:
+    def budget_row(self) -> BudgetRow:
         if self.gamma >= len(self.nominal):
-            return Tariff.free(self.nominal)
-        return Tariff(self.nominal, self.deviation.exact, self.power, self.gamma)
+            return BudgetRow.free(self.nominal)
+        return BudgetRow(self.nominal, self.deviation.exact, self.power, self.gamma)
 
 
 class Budget(_Deviating):
-    """c_i = nominal_i + z_i·deviation_i with |z_i| ≤ 1 and Σ |z_i| ≤ gamma."""
+    """c_i = nominal_i + z_i·deviation_i with |z_i| ≤ 1 and Σ |z_i| ≤ gamma (Bertsimas and Sim, 2004).
+
+    Args:
+        nominal: The nominal profit of each item.
+        deviation: How far each profit may move, either way.
+        gamma: The budget, which need not be whole.
+    """
 
     kind = "budget"
     power = 1
 
 
 class Cardinality(_Deviating):
-    """c_i = nominal_i + z_i·deviation_i with |z_i| ≤ 1, and at most gamma of the z_i non-zero."""
+    """c_i = nominal_i + z_i·deviation_i with |z_i| ≤ 1, and at most gamma of the z_i non-zero.
+
+    Args:
+        nominal: The nominal profit of each item.
+        deviation: How far each profit may move, either way.
+        gamma: How many items may move.
+    """
 
     kind = "cardinality"
     power = 0
 
 
 class Norm(Budgeted):
-    """‖(c − nominal) / scale‖_p ≤ radius, for p ≥ 1 or "inf". A scale of 0 fixes its item."""
+    """‖(c − nominal) / scale‖_p ≤ radius.
+
+    Args:
+        nominal: The nominal profit of each item.
+        radius: The ball's radius.
+        p: The exponent, from 1 to 1,000 or "inf".
+        scale: Each item's unit; by default 1. A scale of 0 fixes its item.
+    """
 
     kind = "norm"
+    parameters = ("p", "radius")
     nominal: Numbers
 
-    def __init__(self, nominal: Any, radius: Any, p: Any, scale: Any = None) -> None:
+    def __init__(self, nominal: Vector, radius: Number, p: Number, scale: Vector | None = None) -> None:
         read = ItemReader()
         self.nominal = read.vector(nominal, "nominal")
         self.radius = non_negative(radius, "radius")
@@ -221,10 +279,10 @@ class Norm(Budgeted):
         return Numbers.of(self.nominal.exact - self._reach), Numbers.of(self.nominal.exact + self._reach)
 
     @cached_property
-    def tariff(self) -> Tariff:
+    def budget_row(self) -> BudgetRow:
         if self.p == "inf" or self.radius == 0:
-            return Tariff.free(self.nominal)
-        return Tariff(self.nominal, self._reach, float(self.p), Fraction(1))
+            return BudgetRow.free(self.nominal)
+        return BudgetRow(self.nominal, self._reach, float(self.p), Fraction(1))
 
 
 def exponent(p: Any) -> Fraction | str:

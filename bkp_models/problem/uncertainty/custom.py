@@ -3,30 +3,47 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from bkp_models.base.errors import InputError
 from bkp_models.base.exact import Numbers
 from bkp_models.base.labels import Labels
+from bkp_models.base.types import (
+    Vector,
+)
 from bkp_models.problem.uncertainty.base import (
-    Membership,
     UncertaintySet,
     read_box,
 )
 
+if TYPE_CHECKING:
+    from pyomo.core.base.block import BlockData
+    from pyomo.core.base.var import IndexedVar
 
-class Custom(UncertaintySet):
+
+class Custom(UncertaintySet, in_files=False):
     """The profits within [lower, upper] that satisfy what `rule(block, profits)` adds to a block.
 
     The rule may add linear constraints and its own variables, integer ones too, or return its
     constraints. It is called once for each model that needs the set.
+
+    Args:
+        lower: The least profit of each item.
+        upper: The greatest profit of each item.
+        rule: A function of a Pyomo block and the profit variables, which are indexed from 0.
+
+    Examples:
+        >>> import bkp_models as bkp
+        >>> linked = bkp.Custom([2, 1], [6, 5], lambda block, profits: profits[0] - profits[1] >= 1)
+        >>> bkp.solve(bkp.Instance([1, 1], [3, -4], linked)).value
+        3.0
     """
 
     kind = "custom"
 
-    def __init__(self, lower: Any, upper: Any, rule: Callable[[Any, Any], object]) -> None:
+    def __init__(self, lower: Vector, upper: Vector, rule: Callable[[BlockData, IndexedVar], object]) -> None:
         self.lower, self.upper, self.labels = read_box(lower, upper)
         if not callable(rule):
             raise InputError("rule must be a function of (block, profits)")
@@ -40,16 +57,18 @@ class Custom(UncertaintySet):
     def arranged(self, order: list[int], labels: Labels | None) -> Self:
         return super().arranged(order, labels).derived(places=np.argsort(order)[self.places].tolist())
 
-    def with_idle_item(self) -> Custom:
-        return self.derived(lower=self.lower.appended(0), upper=self.upper.appended(0), labels=None)
+    def add_rows(self, block: Any, positions: Any) -> None:
+        import pyomo.environ as pyo
+
+        from bkp_models.solvers.inspection import apply_rule
+
+        self.add_profits(block, positions, self.places)
+        block.user = pyo.Block()
+        apply_rule("the Custom rule", self.rule, block.user, block.profits)
 
     @property
     def box(self) -> tuple[Numbers, Numbers]:
         return self.lower, self.upper
-
-    def membership(self, profits: Numbers) -> Membership:
-        """Only the bounds are checked here: the rule needs a solver (see `patterns.custom`)."""
-        return "within tolerance" if self.near_box(profits) else "outside"
 
     def to_dict(self) -> dict[str, Any]:
         raise InputError("a Custom set is Python code, so it cannot be written to a file")

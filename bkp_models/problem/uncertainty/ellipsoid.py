@@ -13,6 +13,11 @@ from bkp_models.base.containers import as_list
 from bkp_models.base.errors import InputError
 from bkp_models.base.exact import Numbers
 from bkp_models.base.labels import Labelled, labels_of
+from bkp_models.base.types import (
+    Matrix,
+    Number,
+    Vector,
+)
 from bkp_models.problem.uncertainty.base import (
     TOLERANCE,
     ItemReader,
@@ -33,12 +38,18 @@ class Ellipsoid(UncertaintySet):
 
     It is kept as c = nominal + reach·(factor·v) with ‖v‖ ≤ 1, where factor·factorᵀ holds the
     correlations and `reach` is the radius times each standard deviation.
+
+    Args:
+        nominal: The nominal profit of each item.
+        covariance: Symmetric and positive semidefinite.
+        radius: In standard deviations.
     """
 
     kind = "ellipsoid"
+    parameters = ("radius",)
     nominal: Numbers
 
-    def __init__(self, nominal: Any, covariance: Any, radius: Any) -> None:
+    def __init__(self, nominal: Vector, covariance: Matrix, radius: Number) -> None:
         read = ItemReader()
         self.nominal = read.vector(nominal, "nominal")
         rows = read.arranged(_labelled_both_ways(covariance), "covariance")
@@ -48,6 +59,15 @@ class Ellipsoid(UncertaintySet):
         self.radius = non_negative(radius, "radius")
         deviations, correlations = _standardised(np.array([row.floats for row in self.covariance]))
         self.factor, self.reach = _factorise(correlations), float(self.radius) * deviations
+
+    @property
+    def ball_power(self) -> float:
+        return 2
+
+    def add_rows(self, block: Any, positions: Any) -> None:
+        from formulations.sets.ball import outer_ball
+
+        outer_ball(block, positions, self.factor, 2)
 
     def with_idle_item(self) -> Ellipsoid:
         factor, reach = np.pad(self.factor, ((0, 1), (0, 0))), np.append(self.reach, 0)

@@ -11,19 +11,31 @@ import numpy as np
 from bkp_models.base.containers import as_list
 from bkp_models.base.exact import Numbers
 from bkp_models.base.labels import labels_of
+from bkp_models.base.types import (
+    Matrix,
+)
 from bkp_models.problem.uncertainty.base import TOLERANCE, ItemReader, Membership, UncertaintySet, box_of_rows
 from bkp_models.solvers.linear import LinearProgram
 
 
 class Hull(UncertaintySet):
-    """The convex hull of the rows of `vertices`."""
+    """The convex hull of the rows of `vertices`.
+
+    Args:
+        vertices: One vector of profits in each row.
+    """
 
     kind = "hull"
 
-    def __init__(self, vertices: Any) -> None:
+    def __init__(self, vertices: Matrix) -> None:
         read, rows = ItemReader(), as_list(vertices, "vertices")
         self.vertices, self.labels = read.rows(rows, "vertices"), read.labels
         self._row_labels = labels_of(rows)
+
+    def add_rows(self, block: Any, positions: Any) -> None:
+        from formulations.sets.mixture import mixture
+
+        mixture(block, positions, self.corners, binary=False)
 
     def largest_total(self) -> Fraction:
         return max(vertex.total() for vertex in self.vertices)

@@ -6,10 +6,16 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from bkp_models.base.containers import as_list
 from bkp_models.base.errors import InputError
 from bkp_models.base.exact import Numbers
 from bkp_models.base.labels import Alignment, labels_of
+from bkp_models.base.types import (
+    Matrix,
+    Vector,
+)
 from bkp_models.problem.uncertainty.base import (
     MAX_ITEMS,
     ItemReader,
@@ -29,6 +35,11 @@ class Listed(UncertaintySet):
     @cached_property
     def box(self) -> tuple[Numbers, Numbers]:
         return box_of_rows(self.scenarios)
+
+    def add_rows(self, block: Any, positions: Any) -> None:
+        from formulations.sets.mixture import mixture
+
+        mixture(block, positions, np.array([self.positions(row) for row in self.scenarios]), binary=True)
 
     def largest_total(self) -> Fraction:
         return max(row.total() for row in self.scenarios)
@@ -53,21 +64,30 @@ class Listed(UncertaintySet):
 
 
 class Certain(Listed):
-    """One known profit vector."""
+    """One known profit vector.
+
+    Args:
+        profits: The follower's profit from each whole item.
+    """
 
     kind = "certain"
 
-    def __init__(self, profits: Any) -> None:
+    def __init__(self, profits: Vector) -> None:
         self.profits = self.nominal = ItemReader().vector(profits, "profits")
         self.scenarios, self.labels = (self.profits,), self.profits.labels
 
 
 class Finite(Listed):
-    """One of the rows of `scenarios`. Row s of `sizes` replaces the item sizes in scenario s."""
+    """One of the rows of `scenarios`.
+
+    Args:
+        scenarios: One vector of profits in each row.
+        sizes: Row s replaces the item sizes in scenario s.
+    """
 
     kind = "finite"
 
-    def __init__(self, scenarios: Any, sizes: Any = None) -> None:
+    def __init__(self, scenarios: Matrix, sizes: Matrix | None = None) -> None:
         read, rows = ItemReader(), Alignment()
         self.scenarios = read.rows(rows.arranged(as_list(scenarios, "scenarios"), "scenarios"), "scenarios")
         self._row_labels = rows.labels
@@ -85,11 +105,15 @@ class Finite(Listed):
 
 
 class Product(UncertaintySet):
-    """Each profit c_i is one of `values[i]`, independently of the others."""
+    """Each profit c_i is one of `values[i]`, independently of the others.
+
+    Args:
+        values: The possible profits of each item. The lists may differ in length.
+    """
 
     kind = "product"
 
-    def __init__(self, values: Any) -> None:
+    def __init__(self, values: Matrix) -> None:
         lists = as_list(values, "values")
         if not 1 <= len(lists) <= MAX_ITEMS:
             raise InputError(f"values must have one list for each of 1 to {MAX_ITEMS:,} items")
@@ -99,6 +123,15 @@ class Product(UncertaintySet):
     @cached_property
     def box(self) -> tuple[Numbers, Numbers]:
         return Numbers.of(min(v.exact) for v in self.values), Numbers.of(max(v.exact) for v in self.values)
+
+    def add_rows(self, block: Any, positions: Any) -> None:
+        from formulations.sets.product import product
+
+        options = [
+            sorted({float((value - low) / ((high - low) or 1)) for value in values.exact})
+            for values, low, high in zip(self.values, *(end.exact for end in self.box))
+        ]
+        product(block, positions, options)
 
     def with_idle_item(self) -> Product:
         return Product([*self.values, [0]])

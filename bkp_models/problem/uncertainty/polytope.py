@@ -12,6 +12,10 @@ from bkp_models.base.containers import as_list
 from bkp_models.base.errors import InputError
 from bkp_models.base.exact import Numbers, decimal_of
 from bkp_models.base.labels import Alignment
+from bkp_models.base.types import (
+    Matrix,
+    Vector,
+)
 from bkp_models.problem.uncertainty.base import (
     TOLERANCE,
     ItemReader,
@@ -19,7 +23,7 @@ from bkp_models.problem.uncertainty.base import (
     UncertaintySet,
     check_ordered,
 )
-from bkp_models.problem.uncertainty.budgeted import Tariff, TariffedBox
+from bkp_models.problem.uncertainty.budgeted import BudgetedBox, BudgetRow
 from bkp_models.solvers.linear import LinearProgram
 
 _LONG_ROW = 10  # entries
@@ -27,11 +31,20 @@ _EMPTY = "the polytope is empty: no profits satisfy lhs·c ≤ rhs within the bo
 
 
 class Polytope(UncertaintySet):
-    """lhs·c ≤ rhs, with lower ≤ c ≤ upper where those are given."""
+    """lhs·c ≤ rhs, with lower ≤ c ≤ upper where those are given. It must be bounded and not empty.
+
+    Args:
+        lhs: One row for each inequality, and one column for each item.
+        rhs: One limit for each row.
+        lower: The least profit of each item.
+        upper: The greatest profit of each item.
+    """
 
     kind = "polytope"
 
-    def __init__(self, lhs: Any, rhs: Any, lower: Any = None, upper: Any = None) -> None:
+    def __init__(
+        self, lhs: Matrix, rhs: Vector, lower: Vector | None = None, upper: Vector | None = None
+    ) -> None:
         read, by_row = ItemReader(), Alignment()
         rows = by_row.arranged(as_list(lhs, "lhs"), "lhs")
         self.lower = None if lower is None else read.vector(lower, "lower")
@@ -56,6 +69,11 @@ class Polytope(UncertaintySet):
     @property
     def box(self) -> tuple[Numbers, Numbers]:
         return self._box
+
+    def add_rows(self, block: Any, positions: Any) -> None:
+        from formulations.sets.polytope import polytope
+
+        polytope(block, positions, *self.rows)
 
     def largest_total(self) -> Fraction:
         """By an LP, and as a simple fraction if it is one but for rounding."""
@@ -91,8 +109,8 @@ class Polytope(UncertaintySet):
             raise InputError(_EMPTY)
         return matrix / scale[:, None], limits / scale
 
-    def as_tariff(self, leeway: Fraction) -> TariffedBox | None:
-        """The same set as a tariff, if it is a box cut by one row that prices every item that can move.
+    def as_budgeted(self, leeway: Fraction) -> BudgetedBox | None:
+        """The same set as a budget row, if it is a box cut by one row that prices every item that can move.
 
         The allowance is raised by the share `leeway`.
         """
@@ -118,8 +136,8 @@ class Polytope(UncertaintySet):
             return None
         unit = np.array([price and allowance / abs(price) for price in prices]) * (lower != upper)
         lower, upper = np.maximum(lower, start - unit), np.minimum(upper, start + unit)
-        return TariffedBox(
-            Numbers.of(lower), Numbers.of(upper), Tariff(Numbers.of(start), unit, 1, Fraction(1))
+        return BudgetedBox(
+            Numbers.of(lower), Numbers.of(upper), BudgetRow(Numbers.of(start), unit, 1, Fraction(1))
         )
 
     @property

@@ -1,4 +1,4 @@
-"""Patterns and membership in a `Custom` set: small LPs or MILPs over the rows of the user's rule."""
+"""Patterns and membership in any set with linear rows, such as a `Custom` one, by small MILPs."""
 
 from __future__ import annotations
 
@@ -6,8 +6,7 @@ import numpy as np
 
 from bkp_models.base.errors import InputError
 from bkp_models.base.exact import Numbers
-from bkp_models.patterns import set_blocks
-from bkp_models.patterns.coupled import FEASIBLE, Rows, SlackRealiser
+from bkp_models.patterns.coupled import FEASIBLE, Rows, SlackSubproblem
 from bkp_models.patterns.description import described
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty.base import TOLERANCE
@@ -18,10 +17,10 @@ from bkp_models.solvers.solver import Solver
 _SLACK_COST = 1000.0  # lifts a slack of 1e-9 above the solvers' gaps
 
 
-class CustomRealiser(SlackRealiser):
+class MilpSubproblem(SlackSubproblem):
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
-        rows = described(instance.uncertainty, set_blocks.custom)
+        rows = described(instance.uncertainty)
         self._program = rows.with_columns([-_SLACK_COST], [-4], [1])
         self._solver = choose_solver("scip") if rows.sos else Solver()
         self._has_members = False
@@ -43,6 +42,6 @@ class CustomRealiser(SlackRealiser):
             program, self._solver, 0.0, feasible=self._has_members, proof=refusal, polish=True
         )
         if outcome.point is None:
-            raise InputError("the Custom set is empty: no profits within its bounds satisfy its rule")
+            raise InputError("the set is empty: no profits within its bounds satisfy its rule")
         self._has_members = True
         return outcome.point[:count].clip(0, 1), outcome.point[-1]

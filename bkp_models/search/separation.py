@@ -1,4 +1,4 @@
-"""The question that the leader puts to the adversary."""
+"""The separation problem of scenario generation: is any scenario harsher than the known ones?"""
 
 from __future__ import annotations
 
@@ -8,16 +8,16 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from bkp_models.problem.follower import Reply, gain_curve
+from bkp_models.problem.follower import OrderedScenario, gain_curve
 from bkp_models.problem.instance import Instance, resolution
 
 
-class Challenge:
+class Separation:
     """Minimise d·x − slope·b over the set's members and the capacities b in [low, high], to a tolerance.
 
-    The leader's loop asks about one capacity; the whole curve is proven piece by piece. A reply of
+    Scenario generation asks about one capacity; the whole curve is proven piece by piece. A scenario of
     value `value` is known already. An adversary `offer`s harsher ones, and either `close`s the
-    challenge, which says that nothing lies below `cutoff`, or returns once `may_stop` holds.
+    separation problem, which says that nothing lies below `cutoff`, or returns once `may_stop` holds.
     """
 
     def __init__(
@@ -29,44 +29,29 @@ class Challenge:
         *,
         slope: float = 0.0,
         tolerance: float = 0.0,
-        goal: float = 0.0,
-        stalled: bool = False,
         exhaustive: bool = False,
         attained: bool = True,
     ) -> None:
         self.instance, self.low, self.high, self.slope = instance, low, high, slope
         self.value, self.exhaustive = value, exhaustive
-        self.attained = attained  # whether the known reply is one of this instance's
+        self.attained = attained  # whether the known scenario is one of this instance's
         self.resolution = resolution(instance) / 2
-        self.slack = 1000 * self.resolution  # lets the known reply past a cutoff row, whatever its tolerance
+        self.slack = (
+            1000 * self.resolution
+        )  # lets the known scenario past a cutoff row, whatever its tolerance
         self.tolerance = max(tolerance, self.resolution)
-        self.goal = min(max(goal, self.resolution), self.tolerance)  # the tolerance of the last rung
         self.item_values = instance.leader_values.floats - slope * instance.sizes.floats
-        self.replies: list[Reply] = []
+        self.scenarios: list[OrderedScenario] = []
         self.closed = False
         self._known, self._bound = value, -math.inf
-        self.stalled = stalled  # whether the leader has stopped gaining by small steps
-        self._rung = self._wanted = self.tolerance
 
-    def posed_to(self, part: Instance, high: float, attained: bool) -> Challenge:
-        """The same question, about a part of the instance."""
+    def posed_to(self, standard: Instance, high: float, attained: bool) -> Separation:
+        """The same question, about a standard form of the instance."""
         inner = copy.copy(self)
-        inner.instance, inner.high, inner.attained = part, high, attained and self.attained
-        inner.item_values = part.leader_values.floats - self.slope * part.sizes.floats
-        inner.replies, inner._bound = [], -math.inf
+        inner.instance, inner.high, inner.attained = standard, high, attained and self.attained
+        inner.item_values = standard.leader_values.floats - self.slope * standard.sizes.floats
+        inner.scenarios, inner._bound = [], -math.inf
         return inner
-
-    def skip_to_last_rung(self) -> None:
-        """For an adversary to whom this rung is as much work as the last."""
-        self.tolerance = self._wanted = self.goal
-
-    def welcome_any_reply(self) -> None:
-        """For an adversary whose replies are far cheaper than his proofs, unless the leader has stalled."""
-        if not self.stalled:
-            self._wanted = self.goal
-
-    def return_to_rung(self) -> None:
-        self.tolerance = self._rung
 
     @property
     def cutoff(self) -> float:
@@ -74,17 +59,17 @@ class Challenge:
 
     @property
     def finest_cutoff(self) -> float:
-        """The cutoff on the last rung, for searches whose work hardly depends on the tolerance."""
+        """The cutoff without a tolerance, for searches whose work hardly depends on the tolerance."""
         return self.value - self.resolution
 
     @property
     def may_stop(self) -> bool:
-        """Whether a reply beats the one that was known by as much as is wanted: by default, the tolerance."""
-        return self.value < self._known - self._wanted and not self.exhaustive
+        """Whether a scenario beats the one that was known by the tolerance."""
+        return self.value < self._known - self.tolerance and not self.exhaustive
 
     @property
     def bound(self) -> float:
-        """No reply lies below this. Within the resolution, that is the best reply's own value."""
+        """No scenario lies below this. Within the resolution, that is the best scenario's own value."""
         return self.value if self._bound >= self.finest_cutoff else self._bound
 
     def least_cost(self, price: Any) -> Any:
@@ -95,23 +80,23 @@ class Challenge:
         """The gap to solve a MILP to, if its bound is to come within this tolerance."""
         return tolerance * (0.8 if tolerance > self.resolution else 0.25)
 
-    def value_of(self, reply: Reply) -> float:
-        curve = gain_curve(self.instance, reply)
+    def value_of(self, scenario: OrderedScenario) -> float:
+        curve = gain_curve(self.instance, scenario)
         if self.low == self.high:
             return float(curve(self.low)) - self.slope * self.low
         return float(curve.between(self.low, self.high).less(self.slope).values.min())
 
-    def offer(self, reply: Reply) -> bool:
-        """Keep the reply if it is harsher at all, even by less than the tolerance."""
-        value = self.value_of(reply)
+    def offer(self, scenario: OrderedScenario) -> bool:
+        """Keep the scenario if it is harsher at all, even by less than the tolerance."""
+        value = self.value_of(scenario)
         if value >= self.finest_cutoff:
             return False
-        self.replies.append(reply)
+        self.scenarios.append(scenario)
         self.value = value
         return True
 
     def prove(self, bound: float) -> None:
-        """Record that every reply below the cutoff lies at or above `bound`."""
+        """Record that every scenario below the cutoff lies at or above `bound`."""
         self._bound = max(self._bound, min(bound, self.cutoff))
 
     def close(self, bound: float = -math.inf) -> None:
@@ -120,4 +105,4 @@ class Challenge:
 
 
 class Adversary(Protocol):
-    def answer(self, challenge: Challenge) -> None: ...
+    def separate(self, separation: Separation) -> None: ...

@@ -1,4 +1,4 @@
-"""A result's scenarios and bridges count as replies only once they are seen to be true ones."""
+"""A result's scenarios and bridges count only once they are seen to be true ones."""
 
 from __future__ import annotations
 
@@ -9,38 +9,38 @@ import numpy as np
 from bkp_models.base.errors import VerificationError
 from bkp_models.base.exact import Numbers
 from bkp_models.base.limits import checkpoint
-from bkp_models.patterns.custom import CustomRealiser
-from bkp_models.problem import follower
+from bkp_models.patterns.by_milp import MilpSubproblem
 from bkp_models.problem.follower import (
-    Reply,
-    reply_in_order,
-    reply_to,
+    BridgedScenarios,
+    OrderedScenario,
+    scenario_for,
+    scenario_in_order,
 )
 from bkp_models.problem.instance import (
     Instance,
     has_listed_sizes,
     size_groups,
 )
-from bkp_models.problem.uncertainty import Budgeted, Custom, Listed, Product
+from bkp_models.problem.uncertainty import Budgeted, Listed, Product
 from bkp_models.problem.uncertainty.base import Membership
 from bkp_models.results.scenario import Bridge, Scenario
 
 Basis = Literal["exact", "floating point", "solver", "not checked"]
 
 
-def admitted_scenario(instance: Instance, scenario: Scenario, name: str) -> tuple[Reply, Basis]:
-    """The scenario as a reply, once it is seen to lie in the set and to have the follower's order."""
+def checked_scenario(instance: Instance, scenario: Scenario, name: str) -> tuple[OrderedScenario, Basis]:
+    """The scenario, once it is seen to lie in the set and to have the follower's order."""
     checkpoint()
     count = len(instance)
     demand(len(scenario.profits) == count, f"{name} has {len(scenario.profits)} profits for {count} items")
     demand(sorted(scenario.order) == list(range(count)), f"the order of {name} is not an order of the items")
     profits = scenario.exact()
     membership = instance.uncertainty.membership(profits)
-    demand(
-        membership != "outside" and _obeys_rule(instance, profits), f"{name} lies outside the uncertainty set"
-    )
+    if membership == "ask a solver":
+        membership = "within tolerance" if MilpSubproblem(instance).contains(profits) else "outside"
+    demand(membership != "outside", f"{name} lies outside the uncertainty set")
     own_sizes, size_membership = _sizes_of(instance, scenario, profits, name)
-    true = reply_to(instance, profits, own_sizes)
+    true = scenario_for(instance, profits, own_sizes)
     order = np.array(scenario.order)
     sizes, values = (true.sizes or instance.sizes).exact, instance.leader_values.exact
     for i, j in zip(order[order != true.order].tolist(), true.order[order != true.order].tolist()):
@@ -50,13 +50,7 @@ def admitted_scenario(instance: Instance, scenario: Scenario, name: str) -> tupl
         )
         demand(alike, f"the order of {name} is not the follower's: he packs item {j} before item {i}")
     basis: Basis = "exact" if membership == size_membership == "exact" else "floating point"
-    return reply_in_order(instance, order, profits, true.sizes), basis
-
-
-def _obeys_rule(instance: Instance, profits: Numbers) -> bool:
-    if not isinstance(instance.uncertainty, Custom):
-        return True
-    return CustomRealiser(instance).contains(profits)
+    return scenario_in_order(instance, order, profits, true.sizes), basis
 
 
 def _sizes_of(
@@ -83,8 +77,10 @@ def _sizes_of(
     return stated, membership
 
 
-def admitted_bridge(instance: Instance, scenarios: list[Reply], bridge: Bridge, name: str) -> Reply:
-    """The bridge as a reply, once all between its two scenarios must lie in the sets and start alike."""
+def checked_bridge(
+    instance: Instance, scenarios: list[OrderedScenario], bridge: Bridge, name: str
+) -> OrderedScenario:
+    """The bridge, once all between its two scenarios must lie in the sets and start alike."""
     convex = not isinstance(instance.size_uncertainty, Listed | Product | None)
     demand(convex and not instance.optimistic, f"{name} needs a convex set of sizes")
     demand(
@@ -105,7 +101,7 @@ def admitted_bridge(instance: Instance, scenarios: list[Reply], bridge: Bridge, 
             f"the items of {name} do not come first",
         )
     (small, _), (large, _) = sorted(ends, key=lambda end: end[1][prefix].sum())
-    return follower.Bridge(small, large, prefix)
+    return BridgedScenarios(small, large, prefix)
 
 
 def demand(holds: bool, complaint: str) -> None:

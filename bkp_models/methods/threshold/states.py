@@ -1,4 +1,8 @@
-"""Listing the sets of flips whose penalties add up to less than a gap."""
+"""The states of a dynamic program over the core, with dominance (Nemhauser and Ullmann, 1969).
+
+A state is a set of items that are *flipped*: packed if the relaxation leaves them out, or the reverse.
+Only those are listed whose reduced costs add up to less than a gap.
+"""
 
 from __future__ import annotations
 
@@ -8,12 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bkp_models.base.limits import checkpoint
+from bkp_models.base.tuning import SEPARABLE
 
 SIZE, VALUE, COST, PENALTY = range(4)
 _NEVER = 1e200  # the rate of a move that no flip makes; finite, so that no move costs nothing
-_LONGEST_TRAIL = 25_000_000  # links, at 24 bytes each
-_REVIEW_ABOVE = 500
-_MERGE_ABOVE = 2000  # sets; fewer are cheaper to keep than to compare
 
 
 class Landing(NamedTuple):
@@ -29,7 +31,7 @@ class Landing(NamedTuple):
     multiplier: float
 
 
-class FlipSets:
+class States:
     """`totals` has one row for each set: the change in size, value and cost, and the penalty.
 
     At most about `limit` sets are kept. Every set that can land with a loss under `complete_below` is
@@ -51,11 +53,11 @@ class FlipSets:
         self.totals, self._links = np.zeros((1, 4)), np.zeros(1, dtype=int)
         self.complete_below, self.merged = np.inf, False
         self._steps, self._others, self._landing = steps, others, landing
-        parents, length, review_at = [self._links], 1, min(2 * limit, _REVIEW_ABOVE)
+        parents, length, review_at = [self._links], 1, min(2 * limit, SEPARABLE.review_above)
         for j, penalty in enumerate(steps[:, PENALTY].tolist()):
             if penalty >= gap:
                 break
-            if length > _LONGEST_TRAIL:
+            if length > SEPARABLE.longest_trail:
                 self.complete_below = penalty
                 break
             fitting = (self.totals[:, PENALTY] < gap - penalty).nonzero()[0]
@@ -65,7 +67,7 @@ class FlipSets:
             length += len(fitting)
             if len(self._links) > review_at:
                 gap = self._review(j + 1, gap, limit, merge)
-                review_at = max(int(1.5 * len(self._links)), min(2 * limit, _REVIEW_ABOVE))
+                review_at = max(int(1.5 * len(self._links)), min(2 * limit, SEPARABLE.review_above))
         self._parents = np.concatenate(parents)
         self._flipped = np.repeat(np.append(-1, items[: len(parents) - 1]), [len(p) for p in parents])
 
@@ -98,7 +100,7 @@ class FlipSets:
         checkpoint()
         losses = self._least_losses(done)
         rows = (losses < gap).nonzero()[0]
-        if merge and len(rows) > _MERGE_ABOVE:
+        if merge and len(rows) > SEPARABLE.merge_above:
             undominated = self._undominated(rows)
             if len(undominated) < 0.9 * len(rows):  # a merge complicates the search, so it has to pay
                 rows, self.merged = undominated, True

@@ -1,0 +1,100 @@
+"""The parameters of the searches. They change how long a solve takes, and never its answer.
+
+`python -m benchmarks.ablation` measures what each device buys. Tolerances, on which answers do
+depend, stand beside the code that they belong to.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass
+class SeparableParameters:
+    """The search over windows for sets that charge item by item, in `methods/threshold/separable.py`."""
+
+    first_states: int = 48  # the length of a core's first list of states
+    halves_from: int = 1000  # longer lists meet in the middle
+    most_states: int = 2_000_000  # a core that needs more goes to the MILP solver
+    plain_states: int = 10  # for each item; a core that needs no more is not halved or branched on
+    hopeless_share: float = 0.05  # lists that close less of the gap will not close it by growing
+    paying_branch: float = 0.02  # the product of the shares of the gap that two branches must close
+    states_per_branching: int = 12  # as the tree grows, so long a list must fail first
+    many_patterns: int = 18  # the logarithm of a count that is worth any branch that sheds much
+    first_patience: int = 4  # unreachable patterns that split a window; five times more each split
+    most_patience: int = 2000  # and from here on it is not split
+    multiplier_steps: int = 40  # in the search for the best μ
+    review_above: int = 500  # states; a shorter list is not pruned
+    merge_above: int = 2000  # states; fewer are cheaper to keep than to compare
+    longest_trail: int = 25_000_000  # links, at 24 bytes each
+    slots_per_state: int = 12  # the effort of a meeting
+    pairs_per_state: int = 8  # likewise
+    slots_at_once: int = 50_000  # limits the memory
+    pairs_at_once: int = 1_000_000  # likewise
+    strips_per_slot: int = 3  # the fineness of the index by size
+    most_patterns: int = 3000  # that one meeting proposes
+
+
+@dataclass
+class ConflictsParameters:
+    """Branch and cut for sets that couple the items, in `methods/threshold/conflicts.py`."""
+
+    descend_at: tuple[int, ...] = (10, 60, 300, 1500)  # numbers of nodes without a scenario
+    descent_steps: int = 100  # the first time, and more each further time
+    starts: int = 24  # of a descent
+    elite: int = 8  # the points that are kept for the next one
+    stride: float = 2.5  # a step's length, in multiples of the temperature
+    hottest: float = 0.2  # the temperature, as a share of the typical range of a ratio
+    coldest: float = 0.002  # and at the end
+    centring_below: float = 0.95  # a set is centred if that shrinks its ranges to this share
+    far: float = 0.06  # of Σ|d|; a wider gap gets the perspective bound
+    perspective_splits: int = 6  # of the ellipsoid's norm that are tried
+    perspective_windows: int = 60  # for each split
+    reweightings: int = 40  # to find a split
+    heats: tuple[float, ...] = (0.3, 0.1, 0.03, 0.01, 0.003)  # of the smoothing, in typical leader values
+    newton_steps: int = 6  # at each heat
+
+
+@dataclass
+class HullsParameters:
+    """Spatial branch and bound on the weights, in `methods/threshold/hull.py`."""
+
+    few_vertices: int = 12  # a hull with more goes to the search over conflicts
+    most_vertices: int = 32  # or with more than this, if it has twice as many items
+    frame_reach: float = 0.1  # of the total size; cells are kept this far from a capacity
+    most_bytes: int = 350_000_000  # of the cells that are kept
+    first_beam: int = 100  # cells that the first dive follows
+    beam: int = 600  # and the later ones
+    loss_steps: int = 4  # towards the best joint loss
+    stubborn: int = 6  # open items; a cell with no more goes to the search over conflicts
+    neighbourhood: int = 12  # and takes so many open items with it
+    hand_overs_per_item: int = 50  # after so many, one more
+
+
+@dataclass
+class WindowsParameters:
+    """Solving MILPs window by window, in `methods/milp/windows.py` and `methods/sizes/polyhedra.py`."""
+
+    from_items: int = 12  # smaller instances get one MILP
+    narrow_from: int = 60  # items; below it a narrow MILP is no faster than a wide one
+    halving_gain: float = 0.3  # of the LP's gap; halving must promise more than this
+    wide_halving_gain: float = 0.6  # and of the widest gap, where windows stay wide
+    least_gain: float = 0.02  # and always more than this share of a mean |d|
+    few_thresholds: int = 4  # a window with no more is split, since a fixed λ leaves a mere knapsack
+    sizes_above: int = 8  # items; smaller instances with a polyhedron of sizes get one window
+    items_per_window: int = 4  # and larger ones one for so many
+    most_windows: int = 24  # up to this many
+
+
+@dataclass
+class MasterParameters:
+    """Scenario generation around a user's model, in `modelling/master.py`."""
+
+    first_tolerance: float = 0.02  # of each block's Σ|d|
+    share: float = 0.2  # of what is still open, for the tolerance of the next round
+    probes: int = 6  # more capacities that a block may try in one round
+
+
+SEPARABLE = SeparableParameters()
+CONFLICTS = ConflictsParameters()
+HULLS = HullsParameters()
+WINDOWS = WindowsParameters()
+MASTER = MasterParameters()

@@ -1,0 +1,84 @@
+"""Solving a MILP whose solutions are only proposals.
+
+Such a MILP is a relaxation: its balls are outer approximations, it lets the adversary break an
+optimistic follower's ties, and it has tolerances. So only its binaries are taken from it. They go to
+a feasibility subproblem, whose scenarios are offered; then they are cut off, and it is solved again.
+A cut on the few binaries that make a pattern unreachable is a combinatorial Benders cut (Codato and
+Fischetti, 2006).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
+
+from bkp_models.problem.follower import OrderedScenario
+from bkp_models.search.separation import Separation
+from bkp_models.search.state import Run
+from bkp_models.solvers.reading import RowCache
+from bkp_models.solvers.translation import Result, Translation
+
+
+class CutLoop:
+    """Minimises `gain` below a `ceiling`. After a search, no pattern that is left lies below `bound`."""
+
+    def __init__(
+        self,
+        run: Run,
+        separation: Separation,
+        model: Any,
+        gain: Any,
+        ceiling: float,
+        scenarios: Callable[[], list[OrderedScenario]],
+        cut: Callable[[bool], None],
+    ) -> None:
+        """`scenarios` reach the model's present solution. `cut` forbids it, and is told whether any did."""
+        self._run, self._separation, self._model = run, separation, model
+        self._ceiling, self._scenarios, self._cut = ceiling, scenarios, cut
+        self.bound = -math.inf
+        self.holds_known_scenario = False  # then a higher bound, or "infeasible", is the solver's fault
+        self._rows: RowCache = {}
+        self._translation: Translation | None = None  # for as long as the model has no new cut
+        model.objective = pyo.Objective(expr=gain)
+        if ceiling < math.inf and not generate_standard_repn(gain).is_constant():
+            model.cutoff = pyo.Constraint(expr=gain <= ceiling)
+
+    def prove(self, tolerance: float) -> float | None:
+        """A bound that two solves agree on, or None if a scenario ends the round first."""
+        bounds = []
+        for confirming in (False, True):
+            self.search(tolerance, confirming)
+            if self._separation.may_stop:
+                return None
+            bounds.append(self.bound)
+        return max(min(bounds), self._separation.value - tolerance)
+
+    def search(self, tolerance: float, confirming: bool = False) -> None:
+        """Offer the best pattern, and bound the others to within the tolerance of the best scenario."""
+        separation = self._separation
+        while True:
+            result = self._solve(tolerance, confirming)
+            self.bound = min(result.bound, self._ceiling) if result.verdict == "optimal" else self._ceiling
+            if result.verdict != "optimal" or result.objective >= separation.finest_cutoff:
+                return
+            scenarios = self._scenarios()
+            harsher = sum(map(separation.offer, scenarios)) > 0
+            if self.bound >= separation.value - tolerance or (harsher and separation.may_stop):
+                return
+            self._cut(bool(scenarios))
+            self._translation = None
+            self.holds_known_scenario &= not scenarios
+
+    def _solve(self, tolerance: float, confirming: bool) -> Result:
+        separation = self._separation
+        known = separation.value + separation.slack if self.holds_known_scenario else None
+        self._translation = self._translation or Translation(self._model, cache=self._rows)
+        result = self._translation.solve_once(
+            self._run.solver, separation.solver_gap(tolerance), known, confirming
+        )
+        self._run.nodes += result.nodes
+        return result

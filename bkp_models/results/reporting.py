@@ -1,0 +1,146 @@
+"""From the bounds of a run to the solution that users see."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from bkp_models.base.curve import Curve, Number
+from bkp_models.base.exact import decimal_of
+from bkp_models.base.limits import Status
+from bkp_models.patterns.subproblems import initial_scenarios
+from bkp_models.problem.follower import (
+    BridgedScenarios,
+    OrderedScenario,
+    entries,
+    envelope_of,
+    gain_floor,
+    net_curve,
+    packing_of,
+    price_of,
+    with_ends,
+)
+from bkp_models.problem.instance import RESOLUTION, Instance, resolution, value_scale
+from bkp_models.results.scenario import Bridge, Scenario, unspelt
+from bkp_models.results.solution import MAX_SCENARIO_NUMBERS, Solution, ValueFunction
+from bkp_models.search.covering import needed
+from bkp_models.search.state import DEFAULT_GAP, Bounds, Run, spread_too_wide
+
+
+def initial_bounds(instance: Instance) -> Bounds:
+    """Bounds that need no search, for a run that was stopped before it had any."""
+    scenarios, price = initial_scenarios(instance), price_of(instance)
+    capacity, value = gain_floor(instance).less(price).peak()
+    envelope = envelope_of(instance, scenarios)
+    upper_bound = envelope.less(price).peak()[1]
+    return Bounds(capacity, min(value, upper_bound), upper_bound, scenarios, envelope)
+
+
+def conclude(run: Run, status: Status, method: str) -> Solution:
+    instance = run.instance
+    bounds = run.bounds or initial_bounds(instance)
+    curves = net_curves(instance, bounds)
+    if bounds.exact:
+        bounds = _at_a_float(run, bounds, curves)
+    worst = min(range(len(curves)), key=lambda s: curves[s](bounds.capacity))
+    proof, bridges = proof_of(instance, bounds, curves)
+    return Solution(
+        status=status,
+        capacity=float(bounds.capacity),
+        value=float(bounds.value) + 0.0,  # never −0.0
+        upper_bound=float(bounds.upper_bound) + 0.0,
+        worst_case=worst_case_at(instance, bounds.scenarios[worst], bounds.capacity, bounds.exact),
+        scenarios=proof,
+        bridges=None if instance.size_uncertainty is None else bridges,
+        method=method,
+        iterations=run.rounds,
+        seconds=0.0,
+        gap=run.gap,
+        nodes=run.nodes,
+        instance=instance,
+    )
+
+
+def traced_function(run: Run, status: Status) -> ValueFunction:
+    instance = run.instance
+    bounds = run.bounds or initial_bounds(instance)
+    curve = bounds.envelope.less(price_of(instance, bounds.exact))
+    curve = curve.simplified(0 if bounds.exact else resolution(instance) / 100)
+    bounds = replace(bounds, upper_bound=curve.peak()[1])
+    vertices = [(float(b), float(value) + 0.0) for b, value in zip(curve.capacities, curve.values)]
+    return ValueFunction(
+        status, vertices, proof_of(instance, bounds, net_curves(instance, bounds))[0] or [], instance
+    )
+
+
+def net_curves(instance: Instance, bounds: Bounds) -> list[Curve]:
+    return [net_curve(instance, scenario, bounds.exact) for scenario in bounds.scenarios]
+
+
+def proof_of(
+    instance: Instance, bounds: Bounds, curves: list[Curve]
+) -> tuple[list[Scenario] | None, list[Bridge]]:
+    """The scenarios needed for the upper bound, or None if they are too many numbers; and their bridges."""
+    # A scenario that lowers the peak by less than `verify` can tell is not needed.
+    if bounds.exact:
+        level = bounds.upper_bound + decimal_of(RESOLUTION * value_scale(instance) / 2)
+    else:
+        level = bounds.upper_bound + resolution(instance) / 2 + 1e-14 * abs(bounds.upper_bound)
+    chosen = [bounds.scenarios[s] for s in needed(curves, level)]
+    scenarios = [
+        scenario
+        for scenario in dict.fromkeys(with_ends(chosen))
+        if not isinstance(scenario, BridgedScenarios)
+    ]
+    if (
+        sum(len(instance) * (2 if scenario.sizes is None else 3) for scenario in scenarios)
+        > MAX_SCENARIO_NUMBERS
+    ):
+        return None, []
+    bridges = [
+        Bridge(
+            (scenarios.index(scenario.small), scenarios.index(scenario.large)),
+            np.flatnonzero(scenario.prefix).tolist(),
+        )
+        for scenario in chosen
+        if isinstance(scenario, BridgedScenarios)
+    ]
+    return [reported(scenario) for scenario in scenarios], bridges
+
+
+def worst_case_at(
+    instance: Instance, scenario: OrderedScenario, capacity: Number, exact: bool = False
+) -> Scenario:
+    scenario = scenario.at(instance, capacity)
+    return replace(reported(scenario), packing=packing_of(instance, scenario, capacity, exact).tolist())
+
+
+def reported(scenario: OrderedScenario) -> Scenario:
+    sizes, exact_sizes = (
+        (None, {}) if scenario.sizes is None else (list(scenario.sizes), unspelt(scenario.sizes))
+    )
+    return Scenario(
+        list(scenario.profits), scenario.order.tolist(), None, sizes, unspelt(scenario.profits), exact_sizes
+    )
+
+
+def _at_a_float(run: Run, bounds: Bounds, curves: list[Curve]) -> Bounds:
+    """The capacity is reported as a float. On a very steep f, that costs value which must be owned up to."""
+    instance, scale = run.instance, value_scale(run.instance)
+    low, high = entries(instance.capacity, exact=True)
+
+    def value_at(capacity: Number) -> Number:
+        return min(curve(capacity) for curve in curves)
+
+    nearest = float(bounds.capacity)
+    noise = RESOLUTION * scale / 2 + 1e-14 * abs(price_of(instance)) * nearest
+    if low == high or bounds.value - value_at(decimal_of(nearest)) <= noise:
+        return bounds
+    floats = map(decimal_of, (nearest, math.nextafter(nearest, 0), math.nextafter(nearest, math.inf)))
+    capacity = max((b for b in floats if low <= b <= high), key=value_at, default=decimal_of(nearest))
+    loss = float(bounds.upper_bound - value_at(capacity))
+    if loss > max(run.gap, DEFAULT_GAP) * scale:
+        raise spread_too_wide(loss / scale)
+    return replace(bounds, capacity=capacity, value=value_at(capacity))

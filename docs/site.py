@@ -1,0 +1,65 @@
+"""The MkDocs hooks that make the site's other pages: from the README, the docstrings and the formulations.
+
+In the repository the manual links to those sources. On the site the same links lead to their pages.
+"""
+
+import ast
+import os
+import re
+from pathlib import Path
+
+from mkdocs.structure.files import File
+
+import bkp_models as bkp
+
+ROOT = Path(__file__).resolve().parent.parent
+FORMULATIONS = {
+    path: path.relative_to(ROOT).with_suffix(".md").as_posix()
+    for path in sorted((ROOT / "formulations").rglob("[a-z]*.py"))
+}
+ON_TOP = {ROOT / "README.md": "index.md"} | {
+    ROOT / name: name for name in ("CHANGELOG.md", "CONTRIBUTING.md")
+}
+PAGES = FORMULATIONS | ON_TOP | {ROOT / "bkp_models/__init__.py": "reference.md"}
+
+
+def on_config(config):
+    next(entry for entry in config.nav if "Formulations" in entry)["Formulations"][1:] = FORMULATIONS.values()
+
+
+def on_files(files, config):
+    pages = {page: path.read_text(encoding="utf-8") for path, page in ON_TOP.items()}
+    pages |= {page: formulation_page(path) for path, page in FORMULATIONS.items()}
+    pages["reference.md"] = reference_page()
+    for page, text in pages.items():
+        files.append(File.generated(config, page, content=text))
+
+
+def on_page_markdown(markdown, page, **_):
+    here = page.file.src_uri
+    folder = ROOT if here in ON_TOP.values() else (ROOT / "docs" / here).parent
+
+    def relinked(link):
+        target = (folder / link[2]).resolve()
+        if target in PAGES or target.is_relative_to(ROOT / "docs"):
+            on_site = PAGES.get(target) or target.relative_to(ROOT / "docs")
+            return link[1] + os.path.relpath(on_site, Path(here).parent)
+        return link[0]
+
+    return re.sub(r'(\]\(|src=")(?!http)([^)#"]+)', relinked, markdown)
+
+
+def formulation_page(path):
+    source = path.read_text(encoding="utf-8")
+    tree = ast.parse(source)
+    code = "\n".join(source.splitlines()[tree.body[0].end_lineno :]).strip()
+    name = path.relative_to(ROOT / "formulations").with_suffix("").as_posix()
+    return f"# {name}\n\n{ast.get_docstring(tree)}\n\n## In Pyomo\n\n```python\n{code}\n```\n"
+
+
+def reference_page():
+    """Functions first, and then classes."""
+    names = sorted(bkp.__all__, key=lambda name: (name[0].isupper(), name))
+    entries = [f"::: bkp_models.{name}" for name in names]
+    entries += ["::: bkp_models.problem.uncertainty.base.UncertaintySet.replace", "::: bkp_models.base.types"]
+    return "# API reference\n\n" + "\n\n".join(entries) + "\n"
