@@ -1,5 +1,6 @@
 import json
 import signal
+import zlib
 from typing import NamedTuple
 
 import pytest
@@ -11,6 +12,17 @@ from tests.oracle import EXAMPLES
 
 def pytest_addoption(parser):
     parser.addoption("--every-method", action="store_true", help="run every method on every case")
+
+
+def pytest_collection_modifyitems(config, items):
+    """A test marked `sampled(k)` runs on a fixed one in k of its cases, or on all if asked."""
+
+    def is_drawn(item):
+        marker = item.get_closest_marker("sampled")
+        return marker is None or zlib.crc32(item.name.encode()) % marker.args[0] == 0
+
+    if not config.getoption("--every-method"):
+        items[:] = filter(is_drawn, items)
 
 
 class Outcome(NamedTuple):

@@ -43,7 +43,7 @@ class Separation:
         self.item_values = instance.leader_values.floats - slope * instance.sizes.floats
         self.scenarios: list[OrderedScenario] = []
         self.closed = False
-        self._known, self._bound = value, -math.inf
+        self._bound = -math.inf
 
     def posed_to(self, standard: Instance, high: float, attained: bool) -> Separation:
         """The same question, about a standard form of the instance."""
@@ -64,8 +64,8 @@ class Separation:
 
     @property
     def may_stop(self) -> bool:
-        """Whether a scenario beats the one that was known by the tolerance."""
-        return self.value < self._known - self.tolerance and not self.exhaustive
+        """Whether a harsher scenario has been found, so that the round may end without a proof."""
+        return bool(self.scenarios) and not self.exhaustive
 
     @property
     def bound(self) -> float:

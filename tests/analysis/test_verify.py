@@ -11,6 +11,7 @@ from tests.oracle import case_name, first_cases, tolerance
 
 
 @pytest.mark.parametrize("case", first_cases(4), ids=case_name)
+@pytest.mark.sampled(3)
 def test_true_results_pass_and_tampered_ones_fail(case):
     instance = bkp.Instance.from_dict(case["instance"])
     result = json.loads(json.dumps(bkp.solve(instance).to_dict()))

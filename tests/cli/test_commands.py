@@ -55,7 +55,7 @@ def test_a_long_summary_is_abridged(cli, saved):
 
 def test_a_limit_is_exit_3_with_a_result(cli):
     stopped = cli("solve", EXAMPLE, "--time-limit", 0, "--json")
-    assert (stopped.code, stopped.json()["status"]) == (3, "--time-limit")
+    assert (stopped.code, stopped.json()["status"]) == (3, "time_limit")
 
 
 @pytest.mark.parametrize(
@@ -65,7 +65,7 @@ def test_a_limit_is_exit_3_with_a_result(cli):
         (["solve", EXAMPLE, "--method", "combinatorial"], "These methods fit: auto, threshold, kkt"),
         (["solve", EXAMPLE, "--method", "kkt-sos1"], "scip or gurobi"),
         (["solve", EXAMPLE, "--solver", "higs"], "unknown solver"),
-        (["solve", EXAMPLE, "--time-limit", "nan"], "time_limit"),
+        (["solve", EXAMPLE, "--time-limit", "nan"], "--time-limit"),
         (["solve", EXAMPLE, "--set", "hull"], "only to an item table"),
         (["solve", EXAMPLES / "investor.csv", "--out", EXAMPLES / "investor.csv"], "also the input"),
         (["evaluate", EXAMPLE, "--at", "-1"], "zero or more"),

@@ -12,11 +12,8 @@ import bkp_models as bkp
 from bkp_models.base.tuning import WINDOWS
 from bkp_models.methods.combinatorial import polynomial
 from bkp_models.methods.milp.window_bounds import WindowRelaxation
-from bkp_models.problem.follower import listed_scenarios
 from bkp_models.problem.ratio_ranges import RatioRanges
-from bkp_models.search.scenario_generation import Leader
 from bkp_models.search.separation import Separation
-from bkp_models.search.state import Run
 from formulations.precedence import precedence_dag
 from tests.differential import disagreements, methods_for
 from tests.oracle import tolerance
@@ -94,6 +91,7 @@ def test_interval_search_equals_algorithm_2(seed, monkeypatch):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(400, 404))
+@pytest.mark.sampled(2)
 def test_milps_in_many_windows(kind, seed, monkeypatch):
     monkeypatch.setattr(WINDOWS, "from_items", 1)
     monkeypatch.setattr(WINDOWS, "narrow_from", 1 if seed % 2 else 100)
@@ -127,12 +125,12 @@ def test_the_windows_lp_charges_a_whole_item_for_a_short_move():
 
 @pytest.mark.parametrize("kind", ["simplex", "norm", "polytope", "hull", "ellipsoid"])
 @pytest.mark.parametrize("method", ["threshold", "critical-item"])
-def test_every_rung_of_the_ladder_has_valid_bounds(kind, method):
-    instance, rungs = bkp.generate(kind, 10, 3), []
+def test_every_report_of_the_ladder_has_valid_bounds(kind, method):
+    instance, reports = bkp.generate(kind, 10, 3), []
     best, allowed = bkp.value_function(instance), tolerance(instance.to_dict())
-    rough = bkp.solve(instance, method, gap=0.02, progress=rungs.append)
+    rough = bkp.solve(instance, method, gap=0.02, progress=reports.append)
     optimum = max(value for _, value in best.vertices)
-    assert all(rung.value - allowed <= optimum <= rung.upper_bound + allowed for rung in rungs)
+    assert all(report.value - allowed <= optimum <= report.upper_bound + allowed for report in reports)
     assert rough.value <= best(rough.capacity) + allowed
     assert rough.upper_bound - rough.value <= 2e6 * allowed
     assert bkp.verify(instance, rough).status == "verified"
@@ -187,22 +185,3 @@ def test_a_wide_gap_keeps_its_promise():
     assert rough.value <= best.value + 1e-6 <= rough.upper_bound + 2e-6
     assert rough.upper_bound - rough.value <= 0.01 * sum(map(abs, instance.leader_values))
     assert bkp.verify(instance, rough).status == "verified"
-
-
-def test_a_small_gain_ends_a_round_only_until_the_gap_stalls():
-    instance = bkp.Instance([1, 1, 1], [0, -1, -100], bkp.Finite([[3, 2, 1], [2, 3, 1]]))
-    mild, harsher = listed_scenarios(instance)
-    stops = []
-
-    class Stingy:
-        def answer(self, separation):
-            separation.stop_at_any_gain()
-            separation.offer(harsher)
-            stops.append(separation.may_stop)
-            separation.scenarios.clear()
-            separation.closed = True
-
-    leader = Leader(Run(instance), Stingy(), [mild])
-    for tolerance_asked in [20] * 8 + [10]:
-        leader.probe(1, tolerance_asked)
-    assert stops == [True] * 7 + [False, True]

@@ -53,6 +53,7 @@ def assert_solves(case, method, **options):
         assert_true_worst_case(data, evaluation)
 
 
+@pytest.mark.sampled(2)
 def test_value_probes_and_worst_cases(case, method):
     assert_solves(case, method)
 
@@ -70,6 +71,7 @@ def test_value_function(case):
 @pytest.mark.parametrize("case", first_cases(1), ids=case_name)
 @pytest.mark.parametrize("method", ["kkt", "kkt-sos1", "single-level"])
 @pytest.mark.parametrize("solver", ["scip", "gurobi"])
+@pytest.mark.sampled(3)
 def test_other_solvers(case, method, solver):
     if not METHODS[method].fits(bkp.Instance.from_dict(case["instance"])):
         pytest.skip("it takes only listed sizes")
@@ -80,6 +82,7 @@ def test_other_solvers(case, method, solver):
 
 @pytest.mark.parametrize("case", first_cases(2, FIXED_SIZES), ids=case_name)
 @pytest.mark.parametrize("method", ["kkt", "sorting"])
+@pytest.mark.sampled(3)
 def test_without_precedence(case, method):
     assert_solves(case, method, precedence=False)
 

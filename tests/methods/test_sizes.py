@@ -87,6 +87,7 @@ def test_interval_sizes_contain_the_knapsack(seed):
 
 
 @pytest.mark.parametrize("case", first_cases(2, CASES[len(FIXED_SIZES) :]), ids=case_name)
+@pytest.mark.sampled(2)
 def test_robust_blocks(case):
     model = pyo.ConcreteModel()
     model.fund = bkp.robust_block(bkp.Instance.from_dict(case["instance"]))

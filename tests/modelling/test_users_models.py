@@ -234,6 +234,7 @@ def test_every_round_has_valid_bounds_and_the_end_its_worst_cases():
 
 
 @pytest.mark.parametrize("case", first_cases(2), ids=case_name)
+@pytest.mark.sampled(3)
 def test_the_envelope_is_exact_at_every_capacity(case):
     model = bkp.single_level_model(bkp.Instance.from_dict(case["instance"]), "envelope")
     for capacity, value in case["probes"]:

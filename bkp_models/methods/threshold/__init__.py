@@ -1,6 +1,8 @@
 """The fast adversaries, which branch on the follower's threshold λ before anything else.
 
-Sets that charge item by item:  pricing → relaxation → core (flips, meeting; window_milp), run by `separable`.
-Sets that couple the items:     separation → pattern_lp, run by `conflicts`,
-and for hulls of few vertices: cells, run by `hull`.
+| Sets                     | Search      | Built on                                                      |
+|--------------------------|-------------|---------------------------------------------------------------|
+| charging item by item    | `separable` | pricing, relaxation, core, states, meeting, window_milp       |
+| coupling the items       | `conflicts` | conflict_finders, pattern_lp, centring, descent, perspective  |
+| hulls of few vertices    | `hull`      | cells                                                         |
 """

@@ -111,10 +111,7 @@ class ConflictAdversary:
         ratios = self.ranges.low + (self.ranges.high - self.ranges.low) * positions
         order = np.lexsort((self.subproblem.ties, -(ratios / MARGIN).round()))
         curve = Curve.of_packing(self._sizes[order], separation.item_values[order])
-        if (
-            curve.between(separation.low, separation.high).values.min()
-            < separation.value - separation.tolerance
-        ):
+        if curve.between(separation.low, separation.high).values.min() < separation.finest_cutoff:
             separation.offer(self.subproblem.scenario_at(positions))
 
     def _explore(self, separation: Separation, node: np.ndarray) -> tuple[float, list[np.ndarray]]:

@@ -168,7 +168,7 @@ class HullAdversary:
 
     def _offer(self, separation: Separation, weights: np.ndarray, values: np.ndarray) -> None:
         best, known = weights[values.argmin()] / weights[values.argmin()].sum(), separation.value
-        if values.min() < separation.value - separation.tolerance:
+        if values.min() < separation.finest_cutoff:
             self.conflicts.try_point(separation, best @ self._corners)
         if separation.value < known:
             self._elite = np.vstack([self._elite, best])

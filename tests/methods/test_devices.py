@@ -1,0 +1,101 @@
+"""Each search device fires on some instance, and the optimum does not depend on it."""
+
+import sys
+import threading
+from collections import Counter
+from unittest import mock
+
+import highspy
+import pytest
+
+import bkp_models as bkp
+from benchmarks import families
+from benchmarks.blocks import under_one_cash_limit
+from benchmarks.devices import DEVICES, switched_off
+from bkp_models.base.tuning import CONFLICTS, SEPARABLE
+
+
+def family(kind, count, method="auto", seed=1):
+    return lambda: bkp.solve(bkp.Instance.from_dict(families.instance(kind, count, seed)), method).value
+
+
+def generated(kind, count):
+    return lambda: bkp.solve(bkp.generate(kind, count, 1)).value
+
+
+def with_rows(count):
+    """Budget rows over all the items."""
+    data = families.instance("budget", 40, 1)
+    low = data["uncertainty"]["nominal"]
+    rows = [[1 + (i * k) % 3 for i in range(40)] for k in range(count)]
+    limits = [1.03 * sum(a * c for a, c in zip(row, low)) for row in rows]
+    rising = bkp.Polytope(rows, limits, lower=low, upper=[1.3 * c for c in low])
+    return lambda: bkp.solve(bkp.Instance.from_dict(data).replace(uncertainty=rising)).value
+
+
+def with_uncertain_sizes():
+    instance = bkp.generate("certain", 10, 1)
+    data = instance.to_dict()
+    data["size_uncertainty"] = {"type": "simplex", "nominal": data["sizes"], "budget": 30}
+    return bkp.solve(bkp.Instance.from_dict(data)).value
+
+
+def blocks():
+    return bkp.solve_model(under_one_cash_limit(2, 15)).value
+
+
+SOLVES = {
+    "kept-bounds balance roles halves whole-lists dominance completion divisor": family("simplex", 100),
+    "tangents": family("norm2", 30),
+    "one-row": with_rows(1),
+    "long-rows": with_rows(2),
+    "threshold-first": family("polytope", 30),
+    "descent perspective centring": family("ellipsoid", 8),
+    "cells local-search joint-loss": family("hull", 30),
+    "windows wide-windows rounding fixing finite-thresholds few-cuts": family("budget", 20, "window"),
+    "size-windows": with_uncertain_sizes,
+    "all-heads": generated("interval", 70),
+    "probes inexact-blocks no-restarts": blocks,
+}
+SOLVE_FOR = {device: solve for names, solve in SOLVES.items() for device in names.split()}
+
+
+def work_of(solve):
+    """The optimum, and how often each function of the searches ran and each option of HiGHS was set."""
+    calls, set_option = Counter(), highspy.Highs.setOptionValue
+
+    def count(frame, event, _):
+        if event == "call" and frame.f_globals.get("__name__", "").startswith("bkp_models.methods"):
+            calls[frame.f_code] += 1
+
+    def count_option(highs, name, value):
+        calls[name] += 1
+        return set_option(highs, name, value)
+
+    sys.setprofile(count), threading.setprofile(count)
+    try:
+        with mock.patch.object(highspy.Highs, "setOptionValue", count_option):
+            return solve(), calls
+    finally:
+        sys.setprofile(None), threading.setprofile(None)
+
+
+@pytest.fixture
+def eager(monkeypatch):
+    """Devices for long searches set in early, so that small instances show them."""
+    early = {"first_states": 2, "halves_from": 4, "merge_above": 4, "review_above": 4, "plain_states": 1}
+    brief = {"descend_at": (1, 2), "far": 0.0, "perspective_splits": 1, "perspective_windows": 2}
+    for parameters, changes in ((SEPARABLE, early), (CONFLICTS, brief | {"descent_steps": 5})):
+        for name, value in changes.items():
+            monkeypatch.setattr(parameters, name, value)
+
+
+@pytest.mark.usefixtures("eager")
+@pytest.mark.parametrize("device", DEVICES)
+def test_a_device_changes_the_work_and_not_the_optimum(device):
+    optimum, work = work_of(SOLVE_FOR[device])
+    assert work_of(SOLVE_FOR[device])[1] == work, "the count must not vary by itself"
+    with switched_off(device):
+        plain_optimum, plain_work = work_of(SOLVE_FOR[device])
+    assert plain_work != work
+    assert plain_optimum == pytest.approx(optimum, rel=1e-7)
