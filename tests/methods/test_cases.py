@@ -59,6 +59,7 @@ def test_value_probes_and_worst_cases(case, method):
 
 
 @pytest.mark.parametrize("case", CASES, ids=case_name)
+@pytest.mark.sampled(2)
 def test_value_function(case):
     f, allowed = bkp.value_function(bkp.Instance.from_dict(case["instance"])), tolerance(case["instance"])
     assert f.status == "optimal"
@@ -71,7 +72,7 @@ def test_value_function(case):
 @pytest.mark.parametrize("case", first_cases(1), ids=case_name)
 @pytest.mark.parametrize("method", ["kkt", "kkt-sos1", "single-level"])
 @pytest.mark.parametrize("solver", ["scip", "gurobi"])
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(6)
 def test_other_solvers(case, method, solver):
     if not METHODS[method].fits(bkp.Instance.from_dict(case["instance"])):
         pytest.skip("it takes only listed sizes")

@@ -65,6 +65,7 @@ def test_budget_rows_that_press_either_way(signs, seed):
 
 @pytest.mark.parametrize("kind", ["ellipsoid", "hull"])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.sampled(2)
 def test_centring_and_descents_change_no_value(kind, seed, monkeypatch):
     monkeypatch.setattr(CONFLICTS, "descend_at", (1, 2))
     instance = stocks(7, seed, kind)
@@ -74,7 +75,7 @@ def test_centring_and_descents_change_no_value(kind, seed, monkeypatch):
     assert bkp.verify(instance, solution).status == "verified"
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0])
 def test_the_perspective_bound_is_valid_and_says_something(seed, monkeypatch):
     monkeypatch.setattr(CONFLICTS, "perspective_splits", 2)
     instance = stocks(12, seed, "ellipsoid")

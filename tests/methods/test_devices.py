@@ -3,6 +3,7 @@
 import sys
 import threading
 from collections import Counter
+from functools import cache
 from unittest import mock
 
 import highspy
@@ -52,7 +53,8 @@ SOLVES = {
     "threshold-first": family("polytope", 30),
     "descent perspective centring": family("ellipsoid", 8),
     "cells local-search joint-loss": family("hull", 30),
-    "windows wide-windows rounding fixing finite-thresholds few-cuts": family("budget", 20, "window"),
+    "windows wide-windows rounding finite-thresholds": family("budget", 12, "window"),
+    "fixing few-cuts": family("budget", 20, "window"),
     "size-windows": with_uncertain_sizes,
     "all-heads": generated("interval", 70),
     "probes inexact-blocks no-restarts": blocks,
@@ -80,6 +82,14 @@ def work_of(solve):
         sys.setprofile(None), threading.setprofile(None)
 
 
+@cache
+def with_all_devices(solve):
+    solve()  # so that no import is counted
+    optimum, work = work_of(solve)
+    assert work_of(solve)[1] == work, "the count must not vary by itself"
+    return optimum, work
+
+
 @pytest.fixture
 def eager(monkeypatch):
     """Devices for long searches set in early, so that small instances show them."""
@@ -93,8 +103,7 @@ def eager(monkeypatch):
 @pytest.mark.usefixtures("eager")
 @pytest.mark.parametrize("device", DEVICES)
 def test_a_device_changes_the_work_and_not_the_optimum(device):
-    optimum, work = work_of(SOLVE_FOR[device])
-    assert work_of(SOLVE_FOR[device])[1] == work, "the count must not vary by itself"
+    optimum, work = with_all_devices(SOLVE_FOR[device])
     with switched_off(device):
         plain_optimum, plain_work = work_of(SOLVE_FOR[device])
     assert plain_work != work

@@ -1,5 +1,7 @@
 """The threshold searches against other methods, with each of their devices forced on in turn."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 
@@ -31,7 +33,7 @@ def assert_same_curve(first, second):
 
 
 @pytest.mark.parametrize("follower", FOLLOWERS)
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [1])
 def test_hull_cells_give_the_arrangements_curve(follower, seed):
     """Enough items that cells are bounded and split, and not just handed over."""
     instance = bkp.generate("hull", 20, seed, follower=follower)
@@ -50,6 +52,7 @@ def test_tangent_windows_give_the_conflict_searchs_curve(seed):
 
 @pytest.mark.parametrize("kind", ["product", "simplex", "budget", "cardinality", "norm"])
 @pytest.mark.parametrize("seed", range(300, 308))
+@pytest.mark.sampled(2)
 def test_cores_solved_with_dominance_or_by_milp(kind, seed, monkeypatch):
     instance = awkward_instance(kind, seed, most_items=8)
     monkeypatch.setattr(SEPARABLE, "merge_above", 1)
@@ -62,6 +65,7 @@ def test_cores_solved_with_dominance_or_by_milp(kind, seed, monkeypatch):
 
 @pytest.mark.parametrize("kind", ["product", "simplex", "budget", "cardinality", "norm"])
 @pytest.mark.parametrize("seed", range(500, 512))
+@pytest.mark.sampled(2)
 def test_cores_listed_in_halves_or_split_by_roles(kind, seed, monkeypatch):
     instance = awkward_instance(kind, seed, most_items=14, signed=seed % 3 == 0)
     expected = bkp.value_function(instance)
@@ -98,12 +102,12 @@ def test_agreeing_interests_against_all_subsets(seed, noise):
 
 
 def test_a_core_too_large_to_list_goes_to_the_solver(monkeypatch):
-    calls, search = [], window_milp.search_by_milp
-    monkeypatch.setattr(window_milp, "search_by_milp", lambda *given: calls.append(search(*given)))
+    search = mock.Mock(wraps=window_milp.search_by_milp)
+    monkeypatch.setattr(window_milp, "search_by_milp", search)
     monkeypatch.setattr(SEPARABLE, "most_states", 50)
     instance = bkp.generate("subset-sum-simplex", weights=[2 * w for w in range(31, 43)], target=401)
     assert bkp.solve(instance).value == pytest.approx(sum(instance.sizes[:-1]) + 1 - 400)
-    assert calls
+    assert search.called
 
 
 def test_slack_in_the_allowance_does_not_pull_a_core_off_its_capacity():

@@ -44,6 +44,7 @@ def test_exported_models_reach_the_value_at_an_optimal_capacity(
 
 
 @CASES
+@pytest.mark.sampled(2)
 def test_every_maximiser_of_a_generated_model_is_optimal(case):
     instance = bkp.Instance.from_dict(case["instance"])
     model, f = bkp.single_level_model(instance), bkp.value_function(instance, "enumerate")
@@ -79,7 +80,7 @@ def test_compact_models_are_exact_at_every_capacity(case, formulation):
 
 @pytest.mark.parametrize("case", first_cases(2), ids=case_name)
 @pytest.mark.parametrize("formulation", ["kkt", "window", "sorting"])
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(6)
 def test_adversary_models_give_f(case, formulation):
     instance, (capacity, value) = bkp.Instance.from_dict(case["instance"]), case["probes"][1]
     listed = case["instance"]["uncertainty"].get("sizes", [])

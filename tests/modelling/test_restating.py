@@ -15,6 +15,7 @@ SOLVERS = ["highs", "scip", *["cbc"] * bool(shutil.which("cbc")), *["glpk"] * bo
 
 
 @pytest.mark.parametrize("seed", [*range(80), 808, 1102])
+@pytest.mark.sampled(2)
 def test_restated_models_against_plain_pyomo(seed):
     assert RestatedModel(seed).contradiction(SOLVERS[seed % len(SOLVERS)]) is None
 

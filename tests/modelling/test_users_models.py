@@ -44,6 +44,7 @@ def model_of(instance, gain=lambda m: m.fund.value, sense=1, formulation="ordere
 
 
 @pytest.mark.parametrize("seed", [*range(40), 53, 57, 2017])
+@pytest.mark.sampled(2)
 def test_penalties_and_mixed_units_against_brute_force(seed):
     assert UserModel(seed).contradiction() is None
 

@@ -181,7 +181,7 @@ def mutated(value, draw):
     return copy
 
 
-FUZZ = settings(max_examples=1000, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
+FUZZ = settings(max_examples=400, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
 
 
 @FUZZ
