@@ -14,6 +14,9 @@ from benchmarks import families
 from benchmarks.blocks import under_one_cash_limit
 from benchmarks.devices import DEVICES, switched_off
 from bkp_models.base.tuning import CONFLICTS, SEPARABLE
+from bkp_models.methods.table import method_for
+from bkp_models.problem.instance import value_scale
+from bkp_models.search.state import Run
 
 
 def family(kind, count, method="auto", seed=1):
@@ -108,3 +111,18 @@ def test_a_device_changes_the_work_and_not_the_optimum(device):
         plain_optimum, plain_work = work_of(SOLVE_FOR[device])
     assert plain_work != work
     assert plain_optimum == pytest.approx(optimum, rel=1e-7)
+
+
+@pytest.mark.parametrize("kind", ["hull", "simplex", "polytope"])
+def test_what_is_kept_from_a_rough_question_hides_nothing_from_a_fine_one(kind):
+    instance = bkp.Instance.from_dict(families.instance(kind, 30, 1))
+    scale, total = value_scale(instance), instance.sizes.floats.sum()
+    with switched_off("local-search"):  # so that the cells alone must find the worst case
+        run = Run(instance)
+        leader = method_for(instance, "threshold", run.solver).leader(run)
+        for capacity in (0.4 * total, 0.43 * total):
+            rough = leader.probe(capacity, tolerance=0.02 * scale, exhaustive=True).bound
+            fine = leader.probe(capacity, exhaustive=True).bound
+            exact = bkp.evaluate(instance, capacity, method="critical-item").value + leader.price * capacity
+            assert rough <= exact + 1e-8 * scale
+            assert fine == pytest.approx(exact, abs=1e-8 * scale)
