@@ -101,6 +101,24 @@ def tidy_step(limit: Fraction) -> Fraction:
     return Fraction(10) ** math.floor(math.log10(limit.numerator) - math.log10(limit.denominator) - 1e-6)
 
 
+def square_root(number: Fraction) -> Fraction:
+    """Exact if it is rational, and else the nearest float."""
+    root = Fraction(math.isqrt(number.numerator), math.isqrt(number.denominator))
+    return root if root**2 == number else decimal_of(math.sqrt(number))
+
+
+def common_divisor(numbers: Iterable[Fraction], least: Fraction | float = 0) -> Fraction:
+    """The greatest number of which all these are whole multiples, or 0 if that is less than `least`."""
+    step = Fraction(0)
+    for number in numbers:
+        if number % step if step else number:
+            numerators = step.numerator * number.denominator, number.numerator * step.denominator
+            step = Fraction(math.gcd(*numerators), step.denominator * number.denominator)
+            if step < least:
+                return Fraction(0)
+    return step
+
+
 def once_each(function: Callable[[Fraction], Any], numbers: Collection[Fraction]) -> list[Any]:
     """Map over fractions. A large scenario repeats a few objects, which are computed only once."""
     identities = list(map(id, numbers))
@@ -170,14 +188,7 @@ class Numbers(Sequence[float]):
         """The greatest number of which all these are whole multiples, or 0 if that is negligible."""
         if self.whole:
             return float(np.gcd.reduce(self.floats.astype(np.int64)))
-        step = self.at(0)
-        for number in map(self.at, range(len(self))):
-            if number % step:
-                numerators = step.numerator * number.denominator, number.numerator * step.denominator
-                step = Fraction(math.gcd(*numerators), step.denominator * number.denominator)
-                if step < 1e-6 * self.floats.min():
-                    return 0.0
-        return float(step)
+        return float(common_divisor(map(self.at, range(len(self))), 1e-6 * self.floats.min()))
 
     def replaced(self, changes: Mapping[int, Fraction]) -> Numbers:
         floats = self.floats.copy()

@@ -21,6 +21,7 @@ class SeparableParameters:
     many_patterns: int = 18  # the logarithm of a count that is worth any branch that sheds much
     first_patience: int = 4  # unreachable patterns that split a window; five times more each split
     most_patience: int = 2000  # and from here on it is not split
+    finest_divisor: float = 1e-6  # of the allowance; a window's costs are not searched for a finer one
     multiplier_steps: int = 40  # in the search for the best μ
     review_above: int = 500  # states; a shorter list is not pruned
     merge_above: int = 2000  # states; fewer are cheaper to keep than to compare

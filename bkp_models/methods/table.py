@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from fractions import Fraction
 from typing import Any
 
 from bkp_models.base.errors import InputError, unknown
@@ -13,7 +12,6 @@ from bkp_models.methods.kinds import Method, ScenarioGeneration, SingleLevel, Wh
 from bkp_models.methods.threshold.conflicts import ConflictAdversary
 from bkp_models.methods.threshold.hull import hull_adversary
 from bkp_models.methods.threshold.separable import SeparableAdversary
-from bkp_models.patterns.coupled import FEASIBLE
 from bkp_models.problem.instance import Instance, has_listed_sizes
 from bkp_models.problem.uncertainty import Budgeted, Ellipsoid, Hull, Interval, Polytope, Product
 from bkp_models.search.separation import Adversary
@@ -27,17 +25,8 @@ _SMALL_HULL = 10  # items; up to here the arrangement in rationals is affordable
 def _threshold_search(run: Run, standard: Instance) -> Adversary:
     if isinstance(standard.uncertainty, Hull):
         return hull_adversary(run, standard)
-    separable = standard if isinstance(standard.uncertainty, Budgeted | Product) else _as_separable(standard)
-    return SeparableAdversary(run, separable) if separable else ConflictAdversary(run, standard)
-
-
-def _as_separable(instance: Instance) -> Instance | None:
-    """A polytope with one budget row charges item by item, however it was written."""
-    if not isinstance(instance.uncertainty, Polytope):
-        return None
-    # As in any polytope, a tie that rounding has broken still counts. An optimist would take more for a lead.
-    budget_row = instance.uncertainty.as_budgeted(Fraction(0 if instance.optimistic else FEASIBLE / 10))
-    return None if budget_row is None else instance.replace(uncertainty=budget_row)
+    separable = isinstance(standard.uncertainty, Budgeted | Product)
+    return (SeparableAdversary if separable else ConflictAdversary)(run, standard)
 
 
 def _by_milp(name: str, formulation: Any) -> Method:
@@ -65,7 +54,9 @@ def fastest(instance: Instance) -> Method:
         isinstance(uncertainty, Hull) and len(uncertainty.vertices) > 1 and len(instance) > _SMALL_HULL
     )
     budget_rows = (
-        isinstance(uncertainty, Polytope) and uncertainty.has_long_rows and not _as_separable(instance)
+        isinstance(uncertainty, Polytope)
+        and uncertainty.has_long_rows
+        and uncertainty.simplest(instance.optimistic) is uncertainty
     )
     names = ["combinatorial"] * (not large_hull) + ["threshold"] * (not budget_rows) + ["window", "kkt"]
     return next(METHODS[name] for name in names if METHODS[name].fits(instance))

@@ -28,7 +28,7 @@ def build_adversary_model(
             "build it for each vector that is of interest"
         )
     instance, count = form.problem, len(run.instance)
-    adversary = MilpAdversary(run, instance, formulation)
+    adversary = MilpAdversary(run, instance, formulation, instance)
     filled = min(capacity, largest_total(run.instance))
     is_relaxed = instance.optimistic or (instance.uncertainty.ball_power is not None and not nonlinear)
     if refine and is_relaxed:

@@ -25,6 +25,17 @@ def standard_forms(instance: Instance) -> list[StandardForm]:
     return transform(instance, _one_for_each_vector, partial(_with_idle_item, room=room))
 
 
+def reduced_forms(instance: Instance) -> list[StandardForm]:
+    """The standard forms that the searches see. The methods that check them keep to the user's set."""
+    return transform(instance, with_simplest_set, standard_forms)
+
+
+def with_simplest_set(instance: Instance) -> list[StandardForm]:
+    """The members are the same, so its scenarios are those of the user's set."""
+    simplest = instance.uncertainty.simplest(instance.optimistic)
+    return unchanged(instance if simplest is instance.uncertainty else instance.replace(uncertainty=simplest))
+
+
 def _one_for_each_vector(instance: Instance) -> list[StandardForm]:
     """Of sizes, if those are listed. If not, they stay uncertain, and it is each listed vector of profits."""
     if has_listed_sizes(instance):

@@ -46,8 +46,12 @@ def conclude(run: Run, status: Status, method: str) -> Solution:
         bounds = _at_a_float(run, bounds, curves)
     worst = min(range(len(curves)), key=lambda s: curves[s](bounds.capacity))
     proof, bridges = proof_of(instance, bounds, curves)
+    if _is_proven(run, bounds, curves[worst](bounds.capacity)):
+        status = "optimal"
+    peak = bounds.envelope.less(price_of(instance, bounds.exact)).peak()[0]
     return Solution(
         status=status,
+        candidate=None if status == "optimal" else float(peak),
         capacity=float(bounds.capacity),
         value=float(bounds.value) + 0.0,  # never −0.0
         upper_bound=float(bounds.upper_bound) + 0.0,
@@ -61,6 +65,12 @@ def conclude(run: Run, status: Status, method: str) -> Solution:
         nodes=run.nodes,
         instance=instance,
     )
+
+
+def _is_proven(run: Run, bounds: Bounds, harshest: Number) -> bool:
+    """Whether the bounds meet, and the harshest scenario gives the value, whatever has stopped the search."""
+    gap, noise = bounds.upper_bound - bounds.value, resolution(run.instance)
+    return gap <= max(run.allowed_gap, noise) and (run.is_loose or harshest - bounds.value <= noise)
 
 
 def traced_function(run: Run, status: Status) -> ValueFunction:

@@ -56,6 +56,8 @@ class Solution(Displayed):
         nodes: The nodes of all its searches and MILPs.
         instance: The problem, unless the result was read from a file.
         bridges: The bridges between the scenarios, if sizes are uncertain.
+        candidate: The capacity at which `upper_bound` is reached. At a limit it is the most promising one,
+            with nothing proven; if "optimal" it is `capacity`.
     """
 
     status: Status
@@ -70,9 +72,12 @@ class Solution(Displayed):
     gap: float = field(default=DEFAULT_GAP, repr=False)
     nodes: int = field(default=0, repr=False)
     instance: Instance | None = field(default=None, repr=False, compare=False)
-    bridges: list[Bridge] | None = field(
-        default=None, repr=False
-    )  # between scenarios, if sizes are uncertain
+    bridges: list[Bridge] | None = field(default=None, repr=False)
+    candidate: float | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.candidate is None and self.status == "optimal":
+            object.__setattr__(self, "candidate", self.capacity)
 
     def to_dict(self) -> dict[str, Any]:
         data: dict[str, Any] = {
@@ -83,6 +88,8 @@ class Solution(Displayed):
             "upper_bound": self.upper_bound,
             "worst_case": self.worst_case.to_dict(),
         }
+        if self.status != "optimal" and self.candidate is not None:
+            data["candidate"] = self.candidate
         if self.scenarios is None:
             data["scenarios_omitted"] = f"they would hold more than {MAX_SCENARIO_NUMBERS:,} numbers"
         else:
@@ -101,6 +108,8 @@ class Solution(Displayed):
             gap, scale = self.upper_bound - self.value, self.instance and value_scale(self.instance)
             share = f" ({100 * gap / scale:.3g}% of the sum of |leader values|)" if scale else ""
             facts.append(("Bounds apart", shown(gap, 4) + share))
+        if self.candidate not in (None, self.capacity):
+            facts.append(("Candidate", f"{shown(self.candidate)} is the most promising capacity, with nothing proven"))
         return _with_worst_case(self, facts)
 
     @classmethod
@@ -146,6 +155,7 @@ class Solution(Displayed):
             gap=number("gap", DEFAULT_GAP),
             nodes=int(number("nodes")),
             bridges=bridges,
+            candidate=number("candidate") if "candidate" in data else None,
         )
 
 

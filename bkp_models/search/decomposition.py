@@ -8,7 +8,7 @@ from collections.abc import Callable
 from bkp_models.base.curve import Curve, lower_envelope
 from bkp_models.problem.follower import OrderedScenario, in_range
 from bkp_models.problem.instance import Instance, largest_total
-from bkp_models.problem.standard_form import StandardForm, standard_forms
+from bkp_models.problem.standard_form import StandardForm, reduced_forms, standard_forms
 from bkp_models.search.separation import Adversary, Separation
 
 
@@ -29,7 +29,7 @@ def decomposed_gain(
 
 def decomposed(instance: Instance, adversary_for: Callable[[Instance], Adversary]) -> Adversary:
     """An adversary for any instance, from one that takes only standard forms."""
-    forms = standard_forms(instance)
+    forms = reduced_forms(instance)
     return adversary_for(instance) if forms[0].problem is instance else _Decomposed(forms, adversary_for)
 
 

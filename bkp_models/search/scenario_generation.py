@@ -55,7 +55,7 @@ class Leader:
             if self.value >= self.run.enough - resolution(self.instance):
                 return
             if gap <= allowed:
-                if self.attained or self.run.is_loose:
+                if self.attained or self.run.is_loose or self._unproven() <= resolution(self.instance) / 2:
                     return
                 self.probe(self.capacity, exhaustive=True)
                 continue
@@ -111,6 +111,10 @@ class Leader:
             self.envelope = self.envelope.minimum(self._curve(scenario))
             self.scenarios.append(scenario)
 
+    def _unproven(self) -> float:
+        """By how much the harshest known scenario lies above the value."""
+        return float(self.envelope(self.capacity)) - self.price * self.capacity - self.value
+
     def _noise(self, capacity: float) -> float:
         return 1e-14 * abs(self.price) * capacity
 
@@ -119,7 +123,7 @@ class Leader:
 
     def _publish(self) -> None:
         """The bounds move one way only: a scenario below a proven value exposes a false proof."""
-        known = float(self.envelope(self.capacity)) - self.price * self.capacity
+        known = self.value + self._unproven()
         if known < self.value - 2 * resolution(self.instance) - self._noise(self.capacity):
             raise SolverError(
                 f"a scenario gives {known:.12g} at capacity {self.capacity:.12g}, where at least "

@@ -24,9 +24,10 @@ from formulations.sets.ball import add_tangent
 class MilpAdversary:
     """Solves one MILP for the whole range of the threshold. `WindowedAdversary` builds on this."""
 
-    def __init__(self, run: Run, instance: Instance, formulation: str | Follower) -> None:
+    def __init__(self, run: Run, instance: Instance, formulation: str | Follower, modelled: Instance) -> None:
+        """The MILP is that of `modelled`, which has at least the patterns that matter in `instance`."""
         self.run, self.instance = run, instance
-        self.assembly = Assembly(instance, formulation, run.precedence)
+        self.assembly = Assembly(modelled, formulation, run.precedence)
         self.subproblem = subproblem_for(instance)
         self._power = instance.uncertainty.ball_power
         self._conflicts: list[Pattern] = []  # these and the tangents hold at every capacity

@@ -20,6 +20,7 @@ from bkp_models.methods.milp.adversary import MilpAdversary
 from bkp_models.methods.milp.cutting import CutLoop
 from bkp_models.methods.milp.window_bounds import WindowBound, WindowRelaxation
 from bkp_models.patterns.base import Pattern
+from bkp_models.patterns.interior import without_ties
 from bkp_models.problem.follower import critical_place, least_shares
 from bkp_models.problem.instance import Instance, value_scale
 from bkp_models.problem.uncertainty import Budgeted
@@ -48,20 +49,18 @@ class _Window:
 
 
 def milp_adversary(run: Run, instance: Instance, formulation: str | Follower) -> MilpAdversary:
-    if len(instance) < WINDOWS.from_items:
-        return MilpAdversary(run, instance, formulation)
-    return (WindowedAdversary if len(instance) >= WINDOWS.narrow_from else WideAdversary)(
-        run, instance, formulation
-    )
+    windowed = WindowedAdversary if len(instance) >= WINDOWS.narrow_from else WideAdversary
+    kind = MilpAdversary if len(instance) < WINDOWS.from_items else windowed
+    return kind(run, instance, formulation, without_ties(instance))
 
 
 class WindowedAdversary(MilpAdversary):
-    def __init__(self, run: Run, instance: Instance, formulation: str | Follower) -> None:
-        super().__init__(run, instance, formulation)
+    def __init__(self, run: Run, instance: Instance, formulation: str | Follower, modelled: Instance) -> None:
+        super().__init__(run, instance, formulation, modelled)
         self.assembly.margin = _MARGIN
         if isinstance(instance.uncertainty, Budgeted):  # a large budget dwarfs the gaps between the items
             self.assembly.margin *= max(float(np.ptp(self.assembly.ranges.centres)), 0.01)
-        self._relaxation = WindowRelaxation(instance, self.assembly.ranges)
+        self._relaxation = WindowRelaxation(modelled, self.assembly.ranges)
         self._stops = self._relaxation.stops
         self._windows = [_Window(*self._stops[[0, -1]]) if len(self._stops) else _Window(0.0, 1.0)]
         self._reach = value_scale(instance) / len(instance)
@@ -88,10 +87,7 @@ class WindowedAdversary(MilpAdversary):
                 self._solve_window(best, separation)
 
     def _take_up(self, separation: Separation) -> None:
-        """A new capacity starts from the lines.
-
-        The same one goes on from the bounds.
-        """
+        """A new capacity starts from the lines. The same one goes on from the bounds."""
         if (question := (separation.low, separation.high, separation.slope)) == self._question:
             return
         self._question = question

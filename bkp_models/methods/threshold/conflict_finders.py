@@ -11,13 +11,15 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from bkp_models.patterns.coupled import FEASIBLE
 from bkp_models.patterns.polyhedral import AffineImage
 from bkp_models.patterns.projection import shortest_solution
-from bkp_models.problem.instance import Instance
+from bkp_models.problem.instance import Instance, tie_ranks
 from bkp_models.problem.ratio_ranges import RatioRanges
 from bkp_models.problem.uncertainty import Ellipsoid
 
 MARGIN = 1e-7  # of the span of the ratios
+_LEAD = 100 * MARGIN
 
 
 class Finding(NamedTuple):
@@ -32,7 +34,11 @@ class ConflictFinder(Protocol):
 
 
 class PolyhedralConflicts:
-    """max t with p_i − λ ≥ t above and λ − p_i ≥ t below. If t < 0, the rows with a dual are a conflict."""
+    """max t with p_i − λ ≥ t above and λ − p_i ≥ t below. If t < 0, the rows with a dual are a conflict.
+
+    An optimistic follower's strict demands ask for a small lead besides. If the rows fail only by that lead,
+    all their items tie at λ, and they are a conflict if the tie rule packs one below before one above.
+    """
 
     def __init__(self, instance: Instance, centred: Instance, ranges: RatioRanges) -> None:
         polyhedron = AffineImage.of(centred.uncertainty)
@@ -44,14 +50,44 @@ class PolyhedralConflicts:
         excess = np.hstack([(ranges.high - ranges.low)[:, None] * polyhedron.image, -ones])
         self._rows = self._program.add_rows(np.block([[excess, -ones], [-excess, -ones]]), -np.inf, np.inf)
         self._limits = np.concatenate([-ranges.low, ranges.low])
+        self._ties = tie_ranks(instance) * instance.optimistic
+        lower, upper = map(ranges.scaled, instance.uncertainty.box)
+        self._widths = upper - lower
 
     def examine(self, demands: np.ndarray) -> Finding:
-        self._program.set_row_bounds(self._rows, np.where(demands, self._limits, -np.inf), np.inf)
+        split = np.flatnonzero(demands.reshape(2, -1).all(axis=0))
+        leads = _LEAD * self._strict(split)
+        self._program.set_row_bounds(self._rows, np.where(demands, self._limits + leads, -np.inf), np.inf)
         optimum = self._program.solve()
-        duals = optimum.duals[self._rows]
+        duals, positions = optimum.duals[self._rows], self._image @ optimum.point[:-2]
+        support = duals > 1e-11
         # Leaving out a row of tiny dual weakens the proof by no more than three times that dual.
-        proven = optimum.bound - 3 * duals[duals <= 1e-11].sum() > MARGIN
-        return Finding(np.flatnonzero(proven & (duals > 1e-11)), self._image @ optimum.point[:-2])
+        shortfall = optimum.bound - duals @ leads - 3 * duals[~support].sum()
+        if shortfall > MARGIN:
+            return Finding(np.flatnonzero(support), positions)
+        with_critical = support.copy()
+        with_critical.reshape(2, -1)[:, split[:1]] = True
+        for conflict in (support, with_critical) if duals @ leads else ():
+            if self._against_tie_rule(conflict, -shortfall / duals[support].min()):
+                return Finding(np.flatnonzero(conflict), positions)
+        return Finding(np.zeros(0, dtype=int), positions)
+
+    def _strict(self, split: np.ndarray) -> np.ndarray:
+        """The demands that a tie with the critical item would not meet. Without such an item, any may be."""
+        if not len(split):
+            return np.full(len(self._limits), self._ties.any())
+        later = self._ties - self._ties[split[0]]
+        later[split] = 0
+        return np.r_[later > 0, later < 0]
+
+    def _against_tie_rule(self, demands: np.ndarray, most_lead: float) -> bool:
+        """Whether an item above needs more of a lead over one below."""
+        above, below = (np.flatnonzero(side) for side in demands.reshape(2, -1))
+        if not (len(above) and len(below)):
+            return False
+        last, first = above[self._ties[above].argmax()], below[self._ties[below].argmin()]
+        width = self._widths[[last, first]].max()  # between two fixed items, only exact numbers can tell
+        return bool(self._ties[first] < self._ties[last] and width > 0 and most_lead <= FEASIBLE * width)
 
 
 class EllipsoidConflicts:

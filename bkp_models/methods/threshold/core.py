@@ -197,7 +197,7 @@ class Core:
         if len(slots.items) == 1:
             worthwhile[slots.items] = False
         items = np.flatnonzero(worthwhile)
-        items = items[np.argsort(self.reduced_costs[items], kind="stable")]
+        items = items[np.lexsort((self._turns(items), self.reduced_costs[items]))]
         steps = self._steps(items)
         landing = Landing(
             (slots.low - slots.size).min() - self._noise,
@@ -211,6 +211,16 @@ class Core:
             States(items[half], steps[half], steps[~half], landing, gap, effort.states, effort.merge)
             for half in (~odd, odd)
         ]
+
+    def _turns(self, items: np.ndarray) -> np.ndarray:
+        """Among equal penalties, packed and unpacked items take turns, the small ones first.
+
+        The totals of a short list then lie densely around the packing that it starts from.
+        """
+        packed, by_size = self.packed[items], np.argsort(self.sizes[items], kind="stable")
+        turns = np.empty(len(items))
+        turns[by_size] = np.where(packed[by_size], packed[by_size].cumsum(), (~packed[by_size]).cumsum())
+        return turns
 
     def _steps(self, items: np.ndarray) -> np.ndarray:
         """What flipping each of these items changes: the size, the value, the cost and the penalty."""

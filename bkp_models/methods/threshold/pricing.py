@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bkp_models.base.tuning import SEPARABLE
 from bkp_models.patterns.base import Subproblem
 from bkp_models.patterns.box import BoxSubproblem
 from bkp_models.patterns.budgeted import BudgetSubproblem
@@ -166,6 +167,23 @@ class PowerPricing(Pricing):
 
 def _widened(left: Any, right: Any, share: float) -> tuple[Any, Any]:
     return left - share * abs(left), right + share * abs(right)
+
+
+def spendable(costs: np.ndarray, allowance: float) -> float:
+    """The most that some of these costs can add up to within the allowance, as far as a common divisor tells.
+
+    Euclid's algorithm guesses the divisor. The bound holds for any guess, since the remainders are added.
+    """
+    noise = SEPARABLE.finest_divisor * allowance
+    remainders = costs
+    while (remainders > noise / 100).any():
+        if (divisor := remainders[remainders > noise / 100].min()) <= noise:
+            return allowance
+        remainders = np.abs(costs - (costs / divisor).round() * divisor)
+    if remainders is costs:
+        return allowance
+    error = remainders.sum() + 1e-12 * allowance
+    return min(allowance, (allowance + error) // divisor * divisor + error)
 
 
 def pricing_for(subproblem: Subproblem) -> Pricing:

@@ -34,7 +34,7 @@ def _tagged(keys: np.ndarray) -> np.ndarray:
 class _Knapsacks:
     """The windows' knapsacks, over the items that are free to go either way in some window."""
 
-    def __init__(self, separation: Separation, prices: Prices, allowance: float) -> None:
+    def __init__(self, separation: Separation, prices: Prices, allowance: np.ndarray) -> None:
         sizes, values = separation.instance.sizes.floats, separation.item_values
         forced = prices.left_out == np.inf
         free = ~forced & (prices.packed < np.inf)
@@ -77,14 +77,14 @@ class _Knapsacks:
 
 
 def improve_lines(
-    windows: np.ndarray, separation: Separation, prices: Prices, allowance: float, fully: bool = False
+    windows: np.ndarray, separation: Separation, prices: Prices, fully: bool = False
 ) -> None:
     """Maximise each window's bound, from its last multiplier, until more could hardly matter."""
-    start = windows["multiplier"]
+    start, allowance = windows["multiplier"], windows["allowance"]
     knapsacks = _Knapsacks(separation, prices, allowance)
     noise = 1e-15 * knapsacks.total
     least, most = knapsacks.forced_size - noise, knapsacks.forced_size + knapsacks.free_size + noise
-    natural = value_scale(separation.instance) / (allowance or 1)
+    natural = value_scale(separation.instance) / (allowance.max() or 1)
     # About the spacing of the smallest flip penalties: a rougher μ would start the core far from feasible.
     precision = value_scale(separation.instance) / max(len(separation.instance), 100) ** 2 * (not fully)
     searches = [_MultiplierSearch(multiplier, natural, precision) for multiplier in start.tolist()]

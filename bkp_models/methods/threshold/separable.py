@@ -10,14 +10,16 @@ The search was derived for this package.
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 
 import numpy as np
 
 from bkp_models.base.limits import checkpoint
 from bkp_models.base.tuning import SEPARABLE
 from bkp_models.methods.threshold.core import Core, Effort, Refuted
-from bkp_models.methods.threshold.pricing import PowerPricing, Prices, pricing_for
+from bkp_models.methods.threshold.pricing import PowerPricing, Prices, pricing_for, spendable
 from bkp_models.methods.threshold.relaxation import improve_lines
+from bkp_models.patterns.interior import without_ties
 from bkp_models.patterns.subproblems import subproblem_for
 from bkp_models.problem.instance import Instance
 from bkp_models.search.lines import LINE_FIELDS, line_bounds
@@ -25,7 +27,8 @@ from bkp_models.search.separation import Separation
 from bkp_models.search.state import Run
 
 _FULL, _CRITICAL, _EMPTY = range(3)  # an item's role, and the row of its cost in that role
-_LASTING = [("left", float), ("right", float), ("roles", int), ("halves", bool), ("multiplier", float)]
+_UNSEEN = Fraction(1, 10**12)  # ratios are ranked exactly, so ties can be broken without changing any cost
+_LASTING = [("left", float), ("right", float), ("roles", int), ("halves", bool), ("multiplier", float), ("allowance", float)]
 _PER_SEPARATION = [("bound", float), ("fresh", bool), ("narrow", bool)]
 _EFFORT = [("states", int), ("hard", bool), ("merge", bool), ("patience", int)]
 
@@ -33,10 +36,11 @@ _EFFORT = [("states", int), ("hard", bool), ("merge", bool), ("patience", int)]
 class SeparableAdversary:
     def __init__(self, run: Run, instance: Instance) -> None:
         self.run, self.subproblem = run, subproblem_for(instance)
-        self.pricing = pricing_for(self.subproblem)
+        self.pricing = pricing_for(subproblem_for(without_ties(instance, _UNSEEN)))
         self._batch = min(max(4, 1000 // len(instance)), 14)  # small arrays cost no less than these
         self._windows = np.zeros(1, _LASTING + LINE_FIELDS + _PER_SEPARATION + _EFFORT)
         self._windows["left"], self._windows["right"] = self.pricing.span
+        self._windows["allowance"] = self.pricing.allowance
         self._windows["intercept"], self._windows["most"], self._windows["halves"] = -np.inf, np.inf, True
         self._roles: list[dict[int, int]] = [{}]  # the roles that windows prescribe, by item
         self._question: tuple[float, float, float] | None = None
@@ -88,7 +92,7 @@ class SeparableAdversary:
         prices = self._prices(batch)
         impossible = (np.minimum(*prices) == np.inf).any(axis=1)  # a role that narrowing put out of reach
         prices.packed[impossible] = 0
-        improve_lines(batch, separation, prices, self.pricing.allowance, fully)
+        improve_lines(batch, separation, prices, fully)
         batch["least"][impossible] = np.inf
         batch["bound"] = np.maximum(batch["bound"], line_bounds(batch, separation))
         # A search for μ that stopped at the cutoff can do better under a finer tolerance.
@@ -104,7 +108,7 @@ class SeparableAdversary:
         parent = self._windows[row]
         left, right = self.pricing.split(parent["left"], parent["right"], self._batch)
         parts = np.repeat(self._windows[row : row + 1], len(left))
-        parts["left"], parts["right"] = left, right
+        parts["left"], parts["right"], parts["allowance"] = left, right, self.pricing.allowance
         _start_over(parts)
         self._replace(row, parts)
 
@@ -162,13 +166,16 @@ class SeparableAdversary:
 
     def _core(self, window: np.void, separation: Separation, left: float, right: float) -> Core:
         costs, price = self._costs(window, left, right), window["slope"] - separation.slope
-        return Core(separation, costs, self.pricing.allowance, price, window["multiplier"])
+        allowance = window["allowance"] if left == window["left"] else self.pricing.allowance
+        return Core(separation, costs, allowance, price, window["multiplier"])
 
     def _search(self, row: int, separation: Separation) -> None:
         """Search the window's core, with more effort each time that it comes first again."""
         window = self._windows[row]
         window["narrow"] = not window["hard"]  # a hard one is worth the question each time
         if window["hard"]:
+            costs = self._costs(window, window["left"], window["right"])
+            window["allowance"] = spendable(costs[costs < np.inf], window["allowance"])
             self._windows[row] = self._bounded(self._windows[row : row + 1], separation, fully=True)[0]
             if window["bound"] >= separation.cutoff:
                 return

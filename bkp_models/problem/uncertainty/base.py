@@ -67,6 +67,10 @@ class UncertaintySet(ABC):
         """Whether the profits lie in the set, and whether that was decided in rationals."""
         return "ask a solver" if self.near_box(profits) else "outside"
 
+    def simplest(self, optimistic: bool) -> UncertaintySet:
+        """A set with the same members that is easier to search, or else this one."""
+        return self
+
     def with_idle_item(self) -> UncertaintySet:
         """The same set with one more item, whose profit is certainly 0."""
         return _WithIdleItem(self)

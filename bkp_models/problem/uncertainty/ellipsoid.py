@@ -11,7 +11,7 @@ import numpy as np
 
 from bkp_models.base.containers import as_list
 from bkp_models.base.errors import InputError
-from bkp_models.base.exact import Numbers
+from bkp_models.base.exact import Numbers, square_root
 from bkp_models.base.labels import Labelled, labels_of
 from bkp_models.base.types import (
     Matrix,
@@ -26,6 +26,8 @@ from bkp_models.problem.uncertainty.base import (
     exactly,
     non_negative,
 )
+from bkp_models.problem.uncertainty.budgeted import Norm
+from bkp_models.problem.uncertainty.hull import Hull
 
 _ROUNDING = 1e-13  # an item whose variance the others explain up to this share has none of its own
 _EXACT = 1e-9  # a factor reproduces the correlations this closely
@@ -68,6 +70,16 @@ class Ellipsoid(UncertaintySet):
         from formulations.sets.ball import outer_ball
 
         outer_ball(block, positions, self.factor, 2)
+
+    def simplest(self, optimistic: bool) -> UncertaintySet:
+        """A 2-norm ball if no two items are correlated at all, and a segment if there is one axis."""
+        if all(np.count_nonzero(row.floats) == (row[i] > 0) for i, row in enumerate(self.covariance)):
+            deviations = Numbers.of(square_root(row.at(i)) for i, row in enumerate(self.covariance))
+            return Norm(self.nominal, self.radius, 2, deviations)
+        if self.factor.shape[1] == 1:
+            (lower, upper), rising = self.box, self.factor[:, 0] > 0
+            return Hull([lower.where(rising, upper), upper.where(rising, lower)])
+        return self
 
     def with_idle_item(self) -> Ellipsoid:
         factor, reach = np.pad(self.factor, ((0, 1), (0, 0))), np.append(self.reach, 0)

@@ -11,11 +11,10 @@ import numpy as np
 from bkp_models.base.containers import as_list
 from bkp_models.base.exact import Numbers
 from bkp_models.base.labels import labels_of
-from bkp_models.base.types import (
-    Matrix,
-)
+from bkp_models.base.tuning import HULLS
+from bkp_models.base.types import Matrix
 from bkp_models.problem.uncertainty.base import TOLERANCE, ItemReader, Membership, UncertaintySet, box_of_rows
-from bkp_models.solvers.linear import LinearProgram
+from bkp_models.problem.uncertainty.mixtures import extreme_points, nearest_mixture
 
 
 class Hull(UncertaintySet):
@@ -40,6 +39,12 @@ class Hull(UncertaintySet):
     def largest_total(self) -> Fraction:
         return max(vertex.total() for vertex in self.vertices)
 
+    def simplest(self, optimistic: bool) -> Hull:
+        """Without the vertices that are repeated, or that are mixtures of others."""
+        distinct = list({tuple(vertex.exact): s for s, vertex in enumerate(self.vertices)}.values())
+        kept = np.array(distinct)[extreme_points(self.corners[distinct], HULLS.most_vertices)]
+        return self if len(kept) == len(self.vertices) else Hull([self.vertices[s] for s in kept])
+
     def with_idle_item(self) -> Hull:
         return Hull([vertex.appended(0) for vertex in self.vertices])
 
@@ -59,14 +64,7 @@ class Hull(UncertaintySet):
     def membership(self, profits: Numbers) -> Membership:
         if profits in self.vertices:
             return "exact"
-        inside = self.near_box(profits) and self._distance(self.positions(profits)) <= TOLERANCE
-        return "within tolerance" if inside else "outside"
-
-    def _distance(self, point: np.ndarray) -> float:
-        """min t with |Σ_s w_s·corner_s − point| ≤ t, over weights w that sum to 1."""
-        count, ones = len(self.corners), np.ones((len(point), 1))
-        program = LinearProgram(np.r_[np.zeros(count), 1], np.zeros(count + 1), np.r_[np.ones(count), 2])
-        program.add_rows(np.r_[np.ones(count), 0][None], 1, 1)
-        program.add_rows(np.hstack([self.corners.T, -ones]), -np.inf, point)
-        program.add_rows(np.hstack([self.corners.T, ones]), point, np.inf)
-        return program.solve().objective
+        if not self.near_box(profits):
+            return "outside"
+        distance = nearest_mixture(self.corners, self.positions(profits))[1]
+        return "within tolerance" if distance <= TOLERANCE else "outside"

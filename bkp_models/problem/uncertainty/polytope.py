@@ -23,7 +23,7 @@ from bkp_models.problem.uncertainty.base import (
     UncertaintySet,
     check_ordered,
 )
-from bkp_models.problem.uncertainty.budgeted import BudgetedBox, BudgetRow
+from bkp_models.problem.uncertainty.budgeted import BudgetedBox, BudgetRow, Interval
 from bkp_models.solvers.linear import LinearProgram
 
 _LONG_ROW = 10  # entries
@@ -109,36 +109,51 @@ class Polytope(UncertaintySet):
             raise InputError(_EMPTY)
         return matrix / scale[:, None], limits / scale
 
-    def as_budgeted(self, leeway: Fraction) -> BudgetedBox | None:
-        """The same set as a budget row, if it is a box cut by one row that prices every item that can move.
-
-        The allowance is raised by the share `leeway`.
-        """
-        lower, upper = (end.exact.copy() for end in self.box)
-        cutting = []
-        for row, limit in zip(self.lhs, self.rhs.exact):
-            items = np.flatnonzero(row.floats).tolist()
-            if len(items) > 1:
-                cutting.append((row, limit))
-            for i in items * (len(items) == 1):
-                end = limit / row.at(i)
-                lower[i], upper[i] = (
-                    (lower[i], min(upper[i], end)) if row[i] > 0 else (max(lower[i], end), upper[i])
-                )
-        if len(cutting) != 1:
-            return None
-        prices, limit = cutting[0][0].exact, cutting[0][1]
-        if np.any((prices == 0) & (lower != upper)) or np.any(lower > upper):
-            return None
+    def simplest(self, optimistic: bool) -> UncertaintySet:
+        """A box, or a box with a budget row, if at most one row is left to cut it."""
+        lower, upper, rows = self._needed_rows()
+        if np.any(lower > upper) or len(rows) > 1:
+            return self
+        if not rows:
+            return Interval(Numbers.of(lower), Numbers.of(upper))
+        prices, limit = rows[0]
+        if np.any((prices == 0) & (lower != upper)):
+            return self
+        # As in any polytope, a tie that rounding has broken still counts. An optimist would take more for a lead.
+        leeway = Fraction(0 if optimistic else TOLERANCE / 200)
         start = np.where(prices < 0, upper, lower)
         allowance = (limit - prices @ start) * (1 + leeway)
         if allowance < 0:  # empty but for the tolerance
-            return None
+            return self
         unit = np.array([price and allowance / abs(price) for price in prices]) * (lower != upper)
         lower, upper = np.maximum(lower, start - unit), np.minimum(upper, start + unit)
         return BudgetedBox(
             Numbers.of(lower), Numbers.of(upper), BudgetRow(Numbers.of(start), unit, 1, Fraction(1))
         )
+
+    def _needed_rows(self) -> tuple[np.ndarray, np.ndarray, list[tuple[np.ndarray, Fraction]]]:
+        """The box with the rows of one entry, and the tightest of each direction among the rows that cut it.
+
+        Two such rows are enough to tell.
+        """
+        lower, upper = (end.exact.copy() for end in self.box)
+        is_bound = np.count_nonzero(self._matrix, axis=1) == 1
+        for j in np.flatnonzero(is_bound).tolist():
+            i = int(np.flatnonzero(self._matrix[j])[0])
+            end = self.rhs.at(j) / self.lhs[j].at(i)
+            lower[i], upper[i] = (
+                (lower[i], min(upper[i], end)) if self.lhs[j][i] > 0 else (max(lower[i], end), upper[i])
+            )
+        tightest: dict[tuple[Fraction, ...], Fraction] = {}
+        for j in np.flatnonzero(~is_bound).tolist():
+            row, limit, items = self.lhs[j], self.rhs.at(j), np.flatnonzero(self._matrix[j]).tolist()
+            if items and sum(row.at(i) * (upper if row[i] > 0 else lower)[i] for i in items) > limit:
+                scale = abs(row.at(items[0]))
+                direction = tuple(row.exact / scale)
+                tightest[direction] = min(limit / scale, tightest.get(direction, limit / scale))
+            if len(tightest) > 1:
+                break
+        return lower, upper, [(np.array(direction), limit) for direction, limit in tightest.items()]
 
     @property
     def has_long_rows(self) -> bool:
