@@ -14,7 +14,7 @@ from functools import cache
 from pathlib import Path
 
 import bkp_models as bkp
-from benchmarks import families, markets
+from benchmarks import families, markets, shapes
 from benchmarks.devices import DEVICES
 from benchmarks.harness import LIMIT, Measured, header, measure, row
 from benchmarks.knapsack import knapsacks
@@ -35,6 +35,12 @@ def groups_of(market_folder: Path, hard: Path) -> dict[str, list[tuple]]:
     def embedded(folder: Path, step: int) -> list[tuple]:
         return [(embed_knapsack(*own[1:4]).to_dict(),) for own in list(knapsacks(folder))[step - 1 :: step]]
 
+    def tied(names: str, count: int, *options: object, seeds: tuple[int, ...] = (1,)) -> list[tuple]:
+        pairs = [name.split("/") for name in names.split()]
+        return [
+            (shapes.instance(*pair, count, seed, "optimistic"), *options) for pair in pairs for seed in seeds
+        ]
+
     separable = [
         (2, "simplex"),
         (5, "simplex"),
@@ -51,6 +57,11 @@ def groups_of(market_folder: Path, hard: Path) -> dict[str, list[tuple]]:
         + family("norm2 norm3", 500),
         "separable families": family("product simplex cardinality budget", 1000),
         "hard knapsacks": embedded(hard, 3),
+        "rewritten sets": [(shapes.instance(*own),) for own in shapes.HARD if own[1] in shapes.REWRITTEN],
+        "tied separable sets": [(shapes.instance(*own),) for own in shapes.HARD[:5]],
+        "tied coupled sets": tied("small-integers/polytope equal-sizes/hull", 60),
+        "tied MILPs": tied("small-integers/polytope equal-sizes/hull", 30, "window"),
+        "agreeing players": tied("agreeing/simplex", 80, seeds=(1, 2, 3, 4, 5)),
         "one row": [(market(number, "one-row"),) for number in (1, 2, 3)],
         "sectors": [(market(1, "sectors"),), *((market(number, "sectors", stocks=62),) for number in (2, 3))],
         "polytopes": family("polytope", 150, seeds=(1, 2)),

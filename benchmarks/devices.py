@@ -25,6 +25,16 @@ def nothing(*_: Any) -> None:
     return None
 
 
+def itself(first: Any, *_: Any) -> Any:
+    return first
+
+
+def unchanged(instance: Any) -> list:
+    from bkp_models.base import transformations
+
+    return transformations.unchanged(instance)
+
+
 def no_shares(sizes: Any, *_: Any) -> tuple:
     return (0 * sizes.floats,) * 2
 
@@ -72,8 +82,36 @@ DEVICES = {
         {T + "pricing.PowerPricing._least_cost": lambda self, near, *_: np.clip(near, 0, 1.1) ** self._power},
         ("balls",),
     ),
-    "one-row": Device(
-        "a polytope of one row is a budget", {"methods.table._as_separable": nothing}, ("one row",)
+    "simplest": Device(
+        "a set is reduced on the way in",
+        {
+            "problem.standard_form.with_simplest_set": unchanged,
+            "problem.uncertainty.Polytope.simplest": itself,
+        },
+        ("rewritten sets", "one row"),
+    ),
+    "interior": Device(
+        "an optimist's relaxation has no ties",
+        {T + "separable.without_ties": itself, M + "windows.without_ties": itself},
+        ("tied separable sets",),
+    ),
+    "tie-conflicts": Device(
+        "the tie rule is part of a conflict", {"patterns.conflict_finders._LEAD": 0.0}, ("tied coupled sets",)
+    ),
+    "many-conflicts": Device(
+        "a MILP's pattern gives several cuts",
+        {"patterns.conflict_finders.PolyhedralConflicts.conflicts_among": lambda *_: []},
+        ("tied MILPs",),
+    ),
+    "spendable": Device(
+        "a budget is rounded to its costs' divisor",
+        {T + "separable.spendable": lambda _, allowance: allowance},
+        ("agreeing players",),
+    ),
+    "turns": Device(
+        "free flips alternate in direction",
+        {T + "core.Core._turns": lambda _, items: items},
+        ("agreeing players",),
     ),
     "long-rows": Device(
         "long rows go to `window`", {"problem.uncertainty.polytope._LONG_ROW": math.inf}, ("sectors",)
@@ -126,9 +164,6 @@ DEVICES = {
         ("intervals",),
     ),
     "probes": Device("a block tries nearby capacities", {P + "MASTER.probes": 0}, ("20 blocks", "50 blocks")),
-    "inexact-blocks": Device(
-        "early rounds ask blocks only roughly", {P + "MASTER.first_tolerance": 0}, ("20 blocks", "50 blocks")
-    ),
     "no-restarts": Device(
         "HiGHS does not restart on a master", {"solvers.highs._NO_RESTARTS": {}}, ("50 blocks",)
     ),

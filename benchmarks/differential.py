@@ -2,7 +2,9 @@
 
 The checks of `_TAKING_TURNS` run on every seventh instance each, and all the others on every instance.
 
-python -m benchmarks.differential --count 20000 --jobs 2
+With --shapes, the instances are those of benchmarks.shapes, of 3 to 7 items.
+
+python -m benchmarks.differential --count 20000 --jobs 2 [--shapes]
 """
 
 import argparse
@@ -12,7 +14,7 @@ import time
 from fractions import Fraction
 from random import Random
 
-from tests.differential import checks_for, disagreements
+from tests.differential import checks_for, disagreements, small_shape
 from tests.random_instances import KINDS, SIZE_KINDS, awkward_instance, in_other_units, with_uncertain_sizes
 
 _EVERY_KIND = [(kind, False) for kind in KINDS * 4] + [(kind, True) for kind in SIZE_KINDS]
@@ -48,16 +50,34 @@ def examine(number: int) -> str | None:
     return f"{label}: {found}" if found else None
 
 
+def examine_shape(number: int) -> str | None:
+    """`auto` and `enumerate` run on every instance, and the MILP methods take turns."""
+    instance = small_shape(number)
+    try:
+        by_milp = ("window", "kkt", "critical-item")[number % 3]
+        found = disagreements(
+            instance,
+            ["auto", "enumerate", "verify", by_milp],
+            ("from_items", "narrow_from")[: number // 3 % 3],
+        )
+    except Exception as error:
+        return f"{number} ({instance.name}): {error!r}"
+    return f"{number} ({instance.name}): {found}" if found else None
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=20_000)
     parser.add_argument("--first", type=int, default=0, help="the number of the first instance")
     parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--shapes", action="store_true")
     arguments = parser.parse_args()
     started, faults = time.perf_counter(), 0
     numbers = range(arguments.first, arguments.first + arguments.count)
     with multiprocessing.get_context("spawn").Pool(arguments.jobs) as pool:
-        for done, fault in enumerate(pool.imap(examine, numbers), start=1):
+        for done, fault in enumerate(
+            pool.imap(examine_shape if arguments.shapes else examine, numbers), start=1
+        ):
             if fault:
                 faults += 1
                 print(fault, flush=True)

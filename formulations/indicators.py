@@ -43,6 +43,11 @@ def conflict_cut(block: Any, full: Iterable[int], critical: int, empty: Iterable
     return other_critical + sum(1 - block.full[i] for i in full) + sum(block.started[j] for j in empty) >= 1
 
 
+def demand_cut(block: Any, above: Iterable[int], below: Iterable[int]) -> Any:
+    """Not all at once: these items at or before the critical one, and those at or after it."""
+    return sum(1 - block.started[i] for i in above) + sum(block.full[j] for j in below) >= 1
+
+
 def no_good_cut(binaries: Any) -> Any:
     """The row that forbids these binaries their present values."""
     return sum(1 - x if x.value > 0.5 else x for x in binaries.values()) >= 1

@@ -8,6 +8,7 @@ from unittest.mock import patch
 import numpy as np
 
 import bkp_models as bkp
+from benchmarks import shapes
 from bkp_models.base.tuning import WINDOWS
 from bkp_models.methods.table import METHODS
 from tests.oracle import brute_force, tolerance
@@ -15,6 +16,14 @@ from tests.oracle import brute_force, tolerance
 
 def methods_for(instance):
     return [name for name, method in METHODS.items() if name != "kkt-sos1" and method.fits(instance)]
+
+
+def small_shape(number):
+    """The numbers run through every shape, kind and follower in turn."""
+    every = list(itertools.product(shapes.SHAPES, shapes.KINDS, ("optimistic", "pessimistic")))
+    seed, place = divmod(number, len(every))
+    shape, kind, follower = every[place]
+    return bkp.Instance.from_dict(shapes.instance(shape, kind, 3 + (seed + place // 2) % 5, seed, follower))
 
 
 def restatement(uncertainty):

@@ -87,10 +87,8 @@ class WindowsParameters:
 
 @dataclass
 class MasterParameters:
-    """Scenario generation around a user's model, in `modelling/master.py`."""
+    """Scenario generation around a user's model, in `modelling/relaxed_block.py`."""
 
-    first_tolerance: float = 0.02  # of each block's Σ|d|
-    share: float = 0.2  # of what is still open, for the tolerance of the next round
     probes: int = 6  # more capacities that a block may try in one round
 
 

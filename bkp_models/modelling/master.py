@@ -17,7 +17,6 @@ import numpy as np
 
 from bkp_models.base.errors import InputError, SolverError
 from bkp_models.base.limits import GRACE_SECONDS, Stopped, StoppedBySolver, run_limited, seconds_left
-from bkp_models.base.tuning import MASTER
 from bkp_models.modelling.relaxed_block import RelaxedBlock
 from bkp_models.modelling.users_model import UsersModel
 from bkp_models.search.state import DEFAULT_GAP
@@ -41,7 +40,7 @@ class Master:
             name: RelaxedBlock(block, self.model, solver) for name, block in self.model.blocks.items()
         }
         self._program, self._checked = self.model.program, CheckedSolver(solver, self.model.rows)
-        self._last_tolerance = 0.9 * gap if gap > DEFAULT_GAP else 0.0
+        self._tolerance = 0.9 * gap if gap > DEFAULT_GAP else 0.0
         self.verdict, self.rounds, self.bound, self.best = "optimal", 0, -math.inf, Incumbent()
 
     def run(self) -> None:
@@ -59,56 +58,40 @@ class Master:
         return program
 
     def _minimise(self) -> str:
-        """Early rounds ask the adversaries, and the solver, only for a share of what is still open."""
-        complete = all(block.is_complete for block in self.blocks.values())
-        tolerance, focus = max(MASTER.first_tolerance * (not complete), self._last_tolerance), None
+        focus = None
         while True:
-            is_last, relaxation = tolerance == self._last_tolerance, self._relaxation()
-            open_gap = 0.0 if is_last else self.best.cost - self.bound
-            gap = MASTER.share**2 * open_gap if 0 < open_gap < math.inf else 0.0
-            answer = self._checked.solve(relaxation, focus, gap, feasible=self.best.point is not None)
+            relaxation = self._relaxation()
+            answer = self._checked.solve(relaxation, focus, feasible=self.best.point is not None)
             self.rounds += 1
             if answer.verdict in ("infeasible", "unbounded"):
                 return answer.verdict
-            changed = self._learn_from(answer, tolerance)
+            changed = self._learn_from(answer)
             self._report(self)
             assert answer.point is not None
             focus = answer.point[: len(self._program.costs)]
-            if not is_last:
-                excess = float(np.mean([block.excess(focus) for block in self.blocks.values()]))
-                tolerance = min(tolerance * (1 if changed else MASTER.share), MASTER.share * excess)
-                tolerance = (
-                    tolerance if tolerance > max(self._last_tolerance, DEFAULT_GAP) else self._last_tolerance
-                )
-            elif not changed and (verdict := self._confirm(relaxation, answer)):
+            if not changed and (verdict := self._confirm(relaxation, answer)):
                 return verdict
 
-    def _learn_from(self, answer: Answer, tolerance: float) -> bool:
-        """Take its bound, tighten the blocks at its point, and make a solution of that.
-
-        Say if any tightened.
-        """
+    def _learn_from(self, answer: Answer) -> bool:
+        """Take its bound, tighten the blocks at its point, and make a solution of that. Did any tighten?"""
         if answer.bound - answer.doubt <= self.best.cost:  # else a known solution refutes it
             self.bound = max(self.bound, answer.bound - answer.doubt)
         if answer.verdict == "stopped":
             if (point := answer.point) is not None:
                 run_limited(lambda: self._keep(point, tolerance=0.0), max(seconds_left(), GRACE_SECONDS / 2))
-                if self._refine(point, tolerance) or tolerance:
+                if self._refine(point) or self._tolerance:
                     self._keep(point, tolerance=0.0)
             raise Stopped
         assert answer.point is not None
-        changed = self._refine(answer.point, tolerance)
-        self._keep(answer.point, self.gap if tolerance == self._last_tolerance and not changed else 0.0)
+        changed = self._refine(answer.point)
+        self._keep(answer.point, 0.0 if changed else self.gap)
         return changed
 
-    def _refine(self, point: np.ndarray, tolerance: float) -> bool:
-        return sum(block.refine(point, tolerance) for block in self.blocks.values()) > 0
+    def _refine(self, point: np.ndarray) -> bool:
+        return sum(block.refine(point, self._tolerance) for block in self.blocks.values()) > 0
 
     def _keep(self, point: np.ndarray, tolerance: float) -> None:
-        """Keep the point if it is a solution.
-
-        Else fix its capacities, and cap its values at what is proven.
-        """
+        """Keep the point if it is a solution. Else fix its capacities, and cap its values at the proven."""
         point = point[: len(self._program.costs)]
         found: np.ndarray | None = point
         if any(block.excess(point) > max(tolerance, DEFAULT_GAP) for block in self.blocks.values()):
@@ -135,9 +118,7 @@ class Master:
                 return other.verdict
             if other.verdict == "optimal":
                 answers.append(other)
-                if other.cost < self.best.cost - other.doubt and self._learn_from(
-                    other, self._last_tolerance
-                ):
+                if other.cost < self.best.cost - other.doubt and self._learn_from(other):
                     self._checked.prefer(other)
                     return None
             if len(self._proving(answers)) >= 2:
@@ -170,7 +151,7 @@ class Master:
             if answer.verdict in ("infeasible", "unbounded"):
                 check_finds_solutions(relaxation, solver)
                 return "infeasible"
-            if not self._learn_from(answer, self._last_tolerance) and self.best.point is None:
+            if not self._learn_from(answer) and self.best.point is None:
                 raise SolverError(f"{solver} finds no solution that stands up to checking")
         if not (verdict == "unbounded" if relaxation.nonlinear else self._checked.has_ray(relaxation)):
             raise SolverError(f"{solver} finds no optimum of the model, but it has a solution")
@@ -185,7 +166,7 @@ class Master:
         point = self.best.point
         assert point is not None
         for block in self.blocks.values():
-            block.prove(block.capacity(point), self._last_tolerance, exhaustive=True)
+            block.prove(block.capacity(point), self._tolerance, exhaustive=True)
         if not (slack := self._below_f(point)):
             return
         capped, height = self._program, np.zeros(len(point))

@@ -31,7 +31,7 @@ class RelaxedBlock:
 
     def __init__(self, block: Any, model: UsersModel, solver: Solver) -> None:
         self.instance, known = block.bkp.instance, block.bkp.scenarios
-        instance, self.is_complete = self.instance, bool(known)
+        instance = self.instance
         self.columns = [model.column(block.capacity), model.column(block.value)]
         self.units = model.units[self.columns]
         self.scale, self.resolution = (
@@ -135,10 +135,7 @@ class RelaxedBlock:
                     return
 
     def prove(self, capacity: float, tolerance: float, exhaustive: bool = False) -> bool:
-        """Ask the adversary, unless f is known there within a share of Σ|d|.
-
-        Say whether he had a scenario.
-        """
+        """Ask the adversary, unless f is known there within a share of Σ|d|. Had he a scenario?"""
         tolerance *= self.scale
         if self.known(capacity) - self.proven(capacity) <= tolerance:
             return False

@@ -45,6 +45,17 @@ class Pattern:
         """+1 for the full items, −1 for the empty ones, and 0 for the rest."""
         return self.full.astype(int) - self.empty
 
+    def demands(self) -> np.ndarray:
+        """What it asks of the ratios. Demand i is "item i above λ", and demand n + i is "item i below λ".
+
+        Against a single item it is a precedence, whether or not the other is critical.
+        """
+        demands = np.concatenate([self.full, self.empty])
+        is_pair = demands.sum() == 1
+        demands[self.critical] = not is_pair or self.empty.any()
+        demands[len(self.full) + self.critical] = not is_pair or self.full.any()
+        return np.flatnonzero(demands)
+
     def within(self, items: np.ndarray) -> Pattern:
         return Pattern(self.full & items, self.critical, self.empty & items)
 

@@ -1,4 +1,4 @@
-"""An optimistic follower's instance as a pessimistic one, for the relaxations of the sets that charge item by item.
+"""An optimist's instance as a pessimist's, for the relaxations of listed and separable sets.
 
 Near any profits c the follower's best packings are among those of c. So an optimist's d·x can only fall
 under a small move, and the adversary loses nothing by keeping to the interior of his set. There, only the
@@ -26,7 +26,7 @@ from bkp_models.problem.uncertainty.budgeted import BudgetedBox, BudgetRow
 
 
 def without_ties(instance: Instance, share: Fraction = Fraction(1)) -> Instance:
-    """ε is this share of the largest that is safe. A pessimist's instance stays as it is, as do other sets."""
+    """ε is this share of a safe step. A pessimist's instance stays as it is, as do other sets."""
     interior = _interior(instance, share) if instance.optimistic else None
     return instance if interior is None else instance.replace(uncertainty=interior, follower="pessimistic")
 
@@ -49,10 +49,15 @@ def _interior(instance: Instance, share: Fraction) -> UncertaintySet | None:
 def _step(rows: list[np.ndarray]) -> Fraction:
     """A quarter of the least distance between two unequal ratios."""
     levels = sorted(set(itertools.chain(*rows)))
-    return min((high - low for low, high in itertools.pairwise(levels)), default=abs(levels[0]) or Fraction(1)) / 4
+    return (
+        min((high - low for low, high in itertools.pairwise(levels)), default=abs(levels[0]) or Fraction(1))
+        / 4
+    )
 
 
-def _inside_budget(uncertainty: Budgeted, sizes: np.ndarray, leads: np.ndarray, share: Fraction) -> BudgetedBox | None:
+def _inside_budget(
+    uncertainty: Budgeted, sizes: np.ndarray, leads: np.ndarray, share: Fraction
+) -> BudgetedBox | None:
     row, (lower, upper) = uncertainty.budget_row, (end.exact for end in uncertainty.box)
     start, movable = row.start.exact, lower < upper
     step, units = _step([lower / sizes, start / sizes, upper / sizes]), row.unit * movable
@@ -68,16 +73,21 @@ def _inside_budget(uncertainty: Budgeted, sizes: np.ndarray, leads: np.ndarray, 
     lower, upper = lower + shifts + step * sizes * movable, upper + shifts - step * sizes * movable
     start = np.clip(start + shifts, lower, upper)
     if row.power:  # the allowance of a ball is 1
-        lower, upper = np.maximum(lower, start - units * row.allowance), np.minimum(upper, start + units * row.allowance)
-    return BudgetedBox(Numbers.of(lower), Numbers.of(upper), BudgetRow(Numbers.of(start), units, row.power, row.allowance))
+        lower, upper = (
+            np.maximum(lower, start - units * row.allowance),
+            np.minimum(upper, start + units * row.allowance),
+        )
+    return BudgetedBox(
+        Numbers.of(lower), Numbers.of(upper), BudgetRow(Numbers.of(start), units, row.power, row.allowance)
+    )
 
 
 def _least_unspent(uncertainty: Budgeted, sizes: np.ndarray, movable: np.ndarray) -> Fraction:
     """A share of the allowance that every pattern of the interior can leave unspent, or 0 if none is known.
 
-    A pattern costs Σ (w_i·|λ − s_i|)^power over the items that move, from the starting ratios s. If that is
-    linear, it is least at some s_i or at an end of a range, where all its terms share a divisor. If it is quadratic,
-    it is least at an s_i or at the mean of some, with the weights w². Other balls are decided to a tolerance.
+    A pattern costs Σ (w_i·|λ − s_i|)^power over the items that move from their starting ratios s. A linear
+    cost is least at some s_i or at an end of a range, where all its terms share a divisor. A quadratic one
+    is least at an s_i or at the mean of some, with the weights w². Any ball has its tolerance besides.
     """
     row, least = uncertainty.budget_row, Fraction(2 * TOLERANCE)
     starts, weights = row.start.exact / sizes, sizes[movable] / row.unit[movable]
@@ -85,7 +95,9 @@ def _least_unspent(uncertainty: Budgeted, sizes: np.ndarray, movable: np.ndarray
         spacing = common_divisor(starts - starts[0], least / weights.max())
         weight = common_divisor(weights**2, least * weights.max() ** 2)
         if spacing and weight:
-            least = max(least, common_divisor([weight * spacing**2, Fraction(1)]) * weight / (weights**2).sum())
+            least = max(
+                least, common_divisor([weight * spacing**2, Fraction(1)]) * weight / (weights**2).sum()
+            )
     if row.power > 1:
         return max(least, Fraction(2 * TOLERANCE * row.power))
     weight = common_divisor(weights, least * weights.max())
@@ -95,4 +107,7 @@ def _least_unspent(uncertainty: Budgeted, sizes: np.ndarray, movable: np.ndarray
     levels = set(starts)
     for end in uncertainty.box:  # an end that takes the whole allowance is not in the interior
         levels.update((end.exact / sizes)[abs(end.exact - row.start.exact) < row.unit * row.allowance])
-    return min(common_divisor([level * weight, divisor], least * row.allowance) for level in levels) / row.allowance
+    return (
+        min(common_divisor([level * weight, divisor], least * row.allowance) for level in levels)
+        / row.allowance
+    )

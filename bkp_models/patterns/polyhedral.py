@@ -9,7 +9,10 @@ import numpy as np
 from bkp_models.patterns.coupled import Rows, SlackSubproblem
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty import Hull, Polytope, UncertaintySet
+from bkp_models.problem.uncertainty.base import TOLERANCE
 from bkp_models.solvers.linear import LinearProgram
+
+INSIDE = TOLERANCE / 2  # an LP's point that misses a row by more is no member, once its ties are restored
 
 
 @dataclass(frozen=True)
@@ -46,5 +49,5 @@ class PolyhedralSubproblem(SlackSubproblem):
         image = self.polyhedron.image
         program = self.polyhedron.program([-1], [-4], [1])
         program.add_rows(np.c_[rows.matrix @ image, -1.0 * counted], rows.limits + give, np.inf)
-        point = program.solve().point
+        point = program.solve(INSIDE).point
         return image @ point[:-1], point[-1]

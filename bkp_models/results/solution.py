@@ -109,7 +109,9 @@ class Solution(Displayed):
             share = f" ({100 * gap / scale:.3g}% of the sum of |leader values|)" if scale else ""
             facts.append(("Bounds apart", shown(gap, 4) + share))
         if self.candidate not in (None, self.capacity):
-            facts.append(("Candidate", f"{shown(self.candidate)} is the most promising capacity, with nothing proven"))
+            facts.append(
+                ("Candidate", f"{shown(self.candidate)} is the most promising capacity, with nothing proven")
+            )
         return _with_worst_case(self, facts)
 
     @classmethod

@@ -51,14 +51,11 @@ class CheckedSolver:
         self.solver, self._rows = solver, rows
         self._attempts = [Settings(0, *attempt, own_model=False) for attempt in ATTEMPTS]
 
-    def solve(
-        self, program: Program, focus: np.ndarray | None, gap: float = 0.0, feasible: bool = False
-    ) -> Answer:
+    def solve(self, program: Program, focus: np.ndarray | None, feasible: bool = False) -> Answer:
         """An optimum on one run's word, no optimum on two runs' word, or what a limit has left."""
         objective, verdicts = priced(program, _padded(focus, program), _SPREADS[0]), []
-        attempts = (replace(settings, gap=gap) for settings in self._attempts)
         for answer in opinions(
-            self.solver, attempts, lambda settings: self._ask(program, objective, settings)
+            self.solver, self._attempts, lambda settings: self._ask(program, objective, settings)
         ):
             if answer.verdict not in ("infeasible", "unbounded"):
                 return answer
@@ -124,7 +121,7 @@ class CheckedSolver:
         started, left = time.perf_counter(), seconds_left()
         settings = replace(
             settings,
-            gap=max(settings.gap / objective.unit, _FINEST_GAP),
+            gap=_FINEST_GAP,
             seconds=min(settings.seconds, left - min(left / 10, 2)),  # what it finds must still be checked
         )
         try:

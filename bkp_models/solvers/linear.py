@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,13 @@ _OPTIONS = {
     "small_matrix_value": 1e-12,
 }
 _FAILED = "it failed on a linear program; the data's spread may be too wide"
-_RETRIES: tuple[dict[str, Any] | None, ...] = (None, {}, {"simplex_strategy": 4}, {"presolve": "on"})
+_RETRIES: tuple[dict[str, Any] | None, ...] = (
+    None,
+    {},
+    {"simplex_strategy": 4},
+    {"simplex_scale_strategy": 0},
+    {"presolve": "on"},
+)
 _ACCEPTED_ERROR = 1e-8  # in a row or between the primal and dual values, on data scaled to about 1
 
 
@@ -32,6 +39,7 @@ class Optimum:
     bound: float  # recomputed from the duals, so it is valid whatever the solver did
     duals: np.ndarray
     reduced_costs: np.ndarray
+    violation: float  # of the rows and bounds, at the point
 
 
 class LinearProgram:
@@ -112,9 +120,9 @@ class LinearProgram:
         self.row_upper = np.concatenate([self.row_upper, upper])
         return np.arange(first, first + count)
 
-    def solve(self) -> Optimum:
-        """The optimum of a program that is known to have one."""
-        return next(opinions("HiGHS", _RETRIES, self._checked_optimum))
+    def solve(self, violation: float = _ACCEPTED_ERROR) -> Optimum:
+        """The optimum of a program that is known to have one. No row misses by more than `violation`."""
+        return next(opinions("HiGHS", _RETRIES, partial(self._checked_optimum, violation)))
 
     def minimiser(self, costs: np.ndarray) -> np.ndarray | None:
         """A minimiser of `costs`, or None if every attempt finds the program infeasible or unbounded."""
@@ -130,11 +138,11 @@ class LinearProgram:
                 raise
         return None
 
-    def _checked_optimum(self, retry: dict[str, Any] | None) -> Optimum:
+    def _checked_optimum(self, violation: float, retry: dict[str, Any] | None) -> Optimum:
         if self._run(retry) == self._statuses.kOptimal:
             optimum = self._read()
             gap = abs(optimum.objective - optimum.bound) / (1 + abs(optimum.bound))
-            if gap <= _ACCEPTED_ERROR and self._violation(optimum.point) <= _ACCEPTED_ERROR:
+            if gap <= _ACCEPTED_ERROR and optimum.violation <= violation:
                 return optimum
         raise SolverError(_FAILED)
 
@@ -164,7 +172,7 @@ class LinearProgram:
             return self._highs.getModelStatus()
         finally:
             if retry is not None:
-                self._configure(_OPTIONS | {"simplex_strategy": 1})
+                self._configure(_OPTIONS | {"simplex_strategy": 1, "simplex_scale_strategy": 2})
 
     def _read(self) -> Optimum:
         """Weak duality: for any duals y, costs·x ≥ y·(the row bounds) + (costs − Aᵀy)·(the bounds)."""
@@ -177,7 +185,7 @@ class LinearProgram:
         ends = np.where(reduced > 0, self.lower, self.upper)
         # An unbounded variable, which only a Custom rule brings, has no reduced cost but for rounding.
         bound = duals @ limits + reduced @ np.where(np.isinf(ends) & (np.abs(reduced) <= 1e-9), point, ends)
-        return Optimum(point, float(self.costs @ point), float(bound), duals, reduced)
+        return Optimum(point, float(self.costs @ point), float(bound), duals, reduced, self._violation(point))
 
     def _violation(self, point: np.ndarray) -> float:
         activity = np.bincount(self._rows, self._entries * point[self._columns], len(self.row_lower))

@@ -10,7 +10,7 @@ import highspy
 import pytest
 
 import bkp_models as bkp
-from benchmarks import families
+from benchmarks import families, shapes
 from benchmarks.blocks import under_one_cash_limit
 from benchmarks.devices import DEVICES, switched_off
 from bkp_models.base.tuning import CONFLICTS, SEPARABLE
@@ -21,6 +21,11 @@ from bkp_models.search.state import Run
 
 def family(kind, count, method="auto", seed=1):
     return lambda: bkp.solve(bkp.Instance.from_dict(families.instance(kind, count, seed)), method).value
+
+
+def tied(shape, kind, count, method="auto"):
+    data = shapes.instance(shape, kind, count, 1, "optimistic")
+    return lambda: bkp.solve(bkp.Instance.from_dict(data), method).value
 
 
 def generated(kind, count):
@@ -51,7 +56,10 @@ def blocks():
 SOLVES = {
     "kept-bounds balance roles halves whole-lists dominance completion divisor": family("simplex", 100),
     "tangents": family("norm2", 30),
-    "one-row": with_rows(1),
+    "simplest": with_rows(1),
+    "interior spendable turns": tied("agreeing", "simplex", 30),
+    "tie-conflicts": tied("small-integers", "polytope", 14),
+    "many-conflicts": tied("small-integers", "polytope", 10, "window"),
     "long-rows": with_rows(2),
     "threshold-first": family("polytope", 30),
     "descent perspective centring": family("ellipsoid", 8),
@@ -60,7 +68,7 @@ SOLVES = {
     "fixing few-cuts": family("budget", 20, "window"),
     "size-windows": with_uncertain_sizes,
     "all-heads": generated("interval", 70),
-    "probes inexact-blocks no-restarts": blocks,
+    "probes no-restarts": blocks,
 }
 SOLVE_FOR = {device: solve for names, solve in SOLVES.items() for device in names.split()}
 

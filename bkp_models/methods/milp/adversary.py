@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,15 @@ import pyomo.environ as pyo
 from bkp_models.methods.milp.assembly import Assembly, Window
 from bkp_models.methods.milp.cutting import CutLoop
 from bkp_models.patterns.base import Pattern
+from bkp_models.patterns.conflict_finders import PolyhedralConflicts
 from bkp_models.patterns.subproblems import subproblem_for
 from bkp_models.problem.follower import OrderedScenario
 from bkp_models.problem.instance import Instance
+from bkp_models.problem.uncertainty import Hull, Polytope
 from bkp_models.search.separation import Separation
 from bkp_models.search.state import Run
 from formulations.followers import Follower
-from formulations.indicators import add_one_critical, conflict_cut, names_a_pattern
+from formulations.indicators import add_one_critical, conflict_cut, demand_cut, names_a_pattern
 from formulations.sets.ball import add_tangent
 
 
@@ -30,8 +33,13 @@ class MilpAdversary:
         self.assembly = Assembly(modelled, formulation, run.precedence)
         self.subproblem = subproblem_for(instance)
         self._power = instance.uncertainty.ball_power
-        self._conflicts: list[Pattern] = []  # these and the tangents hold at every capacity
+        self._conflicts: list[np.ndarray] = []  # these and the tangents hold at every capacity
         self._tangents: list[tuple[int, float]] = []
+
+    @cached_property
+    def _finder(self) -> PolyhedralConflicts | None:
+        polyhedral = isinstance(self.instance.uncertainty, Polytope | Hull)
+        return PolyhedralConflicts(self.instance, self.instance, self.assembly.ranges) if polyhedral else None
 
     def separate(self, separation: Separation) -> None:
         """Such a model is small, so it is solved exactly at any tolerance."""
@@ -48,7 +56,7 @@ class MilpAdversary:
         model = self.assembly.build(low, high, window, nonlinear)
         model.cuts = pyo.ConstraintList()
         for conflict in self._conflicts:
-            forbid(model, model.follower, conflict)
+            forbid_demands(model, conflict)
         for item, length in [] if nonlinear else self._tangents:
             add_tangent(model.uncertainty, item, length, self._power or 1)
         return model
@@ -78,8 +86,10 @@ class MilpAdversary:
             add_one_critical(model.follower, model.packing)
 
     def _refute(self, model: Any, pattern: Pattern) -> None:
-        self._conflicts.append(self.subproblem.conflict(pattern))
-        forbid(model, model.follower, self._conflicts[-1])
+        found = self._finder.conflicts_among(pattern.demands()) if self._finder else []
+        for conflict in found or [self.subproblem.conflict(pattern).demands()]:
+            self._conflicts.append(conflict)
+            forbid_demands(model, conflict)
         if self._power is not None:
             ball = model.uncertainty
             for i in ball.length:
@@ -99,3 +109,10 @@ def forbid(model: Any, block: Any, pattern: Pattern) -> None:
     add_one_critical(block, model.packing)
     full, empty = np.flatnonzero(pattern.full).tolist(), np.flatnonzero(pattern.empty).tolist()
     model.cuts.add(conflict_cut(block, full, pattern.critical, empty))
+
+
+def forbid_demands(model: Any, conflict: np.ndarray) -> None:
+    count = len(model.packing)
+    add_one_critical(model.follower, model.packing)
+    above, below = conflict[conflict < count], conflict[conflict >= count] - count
+    model.cuts.add(demand_cut(model.follower, above.tolist(), below.tolist()))

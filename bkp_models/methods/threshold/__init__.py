@@ -3,6 +3,6 @@
 | Sets                     | Search      | Built on                                                      |
 |--------------------------|-------------|---------------------------------------------------------------|
 | charging item by item    | `separable` | pricing, relaxation, core, states, meeting, window_milp       |
-| coupling the items       | `conflicts` | conflict_finders, pattern_lp, centring, descent, perspective  |
+| coupling the items       | `conflicts` | pattern_lp, centring, descent, perspective                    |
 | hulls of few vertices    | `hull`      | cells                                                         |
 """

@@ -1,6 +1,6 @@
 """Branch and cut over patterns, for the sets that couple the items.
 
-A node is bounded by the LP of `pattern_lp`, with conflicts from `separation`. It branches on the
+A node is bounded by the LP of `pattern_lp`, with conflicts from a conflict finder. It branches on the
 threshold λ while that fixes whole groups of items, and then on single demands.
 
 A conflict's cut is a combinatorial Benders cut (Codato and Fischetti, 2006). The search was derived for
@@ -18,11 +18,11 @@ import numpy as np
 from bkp_models.base.curve import Curve
 from bkp_models.base.tuning import CONFLICTS
 from bkp_models.methods.threshold.centring import centred
-from bkp_models.methods.threshold.conflict_finders import MARGIN, conflict_finder_for
 from bkp_models.methods.threshold.descent import Descent
 from bkp_models.methods.threshold.pattern_lp import DENIED, MADE, OPEN, PatternProgram, Relaxed
 from bkp_models.methods.threshold.perspective import PerspectiveBound
 from bkp_models.patterns.base import Pattern
+from bkp_models.patterns.conflict_finders import MARGIN, conflict_finder_for
 from bkp_models.patterns.coupled import CoupledSubproblem
 from bkp_models.patterns.subproblems import subproblem_for
 from bkp_models.problem.instance import Instance, value_scale
@@ -145,7 +145,8 @@ class ConflictAdversary:
     def _conflicts_among(self, separation: Separation, needs: np.ndarray) -> list[np.ndarray]:
         """One conflict among the packing's needs, if there is any. The nearest member is tried as well."""
         conflict, positions = self._finder.examine(needs)
-        self.try_point(separation, positions)
+        if positions is not None:
+            self.try_point(separation, positions)
         return [conflict] if len(conflict) else []
 
     def _reach_or_refute(self, separation: Separation, relaxed: Relaxed) -> list[np.ndarray]:
@@ -161,13 +162,7 @@ class ConflictAdversary:
         if scenario is not None:
             separation.offer(scenario)
             return []
-        conflict = self.subproblem.conflict(pattern)
-        demands = np.concatenate([conflict.full, conflict.empty])
-        # Against a single item the conflict is a precedence, whether or not this one is critical.
-        is_pair = demands.sum() == 1
-        demands[conflict.critical] = not is_pair or conflict.empty.any()
-        demands[self._count + conflict.critical] = not is_pair or conflict.full.any()
-        return [np.flatnonzero(demands)]
+        return [self.subproblem.conflict(pattern).demands()]
 
     def _split_demand(
         self, separation: Separation, node: np.ndarray, relaxed: Relaxed, conflicts: list[np.ndarray]

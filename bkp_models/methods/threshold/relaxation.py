@@ -76,9 +76,7 @@ class _Knapsacks:
         return bound, self.overspent[rows] + spent, price
 
 
-def improve_lines(
-    windows: np.ndarray, separation: Separation, prices: Prices, fully: bool = False
-) -> None:
+def improve_lines(windows: np.ndarray, separation: Separation, prices: Prices, fully: bool = False) -> None:
     """Maximise each window's bound, from its last multiplier, until more could hardly matter."""
     start, allowance = windows["multiplier"], windows["allowance"]
     knapsacks = _Knapsacks(separation, prices, allowance)

@@ -28,7 +28,14 @@ from bkp_models.search.state import Run
 
 _FULL, _CRITICAL, _EMPTY = range(3)  # an item's role, and the row of its cost in that role
 _UNSEEN = Fraction(1, 10**12)  # ratios are ranked exactly, so ties can be broken without changing any cost
-_LASTING = [("left", float), ("right", float), ("roles", int), ("halves", bool), ("multiplier", float), ("allowance", float)]
+_LASTING = [
+    ("left", float),
+    ("right", float),
+    ("roles", int),
+    ("halves", bool),
+    ("multiplier", float),
+    ("allowance", float),
+]
 _PER_SEPARATION = [("bound", float), ("fresh", bool), ("narrow", bool)]
 _EFFORT = [("states", int), ("hard", bool), ("merge", bool), ("patience", int)]
 

@@ -119,7 +119,7 @@ class Polytope(UncertaintySet):
         prices, limit = rows[0]
         if np.any((prices == 0) & (lower != upper)):
             return self
-        # As in any polytope, a tie that rounding has broken still counts. An optimist would take more for a lead.
+        # A tie that rounding has broken still counts. An optimist would take more for a lead.
         leeway = Fraction(0 if optimistic else TOLERANCE / 200)
         start = np.where(prices < 0, upper, lower)
         allowance = (limit - prices @ start) * (1 + leeway)

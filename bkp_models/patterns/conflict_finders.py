@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from bkp_models.patterns.coupled import FEASIBLE
-from bkp_models.patterns.polyhedral import AffineImage
+from bkp_models.patterns.polyhedral import INSIDE, AffineImage
 from bkp_models.patterns.projection import shortest_solution
 from bkp_models.problem.instance import Instance, tie_ranks
 from bkp_models.problem.ratio_ranges import RatioRanges
@@ -26,7 +26,7 @@ class Finding(NamedTuple):
     """Demand i is "item i above", and demand n + i is "item i below"."""
 
     conflict: np.ndarray  # empty if there is none
-    positions: np.ndarray  # a member of the set that meets the demands, or comes close
+    positions: np.ndarray | None  # a member of the set that meets the demands, or comes close
 
 
 class ConflictFinder(Protocol):
@@ -59,7 +59,8 @@ class PolyhedralConflicts:
         leads = _LEAD * self._strict(split)
         self._program.set_row_bounds(self._rows, np.where(demands, self._limits + leads, -np.inf), np.inf)
         optimum = self._program.solve()
-        duals, positions = optimum.duals[self._rows], self._image @ optimum.point[:-2]
+        positions = self._image @ optimum.point[:-2] if optimum.violation <= INSIDE else None
+        duals = optimum.duals[self._rows]
         support = duals > 1e-11
         # Leaving out a row of tiny dual weakens the proof by no more than three times that dual.
         shortfall = optimum.bound - duals @ leads - 3 * duals[~support].sum()
@@ -71,6 +72,15 @@ class PolyhedralConflicts:
             if self._against_tie_rule(conflict, -shortfall / duals[support].min()):
                 return Finding(np.flatnonzero(conflict), positions)
         return Finding(np.zeros(0, dtype=int), positions)
+
+    def conflicts_among(self, demands: np.ndarray) -> list[np.ndarray]:
+        """Conflicts among these demands, each of which then loses one of its own, until none is left."""
+        left, conflicts = np.isin(np.arange(len(self._limits)), demands), []
+        split = np.tile(left.reshape(2, -1).all(axis=0), 2)
+        while len(conflict := self.examine(left).conflict):
+            conflicts.append(conflict)
+            left[conflict[split[conflict].argmin()]] = False
+        return conflicts
 
     def _strict(self, split: np.ndarray) -> np.ndarray:
         """The demands that a tie with the critical item would not meet. Without such an item, any may be."""
