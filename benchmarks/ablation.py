@@ -70,10 +70,11 @@ def groups_of(market_folder: Path, hard: Path) -> dict[str, list[tuple]]:
         "hulls": [*family("hull", 150), *((market(number, "hull12"),) for number in (2, 3, 5))],
         "hulls of 24": [(market(number, "hull24"),) for number in (1, 2, 3)],
         "MILPs, 50 items": family("product simplex budget cardinality", 50, "critical-item"),
+        "MILPs, 100 items": family("simplex budget norm1", 100, "critical-item", seeds=(2,)),
         "coupled MILPs": family("polytope hull", 50, "critical-item"),
         "MILPs, 200 items": family("product budget cardinality", 200, "window")
         + family("simplex", 100, "window"),
-        "polyhedral sizes": [(market(number, "size-simplex", stocks=18),) for number in (1, 2)],
+        "polyhedral sizes": [(market(1, "size-simplex", stocks=25),)],
         "intervals": [(bkp.generate("interval", 2000, 1).to_dict(),)],
         "20 blocks": [({"blocks": 20, "items": 50}, "blocks")],
         "50 blocks": [({"blocks": 50, "items": 100}, "blocks")],

@@ -74,7 +74,7 @@ DEVICES = {
     ),
     "divisor": Device(
         "whole sizes bound the critical item's share",
-        {T + "core.least_shares": no_shares, M + "windows.least_shares": no_shares},
+        {T + "core.least_shares": no_shares},
         MARKETS,
     ),
     "tangents": Device(
@@ -150,13 +150,15 @@ DEVICES = {
     "rounding": Device(
         "of a window's LP", {M + "windows.WindowedAdversary._offer_rounded": nothing}, MILPS[::-1]
     ),
-    "fixing": Device("by the LP's reduced costs", {M + "windows._fix_by_costs": nothing}, MILPS),
     "finite-thresholds": Device(
         "only the λ that can matter", {M + "window_bounds._stops": lambda *_: np.empty(0)}, MILPS
     ),
-    "few-cuts": Device("HiGHS keeps a small pool", {"solvers.highs._FEW_CUTS": {}}, MILPS[::-1]),
+    "few-cuts": Device("HiGHS keeps a small pool", {"solvers.highs._FEW_CUTS": {}}, ("MILPs, 100 items",)),
     "size-windows": Device(
         "windows for a polyhedron of sizes", {P + "WINDOWS.most_windows": 1}, ("polyhedral sizes",)
+    ),
+    "rough-first": Device(
+        "all such windows are first solved roughly", {P + "WINDOWS.rough_share": 0}, ("polyhedral sizes",)
     ),
     "all-heads": Device(
         "Algorithm 1 for all heads at once",

@@ -83,6 +83,7 @@ class WindowsParameters:
     sizes_above: int = 8  # items; smaller instances with a polyhedron of sizes get one window
     items_per_window: int = 4  # and larger ones one for so many
     most_windows: int = 24  # up to this many
+    rough_share: float = 0.2  # of the leader's gap; all their MILPs are first solved to that
 
 
 @dataclass

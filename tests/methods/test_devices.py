@@ -65,8 +65,8 @@ SOLVES = {
     "descent perspective centring": family("ellipsoid", 8),
     "cells local-search joint-loss": family("hull", 30),
     "windows wide-windows rounding finite-thresholds": family("budget", 12, "window"),
-    "fixing few-cuts": family("budget", 20, "window"),
-    "size-windows": with_uncertain_sizes,
+    "few-cuts": family("budget", 20, "window"),
+    "size-windows rough-first": with_uncertain_sizes,
     "all-heads": generated("interval", 70),
     "probes no-restarts": blocks,
 }

@@ -61,17 +61,33 @@ class PolyhedronAdversary:
                 for window in self._windows(separation.low, separation.high)
             ]
         bounds = [self._relaxed(model) for model, *_ in models]
+        ceiling = separation.value + separation.slack
+        loops = [CutLoop(self.run, separation, model, model.gain, ceiling, *own) for model, *own in models]
+        if len(loops) > 1 and not separation.exhaustive:
+            self._sweep(separation, loops, bounds)
         while bounds[best := int(np.argmin(bounds))] < separation.cutoff:
             separation.prove(bounds[best])
-            model, scenarios, cut = models[best]
-            model.del_component("relaxed")
-            loop = CutLoop(
-                self.run, separation, model, model.gain, separation.value + separation.slack, scenarios, cut
-            )
-            if (proven := loop.prove(separation.tolerance)) is None:
+            if separation.may_stop or (proven := loops[best].prove(separation.tolerance)) is None:
                 return
             bounds[best] = proven
         separation.close(min(bounds))
+
+    def _sweep(self, separation: Separation, loops: list[CutLoop], bounds: list[float]) -> None:
+        """Solve every window to a share of the leader's gap, since the LP bounds do not say where to look.
+
+        That lowers her upper bound by so much, or else a second solve lifts her lower bound.
+        """
+        assert self.run.bounds is not None
+        rough = WINDOWS.rough_share * float(self.run.bounds.upper_bound - self.run.bounds.value)
+        known, searched = separation.value, []
+        for j in np.argsort(bounds).tolist() if rough > separation.tolerance else []:
+            if bounds[j] < separation.value - rough:
+                loops[j].search(rough)
+                searched.append(j)
+        for j in searched if separation.value > known - rough else []:
+            first = loops[j].bound
+            loops[j].search(rough, confirming=True)
+            bounds[j] = max(bounds[j], min(first, loops[j].bound))
 
     def _windows(self, low: float, high: float) -> list[Window]:
         """The range of λ, cut where the items' own ranges end."""
@@ -93,6 +109,7 @@ class PolyhedronAdversary:
             return -math.inf
         model.relaxed = pyo.Objective(expr=model.gain)
         translation = Translation(model)
+        model.del_component(model.relaxed)
         translation.relax()
         try:
             result = translation.solve(Solver())
