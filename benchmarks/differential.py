@@ -1,6 +1,6 @@
 """Put seeded awkward instances through the methods that apply, and report any disagreement.
 
-The checks of `_TAKING_TURNS` run on every seventh instance each, and all the others on every instance.
+The checks of `_TAKING_TURNS` share the instances among them, and all the others on every instance.
 
 With --shapes, the instances are those of benchmarks.shapes, of 3 to 7 items.
 
@@ -18,7 +18,17 @@ from tests.differential import checks_for, disagreements, small_shape
 from tests.random_instances import KINDS, SIZE_KINDS, awkward_instance, in_other_units, with_uncertain_sizes
 
 _EVERY_KIND = [(kind, False) for kind in KINDS * 4] + [(kind, True) for kind in SIZE_KINDS]
-_TAKING_TURNS = ("kkt", "critical-item", "sorting", "single-level", "verify", "curve", "restated")
+_TAKING_TURNS = (
+    "kkt",
+    "critical-item",
+    "sorting",
+    "textbook-kkt",
+    "disaggregated",
+    "single-level",
+    "verify",
+    "curve",
+    "restated",
+)
 
 
 def examine(number: int) -> str | None:

@@ -1,62 +1,27 @@
-"""Compare the follower formulations, with and without precedence, for the table in docs/formulations.md.
+"""Compare the plain follower formulations on a suite, for the table in docs/formulations.md.
 
-python -m benchmarks.formulations
+python -m benchmarks.formulations [SUITE] [SECONDS]
 """
 
-from statistics import geometric_mean, mean
+import sys
 
 import bkp_models as bkp
-from benchmarks.harness import header, row
 
-KINDS, ITEMS, SEEDS, LIMIT = ("product", "simplex", "budget", "polytope"), 50, (1,), 10
 VARIANTS = [
-    *((method, "highs", True) for method in ("window", "critical-item", "kkt", "sorting")),
-    *((method, "highs", False) for method in ("window", "kkt")),
-    ("kkt", "scip", True),
-    ("kkt-sos1", "scip", True),
-    ("single-level", "highs", True),
-    ("threshold", "highs", True),
+    *(f"{name}:plain" for name in ("kkt", "critical-item", "textbook-kkt", "disaggregated", "sorting")),
+    "kkt:plain:no-precedence",
+    *(f"{name}:plain:solver=scip" for name in ("kkt", "kkt-sos1", "strong-duality")),
+    "kkt",
+    "threshold",
 ]
 
 
-def main() -> None:
-    instances = [bkp.generate(kind, ITEMS, seed) for kind in KINDS for seed in SEEDS]
-    header(
-        "Method",
-        "Solver",
-        "Precedence",
-        "Solved",
-        "Binaries",
-        "Constraints",
-        "LP gap",
-        "Rounds",
-        "Nodes",
-        "Seconds",
-    )
-    for method, solver, precedence in VARIANTS:
-        comparison = bkp.compare(instances, [method], solver=solver, precedence=precedence, time_limit=LIMIT)
-        assert not comparison.contradictions, comparison.contradictions
-        rows = [entry for entry in comparison if entry["method"] == method]
-        formats = {
-            "binaries": ".0f",
-            "constraints": ".0f",
-            "relaxation_gap": ".3f",
-            "rounds": ".1f",
-            "nodes": ".0f",
-        }
-        columns = {name: [entry[name] for entry in rows if entry[name] is not None] for name in formats}
-        means = [format(mean(values), formats[name]) if values else "" for name, values in columns.items()]
-        solved = f"{sum(entry['status'] == 'optimal' for entry in rows)}/{len(rows)}"
-        switch = "" if method in ("single-level", "threshold") else "on" if precedence else "off"
-        row(
-            f"`{method}`",
-            solver,
-            switch,
-            solved,
-            *means,
-            f"{geometric_mean(entry['seconds'] for entry in rows):.3f}",
-        )
+def main(name: str = "medium", seconds: str = "10") -> int:
+    comparison = bkp.compare(bkp.suite(name), VARIANTS, time_limit=float(seconds))
+    print(comparison.summary().to_markdown())
+    print(*comparison.contradictions, *(row for row in comparison if row["note"]), sep="\n")
+    return 1 if comparison.contradictions else 0
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main(*sys.argv[1:]))

@@ -10,15 +10,19 @@ from bkp_models.api import Progress, evaluate, solve, value_function
 from bkp_models.base.errors import InputError, SolverError, VerificationError
 from bkp_models.base.shadowing import keep_formulations_reachable
 from bkp_models.comparison import Comparison, compare
+from bkp_models.comparison.summary import ComparisonSummary
 from bkp_models.files import from_returns, read, write
 from bkp_models.generators.catalogue import generate
+from bkp_models.generators.suites import suite
+from bkp_models.methods.milp.followers import formulation
 from bkp_models.modelling.builders import adversary_model, robust_block, single_level_model
+from bkp_models.modelling.formulation_check import Counterexample, FormulationCheck, check_formulation
 from bkp_models.modelling.pyros import from_pyros
 from bkp_models.modelling.solving import ModelResult, solve_model
+from bkp_models.plots.comparisons import plot_profile, plot_solved, plot_versus
 from bkp_models.plots.curve import plot_curve
 from bkp_models.plots.packing import plot_packing
 from bkp_models.plots.precedence import plot_precedence
-from bkp_models.plots.profile import plot_profile
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty import (
     Budget,
@@ -43,10 +47,13 @@ __all__ = [
     "Cardinality",
     "Certain",
     "Comparison",
+    "ComparisonSummary",
+    "Counterexample",
     "Custom",
     "Ellipsoid",
     "Evaluation",
     "Finite",
+    "FormulationCheck",
     "Hull",
     "InputError",
     "Instance",
@@ -64,8 +71,10 @@ __all__ = [
     "Verification",
     "VerificationError",
     "adversary_model",
+    "check_formulation",
     "compare",
     "evaluate",
+    "formulation",
     "from_pyros",
     "from_returns",
     "generate",
@@ -73,11 +82,14 @@ __all__ = [
     "plot_packing",
     "plot_precedence",
     "plot_profile",
+    "plot_solved",
+    "plot_versus",
     "read",
     "robust_block",
     "single_level_model",
     "solve",
     "solve_model",
+    "suite",
     "value_function",
     "verify",
     "write",

@@ -52,6 +52,7 @@ def solve(
     time_limit: float | None = None,
     gap: float = DEFAULT_GAP,
     precedence: bool = True,
+    plain: bool = False,
     progress: Callable[[Progress], object] | None = None,
     solver_options: SolverOptions | None = None,
     tee: bool = False,
@@ -67,6 +68,7 @@ def solve(
         time_limit: Seconds, or None for no limit.
         gap: The accepted distance between the bounds, as a share of Σ|leader_values|.
         precedence: Whether the MILPs get the precedence inequalities.
+        plain: Whether each round is one solve of the method's MILP and nothing else, for a fair comparison.
         progress: Called after every round, from another thread.
         solver_options: Options in the solver's own words. They overrule ours.
         tee: Whether to print the rounds and the solver's log.
@@ -80,7 +82,7 @@ def solve(
     """
     started = time.perf_counter()
     run = new_run(instance, choose_solver(solver, solver_options, tee), gap, precedence, progress)
-    chosen = method_for(instance, method, run.solver)
+    chosen, run.plain = method_for(instance, method, run.solver, plain), plain
     status = run_limited(lambda: chosen.maximise(run), checked_time_limit(time_limit))
     try:
         solution = conclude(run, status, chosen.name)
@@ -98,6 +100,7 @@ def evaluate(
     time_limit: float | None = None,
     gap: float = DEFAULT_GAP,
     precedence: bool = True,
+    plain: bool = False,
     progress: Callable[[Progress], object] | None = None,
     solver_options: SolverOptions | None = None,
     tee: bool = False,
@@ -112,6 +115,7 @@ def evaluate(
         time_limit: Seconds, or None for no limit.
         gap: The accepted distance between the bounds, as a share of Σ|leader_values|.
         precedence: Whether the MILPs get the precedence inequalities.
+        plain: Whether each round is one solve of the method's MILP and nothing else, for a fair comparison.
         progress: Called after every round, from another thread.
         solver_options: Options in the solver's own words. They overrule ours.
         tee: Whether to print the rounds and the solver's log.
@@ -131,6 +135,7 @@ def evaluate(
         time_limit=time_limit,
         gap=gap,
         precedence=precedence,
+        plain=plain,
         progress=progress,
         solver_options=solver_options,
         tee=tee,
@@ -148,6 +153,7 @@ def value_function(
     time_limit: float | None = None,
     gap: float = DEFAULT_GAP,
     precedence: bool = True,
+    plain: bool = False,
     progress: Callable[[Progress], object] | None = None,
     solver_options: SolverOptions | None = None,
     tee: bool = False,
@@ -161,6 +167,7 @@ def value_function(
         time_limit: Seconds, or None for no limit.
         gap: The accepted distance between the bounds, as a share of Σ|leader_values|.
         precedence: Whether the MILPs get the precedence inequalities.
+        plain: Whether each round is one solve of the method's MILP and nothing else, for a fair comparison.
         progress: Called after every round, from another thread.
         solver_options: Options in the solver's own words. They overrule ours.
         tee: Whether to print the rounds and the solver's log.
@@ -172,7 +179,7 @@ def value_function(
         [(0.0, 0.0), (1.0, 3.0), (2.0, -1.0), (3.0, 1.0)]
     """
     run = new_run(instance, choose_solver(solver, solver_options, tee), gap, precedence, progress)
-    chosen = method_for(instance, method, run.solver)
+    chosen, run.plain = method_for(instance, method, run.solver, plain), plain
     return traced_function(run, run_limited(lambda: chosen.trace(run), checked_time_limit(time_limit)))
 
 

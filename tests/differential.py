@@ -15,7 +15,11 @@ from tests.oracle import brute_force, tolerance
 
 
 def methods_for(instance):
-    return [name for name, method in METHODS.items() if name != "kkt-sos1" and method.fits(instance)]
+    return [
+        name
+        for name, method in METHODS.items()
+        if name not in ("kkt-sos1", "strong-duality") and method.fits(instance)
+    ]
 
 
 def small_shape(number):

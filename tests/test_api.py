@@ -15,7 +15,7 @@ METHODS = {
     "Instance": ["replace", "from_dict"],
     "Budget": ["replace"],
     "Solution": ["from_dict"],
-    "Comparison": ["to_csv"],
+    "Comparison": ["to_csv", "from_csv", "summary", "to_latex", "to_markdown"],
     "ValueFunction": ["__call__"],
 }
 PUBLIC = {

@@ -4,12 +4,14 @@ import re
 import runpy
 import shlex
 import shutil
+import sys
 from pathlib import Path
 
 import matplotlib
 import pytest
 
 import bkp_models as bkp
+from bkp_models.generators.suites import RECORDED
 from bkp_models.problem.uncertainty import SETS
 from tests.oracle import EXAMPLES, ROOT
 
@@ -38,17 +40,23 @@ def test_python_blocks(page, capsys):
         del SETS[kind]
 
 
-def test_the_tutorials_commands(cli):
-    transcripts = "".join(blocks(ROOT / "docs/tutorial.md", "console")).split("$ bkp ")[1:]
-    assert transcripts
-    for transcript in transcripts:
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "console")], ids=lambda page: page.name
+)
+def test_the_commands_of_a_walk_through(page, cli, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setitem(RECORDED, "small", RECORDED["small"][::6])
+    Path("mine.py").write_text("\n".join(blocks(page, "py")))
+    for transcript in "".join(blocks(page, "console")).split("$ bkp ")[1:]:
         line, *expected = transcript.splitlines()
+        line, _, code = line.partition("  # exit ")
         command, _, target = line.partition(" > ")
         outcome = cli(*shlex.split(command))
-        assert outcome.code == 0
+        assert outcome.code == int(code or 0)
         assert set(expected) <= {line.rstrip() for line in outcome.out.splitlines()}
         if target:
             Path(target).write_text(outcome.out)
+        assert all(Path(name).stat().st_size for name in re.findall(r"--(?:out|plot) (\S+)", command))
 
 
 def test_ci_runs_the_readmes_test_command():

@@ -94,11 +94,15 @@ def write_text(path: Path, text: str) -> None:
 
 
 def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
+    write_text(path, csv_text(rows))
+
+
+def csv_text(rows: Iterable[Sequence[object]]) -> str:
     text = io.StringIO()
     csv.writer(text).writerows(
         [inert(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
     )
-    write_text(path, text.getvalue())
+    return text.getvalue()
 
 
 def inert(text: str) -> str:

@@ -27,9 +27,12 @@ Formulation: TypeAlias = Callable[[Any, Any, Any, Any], object]
 Method: TypeAlias = (
     Literal["auto", "combinatorial", "threshold", "dp", "enumerate", "single-level"]
     | Literal["kkt", "kkt-sos1", "critical-item", "sorting", "window"]
+    | Literal["textbook-kkt", "disaggregated", "strong-duality"]
     | str
     | Formulation
 )
+MethodVariant: TypeAlias = Method | Mapping[str, Any]
+"""A method with options of its own: "kkt:plain", or {"method": "kkt", "plain": True}."""
 
 
 class PyomoSolver(Protocol):

@@ -11,7 +11,8 @@ import bkp_models as bkp
 from bkp_models.analysis.nominal_leader import nominal_choice
 from bkp_models.analysis.verification import DEFAULT_SECONDS
 from bkp_models.base.disk import write_csv
-from bkp_models.cli.options import AsJson, Effort, File, Method, Picture, Source, flag, with_groups
+from bkp_models.cli import comparing
+from bkp_models.cli.options import AsJson, Effort, File, Method, Picture, Plain, Source, flag, with_groups
 from bkp_models.cli.output import (
     EXIT_CODES,
     check_output,
@@ -22,7 +23,6 @@ from bkp_models.cli.output import (
     show,
     then_show,
 )
-from bkp_models.comparison import DEFAULT_METHODS
 from bkp_models.files import read_solution
 from bkp_models.files.json_text import dump_json
 from bkp_models.files.model_files import MODEL_SUFFIXES, write_model
@@ -83,6 +83,7 @@ def solve(
     source: Source,
     effort: Effort,
     method: Method = "auto",
+    plain: Plain = False,
     out: Plan = None,
     plot: Picture = None,
     as_json: AsJson = False,
@@ -92,7 +93,7 @@ def solve(
     check_picture(plot)
     instance = source.read(file)
     with live_bounds(instance, effort.verbose) as progress:
-        solution = bkp.solve(instance, method, progress=progress, **effort.options())
+        solution = bkp.solve(instance, method, plain=plain, progress=progress, **effort.options())
     with then_show(solution, as_json, [] if as_json else _nominal_note(instance, solution, effort)):
         return _save_worst_case(instance, solution, out, plot)
 
@@ -105,6 +106,7 @@ def evaluate(
     source: Source,
     effort: Effort,
     method: Method = "auto",
+    plain: Plain = False,
     out: Plan = None,
     plot: Picture = None,
     as_json: AsJson = False,
@@ -114,7 +116,7 @@ def evaluate(
     check_picture(plot)
     instance = source.read(file)
     with live_bounds(instance, effort.verbose) as progress:
-        evaluation = bkp.evaluate(instance, at, method, progress=progress, **effort.options())
+        evaluation = bkp.evaluate(instance, at, method, plain=plain, progress=progress, **effort.options())
     with then_show(evaluation, as_json):
         return _save_worst_case(instance, evaluation, out, plot)
 
@@ -126,6 +128,7 @@ def curve(
     source: Source,
     effort: Effort,
     method: Method = "auto",
+    plain: Plain = False,
     plot: Picture = None,
     as_json: AsJson = False,
 ) -> int:
@@ -134,7 +137,11 @@ def curve(
     instance = source.read(file)
     with live_line("computing the curve", effort.verbose) as update:
         f = bkp.value_function(
-            instance, method, progress=lambda now: update(f"round {now.rounds}"), **effort.options()
+            instance,
+            method,
+            plain=plain,
+            progress=lambda now: update(f"round {now.rounds}"),
+            **effort.options(),
         )
     with then_show(f, as_json):
         if plot is not None:
@@ -142,50 +149,8 @@ def curve(
     return EXIT_CODES[f.status]
 
 
-@app.command()
-@with_groups
-def compare(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Instances or item tables.")],
-    source: Source,
-    effort: Effort,
-    methods: Annotated[
-        str | None,
-        flag("--methods", "--method", help=f"Default: {', '.join(DEFAULT_METHODS)}.", metavar="A,B"),
-    ] = None,
-    out: Annotated[
-        Path | None, flag(help="Save the rows as they finish, and resume from them.", metavar="T.csv")
-    ] = None,
-    plot: Picture = None,
-    jobs: Annotated[int, flag(help="Run on this many local processes.", metavar="N")] = 1,
-    scheduler: Annotated[str | None, flag(help="Run on this Dask cluster.", metavar="ADDRESS")] = None,
-    as_json: AsJson = False,
-) -> int:
-    """Run methods side by side, and check that they agree."""
-    check_output(out, [".csv"], *files, source.returns)
-    check_picture(plot)
-    instances = [source.read(file) for file in files]
-    instances = [i if i.name else i.replace(name=file.stem) for i, file in zip(instances, files)]
-    with live_line("comparing", effort.verbose) as update:
-        comparison = bkp.compare(
-            instances,
-            None if methods is None else [name.strip() for name in methods.split(",")],
-            jobs=jobs,
-            scheduler=scheduler,
-            out=out,
-            progress=lambda done, total: update(f"{done} of {total} rows"),
-            **effort.options(time_limit=effort.time_limit),
-        )
-    with then_show(comparison, as_json):
-        if plot is not None and not comparison.interrupted:
-            save_picture(partial(bkp.plot_profile, comparison), plot)
-    statuses = {row["status"] for row in comparison}
-    outcomes = {
-        1: comparison.contradictions,
-        130: comparison.interrupted,
-        4: "failed" in statuses,
-        3: statuses & {"time_limit", "solver_limit"},
-    }
-    return next((code for code, happened in outcomes.items() if happened), 0)
+for _command in (comparing.compare, comparing.summary, comparing.check, comparing.suite):
+    app.command()(with_groups(_command))
 
 
 @app.command()
@@ -292,6 +257,12 @@ def generate(
     size_uncertainty: Annotated[
         str | None, flag(help=f"Make the sizes uncertain too: {', '.join(SIZE_FAMILIES)}.", metavar="KIND")
     ] = None,
+    spread: Annotated[
+        str | None, flag(help="The mean share by which a ratio is uncertain (0.25).", metavar="S")
+    ] = None,
+    agreement: Annotated[
+        str | None, flag(help="From -1 to 1: how her values follow the ratios (0.71).", metavar="R")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", hidden=True)] = False,
 ) -> int:
     """Print a seeded instance: a random one, or a reduction with a known answer."""
@@ -307,6 +278,8 @@ def generate(
                 target=target,
                 follower=follower,
                 size_uncertainty=size_uncertainty,
+                spread=spread,
+                agreement=agreement,
             ).to_dict()
         ),
         end="",

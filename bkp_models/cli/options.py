@@ -6,7 +6,6 @@ import inspect
 import math
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,12 +13,13 @@ from typing import Annotated, Any
 import typer
 
 from bkp_models.api import checked_time_limit
-from bkp_models.base.errors import InputError, brief
+from bkp_models.base.errors import InputError
 from bkp_models.files import read
 from bkp_models.files.chronology import DATE_CHOICES
 from bkp_models.methods.table import METHODS
 from bkp_models.problem.instance import Instance
 from bkp_models.search.state import DEFAULT_GAP
+from bkp_models.solvers.choice import solver_option
 
 _PROBLEM, _TABLE, _SOLVING = "Changing the problem", "Reading an item table", "Solving"
 
@@ -35,12 +35,24 @@ File = Annotated[
     ),
 ]
 AsJson = Annotated[bool, flag("--json", help="Print one JSON value and nothing else.")]
-Method = Annotated[str, flag(help=f"auto (default), {', '.join(METHODS)}.", metavar="NAME", panel=_SOLVING)]
+Plain = Annotated[bool, flag("--plain", help="Each round is one solve of the method's MILP.", panel=_SOLVING)]
+Method = Annotated[
+    str,
+    flag(
+        help=f"auto (default), {', '.join(METHODS)}, or your own module.function.",
+        metavar="NAME",
+        panel=_SOLVING,
+    ),
+]
 Picture = Annotated[Path | None, flag(help="Draw it, as .png, .svg or .pdf.", metavar="OUT.png")]
 
 
+class Group:
+    """A dataclass of flags, which a command takes as one argument."""
+
+
 @dataclass
-class Source:
+class Source(Group):
     """How FILE becomes an instance. The fields are `read`'s keywords."""
 
     follower: Annotated[
@@ -111,7 +123,7 @@ class Source:
 
 
 @dataclass
-class Effort:
+class Effort(Group):
     solver: Annotated[
         str,
         flag(
@@ -153,7 +165,7 @@ class Effort:
 
     def for_models(self, **changes: Any) -> dict[str, Any]:
         """The options of the functions that take no gap."""
-        given = dict(map(_solver_option, self.solver_option or []))
+        given = dict(map(solver_option, self.solver_option or []))
         return {
             "solver": self.solver,
             "solver_options": given,
@@ -165,20 +177,10 @@ class Effort:
         return self.for_models(**changes) | {"gap": self.gap, "precedence": self.precedence}
 
 
-def _solver_option(text: str) -> tuple[str, Any]:
-    key, equals, value = (part.strip() for part in text.partition("="))
-    if not (key and equals):
-        raise InputError(f"--solver-option takes KEY=VALUE, not {brief(text)}")
-    for number in (int, float):
-        with suppress(ValueError):
-            return key, number(value)
-    return key, {"true": True, "false": False}.get(value.lower(), value)
-
-
 def with_groups(command: Callable[..., int]) -> Callable[..., None]:
     """Let a command take a dataclass of flags as one argument, and return its exit code."""
     parameters = inspect.signature(command).parameters.values()
-    groups = {p.name: p.annotation for p in parameters if p.annotation in (Source, Effort)}
+    groups = {p.name: p.annotation for p in parameters if p.annotation in Group.__subclasses__()}
     flat = [p for p in parameters if p.name not in groups]
     flat += [p for group in groups.values() for p in inspect.signature(group).parameters.values()]
 

@@ -60,8 +60,14 @@ def check_output(path: Path | None, suffixes: Sequence[str], *inputs: Path | Non
         raise InputError(
             f"cannot write {path}: {'it is a folder' if path.is_dir() else 'its folder does not exist'}"
         )
-    if path.exists() and any(source and source.exists() and path.samefile(source) for source in inputs):
+    if any(source and _is_same(path, source) for source in inputs):
         raise InputError(f"{path} is also the input; writing it would destroy it")
+
+
+def _is_same(first: Path, second: Path) -> bool:
+    return (
+        first.samefile(second) if first.exists() and second.exists() else first.resolve() == second.resolve()
+    )
 
 
 def check_picture(path: Path | None) -> None:

@@ -2,41 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from bkp_models.api import checked_instance, checked_time_limit
+from bkp_models.api import checked_instance
 from bkp_models.base.errors import InputError
-from bkp_models.base.types import (
-    FilePath,
-    Method,
-    SolverChoice,
-    SolverOptions,
-)
+from bkp_models.base.types import FilePath, MethodVariant, SolverChoice, SolverOptions
 from bkp_models.comparison.executors import executor_for
-from bkp_models.comparison.ledger import Ledger, write_rows
-from bkp_models.comparison.tasks import COLUMNS, Row, Task
-from bkp_models.methods.table import METHODS, method_for, method_name
-from bkp_models.problem.instance import Instance, resolution
-from bkp_models.problem.uncertainty.base import non_negative
-from bkp_models.results.display import Displayed, Summary, printable
+from bkp_models.comparison.ledger import Ledger, read_rows
+from bkp_models.comparison.summary import ComparisonSummary, summarise
+from bkp_models.comparison.tasks import COLUMNS, FIRST_COLUMNS, Task
+from bkp_models.comparison.variants import Variant, variants_of
+from bkp_models.methods.table import fits, method_for
+from bkp_models.problem.instance import Instance
+from bkp_models.results.display import Summary, printable
+from bkp_models.results.tables import Row, Rows
 from bkp_models.search.state import DEFAULT_GAP
-from bkp_models.solvers.choice import choose_solver
 from bkp_models.solvers.solver import Solver
-
-DEFAULT_METHODS = ("kkt", "critical-item", "sorting", "window", "single-level", "threshold")
 
 
 @dataclass(frozen=True)
-class Comparison(Displayed):
-    """A comparison's rows. It can be iterated, or passed to `pandas.DataFrame`.
+class Comparison(Rows):
+    """A comparison's rows: a sequence of dicts, with `to_csv` and `to_pandas`.
 
     Attributes:
         rows: One dict for each instance and method.
-        contradictions: Each case where one method guarantees more than another's upper bound.
+        contradictions: Each case where one method guarantees more than another's upper bound, or
+            misses a recorded optimum.
         interrupted: Whether Ctrl-C ended it.
     """
 
@@ -44,25 +39,30 @@ class Comparison(Displayed):
     contradictions: list[str]
     interrupted: bool = False
 
-    def __iter__(self) -> Iterator[Row]:
-        return iter(self.rows)
+    @property
+    def columns(self) -> list[str]:
+        return list(COLUMNS)
 
-    def __len__(self) -> int:
-        return len(self.rows)
+    @classmethod
+    def from_csv(cls, path: FilePath) -> Comparison:
+        """Read the rows that `compare` or `to_csv` saved, in this release or an earlier one.
 
-    def __getitem__(self, index: int) -> Row:
-        return self.rows[index]
+        Args:
+            path: The file to read.
+        """
+        rows = read_rows(Path(path))
+        return cls(rows, _contradictions(rows, {}))
+
+    def summary(self, by: str | Iterable[str] | None = None) -> ComparisonSummary:
+        """One row for each method: how many instances it solved, in what time, and with how much work.
+
+        Args:
+            by: "set", "items" or both, for a row for each such group and method.
+        """
+        return summarise(self.rows, by)
 
     def to_dict(self) -> dict[str, Any]:
         return {"rows": self.rows, "contradictions": self.contradictions, "interrupted": self.interrupted}
-
-    def to_csv(self, path: FilePath) -> None:
-        """Save the rows.
-
-        Args:
-            path: The file to write.
-        """
-        write_rows(Path(path), self.rows)
 
     def _summary(self) -> Summary:
         headings = {
@@ -72,7 +72,7 @@ class Comparison(Displayed):
             "constraints": "rows",
             "relaxation_gap": "LP gap",
         }
-        columns = [column for column in COLUMNS if column not in ("capacity", "note", "key")]
+        columns = [name for name in (*FIRST_COLUMNS, "cuts") if name not in ("capacity", "note", "key")]
         rounded = ("relaxation_gap", "seconds")
         rows = [
             [round(row[c], 3) if c in rounded and row[c] else row[c] for c in columns] for row in self.rows
@@ -94,12 +94,14 @@ class Comparison(Displayed):
 
 def compare(
     instances: Instance | Iterable[Instance],
-    methods: Sequence[Method] | None = None,
+    methods: Sequence[MethodVariant] | Mapping[str, MethodVariant] | None = None,
     *,
     solver: SolverChoice = "highs",
     time_limit: float | None = None,
     gap: float = DEFAULT_GAP,
     precedence: bool = True,
+    plain: bool = False,
+    optima: Mapping[str, float] | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     out: FilePath | None = None,
@@ -111,11 +113,16 @@ def compare(
 
     Args:
         instances: One instance, or several.
-        methods: Names, or follower formulations of your own; by default the MILPs and `threshold`.
+        methods: Names, or follower formulations of your own; by default the MILPs and `threshold`. An entry
+            may
+            have options that override the call's, as "kkt:plain" or {"method": "kkt", "plain": True}. A dict
+            of entries gives them its keys as labels.
         solver: The MILP solver: a name that Pyomo knows, or a Pyomo solver object.
         time_limit: Seconds for each solve, or None for no limit.
         gap: The accepted distance between the bounds, as a share of Σ|leader_values|.
         precedence: Whether the MILPs get the precedence inequalities.
+        plain: Whether each round is one solve of the method's MILP, for the methods that have such a form.
+        optima: Known optima, by the instances' names, to check the rows against. A suite brings its own.
         jobs: The number of local processes.
         scheduler: The address of a Dask cluster to run on instead.
         out: A CSV file to which rows are saved as they finish. Those already in it are not run again.
@@ -129,16 +136,10 @@ def compare(
         >>> [(row["method"], row["value"]) for row in bkp.compare(instance, ["kkt"])]
         [('kkt', 3.0), ('combinatorial', 3.0)]
     """
-    chosen = choose_solver(solver, solver_options)
-    options = {
-        "solver": solver,
-        "time_limit": checked_time_limit(time_limit),
-        "gap": float(non_negative(gap, "gap")),
-        "precedence": precedence,
-    } | {name: value for name, value in (("solver_options", solver_options), ("tee", tee)) if value}
-    tasks = _plan(
-        _labelled([instances] if isinstance(instances, Instance) else instances), methods, options, chosen
-    )
+    shared = {"solver": solver, "solver_options": solver_options, "time_limit": time_limit, "gap": gap}
+    variants = variants_of(methods, shared | {"precedence": precedence, "plain": plain, "tee": tee})
+    tasks = _plan(_labelled([instances] if isinstance(instances, Instance) else instances), variants)
+    known = getattr(instances, "optima", {}) if optima is None else optima
     executor, ledger = executor_for(jobs, scheduler), Ledger(None if out is None else Path(out), tasks)
     report = progress or (lambda done, total: None)
     interrupted = False
@@ -152,7 +153,7 @@ def compare(
                     raise KeyboardInterrupt
     except KeyboardInterrupt:
         interrupted = True
-    return Comparison(ledger.rows(), _contradictions(tasks, ledger.rows()), interrupted)
+    return Comparison(ledger.rows(), _contradictions(ledger.rows(), known), interrupted)
 
 
 def _labelled(instances: Iterable[Instance]) -> dict[str, Instance]:
@@ -167,36 +168,40 @@ def _labelled(instances: Iterable[Instance]) -> dict[str, Instance]:
     return labelled
 
 
-def _plan(
-    instances: dict[str, Instance], methods: Sequence[Any] | None, options: dict[str, Any], solver: Solver
-) -> list[Task]:
+def _plan(instances: dict[str, Instance], variants: list[Variant]) -> list[Task]:
     """A method that was asked for must fit at least one instance."""
-    asked = [methods] if isinstance(methods, str) or callable(methods) else list(methods or [])
-    named: dict[str, Any] = {}
-    for method in [*(asked or DEFAULT_METHODS), "combinatorial"]:
-        if named.setdefault(method_name(method), method) != method:
-            raise InputError(f"two different methods are called {method_name(method)!r}; rename one")
     tasks = [
-        Task(label, instance, method, options)
+        Task(label, instance, variant)
         for label, instance in instances.items()
-        for method in named.values()
-        if method == "auto" or METHODS["window" if callable(method) else method].fits(instance)
+        for variant in variants
+        if fits(instance, variant.method)
     ]
-    for method in asked:
-        fitting = (task.instance for task in tasks if task.method == method)
-        method_for(next(fitting, next(iter(instances.values()))), method, solver)
+    for variant in variants:
+        fitting = (task.instance for task in tasks if task.variant is variant)
+        if variant.asked:
+            solver, plain = Solver(variant.options["solver"]), variant.options.get("plain", False)
+            method_for(next(fitting, next(iter(instances.values()))), variant.method, solver, plain)
     return tasks
 
 
-def _contradictions(tasks: list[Task], rows: list[Row]) -> list[str]:
-    solved: dict[str, list[Row]] = {}
+def _contradictions(rows: list[Row], optima: Mapping[str, float]) -> list[str]:
+    bounded: dict[str, list[Row]] = {}
     for row in rows:
         if row["value"] is not None:
-            solved.setdefault(row["instance"], []).append(row)
-    instances, found = {task.label: task.instance for task in tasks}, []
-    for label, own in solved.items():
+            bounded.setdefault(row["instance"], []).append(row)
+    found = []
+    for label, own in bounded.items():
+        # Earlier releases did not save the resolution, so their rows are only checked roughly.
+        noise = max(
+            4 * row["resolution"] if row["resolution"] is not None else 1e-6 * (1 + abs(row["value"]))
+            for row in own
+        )
+        if label in optima:
+            own.append(
+                {"method": "the recorded optimum", "value": optima[label], "upper_bound": optima[label]}
+            )
         high, low = max(own, key=lambda row: row["value"]), min(own, key=lambda row: row["upper_bound"])
-        if high["value"] - low["upper_bound"] > 4 * resolution(instances[label]) + 1e-13 * abs(high["value"]):
+        if high["value"] - low["upper_bound"] > noise + 1e-13 * abs(high["value"]):
             found.append(
                 f"on {label}, {high['method']} guarantees {high['value']:.12g}, "
                 f"but {low['method']} bounds the optimum by {low['upper_bound']:.12g}"

@@ -18,7 +18,8 @@ from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from bkp_models.base.errors import InputError, brief, require_extra
-from bkp_models.comparison.tasks import Row, Task, run_task
+from bkp_models.comparison.tasks import Task, run_task
+from bkp_models.results.tables import Row
 
 Rows = Generator[Row, None, None]
 Executor = Callable[[list[Task]], Rows]
@@ -120,7 +121,7 @@ class _ForWorkers(pickle.Pickler):
 
 
 def _pickled(task: Task) -> bytes:
-    if not isinstance(task.options["solver"], str):
+    if not isinstance(task.variant.options["solver"], str):
         raise InputError(
             "a solver object cannot go to other processes; give solver and solver_options instead"
         )

@@ -13,13 +13,15 @@ from bkp_models.api import solve
 from bkp_models.base.errors import InputError, SolverError
 from bkp_models.base.limits import run_limited
 from bkp_models.comparison.fingerprint import fingerprint
-from bkp_models.methods.table import method_for, method_name
+from bkp_models.comparison.variants import Variant
+from bkp_models.methods.milp.followers import follower_block, is_users
+from bkp_models.methods.table import method_for
 from bkp_models.modelling.builders import adversary_model, single_level_model
-from bkp_models.problem.instance import Instance, value_scale
+from bkp_models.problem.instance import Instance, resolution, value_scale
 from bkp_models.results.solution import Solution
+from bkp_models.results.tables import Row
 from bkp_models.solvers.solver import Solver
 
-Row = dict[str, Any]
 COLUMN_TYPES: dict[str, type] = {
     "instance": str,
     "method": str,
@@ -36,50 +38,70 @@ COLUMN_TYPES: dict[str, type] = {
     "seconds": float,
     "note": str,
     "key": str,
+    "cuts": int,
+    "set": str,
+    "items": int,
+    "time_limit": float,
+    "resolution": float,
 }
 COLUMNS = tuple(COLUMN_TYPES)
+FIRST_COLUMNS = COLUMNS[: COLUMNS.index("key") + 1]  # every release has saved these
 
 
 @dataclass
 class Task:
     label: str
     instance: Instance
-    method: Any
-    options: dict[str, Any]
+    variant: Variant
     key: str = field(init=False)  # changes with anything that could change the row
 
     def __post_init__(self) -> None:
+        variant = self.variant
         try:
-            method = self.method if isinstance(self.method, str) else fingerprint(self.method)
-            options = {name: value for name, value in self.options.items() if name != "tee"}
-            facts = json.dumps(
-                [self.label, self.instance.to_dict(), method_name(self.method), method, options]
+            method = (
+                fingerprint(follower_block(variant.method)) if is_users(variant.method) else variant.method
             )
+            options = {name: value for name, value in variant.options.items() if name != "tee"}
+            facts = json.dumps([self.label, self.instance.to_dict(), variant.label, method, options])
         except (InputError, TypeError, ValueError):  # code that cannot be compared is never taken as done
             facts = uuid.uuid4().hex
         self.key = (
             "k" + hashlib.sha256(facts.encode()).hexdigest()[:16]
-        )  # the letter keeps it text in a spreadsheet
+        )  # the k keeps it text in a spreadsheet
+
+    @property
+    def question(self) -> Row:
+        """The cells that are known before the solve."""
+        return {
+            "instance": self.label,
+            "method": self.variant.label,
+            "key": self.key,
+            "set": self.instance.uncertainty.kind,
+            "items": len(self.instance),
+            "time_limit": self.variant.options["time_limit"],
+            "resolution": resolution(self.instance),
+        }
 
     def row(self, status: str, **cells: Any) -> Row:
-        own = {"instance": self.label, "method": method_name(self.method), "status": status, "key": self.key}
-        return dict.fromkeys(COLUMNS) | own | cells
+        return dict.fromkeys(COLUMNS) | self.question | {"status": status} | cells
 
 
 def run_task(task: Task) -> Row:
     """A method that refuses the instance or fails costs its row, not the comparison."""
-    importlib.import_module("bkp_models.methods.milp.adversary")  # so that no row pays for importing Pyomo
+    importlib.import_module("bkp_models.methods.milp.windows")  # so that no row pays for importing Pyomo
     try:
-        found = solve(task.instance, task.method, **task.options)
+        found = solve(task.instance, task.variant.method, **task.variant.options)
     except InputError as error:
         return task.row("refused", note=str(error))
     except Exception as error:
         return task.row("failed", note=f"{type(error).__name__}: {error}")
-    cells = {name: getattr(found, name) for name in ("capacity", "value", "upper_bound", "nodes", "seconds")}
+    cells = {name: getattr(found, name) for name in ("capacity", "value", "upper_bound", "nodes", "cuts")}
+    cells["seconds"] = found.seconds - found.checking_seconds
     facts: Row = {}
     if (
         found.status != "interrupted"
-        and run_limited(lambda: _measure(task, found, facts), task.options["time_limit"]) == "interrupted"
+        and run_limited(lambda: _measure(task, found, facts), task.variant.options["time_limit"])
+        == "interrupted"
     ):
         raise KeyboardInterrupt
     return task.row(found.status, rounds=found.iterations, **cells, **facts)
@@ -89,27 +111,34 @@ def _measure(task: Task, found: Solution, facts: Row) -> None:
     """The size of the method's MILP and, for an adversary's, how far its LP relaxation lies below f."""
     from bkp_models.solvers.translation import Translation
 
-    instance, solver = task.instance, Solver(task.options["solver"], task.options.get("solver_options", {}))
-    formulation = method_for(instance, task.method, solver).formulation
+    instance, solver = (
+        task.instance,
+        Solver(task.variant.options["solver"], task.variant.options.get("solver_options", {})),
+    )
+    formulation = method_for(instance, task.variant.method, solver).formulation
     try:
         if formulation is not None and instance.size_uncertainty is not None:
             return  # it solves many models, not one
         if formulation is not None:
             model = adversary_model(
-                instance, found.capacity, formulation, precedence=task.options["precedence"], refine=False
+                instance,
+                found.capacity,
+                formulation,
+                precedence=task.variant.options["precedence"],
+                refine=False,
             )
-        elif task.method == "single-level" and found.status == "optimal":
+        elif task.variant.method == "single-level" and found.status == "optimal":
             model = single_level_model(instance, solver=solver.choice)
         else:
             return
-        translation = Translation(model)
+        translation = Translation(model, nonlinear=True)
         program = translation.program
         facts.update(
             variables=len(program.costs),
             binaries=int(program.integer.sum()),
             constraints=len(program.row_lower) + len(program.sos),
         )
-        if formulation is not None and found.status == "optimal":
+        if formulation is not None and found.status == "optimal" and not program.nonlinear:
             translation.relax()
             relaxed = translation.solve(solver, feasible=True).objective
             facts["relaxation_gap"] = max(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import random
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from typing import Any
 
 from bkp_models.base.containers import as_list
@@ -47,6 +48,8 @@ def generate(
     target: Number | None = None,
     follower: FollowerKind = "pessimistic",
     size_uncertainty: str | None = None,
+    spread: Number | None = None,
+    agreement: Number | None = None,
 ) -> Instance:
     """A seeded instance of one of the eleven sets, or of a reduction from subset sum.
 
@@ -61,6 +64,9 @@ def generate(
         target: A reduction's target; by default half the weights' sum.
         follower: "pessimistic" if he breaks his ties against her, or "optimistic".
         size_uncertainty: The type of a set for the sizes.
+        spread: The mean share by which a ratio is uncertain, from 0 to 10; by default 0.25.
+        agreement: The correlation of the leader's values per size with the ratios, from −1 to 1; by default
+            0.71.
 
     Examples:
         >>> import bkp_models as bkp
@@ -78,7 +84,12 @@ def generate(
     if kind in FAMILIES:
         if weights is not None or target is not None:
             raise InputError(f"weights and target belong to the kinds {', '.join(REDUCTIONS)}")
-        return random_instance(kind, count, seed, power, size_uncertainty).replace(follower=follower)
+        width = None if spread is None else _within(spread, "spread", 0, 10)
+        correlation = None if agreement is None else float(_within(agreement, "agreement", -1, 1))
+        drawn = random_instance(kind, count, seed, power, size_uncertainty, width, correlation)
+        return drawn.replace(follower=follower)
+    if spread is not None or agreement is not None:
+        raise InputError("spread and agreement belong to the random kinds, and not to a reduction")
     if power == math.inf and kind == "subset-sum-norm":
         raise InputError("the reduction needs a finite p; with p = inf the problem is polynomial")
     draw = random.Random(seed).random
@@ -95,6 +106,12 @@ def generate(
     )
     optimum = f"optimum {float(reduction.value):.15g} at capacity {float(reduction.capacity):.15g}"
     return reduction.instance.replace(name=f"{kind}: {answer}; {optimum}", follower=follower)
+
+
+def _within(value: Any, field: str, least: int, most: int) -> Fraction:
+    if not least <= (number := parse_number(value, field)) <= most:
+        raise InputError(f"{field} must lie between {least} and {most}, not {brief(value)}")
+    return number
 
 
 def _whole(value: Any, field: str, least: int, most: int) -> int:

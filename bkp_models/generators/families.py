@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import random
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any
 
 from bkp_models.problem.instance import Instance
@@ -17,12 +18,21 @@ Fields = dict[str, Any]
 
 
 class _Market:
-    def __init__(self, count: int, seed: int) -> None:
+    def __init__(self, count: int, seed: int, spread: Fraction | None, agreement: float | None) -> None:
         self.count, self.random = count, random.Random(seed)
         self.sizes = [self.between(1, 100) for _ in range(count)]
         self.nominal = [self.between(100 * size, 300 * size) for size in self.sizes]
-        self.values = [c - self.between(100 * a, 300 * a) for a, c in zip(self.sizes, self.nominal)]
-        self.spread = [self.between(c // 10, 2 * c // 5) for c in self.nominal]
+        noise = [self.between(100 * size, 300 * size) for size in self.sizes]
+        # The default is an agreement of 1/√2, at which both weights are 1.
+        own, other = (1, 1) if agreement is None else (2**0.5 * agreement, (2 - 2 * agreement**2) ** 0.5)
+        self.values = [
+            round(own * (c - 200 * a) - other * (e - 200 * a))
+            for a, c, e in zip(self.sizes, self.nominal, noise)
+        ]
+        top, bottom = (Fraction(1, 4) if spread is None else spread).as_integer_ratio()
+        self.spread = [
+            self.between(2 * c * top // (5 * bottom), 8 * c * top // (5 * bottom)) for c in self.nominal
+        ]
         self.lower = [c - s for c, s in zip(self.nominal, self.spread)]
         self.upper = [c + s for c, s in zip(self.nominal, self.spread)]
 
@@ -111,11 +121,21 @@ SIZE_FAMILIES: dict[str, Callable[[_Sizes], Fields]] = {
 }
 
 
-def random_instance(kind: str, count: int, seed: int, p: float, sizes: str | None = None) -> Instance:
-    market = _Market(count, seed)
+def random_instance(
+    kind: str,
+    count: int,
+    seed: int,
+    p: float,
+    sizes: str | None,
+    spread: Fraction | None,
+    agreement: float | None,
+) -> Instance:
+    market = _Market(count, seed, spread, agreement)
+    given = {"spread": spread, "agreement": agreement}
+    tail = "".join(f"-{name}={float(value):g}" for name, value in given.items() if value is not None)
     return Instance.from_dict(
         {
-            "name": f"{kind}-{count}-{seed}" + (f"-{sizes}-sizes" if sizes else ""),
+            "name": f"{kind}-{count}-{seed}" + (f"-{sizes}-sizes" if sizes else "") + tail,
             "sizes": market.sizes,
             "leader_values": market.values,
             "uncertainty": {"type": kind, **FAMILIES[kind](market, p)},

@@ -49,7 +49,7 @@ class ScenarioGeneration(Method):
     adversary: Callable[[Run, Instance], Adversary]
 
     def leader(self, run: Run) -> Leader:
-        adversary = decomposed(run.instance, partial(self.adversary, run))
+        adversary = decomposed(run.instance, partial(self.adversary, run), run.plain)
         return Leader(run, adversary, [*initial_scenarios(run.instance), *run.known_scenarios])
 
     def maximise(self, run: Run) -> None:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from bkp_models.base.errors import InputError, unknown
+from bkp_models.base.errors import InputError, option, unknown
 from bkp_models.methods import enumeration
 from bkp_models.methods.combinatorial import polynomial
 from bkp_models.methods.combinatorial.product_dp import ProductProgram
 from bkp_models.methods.kinds import Method, ScenarioGeneration, SingleLevel, WholeCurve
+from bkp_models.methods.milp.followers import FOLLOWER_BLOCKS, follower_block, is_users
 from bkp_models.methods.threshold.conflicts import ConflictAdversary
 from bkp_models.methods.threshold.hull import hull_adversary
 from bkp_models.methods.threshold.separable import SeparableAdversary
@@ -80,7 +81,7 @@ _TABLE = (
         scope=f"all sets but certain, finite and custom ones, with {_LISTED}",
         adversary=_threshold_search,
     ),
-    *(_by_milp(name, name) for name in ("kkt", "critical-item", "sorting", "window", "kkt-sos1")),
+    *(_by_milp(name, name) for name in FOLLOWER_BLOCKS),
     SingleLevel(name="single-level", generator=fastest),
     ScenarioGeneration(
         name="dp",
@@ -100,20 +101,39 @@ METHODS: dict[str, Method] = {method.name: method for method in _TABLE}
 
 def method_name(method: Any) -> str:
     """The name of a method in the table, or of a user's follower block."""
-    if callable(method):
-        return str(getattr(method, "__name__", type(method).__name__))
+    if is_users(method):
+        follower_block(method)
+        return method if isinstance(method, str) else str(getattr(method, "__name__", type(method).__name__))
     if not isinstance(method, str) or method not in ("auto", *METHODS):
         raise unknown("method", method, ["auto", *METHODS])
     return method
 
 
-def method_for(instance: Instance, method: Any, solver: Solver) -> Method:
+def takes_plain(method: Any) -> bool:
+    """`window` is nothing without its windows."""
+    return is_users(method) or (method in FOLLOWER_BLOCKS and method != "window")
+
+
+def fits(instance: Instance, method: Any) -> bool:
+    return method == "auto" or METHODS["window" if is_users(method) else method].fits(instance)
+
+
+def method_for(instance: Instance, method: Any, solver: Solver, plain: bool = False) -> Method:
     name = method_name(method)
+    if plain and not takes_plain(method):
+        raise InputError(
+            f"{option('plain')} goes with one of your own formulations or with "
+            f"{', '.join(filter(takes_plain, METHODS))}, and not with the method {name}"
+        )
     if method == "auto":
         return fastest(instance)
     if name == "kkt-sos1" and not solver.takes_sos:
         raise InputError(f"kkt-sos1 needs the solver scip or gurobi, since {solver} has no SOS constraints")
-    chosen = _by_milp(name, method) if callable(method) else METHODS[name]
+    if name == "strong-duality" and solver.family not in ("scip", "gurobi", None):
+        raise InputError(
+            f"strong-duality needs the solver scip or gurobi, since {solver} takes no bilinear row"
+        )
+    chosen = _by_milp(name, follower_block(method)) if is_users(method) else METHODS[name]
     if not chosen.fits(instance):
         sizes = f" and {instance.size_uncertainty.kind} sizes" if instance.size_uncertainty else ""
         fitting = ", ".join(other.name for other in METHODS.values() if other.fits(instance))

@@ -7,7 +7,8 @@ from typing import Any
 import pyomo.environ as pyo
 
 from bkp_models.base.errors import InputError
-from bkp_models.methods.milp.adversary import MilpAdversary
+from bkp_models.methods.milp.adversary import shares_of
+from bkp_models.methods.milp.plain import PlainAdversary
 from bkp_models.patterns.subproblems import initial_scenarios
 from bkp_models.problem.follower import gain_curve, price_of
 from bkp_models.problem.instance import has_listed_sizes, largest_total
@@ -27,25 +28,14 @@ def build_adversary_model(
             "the adversary's model needs one vector of sizes, but this instance has several; "
             "build it for each vector that is of interest"
         )
-    instance, count = form.problem, len(run.instance)
-    adversary = MilpAdversary(run, instance, formulation, instance)
+    instance = form.problem
+    adversary = PlainAdversary(run, instance, formulation)
     filled = min(capacity, largest_total(run.instance))
     is_relaxed = instance.optimistic or (instance.uncertainty.ball_power is not None and not nonlinear)
     if refine and is_relaxed:
         known = float(gain_curve(instance, initial_scenarios(instance)[0])(filled))
         adversary.separate(Separation(instance, filled, filled, known, exhaustive=True))
-    model = adversary.model_for(filled, filled, window=None, nonlinear=nonlinear)
-    instance.uncertainty.add_profits(model, model.positions, range(count))
-    if len(instance) > count:
-        _hide_idle_item(model, count)
-    gain = sum(value * model.packing[i] for i, value in enumerate(run.instance.leader_values))
+    model = adversary.whole_model(filled, filled, nonlinear)
+    gain = sum(value * shares_of(model)[i] for i, value in enumerate(instance.leader_values))
     model.objective = pyo.Objective(expr=gain - price_of(instance) * capacity)
     return forget_rules(model)
-
-
-def _hide_idle_item(model: Any, count: int) -> None:
-    """`packing` is to hold the user's items only."""
-    shares = model.packing
-    model.del_component(shares)
-    model.packing_and_idle, model.packing = shares, pyo.Var(range(count), bounds=(0, 1))
-    model.same_packing = pyo.Constraint(range(count), rule=lambda _, i: model.packing[i] == shares[i])

@@ -57,10 +57,12 @@ def finish(ax: Any, title: str, name: str | None, xlabel: str, ylabel: str) -> A
 
 def save_picture(draw: Callable[[Any], object], path: Path) -> None:
     """Draw without pyplot, which would look for a screen."""
+    from matplotlib import rc_context
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=_SIZE, layout="constrained")
     draw(figure.subplots())
-    with whole_or_not_at_all(path) as scratch, warnings.catch_warnings():
+    # Many journals refuse a PDF with Type 3 fonts, which are Matplotlib's default.
+    with whole_or_not_at_all(path) as scratch, warnings.catch_warnings(), rc_context({"pdf.fonttype": 42}):
         warnings.filterwarnings("ignore", "Glyph .* missing")  # such a letter is drawn as a box
         figure.savefig(scratch, format=path.suffix.lower()[1:], dpi=150)

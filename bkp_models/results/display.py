@@ -83,7 +83,8 @@ def print_summary(summary: Summary, console: Console) -> None:
         for row in summary.rows:
             table.add_row(*(Text(shown(cell, 7)) for cell in row))
         table.width = console.measure(table, options=console.options.update(width=1000)).maximum
-        console.print(Text(f"\n{summary.title}", "bold"))
+        if summary.title:
+            console.print(Text(f"\n{summary.title}", "bold"))
         console.print(table, crop=False, width=None)
     for note in summary.notes:
         console.print(Text(f"\n{note}"))

@@ -63,6 +63,8 @@ def conclude(run: Run, status: Status, method: str) -> Solution:
         seconds=0.0,
         gap=run.gap,
         nodes=run.nodes,
+        cuts=run.cuts,
+        checking_seconds=run.checking_seconds,
         instance=instance,
     )
 

@@ -58,6 +58,8 @@ class Solution(Displayed):
         bridges: The bridges between the scenarios, if sizes are uncertain.
         candidate: The capacity at which `upper_bound` is reached. At a limit it is the most promising one,
             with nothing proven; if "optimal" it is `capacity`.
+        cuts: How many patterns of its MILPs proved unreachable, and were cut off.
+        checking_seconds: Of a plain solve, the part of `seconds` that went into confirming its proofs.
     """
 
     status: Status
@@ -74,6 +76,8 @@ class Solution(Displayed):
     instance: Instance | None = field(default=None, repr=False, compare=False)
     bridges: list[Bridge] | None = field(default=None, repr=False)
     candidate: float | None = field(default=None, repr=False)
+    cuts: int = field(default=0, repr=False)
+    checking_seconds: float = field(default=0.0, repr=False)
 
     def __post_init__(self) -> None:
         if self.candidate is None and self.status == "optimal":
@@ -96,7 +100,8 @@ class Solution(Displayed):
             data["scenarios"] = [scenario.to_dict() for scenario in self.scenarios]
         if self.bridges is not None:
             data["bridges"] = [bridge.to_dict() for bridge in self.bridges]
-        return data | {key: getattr(self, key) for key in ("method", "iterations", "seconds", "gap", "nodes")}
+        data |= {key: getattr(self, key) for key in ("method", "iterations", "seconds", "gap", "nodes")}
+        return data | {key: getattr(self, key) for key in ("cuts", "checking_seconds") if getattr(self, key)}
 
     def _summary(self) -> Summary:
         facts = [
@@ -157,6 +162,8 @@ class Solution(Displayed):
             gap=number("gap", DEFAULT_GAP),
             nodes=int(number("nodes")),
             bridges=bridges,
+            cuts=int(number("cuts")),
+            checking_seconds=number("checking_seconds"),
             candidate=number("candidate") if "candidate" in data else None,
         )
 

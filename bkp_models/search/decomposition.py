@@ -27,9 +27,11 @@ def decomposed_gain(
     return lower_envelope(gains), scenarios
 
 
-def decomposed(instance: Instance, adversary_for: Callable[[Instance], Adversary]) -> Adversary:
-    """An adversary for any instance, from one that takes only standard forms."""
-    forms = reduced_forms(instance)
+def decomposed(
+    instance: Instance, adversary_for: Callable[[Instance], Adversary], as_given: bool = False
+) -> Adversary:
+    """An adversary for any instance, from one that takes only standard forms. The set may stay `as_given`."""
+    forms = (standard_forms if as_given else reduced_forms)(instance)
     return adversary_for(instance) if forms[0].problem is instance else _Decomposed(forms, adversary_for)
 
 

@@ -44,9 +44,12 @@ class Run:
     known_scenarios: Sequence[OrderedScenario] = ()  # for scenario generation to start from
     enough: float = math.inf  # scenario generation may end once it has proven this value
     second_opinion: bool = False  # it checks another method, so one solve of each MILP will do
+    plain: bool = False  # each round is one solve of the named MILP
     bounds: Bounds | None = None
     rounds: int = 0
     nodes: int = 0
+    cuts: int = 0  # patterns of MILPs that proved unreachable
+    checking_seconds: float = 0.0  # of the second solves of a plain run
 
     def publish(self, bounds: Bounds) -> None:
         self.bounds = bounds

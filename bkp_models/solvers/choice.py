@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from bkp_models.base.errors import InputError, brief, require_extra
@@ -30,3 +31,14 @@ def choose_solver(
 
         try_out(chosen)
     return chosen
+
+
+def solver_option(text: str) -> tuple[str, Any]:
+    """KEY=VALUE, where the value may be a number or a truth value."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals):
+        raise InputError(f"--solver-option takes KEY=VALUE, not {brief(text)}")
+    for number in (int, float):
+        with suppress(ValueError):
+            return key, number(value)
+    return key, {"true": True, "false": False}.get(value.lower(), value)

@@ -40,7 +40,7 @@ class NonlinearTerm(Protocol):
 class Program:
     """min costs·x with lower ≤ x ≤ upper and row_lower ≤ A·x ≤ row_upper. A is stored row by row.
 
-    Only users' models have `nonlinear` terms, which are added to their row or to the `OBJECTIVE`.
+    Any `nonlinear` terms are added to their row or to the `OBJECTIVE`.
     """
 
     costs: np.ndarray

@@ -73,6 +73,7 @@ def scale(program: Program, declared: np.ndarray) -> tuple[TransformedProgram, f
         entries=values[kept],
         row_lower=program.row_lower / divisors[:-1],
         row_upper=program.row_upper / divisors[:-1],
+        nonlinear={row: term.scaled(units, divisors[row]) for row, term in program.nonlinear.items()},
     )
     return Transformed(result, lambda point: point * units), float(divisors[-1])
 

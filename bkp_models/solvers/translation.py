@@ -51,8 +51,13 @@ class Result:
 
 
 class Translation:
-    def __init__(self, model: Any, first: Sequence[Any] = (), cache: RowCache | None = None) -> None:
-        """The variables `first` get the first columns. A `cache` keeps rows for the next translation."""
+    def __init__(
+        self, model: Any, first: Sequence[Any] = (), cache: RowCache | None = None, nonlinear: bool = False
+    ) -> None:
+        """The variables `first` get the first columns. A `cache` keeps rows for the next translation.
+
+        Rows may be `nonlinear` only if that is said.
+        """
         refuse_untransformed(model)
         reader, objective = Reader(first, cache), only_objective(model)
         rows, sos, variables = (
@@ -63,10 +68,9 @@ class Translation:
         integers = [x for x in variables if x.is_integer() and not x.fixed]
         program, self._offset = reader.program(rows, objective, sos, integers)
         self.variables, components = reader.variables, [*rows, objective]
-        for index in program.nonlinear:
-            raise InputError(
-                f"{components[index].name} is not linear, as the rows of a set or a formulation must be"
-            )
+        self._nonlinear_rows = [components[index].name for index in program.nonlinear]
+        for name in [] if nonlinear else self._nonlinear_rows:
+            raise InputError(f"{name} is not linear, as the rows of a set must be")
         for x in self.variables:
             if not (x.is_continuous() or x.is_integer()):
                 raise InputError(f"the variable {x.name} is neither continuous nor integer")
@@ -95,7 +99,7 @@ class Translation:
         polish: bool = False,
     ) -> Result:
         """Solve to an absolute gap. Some point is as good as `known`; the rest is as in `solve_program`."""
-        self._check_sos(solver)
+        self._check_fits(solver)
         outcome = solve_program(
             self.program,
             solver,
@@ -108,13 +112,17 @@ class Translation:
         return self._result(outcome)
 
     def solve_once(self, solver: Solver, gap: float, known: float | None, confirming: bool) -> Result:
-        self._check_sos(solver)
+        self._check_fits(solver)
         gap /= self.objective_unit
         return self._result(solve_once(self.program, solver, gap, self._scaled(known, np.inf), confirming))
 
-    def _check_sos(self, solver: Solver) -> None:
+    def _check_fits(self, solver: Solver) -> None:
         if self.program.sos and not solver.takes_sos:
             raise InputError(f"{solver} has no SOS constraints; use the solver scip or gurobi")
+        for name in self._nonlinear_rows if solver.linear_only else []:
+            raise InputError(
+                f"{name} is not linear, which {solver} cannot take; use the solver scip or gurobi"
+            )
 
     def _result(self, outcome: Outcome) -> Result:
         objective = math.nan

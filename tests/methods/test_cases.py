@@ -20,7 +20,16 @@ from tests.oracle import (
     tolerance,
 )
 
-TAKING_TURNS = ("kkt", "critical-item", "sorting", "window", "single-level", "enumerate")
+TAKING_TURNS = (
+    "kkt",
+    "critical-item",
+    "sorting",
+    "window",
+    "textbook-kkt",
+    "disaggregated",
+    "single-level",
+    "enumerate",
+)
 
 
 def pytest_generate_tests(metafunc):

@@ -69,13 +69,13 @@ class MilpAdversary:
         def cut(was_reached: bool) -> None:
             (self._exclude if was_reached else self._refute)(model, self._pattern(model, separation))
 
-        gain = sum(value * model.packing[i] for i, value in enumerate(separation.item_values.tolist()))
+        gain = sum(value * shares_of(model)[i] for i, value in enumerate(separation.item_values.tolist()))
         return CutLoop(self.run, separation, model, gain, ceiling, scenarios, cut)
 
     def _pattern(self, model: Any, separation: Separation) -> Pattern:
         if names_a_pattern(model.follower):
             return read_pattern(model.follower)
-        packing = np.array([x.value for x in model.packing.values()])
+        packing = np.array([x.value for x in shares_of(model).values()])
         return Pattern.near(packing, self.instance.sizes.floats, separation.item_values)
 
     def _exclude(self, model: Any, pattern: Pattern) -> None:
@@ -83,7 +83,7 @@ class MilpAdversary:
         if names_a_pattern(model.follower):
             forbid(model, model.follower, pattern)
         else:
-            add_one_critical(model.follower, model.packing)
+            add_one_critical(model.follower, shares_of(model))
 
     def _refute(self, model: Any, pattern: Pattern) -> None:
         found = self._finder.conflicts_among(pattern.demands()) if self._finder else []
@@ -99,6 +99,11 @@ class MilpAdversary:
                     add_tangent(ball, i, length, self._power)
 
 
+def shares_of(model: Any) -> Any:
+    """The packing of all items, the idle one too."""
+    return getattr(model, "packing_and_idle", model.packing)
+
+
 def read_pattern(block: Any) -> Pattern:
     full = np.array([binary.value > 0.5 for binary in block.full.values()])
     started = np.array([binary.value > 0.5 for binary in block.started.values()])
@@ -106,13 +111,13 @@ def read_pattern(block: Any) -> Pattern:
 
 
 def forbid(model: Any, block: Any, pattern: Pattern) -> None:
-    add_one_critical(block, model.packing)
+    add_one_critical(block, shares_of(model))
     full, empty = np.flatnonzero(pattern.full).tolist(), np.flatnonzero(pattern.empty).tolist()
     model.cuts.add(conflict_cut(block, full, pattern.critical, empty))
 
 
 def forbid_demands(model: Any, conflict: np.ndarray) -> None:
-    count = len(model.packing)
-    add_one_critical(model.follower, model.packing)
+    count = len(shares_of(model))
+    add_one_critical(model.follower, shares_of(model))
     above, below = conflict[conflict < count], conflict[conflict >= count] - count
     model.cuts.add(demand_cut(model.follower, above.tolist(), below.tolist()))

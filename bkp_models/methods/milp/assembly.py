@@ -7,39 +7,21 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from bkp_models.base.errors import InputError, unknown
+from bkp_models.base.errors import InputError
 from bkp_models.base.limits import checkpoint
+from bkp_models.methods.milp.followers import follower_block
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.ratio_ranges import RatioRanges
 from bkp_models.problem.uncertainty import Ellipsoid
 from bkp_models.solvers.inspection import apply_rule
 from formulations.followers import Follower, FollowerData
-from formulations.followers.critical_item import critical_item
-from formulations.followers.kkt import kkt, kkt_sos1
-from formulations.followers.sorting import sorting
-from formulations.followers.window import window as window_block
 from formulations.precedence import precedence_dag, precedence_inequalities
 from formulations.sets.ball import nonlinear_ball
 
-FOLLOWER_BLOCKS: dict[str, Follower] = {
-    "kkt": kkt,
-    "kkt-sos1": kkt_sos1,
-    "critical-item": critical_item,
-    "sorting": sorting,
-    "window": window_block,
-}
 MAX_SIZE_SPREAD = 1e7
 _MARGIN = 1e-6  # of the span of the ratios
 
 Window = tuple[float, float]
-
-
-def follower_block(formulation: str | Follower) -> Follower:
-    if callable(formulation):
-        return formulation
-    if formulation not in list(FOLLOWER_BLOCKS):
-        raise unknown("formulation", formulation, FOLLOWER_BLOCKS)
-    return FOLLOWER_BLOCKS[formulation]
 
 
 def check_size_spread(sizes: np.ndarray) -> None:

@@ -70,13 +70,14 @@ class CutLoop:
             if self.bound >= separation.value - tolerance or (harsher and separation.may_stop):
                 return
             self._cut(bool(scenarios))
+            self._run.cuts += not scenarios
             self._translation = None
             self.holds_known_scenario &= not scenarios
 
     def _solve(self, tolerance: float, confirming: bool) -> Result:
         separation = self._separation
         known = separation.value + separation.slack if self.holds_known_scenario else None
-        self._translation = self._translation or Translation(self._model, cache=self._rows)
+        self._translation = self._translation or Translation(self._model, cache=self._rows, nonlinear=True)
         result = self._translation.solve_once(
             self._run.solver, separation.solver_gap(tolerance), known, confirming
         )

@@ -17,6 +17,7 @@ from bkp_models.base.limits import checkpoint
 from bkp_models.base.tuning import WINDOWS
 from bkp_models.methods.milp.adversary import MilpAdversary
 from bkp_models.methods.milp.cutting import CutLoop
+from bkp_models.methods.milp.plain import PlainAdversary
 from bkp_models.methods.milp.window_bounds import WindowBound, WindowRelaxation
 from bkp_models.patterns.base import Pattern
 from bkp_models.patterns.interior import without_ties
@@ -47,6 +48,8 @@ class _Window:
 
 
 def milp_adversary(run: Run, instance: Instance, formulation: str | Follower) -> MilpAdversary:
+    if run.plain:
+        return PlainAdversary(run, instance, formulation)
     windowed = WindowedAdversary if len(instance) >= WINDOWS.narrow_from else WideAdversary
     kind = MilpAdversary if len(instance) < WINDOWS.from_items else windowed
     return kind(run, instance, formulation, without_ties(instance))

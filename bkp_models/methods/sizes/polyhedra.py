@@ -62,7 +62,10 @@ class PolyhedronAdversary:
             ]
         bounds = [self._relaxed(model) for model, *_ in models]
         ceiling = separation.value + separation.slack
-        loops = [CutLoop(self.run, separation, model, model.gain, ceiling, *own) for model, *own in models]
+        loops = [
+            CutLoop(self.run, separation, model, model.gain, ceiling, scenarios, cut)
+            for model, scenarios, cut in models
+        ]
         if len(loops) > 1 and not separation.exhaustive:
             self._sweep(separation, loops, bounds)
         while bounds[best := int(np.argmin(bounds))] < separation.cutoff:
@@ -97,7 +100,7 @@ class PolyhedronAdversary:
         ends = np.unique(np.r_[lowest, highest].clip(left, right))
         count = (
             min(len(lowest) // WINDOWS.items_per_window, WINDOWS.most_windows, len(ends) - 1)
-            if len(lowest) > WINDOWS.sizes_above
+            if len(lowest) > WINDOWS.sizes_above and not self.run.plain
             else 1
         )
         cuts = np.quantile(ends, np.linspace(0, 1, max(count, 1) + 1)).tolist()
@@ -105,7 +108,7 @@ class PolyhedronAdversary:
 
     def _relaxed(self, model: Any) -> float:
         """The LP bound. A small model goes to the solver without one."""
-        if len(self._values) <= WINDOWS.sizes_above:
+        if len(self._values) <= WINDOWS.sizes_above or self.run.plain:
             return -math.inf
         model.relaxed = pyo.Objective(expr=model.gain)
         translation = Translation(model)

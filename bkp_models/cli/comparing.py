@@ -1,0 +1,189 @@
+"""The commands that compare formulations."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import bkp_models as bkp
+from bkp_models.base.disk import write_csv
+from bkp_models.base.errors import InputError, unknown
+from bkp_models.cli.options import AsJson, Effort, Group, Picture, Plain, Source, flag
+from bkp_models.cli.output import check_output, check_picture, live_line, then_show
+from bkp_models.comparison.summary import summarise
+from bkp_models.comparison.variants import DEFAULT_METHODS
+from bkp_models.plots.canvas import save_picture
+from bkp_models.plots.comparisons import PLOTS
+from bkp_models.results.display import shown
+from bkp_models.solvers.choice import solver_option as parsed_option
+
+_TABLES = {".md": "to_markdown", ".tex": "to_latex", ".csv": "to_csv"}
+_SUMMARY = "Write the summary, as .md, .tex or .csv."
+
+
+@dataclass
+class Report(Group):
+    """How rows become a summary and a picture."""
+
+    by: Annotated[str | None, flag(help="Split the summary by set, items or both.", metavar="set,items")] = (
+        None
+    )
+    plot: Picture = None
+    plot_kind: Annotated[
+        str | None,
+        flag(help="profile (default), solved, or versus for the first two methods.", metavar="KIND"),
+    ] = None
+    versus: Annotated[str | None, flag(help="Plot these two methods against each other.", metavar="A,B")] = (
+        None
+    )
+
+    def check(self, table: Path | None, *inputs: Path | None) -> None:
+        check_output(table, list(_TABLES), *inputs)
+        check_picture(self.plot)
+        summarise([], self.by)
+        if (self.plot_kind or self.versus) and self.plot is None:
+            raise InputError("--plot-kind and --versus need --plot")
+        if self.plot_kind not in (None, *PLOTS):
+            raise unknown("kind of plot", self.plot_kind, PLOTS)
+        if self.versus and (self.versus.count(",") != 1 or self.plot_kind not in (None, "versus")):
+            raise InputError("--versus takes two methods, as A,B, and goes with no other --plot-kind")
+
+    def save(self, comparison: bkp.Comparison, table: Path | None) -> None:
+        if table is not None:
+            getattr(comparison.summary(self.by), _TABLES[table.suffix.lower()])(table)
+        if self.plot is not None:
+            draw: Callable[..., object] = PLOTS["versus" if self.versus else self.plot_kind or "profile"]  # type: ignore[assignment]
+            pair = [name.strip() for name in self.versus.split(",")] if self.versus else []
+            save_picture(lambda ax: partial(draw, comparison, *pair)(ax=ax), self.plot)
+
+
+def compare(
+    source: Source,
+    effort: Effort,
+    report: Report,
+    files: Annotated[
+        list[Path] | None, typer.Argument(metavar="FILE...", help="Instances or item tables.")
+    ] = None,
+    suite: Annotated[
+        str | None, flag(help="Run small, medium or large, against its recorded optima.", metavar="NAME")
+    ] = None,
+    methods: Annotated[
+        str | None,
+        flag(
+            "--methods",
+            "--method",
+            help="Names or module.function, with any options, as in kkt:plain:no-precedence:solver=scip. "
+            f"Default: {', '.join(DEFAULT_METHODS)}.",
+            metavar="A,B",
+        ),
+    ] = None,
+    plain: Plain = False,
+    out: Annotated[
+        Path | None, flag(help="Save the rows as they finish, and resume from them.", metavar="T.csv")
+    ] = None,
+    summary: Annotated[Path | None, flag(help=_SUMMARY, metavar="OUT.tex")] = None,
+    jobs: Annotated[int, flag(help="Run on this many local processes.", metavar="N")] = 1,
+    scheduler: Annotated[str | None, flag(help="Run on this Dask cluster.", metavar="ADDRESS")] = None,
+    as_json: AsJson = False,
+) -> int:
+    """Run methods side by side, and check that they agree."""
+    files = files or []
+    check_output(out, [".csv"], *files, source.returns)
+    report.check(summary, *files, source.returns, out)
+    if suite is not None and source != Source():
+        raise InputError(
+            "a suite's optima hold only for its instances as they are; bkp suite writes them as files"
+        )
+    standard = [] if suite is None else bkp.suite(suite)
+    instances = [own if (own := source.read(file)).name else own.replace(name=file.stem) for file in files]
+    with live_line("comparing", effort.verbose) as update:
+        comparison = bkp.compare(
+            [*standard, *instances],
+            None if methods is None else [name.strip() for name in methods.split(",")],
+            plain=plain,
+            optima=getattr(standard, "optima", None),
+            jobs=jobs,
+            scheduler=scheduler,
+            out=out,
+            progress=lambda done, total: update(f"{done} of {total} rows"),
+            **effort.options(time_limit=effort.time_limit),
+        )
+    with then_show(
+        comparison,
+        as_json,
+        [] if as_json or len(standard + instances) < 2 else [str(comparison.summary(report.by))],
+    ):
+        if not comparison.interrupted:
+            report.save(comparison, summary)
+    statuses = {row["status"] for row in comparison}
+    outcomes = {
+        1: comparison.contradictions,
+        130: comparison.interrupted,
+        4: "failed" in statuses,
+        3: statuses & {"time_limit", "solver_limit"},
+    }
+    return next((code for code, happened in outcomes.items() if happened), 0)
+
+
+def summary(
+    file: Annotated[Path, typer.Argument(metavar="T.csv", help="The rows that bkp compare --out saved.")],
+    report: Report,
+    out: Annotated[Path | None, flag(help=_SUMMARY, metavar="OUT.tex")] = None,
+    as_json: AsJson = False,
+) -> int:
+    """Summarise a saved comparison, as a table and a picture."""
+    report.check(out, file)
+    comparison = bkp.Comparison.from_csv(file)
+    notes = [f"Contradiction: {shown(found)}" for found in comparison.contradictions]
+    with then_show(comparison.summary(report.by), as_json, notes):
+        report.save(comparison, out)
+    return 1 if notes else 0
+
+
+def check(
+    function: Annotated[str, typer.Argument(metavar="MODULE.FUNCTION", help="Your follower formulation.")],
+    seed: Annotated[int, flag(help="Of the instances that are tried (0).", metavar="S")] = 0,
+    solver: Annotated[
+        str | None, flag(help="By default highs, or scip if it needs that.", metavar="NAME")
+    ] = None,
+    solver_option: Annotated[
+        list[str] | None, flag(help="An option of the solver.", metavar="KEY=VALUE")
+    ] = None,
+    out: Annotated[Path | None, flag(help="Save the counterexample's instance.", metavar="CASE.json")] = None,
+    as_json: AsJson = False,
+) -> int:
+    """Test a formulation on small instances, and show a counterexample if it is wrong."""
+    check_output(out, [".json"])
+    with live_line("checking", verbose=False):
+        options = dict(map(parsed_option, solver_option or []))
+        found = bkp.check_formulation(function, seed, solver=solver, solver_options=options)
+    with then_show(found, as_json):
+        if out is not None and (counterexample := found.too_tight or found.too_loose):
+            bkp.write(counterexample.instance, out)
+    return 0 if found.ok else 1
+
+
+def suite(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="small, medium or large.")],
+    out: Annotated[
+        Path | None, flag(help="Write its instances and optima.csv here.", metavar="FOLDER")
+    ] = None,
+    as_json: AsJson = False,
+) -> int:
+    """List a standard suite with its optima, or write it out for other codes."""
+    instances = bkp.suite(name)
+    if out is not None:
+        try:
+            out.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot make the folder {out}: {error.strerror}") from None
+        for instance in instances:
+            bkp.write(instance, out / f"{instance.name}.json")
+        write_csv(out / "optima.csv", [("instance", "optimum"), *instances.optima.items()])
+    lines = (f"{own:<20} {shown(optimum)}" for own, optimum in instances.optima.items())
+    print(json.dumps({"optima": instances.optima}) if as_json else "\n".join(lines))
+    return 0

@@ -1,0 +1,110 @@
+"""The entries of `methods`: each a method, perhaps with options and a label of its own."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from bkp_models.api import checked_time_limit
+from bkp_models.base.errors import InputError, brief, unknown
+from bkp_models.methods.table import method_name, takes_plain
+from bkp_models.problem.uncertainty.base import non_negative
+from bkp_models.solvers.choice import choose_solver, solver_option
+
+DEFAULT_METHODS = ("kkt", "critical-item", "sorting", "window", "single-level", "threshold")
+_SWITCHES = ("plain", "precedence")
+_VALUED = ("solver", "time-limit", "gap", "solver-option", "label")
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Variant:
+    label: str
+    method: Any
+    options: dict[str, Any]  # those of `solve`
+    asked: bool = True  # if so, it must fit some instance
+
+
+def variants_of(methods: Any, shared: dict[str, Any]) -> list[Variant]:
+    """The entries with the call's options under their own, and `combinatorial` to check them."""
+    defaults = [name for name in DEFAULT_METHODS if takes_plain(name) or not shared["plain"]]
+    entries = [methods] if isinstance(methods, str) or callable(methods) else methods or defaults
+    pairs = entries.items() if isinstance(entries, Mapping) else [(None, entry) for entry in entries]
+    variants: dict[str, Variant] = {}
+    for label, entry in pairs:
+        variant = _variant(label, entry, shared, asked=bool(methods))
+        if variants.setdefault(variant.label, variant) != variant:
+            raise InputError(f"two different methods are called {variant.label!r}; rename one")
+    if all(variant.method != "combinatorial" for variant in variants.values()):
+        check = _variant(None, "combinatorial", shared | {"plain": False}, asked=False)
+        if variants.setdefault(check.label, check) != check:
+            raise InputError("two different methods are called 'combinatorial'; rename one")
+    return list(variants.values())
+
+
+def _variant(label: object, entry: Any, shared: dict[str, Any], asked: bool) -> Variant:
+    own = dict(entry) if isinstance(entry, Mapping) else {"method": entry}
+    if "method" not in own:
+        raise InputError(
+            f"a variant needs a 'method', as in {{'method': 'kkt', 'plain': True}}, but has {list(own)}"
+        )
+    typed = own["method"]
+    if isinstance(typed, str):
+        own = _parsed(typed) | {name: value for name, value in own.items() if name != "method"}
+    method, named = own.pop("method"), own.pop("label", None)
+    name = method_name(method)
+    for key in own.keys() - shared.keys():
+        raise unknown(f"option of {name}", key, ["method", "label", *shared])
+    label = next(
+        given for given in (label, named, typed if isinstance(typed, str) else name) if given is not None
+    )
+    if not isinstance(label, str) or not label.strip():
+        raise InputError(f"a variant's label must be text, not {brief(label)}")
+    if shared["plain"] and "plain" not in own and not takes_plain(method):
+        _log.warning("%s has no plain form, so it runs with all its devices", label)
+        own["plain"] = False
+    if (
+        own.get("solver", shared["solver"]) != shared["solver"]
+    ):  # the call's options are in another solver's words
+        own.setdefault("solver_options", None)
+    return Variant(label, method, _checked(shared | own), asked)
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    """`kkt:plain:no-precedence:solver=scip` as the keywords of `solve`."""
+    method, *words = (word.strip() for word in text.split(":"))
+    own: dict[str, Any] = {"method": method}
+    for word in words:
+        key, equals, value = (part.strip() for part in word.partition("="))
+        key = key.replace("_", "-")
+        if not equals and key.removeprefix("no-") in _SWITCHES:
+            own[key.removeprefix("no-")] = not key.startswith("no-")
+        elif key in _SWITCHES and value.lower() in ("true", "false"):
+            own[key] = value.lower() == "true"
+        elif key == "solver-option" and equals:
+            own.setdefault("solver_options", {}).update([solver_option(value)])
+        elif key in _VALUED and value:
+            own[key.replace("-", "_")] = value
+        else:
+            known = [*_SWITCHES, *(f"no-{name}" for name in _SWITCHES), *(f"{name}=…" for name in _VALUED)]
+            raise unknown(f"option in {brief(text)}", word, known)
+    with suppress(KeyError, ValueError):
+        own["time_limit"] = float(own["time_limit"])  # which may be inf
+    return own
+
+
+def _checked(options: dict[str, Any]) -> dict[str, Any]:
+    """In the order of a saved row's key, which leaves out what earlier releases did not have."""
+    choose_solver(options["solver"], options["solver_options"])
+    for name in _SWITCHES:
+        if options[name] not in (True, False):
+            raise InputError(f"{name} must be True or False, not {brief(options[name])}")
+    return {
+        "solver": options["solver"],
+        "time_limit": checked_time_limit(options["time_limit"]),
+        "gap": float(non_negative(options["gap"], "gap")),
+        "precedence": options["precedence"],
+    } | {name: options[name] for name in ("solver_options", "tee", "plain") if options[name]}

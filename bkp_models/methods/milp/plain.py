@@ -1,0 +1,53 @@
+"""The adversary's MILP as users get it, and the plain adversary, who solves just that in each round."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import Any
+
+import pyomo.environ as pyo
+
+from bkp_models.base.types import Formulation
+from bkp_models.methods.milp.adversary import MilpAdversary
+from bkp_models.problem.instance import Instance
+from bkp_models.search.separation import Separation
+from bkp_models.search.state import Run
+
+
+class PlainAdversary(MilpAdversary):
+    """No windows, no guesses and no tolerance, so that the time is the formulation's own."""
+
+    def __init__(self, run: Run, instance: Instance, formulation: str | Formulation) -> None:
+        super().__init__(run, instance, formulation, instance)
+
+    def whole_model(self, low: float, high: float, nonlinear: bool = False) -> Any:
+        """With the cuts and tangents so far, and with `profits` and `packing` for the user's own items."""
+        model, count = self.model_for(low, high, None, nonlinear), len(self.run.instance)
+        self.instance.uncertainty.add_profits(model, model.positions, range(count))
+        if len(self.instance) > count:
+            _hide_idle_item(model, count)
+        return model
+
+    def separate(self, separation: Separation) -> None:
+        """A proof still takes a second solve, whose time and nodes are not the formulation's."""
+        loop = self.cut_loop(separation, self.whole_model(separation.low, separation.high), math.inf)
+        loop.holds_known_scenario = separation.attained
+        loop.search(separation.resolution)
+        if separation.may_stop:
+            return
+        first, nodes, started = loop.bound, self.run.nodes, time.perf_counter()
+        try:
+            loop.search(separation.resolution, confirming=True)
+        finally:
+            self.run.nodes = nodes
+            self.run.checking_seconds += time.perf_counter() - started
+        if not separation.may_stop:
+            separation.close(min(first, loop.bound))
+
+
+def _hide_idle_item(model: Any, count: int) -> None:
+    shares = model.packing
+    model.del_component(shares)
+    model.packing_and_idle, model.packing = shares, pyo.Var(range(count), bounds=(0, 1))
+    model.same_packing = pyo.Constraint(range(count), rule=lambda _, i: model.packing[i] == shares[i])

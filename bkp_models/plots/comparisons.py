@@ -1,0 +1,140 @@
+"""The pictures of a comparison. Each method has its own line and marker, so that they print in grey."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bkp_models.base.errors import InputError, unknown
+from bkp_models.plots.canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, axes, finish, literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_QUICKEST = 1e-4  # seconds; a logarithmic axis has no 0
+
+
+def _times(comparison: Iterable[dict[str, Any]]) -> dict[str, dict[str, float]]:
+    """By method and instance; infinite where it was not solved."""
+    times: dict[str, dict[str, float]] = {}
+    for row in comparison:
+        solved = row["status"] == "optimal"
+        times.setdefault(row["method"], {})[row["instance"]] = (
+            max(row["seconds"], _QUICKEST) if solved else np.inf
+        )
+    return times
+
+
+def _label(method: str) -> str:
+    """Matplotlib leaves a label that starts with _ out of the legend."""
+    return "\u200b" * method.startswith("_") + literal(method, 60)
+
+
+def _staircases(ax: Axes, steps: dict[str, list[float]], start: float, height: float) -> None:
+    """A step of this height at each finite entry. A curve that ends below the top has unsolved instances."""
+    end = 2 * max((x for own in steps.values() for x in own if x < np.inf), default=start)
+    styles = zip(
+        cycle((BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY)), cycle(("-", "--", "-.", ":")), cycle("osD^v")
+    )
+    for (method, own), (colour, line, marker) in zip(steps.items(), styles):
+        solved = sorted(x for x in own if x < np.inf)
+        heights = np.append(np.arange(len(solved) + 1), len(solved)) * height
+        label = _label(method) + f" ({len(own) - len(solved)} unsolved)" * (len(solved) < len(own))
+        style: dict[str, Any] = {"color": colour, "linestyle": line, "marker": marker, "markevery": 0.2}
+        ax.step([start, *solved, end], heights, where="post", linewidth=2, label=label, **style)
+    ax.set(xscale="log", xlim=(0.95 * start, end))
+    ax.grid(alpha=0.25)
+
+
+def plot_profile(comparison: Iterable[dict[str, Any]], ax: Axes | None = None) -> Axes:
+    """For each method, the share of instances that it solved within a factor of the fastest method's time.
+
+    This is the performance profile of Dolan and Moré (2002).
+
+    Args:
+        comparison: What `compare` returned, or its rows.
+        ax: The axes to draw on; by default new ones.
+    """
+    ax, times = axes(ax), _times(comparison)
+    names = {name for own in times.values() for name in own}
+    fastest = {name: min(own.get(name, np.inf) for own in times.values()) for name in names}
+    factors = {
+        method: [time / fastest[name] if time < np.inf else time for name, time in own.items()]
+        for method, own in times.items()
+    }
+    _staircases(ax, factors, 1, 1 / max(len(names), 1))
+    ax.set_ylim(-0.02, 1.03)
+    return finish(
+        ax,
+        "Performance profile",
+        None,
+        "time, as a multiple of the fastest method's",
+        "share of the instances solved",
+    )
+
+
+def plot_solved(comparison: Iterable[dict[str, Any]], ax: Axes | None = None) -> Axes:
+    """For each method, how many instances it solved within a time.
+
+    Args:
+        comparison: What `compare` returned, or its rows.
+        ax: The axes to draw on; by default new ones.
+    """
+    ax, times = axes(ax), _times(comparison)
+    count = len({name for own in times.values() for name in own})
+    quickest = min((time for own in times.values() for time in own.values() if time < np.inf), default=1)
+    _staircases(ax, {method: list(own.values()) for method, own in times.items()}, quickest / 2, 1)
+    ax.axhline(count, color=GREY, linewidth=0.8)
+    ax.yaxis.get_major_locator().set_params(integer=True)
+    return finish(ax, "Instances solved", None, "seconds", f"instances solved, of {count}")
+
+
+def plot_versus(
+    comparison: Iterable[dict[str, Any]],
+    first: str | None = None,
+    second: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """One method's time against another's, with a point for each instance. Unsolved ones lie on the far edge.
+
+    Args:
+        comparison: What `compare` returned, or its rows.
+        first: The method along the horizontal axis; by default the first in the rows.
+        second: The method along the vertical axis; by default the next.
+        ax: The axes to draw on; by default new ones.
+    """
+    times = _times(comparison)
+    first, second = _two_of(list(times), first, second)
+    points = np.array(
+        [(time, times[second][name]) for name, time in times[first].items() if name in times[second]]
+    )
+    if not len(points):
+        raise InputError(f"{first} and {second} have no instance in common")
+    ax, finite, solved = axes(ax), points[points < np.inf], (points < np.inf).all(axis=1)
+    low, edge = (finite.min() / 2, 3 * finite.max()) if len(finite) else (0.1, 10)
+    ax.plot([low, edge], [low, edge], color=GREY, linewidth=0.8)
+    ax.scatter(*points[solved].T, color=BLUE, alpha=0.8, label=f"solved by both ({solved.sum()})")
+    if not solved.all():
+        ax.plot([low, edge, edge], [edge, edge, low], color=RED, linestyle=":", linewidth=0.8)
+        label = f"unsolved, on the dotted edge ({(~solved).sum()})"
+        ax.scatter(*np.minimum(points[~solved], edge).T, color=RED, marker="x", label=label)
+    ax.set(xscale="log", yscale="log", xlim=(low, 1.3 * edge), ylim=(low, 1.3 * edge), aspect="equal")
+    return finish(
+        ax, "One method against another", None, f"{_label(first)}, seconds", f"{_label(second)}, seconds"
+    )
+
+
+def _two_of(methods: list[str], first: str | None, second: str | None) -> tuple[str, str]:
+    for name in (first, second):
+        if name is not None and name not in methods:
+            raise unknown("method in these rows", name, methods)
+    if len(methods) < 2:
+        raise InputError("one method against another needs rows of two methods")
+    others = iter(name for name in methods if name not in (first, second))
+    return first or next(others), second or next(others)
+
+
+PLOTS = {"profile": plot_profile, "solved": plot_solved, "versus": plot_versus}

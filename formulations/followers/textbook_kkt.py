@@ -1,0 +1,35 @@
+"""The Karush–Kuhn–Tucker conditions as they are usually written, with one big-M for all the rows.
+
+    λ + μ_i − p_i ≥ 0,      λ + μ_i − p_i ≤ M·(1 − started_i),      x_i ≤ M·started_i,
+    μ_i ≥ 0,                μ_i ≤ M·full_i,                         1 − x_i ≤ M·(1 − full_i).
+
+Why M is valid: some optimal dual has λ = p_k for a critical item k, and μ_i = (p_i − λ)⁺. Both μ_i and the
+slack are then differences of two ratios, so at most max hi − min lo. The rows on x need M ≥ 1.
+
+Source: Fortuny-Amat and McCarl (1981). Pineda and Morales (2019) show what a guessed M can cost.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from formulations.followers import FollowerData
+
+
+def textbook_kkt(block: Any, packing: Any, ratios: Any, data: FollowerData) -> None:
+    least, greatest = float(data.ratio_low.min()), float(data.ratio_high.max())
+    big_m = max(greatest - least, 1.0)
+    block.threshold = pyo.Var(bounds=(least, greatest))
+    block.surplus = pyo.Var(data.items, bounds=(0, big_m))
+    block.started = pyo.Var(data.items, within=pyo.Binary)
+    block.full = pyo.Var(data.items, within=pyo.Binary)
+    block.rows = pyo.ConstraintList()
+    for i in data.items:
+        slack = block.threshold + block.surplus[i] - ratios[i]
+        block.rows.add(slack >= 0)
+        block.rows.add(slack <= big_m * (1 - block.started[i]))
+        block.rows.add(packing[i] <= big_m * block.started[i])
+        block.rows.add(block.surplus[i] <= big_m * block.full[i])
+        block.rows.add(1 - packing[i] <= big_m * (1 - block.full[i]))
