@@ -14,8 +14,16 @@ import time
 from fractions import Fraction
 from random import Random
 
+from bkp_models.problem.instance import has_listed_sizes
 from tests.differential import checks_for, disagreements, small_shape
-from tests.random_instances import KINDS, SIZE_KINDS, awkward_instance, in_other_units, with_uncertain_sizes
+from tests.random_instances import (
+    KINDS,
+    SIZE_KINDS,
+    awkward_instance,
+    in_other_units,
+    with_limits,
+    with_uncertain_sizes,
+)
 
 _EVERY_KIND = [(kind, False) for kind in KINDS * 4] + [(kind, True) for kind in SIZE_KINDS]
 _TAKING_TURNS = (
@@ -34,7 +42,7 @@ _TAKING_TURNS = (
 def examine(number: int) -> str | None:
     """Of every five instances of a kind, one has items of very different magnitudes and one extreme units.
 
-    Every other one has profits of any sign, or a singular covariance as well.
+    Every other one has profits of any sign, or a singular covariance as well. Every seventh has item limits.
     """
     turn, place = divmod(number, len(_EVERY_KIND))
     kind, of_sizes = _EVERY_KIND[place]
@@ -51,6 +59,8 @@ def examine(number: int) -> str | None:
             size, profit, value = (Fraction(10) ** rng.randint(-9, 9) for _ in range(3))
             order = rng.sample(range(len(instance)), len(instance))
             instance = in_other_units(instance, size, profit, value, order)
+        if seed % 7 == 2 and has_listed_sizes(instance):
+            instance = with_limits(instance, seed)
         checks = checks_for(instance)
         resting = [name for place, name in enumerate(_TAKING_TURNS) if place != seed % len(_TAKING_TURNS)]
         kept = [checks[0], *(name for name in checks[1:] if name not in resting)]

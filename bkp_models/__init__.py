@@ -16,6 +16,7 @@ from bkp_models.generators.catalogue import generate
 from bkp_models.generators.suites import suite
 from bkp_models.methods.milp.followers import formulation
 from bkp_models.modelling.builders import adversary_model, robust_block, single_level_model
+from bkp_models.modelling.exclusion import Exclusion, exclude
 from bkp_models.modelling.formulation_check import Counterexample, FormulationCheck, check_formulation
 from bkp_models.modelling.pyros import from_pyros
 from bkp_models.modelling.solving import ModelResult, solve_model
@@ -52,6 +53,7 @@ __all__ = [
     "Custom",
     "Ellipsoid",
     "Evaluation",
+    "Exclusion",
     "Finite",
     "FormulationCheck",
     "Hull",
@@ -74,6 +76,7 @@ __all__ = [
     "check_formulation",
     "compare",
     "evaluate",
+    "exclude",
     "formulation",
     "from_pyros",
     "from_returns",

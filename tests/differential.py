@@ -85,7 +85,9 @@ def _disagreements(instance, checks):
                 bkp.evaluate(asked, probe, method).value,
             )
     described = [data[key] for key in ("uncertainty", "size_uncertainty") if key in data]
-    if all(own["type"] in ("certain", "finite", "product") for own in described):
+    if "item_limits" not in data and all(
+        own["type"] in ("certain", "finite", "product") for own in described
+    ):
         probes["brute force"] = float(brute_force(data, probe))
     rounding = 2 * math.ulp(float(instance.capacity_price * high))  # it matters only if all of d is 0
     return [found for found in (optima, probes) if np.ptp(list(found.values())) > tolerance(data) + rounding]

@@ -177,6 +177,13 @@ def with_uncertain_sizes(kind, seed, most_items=5, spread=0):
     return instance.replace(size_uncertainty=described, follower=follower, capacity=capacity)
 
 
+def with_limits(instance, seed):
+    rng = random.Random(f"limits/{seed}")
+    return instance.replace(
+        item_limits=[rng.choice([0, 0, 1, 1, 1, 0.5, Fraction(1, 3)]) for _ in instance.sizes]
+    )
+
+
 def in_other_units(instance, size, profit, value, order):
     """The instance with its sizes, profits and leader values multiplied, and its items permuted."""
 

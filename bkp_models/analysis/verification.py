@@ -36,6 +36,7 @@ from bkp_models.problem.instance import (
     rounding_error,
     value_scale,
 )
+from bkp_models.problem.standard_form import standard_forms
 from bkp_models.problem.uncertainty import Budgeted, Custom, Interval, Listed, Product
 from bkp_models.results.display import Displayed, Summary
 from bkp_models.results.solution import Solution
@@ -249,7 +250,9 @@ class _Auditor:
 def second_opinion(instance: Instance, first: str) -> str | None:
     """The method, other than `first`, that is quickest and least like it."""
     small = len(instance) <= _ENUMERATE_UP_TO and not isinstance(instance.uncertainty, Custom)
-    has_table = isinstance(instance.uncertainty, Product) and whole_sizes(instance) is not None
+    has_table = isinstance(instance.uncertainty, Product) and all(
+        whole_sizes(form.problem) is not None for form in standard_forms(instance)
+    )
     names = [
         "combinatorial",
         *["enumerate"] * small,

@@ -93,8 +93,17 @@ class MasterParameters:
     probes: int = 6  # more capacities that a block may try in one round
 
 
+@dataclass
+class ExclusionParameters:
+    """The search for the best items to exclude, in `modelling/exclusion_search.py`."""
+
+    most_subsets: int = 50_000_000  # more would take hours to sift, and go to the MILP solver
+    entries_at_once: int = 200_000  # subsets times items; more would leave the processor's cache
+
+
 SEPARABLE = SeparableParameters()
 CONFLICTS = ConflictsParameters()
 HULLS = HullsParameters()
 WINDOWS = WindowsParameters()
 MASTER = MasterParameters()
+EXCLUSION = ExclusionParameters()

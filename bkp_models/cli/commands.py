@@ -149,6 +149,27 @@ def curve(
     return EXIT_CODES[f.status]
 
 
+@app.command()
+@with_groups
+def exclude(
+    file: File,
+    at_most: Annotated[int, flag(help="How many items she may exclude.", metavar="K")],
+    source: Source,
+    effort: Effort,
+    out: Plan = None,
+    plot: Picture = None,
+    as_json: AsJson = False,
+) -> int:
+    """Find the best items to exclude, and the best capacity with them gone."""
+    check_output(out, [".csv"], file, source.returns)
+    check_picture(plot)
+    instance = source.read(file)
+    with live_bounds(instance, effort.verbose) as progress:
+        best = bkp.exclude(instance, at_most, progress=progress, **effort.options())
+    with then_show(best, as_json):
+        return _save_worst_case(instance, best, out, plot)
+
+
 for _command in (comparing.compare, comparing.summary, comparing.check, comparing.suite):
     app.command()(with_groups(_command))
 
@@ -308,7 +329,10 @@ def _nominal_note(instance: bkp.Instance, solution: bkp.Solution, effort: Effort
 
 
 def _save_worst_case(
-    instance: bkp.Instance, result: bkp.Solution | bkp.Evaluation, out: Path | None, plot: Path | None
+    instance: bkp.Instance,
+    result: bkp.Solution | bkp.Evaluation | bkp.Exclusion,
+    out: Path | None,
+    plot: Path | None,
 ) -> int:
     if out is not None:
         write_csv(out, [WORST_CASE_COLUMNS, *worst_case_rows(instance, result.worst_case)])

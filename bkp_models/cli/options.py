@@ -64,6 +64,10 @@ class Source(Group):
     capacity_price: Annotated[
         str | None, flag(help="Her price for a unit of capacity.", metavar="PRICE", panel=_PROBLEM)
     ] = None
+    exclude: Annotated[
+        list[str] | None,
+        flag(help="An item that he may not take; repeat it for more.", metavar="NAME", panel=_PROBLEM),
+    ] = None
     set: Annotated[
         str | None,
         flag(

@@ -31,7 +31,7 @@ from bkp_models.files.layouts import is_quote_field, naming
 from bkp_models.files.returns import returns_in
 from bkp_models.files.table import TableOptions, table_instance
 from bkp_models.files.workbooks import is_workbook, workbook_grid
-from bkp_models.problem.instance import Instance
+from bkp_models.problem.instance import Instance, item_index, without_items
 from bkp_models.problem.uncertainty import UncertaintySet
 from bkp_models.problem.uncertainty.base import ItemReader
 from bkp_models.problem.uncertainty.observed import check_request, observed_set
@@ -63,6 +63,8 @@ def read(
     leader_values: Vector | Unchanged = ...,
     uncertainty: UncertaintySet | Unchanged = ...,
     size_uncertainty: UncertaintySet | Unchanged | None = ...,
+    item_limits: Vector | Unchanged | None = ...,
+    exclude: Iterable[str | int] = (),
 ) -> Instance:
     """Read an instance from JSON, or an item table from CSV, TSV, xlsx or a data frame.
 
@@ -93,6 +95,9 @@ def read(
         leader_values: What the leader gains from each whole item.
         uncertainty: The set from which the adversary picks the follower's profits.
         size_uncertainty: A set from which the adversary picks the sizes too.
+        item_limits: The share of each item, from 0 to 1, that the follower may take. A dict may name only
+            some.
+        exclude: The names of items whose limits become 0.
 
     Examples:
         >>> import bkp_models as bkp
@@ -130,7 +135,9 @@ def read(
         raise InputError(f"{option(given[0])} applies only to an item table, but this is a JSON instance")
     else:
         instance = Instance.from_dict(parse_json(content))
-    return instance.replace(**changes) if changes else instance
+    instance = instance.replace(**changes) if changes else instance
+    names = [exclude] if isinstance(exclude, str) else exclude
+    return without_items(instance, [item_index(instance, name) for name in names])
 
 
 def from_returns(

@@ -24,6 +24,7 @@ _NAMES = {
     "profit_low": _bounds("low", "lower", "min", "minimum", "lo"),
     "profit_high": _bounds("high", "upper", "max", "maximum", "hi"),
     "deviation": ["deviation", "profitdeviation", "dev"],
+    "item_limit": ["itemlimit"],
     "scale": ["scale"],
 }
 _ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names)}

@@ -51,12 +51,16 @@ def table_instance(
     if observed and "item" not in table.roles and not (grid.labels and grid.labels.are_ids):
         raise InputError("the table needs a column item, since returns are matched to the items by name")
     kind, profit_columns = ("", []) if observed else choose_set(table.roles, options.set, options.parameters)
-    used = list(dict.fromkeys([*table.size_roles, "leader_value", *profit_columns]))
+    used = list(
+        dict.fromkeys(
+            [*table.size_roles, "leader_value", *profit_columns, *table.roles.keys() & {"item_limit"}]
+        )
+    )
     table.report_unused(used)
     labelled = [number for number, row in table.rows.items() if table.is_labelled_total(row)]
     for number in labelled:
         table.settle_total(number, options.totals)
-    optional = profit_columns if kind == "product" else []
+    optional = ["item_limit", *(profit_columns if kind == "product" else [])]
     numbers = table.numbers(used, optional, options.decimal)
     if not labelled and table.ends_in_sums(numbers):
         table.settle_total(max(numbers), options.totals)
@@ -77,7 +81,10 @@ def table_instance(
             profits = observed(ItemReader().positive(sizes, "sizes"), names)
         else:
             profits = build_set(kind, [column[role] for role in profit_columns], options.parameters)
-        return Instance(sizes, column["leader_value"], profits, items=names, size_uncertainty=ranges)
+        limits = [1 if limit is None else limit for limit in column.get("item_limit", [])] or None
+        return Instance(
+            sizes, column["leader_value"], profits, items=names, size_uncertainty=ranges, item_limits=limits
+        )
     except InputError as error:
         if error.item is None:
             raise

@@ -15,6 +15,7 @@ from bkp_models.methods.threshold.hull import hull_adversary
 from bkp_models.methods.threshold.separable import SeparableAdversary
 from bkp_models.problem.instance import Instance, has_listed_sizes
 from bkp_models.problem.uncertainty import Budgeted, Ellipsoid, Hull, Interval, Polytope, Product
+from bkp_models.search.scenario_generation import Leader
 from bkp_models.search.separation import Adversary
 from bkp_models.search.state import Run
 from bkp_models.solvers.solver import Solver
@@ -61,6 +62,10 @@ def fastest(instance: Instance) -> Method:
     )
     names = ["combinatorial"] * (not large_hull) + ["threshold"] * (not budget_rows) + ["window", "kkt"]
     return next(METHODS[name] for name in names if METHODS[name].fits(instance))
+
+
+def leader_from(run: Run) -> Leader:
+    return fastest(run.instance).leader(run)
 
 
 _TABLE = (

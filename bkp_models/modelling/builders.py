@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from bkp_models.api import checked_time_limit, new_run
-from bkp_models.base.errors import SolverError
+from bkp_models.base.errors import InputError, SolverError, brief
 from bkp_models.base.exact import current_value
 from bkp_models.base.limits import run_limited
 from bkp_models.base.types import (
@@ -17,7 +17,7 @@ from bkp_models.base.types import (
 )
 from bkp_models.methods.table import fastest
 from bkp_models.patterns.subproblems import initial_scenarios
-from bkp_models.problem.instance import Instance
+from bkp_models.problem.instance import Instance, require_limitable
 from bkp_models.problem.uncertainty.base import non_negative
 from bkp_models.solvers.choice import choose_solver
 
@@ -112,7 +112,11 @@ def adversary_model(
 
 
 def robust_block(
-    instance: Instance, formulation: str = "ordered", *, time_limit: float | None = None
+    instance: Instance,
+    formulation: str = "ordered",
+    *,
+    choose_limits: bool = False,
+    time_limit: float | None = None,
 ) -> Block:
     """A block for your own model, with the variables `.capacity` and `.value` ≤ f(capacity).
 
@@ -123,6 +127,9 @@ def robust_block(
     Args:
         instance: The problem.
         formulation: "ordered", "kkt" or "envelope".
+        choose_limits: Whether it has the variables `.item_limit[i]` too, the share of item i that the
+            follower may
+            take. It then means `.value` ≤ f(capacity, item_limit). The instance's own limits cap them.
         time_limit: Seconds, or None for no limit.
 
     Raises:
@@ -134,10 +141,18 @@ def robust_block(
 
     run = new_run(instance, choose_solver())
 
+    if choose_limits:
+        require_limitable(instance)
+        if formulation != "ordered":
+            raise InputError(
+                f"choose_limits goes only with the formulation 'ordered', not {brief(formulation)}"
+            )
+        run.instance = instance.replace(item_limits=None)  # so that the scenarios decide f under any limits
+
     def build() -> Any:
         complete = complete_scenarios(run, formulation, fastest(instance).trace)
-        scenarios = complete or initial_scenarios(instance)
-        block = fill_block(SizedBlock(concrete=True), instance, formulation, scenarios, bool(complete))
+        scenarios, block = complete or initial_scenarios(instance), SizedBlock(concrete=True)
+        fill_block(block, instance, formulation, scenarios, bool(complete), choose_limits)
         if not complete:
             guard(block)
         return block

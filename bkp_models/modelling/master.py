@@ -17,6 +17,7 @@ import numpy as np
 
 from bkp_models.base.errors import InputError, SolverError
 from bkp_models.base.limits import GRACE_SECONDS, Stopped, StoppedBySolver, run_limited, seconds_left
+from bkp_models.modelling.limited_block import LimitedBlock
 from bkp_models.modelling.relaxed_block import RelaxedBlock
 from bkp_models.modelling.users_model import UsersModel
 from bkp_models.search.state import DEFAULT_GAP
@@ -37,7 +38,8 @@ class Master:
     def __init__(self, model: Any, solver: Solver, gap: float, report: Callable[[Master], object]) -> None:
         self.model, self.gap, self._report = UsersModel(model, solver), max(gap, DEFAULT_GAP), report
         self.blocks = {
-            name: RelaxedBlock(block, self.model, solver) for name, block in self.model.blocks.items()
+            name: (LimitedBlock if block.bkp.chooses_limits else RelaxedBlock)(block, self.model, solver)
+            for name, block in self.model.blocks.items()
         }
         self._program, self._checked = self.model.program, CheckedSolver(solver, self.model.rows)
         self._tolerance = 0.9 * gap if gap > DEFAULT_GAP else 0.0
@@ -166,7 +168,7 @@ class Master:
         point = self.best.point
         assert point is not None
         for block in self.blocks.values():
-            block.prove(block.capacity(point), self._tolerance, exhaustive=True)
+            block.settle(point, self._tolerance)
         if not (slack := self._below_f(point)):
             return
         capped, height = self._program, np.zeros(len(point))

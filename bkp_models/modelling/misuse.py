@@ -11,6 +11,8 @@ from pyomo.gdp import Disjunct
 from pyomo.gdp.disjunct import DisjunctData
 
 from bkp_models.base.errors import InputError
+from bkp_models.methods.milp.leader_block import handles
+from bkp_models.problem.instance import limits_of
 from bkp_models.solvers.inspection import enclosing_blocks
 from bkp_models.solvers.reading import terms_of
 
@@ -19,7 +21,10 @@ def check_block(block: Any) -> None:
     *_, root = block, *enclosing_blocks(block)
     factors = getattr(root, "component_scaling_factor_map", {})
     capacity, value = block.component("capacity"), block.component("value")
-    if any(x is None or (factors and factors.get(x, 1) != 1) for x in (capacity, value)):
+    limits = [block.component("item_limit")] * block.bkp.chooses_limits
+    if any(x is None for x in (capacity, value, *limits)) or any(
+        factors and factors.get(x, 1) != 1 for x in handles(block)
+    ):
         raise InputError(
             f"a transformation has renamed or rescaled the variables of {block.name}; "
             f"solve the model as it was"
@@ -31,6 +36,11 @@ def check_block(block: Any) -> None:
         raise InputError(f"{capacity.name} may leave the instance's capacity range; widen that instead")
     if capacity.fixed and (capacity.value is None or not low <= capacity.value <= high):
         raise InputError(f"{capacity.name} is fixed outside the instance's capacity range")
+    for limit, cap in zip(handles(block)[2:], limits_of(block.bkp.instance).tolist()):
+        if any(
+            end is None or not 0 <= end <= cap for end in ([limit.value] if limit.fixed else limit.bounds)
+        ):
+            raise InputError(f"{limit.name} must stay between 0 and {cap:g}")
 
 
 def check_lower_bound_is_harmless(block: Any, model: Any) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -12,8 +13,8 @@ import pyomo.environ as pyo
 
 from bkp_models.base.curve import Curve
 from bkp_models.base.tuning import MASTER
-from bkp_models.methods.milp.leader_block import add_pieces, natural_units
-from bkp_models.methods.table import fastest
+from bkp_models.methods.milp.leader_block import add_pieces, handles, natural_units
+from bkp_models.methods.table import leader_from
 from bkp_models.modelling.users_model import UsersModel
 from bkp_models.problem.follower import gain_curve, gain_floor, price_of
 from bkp_models.problem.instance import resolution, value_scale
@@ -26,25 +27,40 @@ from bkp_models.solvers.reading import Reader
 from bkp_models.solvers.solver import Solver
 
 
-class RelaxedBlock:
-    """Keeps the block's own scenario generation, and so its adversary, alive between the master's rounds."""
+class MasterBlock(ABC):
+    """A leader's block in the master. Its `columns` are its capacity, its value and any item limits."""
 
-    def __init__(self, block: Any, model: UsersModel, solver: Solver) -> None:
-        self.instance, known = block.bkp.instance, block.bkp.scenarios
-        instance = self.instance
-        self.columns = [model.column(block.capacity), model.column(block.value)]
-        self.units = model.units[self.columns]
-        self.scale, self.resolution = (
-            value_scale(instance) or natural_units(instance)[1],
-            resolution(instance),
-        )
-        run = Run(instance, solver, gap=math.inf)
-        self._leader = Leader(run, NothingHarsher(), known) if known else fastest(instance).leader(run)
-        self._cuts = list(instance.capacity)  # the ends of the ranges
+    def __init__(self, block: Any, model: UsersModel) -> None:
+        self.instance = instance = block.bkp.instance
+        self.columns = list(map(model.column, handles(block)))
+        self.units, self.resolution = model.units[self.columns], resolution(instance)
+        self.scale = value_scale(instance) or natural_units(instance)[1]
         self._floor = gain_floor(instance).less(price_of(instance))
-        self._proven: dict[float, float] = {}
-        self._written: tuple[tuple[int, int], Program] | None = None
         self._noise = 1e-12 * float(np.abs(self._floor.values).max())
+
+    @property
+    def least(self) -> float:
+        """f never goes below this."""
+        return float(self._floor.values.min())
+
+    @abstractmethod
+    def proven(self, point: np.ndarray) -> float:
+        """f is at least this, for what the leader chooses at the point."""
+
+    @abstractmethod
+    def settle(self, point: np.ndarray, tolerance: float) -> None:
+        """Find f there, within a share of Σ|d|."""
+
+    @abstractmethod
+    def relaxed(self, program: Program) -> Program:
+        """The program with rows that lie above f."""
+
+    @abstractmethod
+    def refine(self, point: np.ndarray, tolerance: float) -> bool:
+        """Bring the rows down to f at the point, within a share of Σ|d|. Say whether they changed."""
+
+    @abstractmethod
+    def worst_case(self, point: np.ndarray) -> Scenario: ...
 
     def capacity(self, point: np.ndarray) -> float:
         low, high = self.instance.capacity
@@ -52,8 +68,42 @@ class RelaxedBlock:
 
     def excess(self, point: np.ndarray) -> float:
         """How far the point's value lies above what is proven at its capacity, as a share of Σ|d|."""
-        excess = float(point[self.columns[1]] * self.units[1]) - self.proven(self.capacity(point))
+        excess = float(point[self.columns[1]] * self.units[1]) - self.proven(point)
         return excess / self.scale if abs(excess) > self._noise else 0.0
+
+    def capped(self, program: Program, point: np.ndarray, or_higher: bool = False) -> Program:
+        """The program at the point's choice, with the value at most what is proven there.
+
+        With `or_higher`, the point's own value stays allowed.
+        """
+        lower, upper = point[self.columns], point[self.columns]
+        most = max(self.proven(point) / self.units[1], upper[1] if or_higher else -np.inf)
+        lower[1], upper[1] = -np.inf, math.floor(most + 1e-9) if program.integer[self.columns[1]] else most
+        return program.with_bounds(self.columns, lower, upper)
+
+    def floored(self, program: Program, point: np.ndarray) -> Program:
+        """The program with a lower bound on the value, which neither f nor the point goes below."""
+        least = min(self.least / self.units[1], point[self.columns[1]])
+        return program.with_bounds(self.columns[1], least, np.inf)
+
+    def _as_program(self, model: Any) -> Program:
+        """The rows of a model that has handles of its own, to be joined to the master."""
+        model.nothing, rows = pyo.Objective(expr=0), list(model.component_data_objects(pyo.Constraint))
+        own = Reader(handles(model)).program(rows, model.nothing, [])[0]
+        units = np.r_[self.units, np.ones(len(own.costs) - len(self.units))]
+        return replace(own, entries=own.entries * units[own.columns])
+
+
+class RelaxedBlock(MasterBlock):
+    """Keeps the block's own scenario generation, and so its adversary, alive between the master's rounds."""
+
+    def __init__(self, block: Any, model: UsersModel, solver: Solver) -> None:
+        super().__init__(block, model)
+        run, known = Run(self.instance, solver, gap=math.inf), block.bkp.scenarios
+        self._leader = Leader(run, NothingHarsher(), known) if known else leader_from(run)
+        self._cuts = list(self.instance.capacity)  # the ends of the ranges
+        self._proven: dict[float, float] = {}
+        self._written: tuple[tuple[int, int], Program] | None = None
 
     @property
     def _envelope(self) -> Any:
@@ -67,14 +117,19 @@ class RelaxedBlock:
         """f is at most this."""
         return float(self._envelope(capacity))
 
-    def proven(self, capacity: float) -> float:
+    def _proven_at(self, capacity: float) -> float:
         """f is at least this."""
         return min(
             self.known(capacity), max(self._proven.get(capacity, -math.inf), float(self._floor(capacity)))
         )
 
+    def proven(self, point: np.ndarray) -> float:
+        return self._proven_at(self.capacity(point))
+
+    def settle(self, point: np.ndarray, tolerance: float) -> None:
+        self.prove(self.capacity(point), tolerance, exhaustive=True)
+
     def relaxed(self, program: Program) -> Program:
-        """The program with rows that lie above f."""
         if self._written is None or self._written[0] != self._state:
             self._written = self._state, self._rows()
         return program.joined(self._written[1], self.columns)
@@ -83,30 +138,11 @@ class RelaxedBlock:
         ranges = list(pairwise(self._cuts)) or [(self._cuts[0], self._cuts[0])]
         self._hulls = [self._envelope.between(*ends).concave_hull() for ends in ranges]
         model = pyo.ConcreteModel()
-        model.capacity, model.value, model.nothing = pyo.Var(), pyo.Var(), pyo.Objective(expr=0)
+        model.capacity, model.value = pyo.Var(), pyo.Var()
         add_pieces(model, model, self.instance, self._hulls, natural_units(self.instance))
-        rows = list(model.component_data_objects(pyo.Constraint))
-        own = Reader([model.capacity, model.value]).program(rows, model.nothing, [])[0]
-        units = np.r_[self.units, np.ones(len(own.costs) - 2)]
-        return replace(own, entries=own.entries * units[own.columns])
-
-    def capped(self, program: Program, point: np.ndarray, or_higher: bool = False) -> Program:
-        """The program at the point's capacity, with the value at most what is proven there.
-
-        With `or_higher`, the point's own value stays allowed.
-        """
-        capacity, value = point[self.columns]
-        most = max((self.proven(self.capacity(point))) / self.units[1], value if or_higher else -np.inf)
-        most = math.floor(most + 1e-9) if program.integer[self.columns[1]] else most
-        return program.with_bounds(self.columns, [capacity, -np.inf], [capacity, most])
-
-    def floored(self, program: Program, point: np.ndarray) -> Program:
-        """The program with a lower bound on the value, which neither f nor the point goes below."""
-        least = min(self._floor.values.min() / self.units[1], point[self.columns[1]])
-        return program.with_bounds(self.columns[1], least, np.inf)
+        return self._as_program(model)
 
     def refine(self, point: np.ndarray, tolerance: float) -> bool:
-        """Bring the hulls down to f at the point, within a share of Σ|d|. Say whether they changed."""
         if self.excess(point) <= tolerance:
             return False
         capacity = self.capacity(point)
@@ -137,12 +173,12 @@ class RelaxedBlock:
     def prove(self, capacity: float, tolerance: float, exhaustive: bool = False) -> bool:
         """Ask the adversary, unless f is known there within a share of Σ|d|. Had he a scenario?"""
         tolerance *= self.scale
-        if self.known(capacity) - self.proven(capacity) <= tolerance:
+        if self.known(capacity) - self._proven_at(capacity) <= tolerance:
             return False
         separation = self._leader.probe(capacity, tolerance, exhaustive)
         bound = separation.bound - self._leader.price * capacity
         self._proven[capacity] = max(
-            self.proven(capacity), math.inf if separation.bound == separation.value else bound
+            self._proven_at(capacity), math.inf if separation.bound == separation.value else bound
         )
         return bool(separation.scenarios)
 

@@ -13,7 +13,7 @@ from pyomo.core.expr.visitor import identify_variables
 
 from bkp_models.base.errors import InputError
 from bkp_models.base.transformations import transform
-from bkp_models.methods.milp.leader_block import GUARD, fingerprint, is_robust
+from bkp_models.methods.milp.leader_block import GUARD, fingerprint, handles, is_robust
 from bkp_models.modelling.misuse import check_block, check_lower_bound_is_harmless
 from bkp_models.solvers.cancelling import merge_cancelling
 from bkp_models.solvers.equilibration import equilibrated, recentred
@@ -29,7 +29,7 @@ _MOST_MEMBERS = 10_000  # of a discrete domain
 class UsersModel:
     """`program` minimises her objective less its constant, without the rows inside the leader's `blocks`.
 
-    Its first columns are each block's capacity and value, in multiples of `units`.
+    Its first columns are each block's `handles`, in multiples of `units`.
     """
 
     def __init__(self, model: Any, solver: Solver) -> None:
@@ -43,16 +43,16 @@ class UsersModel:
             check_lower_bound_is_harmless(block, model)
         self._model = model
         self._set_aside = self._untouched_parts()
-        handles = [x for block in self.blocks.values() for x in (block.capacity, block.value)]
-        self._reader, self.rows = Reader(handles), list(self._active(pyo.Constraint))
+        self._handles = [x for block in self.blocks.values() for x in handles(block)]
+        self._reader, self.rows = Reader(self._handles), list(self._active(pyo.Constraint))
         used = self._used([*self.rows, self.objective])
-        self._choices = _choices_for([*handles, *used])
+        self._choices = _choices_for([*self._handles, *used])
         self.rows += self._choices.component_data_objects(pyo.Constraint)
         sos = list(self._active(pyo.SOSConstraint))
         unset = [x for x in self._active(pyo.Var) if x.is_integer() and x.value is None]
         program, self._constant = self._reader.program(self.rows, self.objective, sos, [*used, *unset])
         self._check_fits(solver, [[*self.rows, self.objective][row] for row in program.nonlinear], sos)
-        kept = list(range(len(handles)))
+        kept = list(range(len(self._handles)))
         declared = declared_units(model, self._reader)
         steps = (
             partial(merge_cancelling, kept=kept),
@@ -87,7 +87,7 @@ class UsersModel:
             for x in part.component_data_objects(pyo.Var):
                 _set(x, None)
         if point is None:
-            for x in self._reader.variables[: 2 * len(self.blocks)]:
+            for x in self._handles:
                 _set(x, None)
             return
         for x in self._active(pyo.Var):

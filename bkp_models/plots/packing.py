@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bkp_models.base.errors import InputError
-from bkp_models.plots.canvas import BLUE, GREY, MOST_LABELS, ORANGE, RED, axes, finish, literal
-from bkp_models.problem.instance import item_names
+from bkp_models.modelling.exclusion import Exclusion
+from bkp_models.plots.canvas import BLUE, GREY, MOST_LABELS, ORANGE, PURPLE, RED, SKY, axes, finish, literal
+from bkp_models.problem.instance import item_names, limits_of
 from bkp_models.results.scenario import idle_capacity
 from bkp_models.results.solution import Evaluation, Solution
 
@@ -16,11 +17,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_packing(result: Solution | Evaluation, ax: Axes | None = None) -> Axes:
+def plot_packing(result: Solution | Evaluation | Exclusion, ax: Axes | None = None) -> Axes:
     """Each item's range of ratios, its ratio in the worst case, whether it is packed, and the threshold.
 
     Args:
-        result: What `solve` or `evaluate` returned.
+        result: What `solve`, `evaluate` or `exclude` returned.
         ax: The axes to draw on; by default new ones.
     """
     instance, worst = getattr(result, "instance", None), getattr(result, "worst_case", None)
@@ -37,10 +38,13 @@ def plot_packing(result: Solution | Evaluation, ax: Axes | None = None) -> Axes:
     corners = [end.floats[order] / own for end in instance.uncertainty.box for own in extremes]
     low, high = np.min(corners, axis=0), np.max(corners, axis=0)
     few, places = len(order) <= MOST_LABELS, np.arange(1, len(order) + 1)
+    limits = limits_of(instance)[order]
     groups = {
-        "packed": (packing == 1, BLUE, "o"),
-        "packed in part": ((packing > 0) & (packing < 1), ORANGE, "D"),
-        "left out": (packing == 0, GREY, "s"),
+        "packed": ((packing == limits) & (limits == 1), BLUE, "o"),
+        "packed up to its limit": ((packing == limits) & (limits > 0) & (limits < 1), SKY, "^"),
+        "packed in part": ((packing > 0) & (packing < limits), ORANGE, "D"),
+        "left out": ((packing == 0) & (limits > 0), GREY, "s"),
+        "excluded": (limits == 0, PURPLE, "X"),
     }
     for label, (members, colour, marker) in groups.items():
         if members.any():
@@ -62,7 +66,7 @@ def plot_packing(result: Solution | Evaluation, ax: Axes | None = None) -> Axes:
                 label=label,
                 zorder=3 + large,
             )
-    threshold = ratios[max(np.count_nonzero(packing) - 1, 0)]
+    threshold = ratios[np.flatnonzero(packing).max(initial=np.argmax(limits > 0))]
     if not instance.uncertainty.all_positive and idle_capacity(instance, worst, result.capacity):
         threshold = 0.0
     threshold = max(threshold, 0.0)

@@ -9,7 +9,7 @@ import numpy as np
 from bkp_models.api import checked_instance
 from bkp_models.base.errors import InputError
 from bkp_models.plots.canvas import BLUE, GREY, MOST_LABELS, RED, axes, finish, literal
-from bkp_models.problem.instance import Instance, has_listed_sizes, item_names
+from bkp_models.problem.instance import Instance, has_listed_sizes, item_names, limits_of
 from bkp_models.problem.ratio_ranges import RatioRanges
 from bkp_models.problem.standard_form import standard_forms
 
@@ -23,7 +23,7 @@ def precedence_graph(instance: Instance) -> Any:
     """A networkx DAG on the item indices, without implied arcs.
 
     A path from i to j says that i is packed first in every scenario, because their ranges of ratios
-    are apart.
+    are apart. An excluded item has no arcs.
     """
     from formulations.precedence import precedence_dag
 
@@ -33,7 +33,9 @@ def precedence_graph(instance: Instance) -> Any:
     if others or not has_listed_sizes(instance):
         raise InputError("precedence needs one vector of sizes, but this instance has several")
     ranges, items = RatioRanges(form.problem), slice(len(instance))
-    return precedence_dag(ranges.lowest[items], ranges.highest[items])
+    dag = precedence_dag(ranges.lowest[items], ranges.highest[items])
+    dag.remove_edges_from(list(dag.in_edges(np.flatnonzero(limits_of(instance) == 0).tolist())))
+    return dag
 
 
 def plot_precedence(instance: Instance, ax: Axes | None = None) -> Axes:

@@ -15,6 +15,7 @@ from bkp_models.problem.instance import (
     RESOLUTION,
     Instance,
     has_listed_sizes,
+    limits_of,
     rounding_error,
     size_groups,
     size_vectors,
@@ -56,9 +57,13 @@ class OrderedScenario:
         )
 
     def steps(self, instance: Instance, exact: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """What fills the capacity in turn: the items, their sizes and their values."""
+        """What fills the capacity in turn: the items, and the sizes and values that their limits allow."""
         sizes, values = entries(self.sizes or instance.sizes, exact), entries(instance.leader_values, exact)
-        return self.wanted, sizes[self.wanted], values[self.wanted]
+        if instance.item_limits is None:
+            return self.wanted, sizes[self.wanted], values[self.wanted]
+        items = self.wanted[instance.item_limits.floats[self.wanted] > 0]
+        limits = entries(instance.item_limits, exact)[items]
+        return items, sizes[items] * limits, values[items] * limits
 
     def at(self, instance: Instance, capacity: Number) -> OrderedScenario:
         """A single scenario that is at least as harsh at this capacity."""
@@ -119,6 +124,16 @@ def with_ends(scenarios: Iterable[OrderedScenario]) -> list[OrderedScenario]:
             else [scenario]
         )
     ]
+
+
+def distinct(scenarios: Iterable[OrderedScenario]) -> list[OrderedScenario]:
+    """The first of those that the follower packs alike."""
+    first: dict[tuple, OrderedScenario] = {}
+    for scenario in scenarios:
+        first.setdefault(
+            (scenario.wanted.tobytes(), scenario.sizes and scenario.sizes.floats.tobytes()), scenario
+        )
+    return list(first.values())
 
 
 def scenario_for(instance: Instance, profits: Numbers, sizes: Numbers | None = None) -> OrderedScenario:
@@ -190,11 +205,11 @@ def least_shares(sizes: Numbers, low: float, high: float) -> tuple[np.ndarray, n
 def packing_of(
     instance: Instance, scenario: OrderedScenario, capacity: Number, exact: bool = False
 ) -> np.ndarray:
-    sizes = entries(scenario.sizes or instance.sizes, exact)[scenario.wanted]
+    items, sizes, _ = scenario.steps(instance, exact)
     room = capacity - (np.cumsum(sizes) - sizes)
     packing = np.zeros(len(instance))
-    packing[scenario.wanted] = np.clip(room / sizes, 0, 1).astype(float)
-    return packing
+    packing[items] = np.clip(room / sizes, 0, 1).astype(float)
+    return packing * limits_of(instance)
 
 
 def gain_floor(instance: Instance) -> Curve:
@@ -202,14 +217,15 @@ def gain_floor(instance: Instance) -> Curve:
 
     If the follower may leave capacity idle, the leader cannot count on any gain.
     """
-    values, floor = instance.leader_values.floats, None
+    values, limits, floor = instance.leader_values.floats, limits_of(instance), None
     if not has_listed_sizes(instance):
         return _floor_between(instance, *(end.floats for end in size_vectors(instance)))
     if not instance.uncertainty.all_positive:
         values = np.minimum(values, 0)
     for sizes in size_vectors(instance):
         order = np.argsort(values / sizes.floats)
-        curve = in_range(instance, Curve.of_packing(sizes.floats[order], values[order]))
+        order = order[limits[order] > 0]
+        curve = in_range(instance, Curve.of_packing((sizes.floats * limits)[order], (values * limits)[order]))
         floor = curve if floor is None else floor.minimum(curve)
     assert floor is not None
     return floor

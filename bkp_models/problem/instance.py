@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
@@ -47,6 +48,8 @@ class Instance:
         items: The items' names; by default the labels of the data.
         name: The instance's name.
         size_uncertainty: A set from which the adversary picks the sizes too.
+        item_limits: The share of each item, from 0 to 1, that the follower may take. A dict may name only
+            some.
 
     Examples:
         >>> import bkp_models as bkp
@@ -64,6 +67,7 @@ class Instance:
     items: tuple[str, ...] | None
     name: str | None
     size_uncertainty: UncertaintySet | None
+    item_limits: Numbers | None = None
 
     def __init__(
         self,
@@ -77,6 +81,7 @@ class Instance:
         items: Iterable[str | int] | None = None,
         name: str | None = None,
         size_uncertainty: UncertaintySet | None = None,
+        item_limits: Vector | None = None,
     ) -> None:
         read = ItemReader()
         names = _names(items, sizes, read)
@@ -110,6 +115,10 @@ class Instance:
             size_uncertainty=size_uncertainty,
             _default_range=capacity is None,
         )
+        if item_limits is not None:
+            require_limitable(self)
+            with naming_items(names):
+                vars(self).update(item_limits=_limits(item_limits, self, read))
 
     @classmethod
     def from_dict(cls, data: Mapping[str, object]) -> Instance:
@@ -145,6 +154,7 @@ class Instance:
             "follower": self.follower,
             "uncertainty": self.uncertainty.to_dict(),
             "size_uncertainty": self.size_uncertainty and self.size_uncertainty.to_dict(),
+            "item_limits": self.item_limits and self.item_limits.to_json(),
         }
         return {key: value for key, value in fields.items() if value is not None}
 
@@ -160,6 +170,7 @@ class Instance:
         items: Iterable[str | int] | Unchanged | None = ...,
         name: str | Unchanged | None = ...,
         size_uncertainty: UncertaintySet | Unchanged | None = ...,
+        item_limits: Vector | Unchanged | None = ...,
     ) -> Instance:
         """A copy with some constructor arguments changed.
 
@@ -173,6 +184,8 @@ class Instance:
             items: The items' names; by default the labels of the data.
             name: The instance's name.
             size_uncertainty: A set from which the adversary picks the sizes too.
+        item_limits: The share of each item, from 0 to 1, that the follower may take. A dict may name only
+            some.
         """
         changes = {key: value for key, value in locals().items() if key != "self" and value is not ...}
         default_range: dict[str, Any] = {"capacity": None} if vars(self)["_default_range"] else {}
@@ -185,7 +198,7 @@ class Instance:
     @cached_property
     def _largest_total(self) -> float:
         if has_listed_sizes(self):
-            return float(max(sizes.floats.sum() for sizes in size_vectors(self)))
+            return float(max((sizes.floats * limits_of(self)).sum() for sizes in size_vectors(self)))
         assert self.size_uncertainty is not None
         return float(self.size_uncertainty.largest_total())
 
@@ -253,6 +266,24 @@ def size_groups(instance: Instance) -> list[tuple[Numbers | None, UncertaintySet
     return [(sizes, Finite(rows)) for sizes, rows in groups.values()]
 
 
+def limits_of(instance: Instance) -> np.ndarray:
+    return np.ones(len(instance)) if instance.item_limits is None else instance.item_limits.floats
+
+
+def without_items(instance: Instance, items: Iterable[int]) -> Instance:
+    """The instance with these items' limits at 0."""
+    changes, limits = (
+        dict.fromkeys(items, Fraction(0)),
+        instance.item_limits or Numbers(np.ones(len(instance))),
+    )
+    return instance.replace(item_limits=limits.replaced(changes)) if changes else instance
+
+
+def require_limitable(instance: Instance) -> None:
+    if not has_listed_sizes(instance):
+        raise InputError("item limits go only with sizes that are fixed or come from a finite set")
+
+
 def largest_total(instance: Instance) -> float:
     """Capacity beyond this is never used."""
     return instance._largest_total
@@ -284,6 +315,21 @@ def item_names(instance: Instance) -> list[str]:
     return list(instance.items or (f"item {i}" for i in range(len(instance))))
 
 
+def item_index(instance: Instance, name: object) -> int:
+    """Items without names are known by their numbers, from 0."""
+    names = item_names(instance)
+    found = [
+        i for i, own in enumerate(names) if str(name) == own or (not instance.items and str(name) == str(i))
+    ]
+    if len(found) > 1:
+        raise InputError(f"{len(found)} items are called {brief(name)}; give them names of their own")
+    if not found:
+        close = difflib.get_close_matches(str(name)[:100], names[:10_000], n=1)
+        hint = f"Did you mean {brief(close[0])}?" if close else f"The first is {brief(names[0])}"
+        raise InputError(f"no item is called {brief(name)}. {hint}")
+    return found[0]
+
+
 @contextmanager
 def naming_items(items: Any) -> Iterator[None]:
     """Add the item's name to an error that only knows its index."""
@@ -300,6 +346,16 @@ def _fitted(given: object, field: str, read: ItemReader, sizes: Numbers) -> Unce
     if not isinstance(given, UncertaintySet):
         raise InputError(f"{field} must be a set such as Interval(...), not {brief(given)}")
     return given.fitted(read, field, sizes)
+
+
+def _limits(given: Any, instance: Instance, read: ItemReader) -> Numbers:
+    if isinstance(given, Mapping) and (len(given) != len(instance) or read.labels is None):
+        named = {item_index(instance, name): limit for name, limit in given.items()}
+        given = [named.get(i, 1) for i in range(len(instance))]
+    limits = read.vector(given, "item_limits")
+    for i in np.flatnonzero((limits.floats < 0) | limits.exceeds(Numbers(np.ones(len(limits))))).tolist():
+        raise InputError(f"item_limits[{i}] must be a share from 0 to 1, not {limits[i]:.15g}", i)
+    return limits
 
 
 def _range(capacity: Any) -> Numbers:

@@ -1,4 +1,4 @@
-"""Any instance as *standard forms*: the sizes are fixed, and the follower fills the whole capacity.
+"""Any instance as *standard forms*: fixed sizes, no item limits, and a follower who fills the capacity.
 
 f is the least of theirs. The searches see only these, and users never see one.
 """
@@ -12,9 +12,10 @@ import numpy as np
 
 from bkp_models.base.exact import Numbers
 from bkp_models.base.transformations import Transformed, transform, unchanged
-from bkp_models.problem.follower import OrderedScenario
+from bkp_models.problem.follower import OrderedScenario, scenario_for
 from bkp_models.problem.instance import Instance, has_listed_sizes, size_groups, size_vectors
 from bkp_models.problem.uncertainty import Certain, Finite, UncertaintySet
+from bkp_models.problem.uncertainty.base import Move
 
 StandardForm = Transformed[Instance, OrderedScenario]
 
@@ -22,7 +23,7 @@ StandardForm = Transformed[Instance, OrderedScenario]
 def standard_forms(instance: Instance) -> list[StandardForm]:
     signed = not instance.uncertainty.all_positive
     room = max(sizes.total() for sizes in size_vectors(instance)) if signed else None
-    return transform(instance, _one_for_each_vector, partial(_with_idle_item, room=room))
+    return transform(instance, _one_for_each_vector, _within_limits, partial(_with_idle_item, room=room))
 
 
 def reduced_forms(instance: Instance) -> list[StandardForm]:
@@ -52,6 +53,44 @@ def with_sizes(whole: Instance, sizes: Numbers | None, profits: UncertaintySet) 
     return Transformed(
         fixed, lambda own: OrderedScenario(own.order, lambda: own.profits, sizes, len(own.wanted))
     )
+
+
+def _within_limits(instance: Instance) -> list[StandardForm]:
+    """A limit y_i shrinks the item's size, value and profit alike, which leaves its ratio.
+
+    An excluded item may still tie others together. So it stays, but worthless and below them all.
+    """
+    if instance.item_limits is None:
+        return unchanged(instance)
+    limits, (lower, upper), sizes = instance.item_limits, instance.uncertainty.box, instance.sizes
+    shrink = Move(
+        {
+            i: (limits.at(i), Fraction(0))
+            for i in np.flatnonzero(limits.floats > 0).tolist()
+            if limits.at(i) < 1
+        }
+    )
+    move, excluded = Move(shrink), np.flatnonzero(limits.floats == 0).tolist()
+    if excluded:
+        least, greatest = (lower.exact / sizes.exact).min(), (upper.exact / sizes.exact).max()
+        top = least - ((greatest - least) / 8 or abs(least) / 8 or 1)
+        move |= {i: (Fraction(1), top * sizes.at(i) - upper.at(i)) for i in excluded}
+    whole = Instance(
+        shrink(sizes),
+        shrink(instance.leader_values).replaced(dict.fromkeys(excluded, Fraction(0))),
+        instance.uncertainty.moved(move),
+        capacity=instance.capacity,
+        capacity_price=instance.capacity_price,
+        follower=instance.follower,
+    )
+    back = move.inverse()
+
+    def unlimited(own: OrderedScenario) -> OrderedScenario:
+        if excluded:  # their places follow only from the profits
+            return scenario_for(instance, back(own.profits))
+        return OrderedScenario(own.order, lambda: back(own.profits), wanted=len(own.wanted))
+
+    return [Transformed(whole, unlimited)]
 
 
 def _with_idle_item(instance: Instance, room: Fraction | None) -> list[StandardForm]:

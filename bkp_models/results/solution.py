@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from bkp_models.base.containers import as_list
 from bkp_models.base.errors import InputError, brief
 from bkp_models.base.limits import Status
-from bkp_models.problem.instance import Instance, value_scale
+from bkp_models.problem.instance import Instance, item_names, limits_of, value_scale
 from bkp_models.results.display import Displayed, Summary, abridged, shown
 from bkp_models.results.scenario import (
     WORST_CASE_COLUMNS,
@@ -117,7 +117,7 @@ class Solution(Displayed):
             facts.append(
                 ("Candidate", f"{shown(self.candidate)} is the most promising capacity, with nothing proven")
             )
-        return _with_worst_case(self, facts)
+        return with_worst_case(self, self.method, facts)
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Solution:
@@ -199,8 +199,8 @@ class Evaluation(Displayed):
         }
 
     def _summary(self) -> Summary:
-        return _with_worst_case(
-            self, [("Capacity", shown(self.capacity)), ("Guaranteed value", shown(self.value))]
+        return with_worst_case(
+            self, self.method, [("Capacity", shown(self.capacity)), ("Guaranteed value", shown(self.value))]
         )
 
 
@@ -249,17 +249,21 @@ class ValueFunction(Displayed):
         return Summary(facts, title, ("capacity", "value"), abridged(self.vertices, best))
 
 
-def _with_worst_case(result: Solution | Evaluation, facts: list[tuple[str, str]]) -> Summary:
-    facts.insert(0, ("Status", f"{_STATUS[result.status]} ({result.method}, {result.seconds:.2f} s)"))
+def with_worst_case(result: Any, method: str, facts: list[tuple[str, str]]) -> Summary:
+    facts.insert(0, ("Status", f"{_STATUS[result.status]} ({method}, {result.seconds:.2f} s)"))
     if result.instance is None:
         return Summary(facts)
     if result.instance.name:
         facts.insert(0, ("Instance", shown(result.instance.name)))
     if (sizes := result.instance.size_uncertainty) is not None:
         facts.append(("Sizes", f"uncertain ({sizes.kind}); the table has those of its case"))
+    if limited := np.flatnonzero(limits_of(result.instance) < 1).tolist():
+        names, limits = item_names(result.instance), limits_of(result.instance)
+        listed = ", ".join(f"{shown(names[i])} {limits[i]:g}" for i in limited[:8])
+        facts.append(("Item limits", listed + f" and {len(limited) - 8:,} more" * (len(limited) > 8)))
     if idle := idle_capacity(result.instance, result.worst_case, result.capacity):
         facts.append(("Idle capacity", f"{shown(idle)} in the case below; the follower wants no more items"))
     rows = worst_case_rows(result.instance, result.worst_case)
     title = "Worst case" if result.status == "optimal" else "Harshest case found"
-    critical = sum(row[-1] == 1 for row in rows)
+    critical = max((place for place, row in enumerate(rows) if row[-1]), default=0)
     return Summary(facts, f"{title}, in the follower's order", WORST_CASE_COLUMNS, abridged(rows, critical))

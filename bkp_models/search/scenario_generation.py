@@ -52,7 +52,7 @@ class Leader:
         while True:
             candidate, upper_bound = self.envelope.less(self.price).peak()
             gap = upper_bound - self.value
-            if self.value >= self.run.enough - resolution(self.instance):
+            if self.value >= self.run.enough - resolution(self.instance) or upper_bound <= self.run.futile:
                 return
             if gap <= allowed:
                 if self.attained or self.run.is_loose or self._unproven() <= resolution(self.instance) / 2:

@@ -43,6 +43,7 @@ class Run:
     observer: Callable[[Run], object] | None = None
     known_scenarios: Sequence[OrderedScenario] = ()  # for scenario generation to start from
     enough: float = math.inf  # scenario generation may end once it has proven this value
+    futile: float = -math.inf  # and once its upper bound is down to this
     second_opinion: bool = False  # it checks another method, so one solve of each MILP will do
     plain: bool = False  # each round is one solve of the named MILP
     bounds: Bounds | None = None

@@ -20,11 +20,12 @@ from bkp_models.base.errors import unknown
 from bkp_models.base.limits import checkpoint
 from bkp_models.methods.milp.assembly import check_size_spread
 from bkp_models.patterns.box import BoxSubproblem
-from bkp_models.problem.follower import OrderedScenario, envelope_of, listed_scenarios, price_of
+from bkp_models.problem.follower import OrderedScenario, distinct, envelope_of, listed_scenarios, price_of
 from bkp_models.problem.instance import (
     Instance,
     has_listed_sizes,
     largest_total,
+    limits_of,
     resolution,
     size_vectors,
     value_scale,
@@ -34,6 +35,7 @@ from bkp_models.problem.uncertainty import Budgeted, Listed
 from bkp_models.solvers.inspection import forget_rules
 from bkp_models.solvers.translation import set_unit
 from formulations.envelope import concave_pieces
+from formulations.scenarios.limited import limited
 from formulations.scenarios.ordered import ordered
 from formulations.scenarios.ranked_kkt import ranked_kkt
 
@@ -52,6 +54,7 @@ class Robust:
     formulation: str
     scenarios: Sequence[OrderedScenario] = ()  # if the block is complete: their envelope is f
     least_value: float | None = None  # the lower bound that `value` was given
+    chooses_limits: bool = False
 
     def __deepcopy__(self, memo: object) -> Robust:
         return self
@@ -94,21 +97,31 @@ def all_deciding_scenarios(instance: Instance) -> list[OrderedScenario] | None:
         scenarios = [form.invert(box.head_scenario(head)) for form, box in boxes for head in box.heads()]
     else:
         return None
-    return list(
-        {(scenario.wanted.tobytes(), id(scenario.sizes)): scenario for scenario in scenarios}.values()
-    )
+    return distinct(scenarios)
 
 
 def fill_block(
-    block: Any, instance: Instance, formulation: str, scenarios: Sequence[OrderedScenario], complete: bool
+    block: Any,
+    instance: Instance,
+    formulation: str,
+    scenarios: Sequence[OrderedScenario],
+    complete: bool,
+    choose_limits: bool = False,
 ) -> Any:
     bounds = _value_bounds(instance)
-    block.bkp = Robust(instance, formulation, scenarios if complete else (), bounds[0])
+    block.bkp = Robust(instance, formulation, scenarios if complete else (), bounds[0], choose_limits)
     block.capacity = pyo.Var(bounds=tuple(instance.capacity), doc="the capacity that the leader buys")
     block.value = pyo.Var(bounds=bounds, doc="at most her worst-case gain, less the price of the capacity")
     units = natural_units(instance)
     set_unit(block, block.capacity, units[0])
     set_unit(block, block.value, units[1])
+    if choose_limits:
+        caps = limits_of(instance).tolist()
+        block.item_limit = pyo.Var(
+            range(len(caps)), bounds=lambda _, i: (0, caps[i]), doc="the share that he may take"
+        )
+        for limit in block.item_limit.values():
+            set_unit(block, limit, 1)
     as_one = formulation == "envelope"
     block.scenario, block.envelope = pyo.Block(range(len(scenarios) * (not as_one))), pyo.Block(range(as_one))
     if as_one:
@@ -118,10 +131,19 @@ def fill_block(
         # These rows reach other solvers as they are, and those drop a coefficient of 1e-9.
         add_pieces(block.envelope[0], block, instance, pieces, (min(units[0], 2**23), min(units[1], 2**23)))
     for rows, scenario in zip(block.scenario.values(), scenarios):
-        _add_scenario(rows, block, scenario)
+        if choose_limits:
+            add_limited_scenario(rows, block, instance, scenario)
+        else:
+            _add_scenario(rows, block, scenario)
     for part in (*block.scenario.values(), *block.envelope.values()):
         part.fingerprint = fingerprint(part)
     return forget_rules(block)
+
+
+def handles(block: Any) -> list[Any]:
+    """The variables that the block relates: `capacity`, `value` and any `item_limit`s."""
+    limits = block.component("item_limit") if not is_robust(block) or block.bkp.chooses_limits else None
+    return [block.capacity, block.value, *(() if limits is None else limits.values())]
 
 
 def guard(block: Any) -> None:
@@ -174,11 +196,11 @@ def _add_scenario(rows: Any, block: Any, scenario: OrderedScenario) -> None:
     checkpoint()
     instance: Instance = block.bkp.instance
     items, exact_sizes, values = (column.tolist() for column in scenario.steps(instance, exact=True))
-    count, wanted = len(instance), set(items)
-    rows.packing = pyo.Var(range(count), bounds=lambda _, i: (0, int(i in wanted)), initialize=0)
+    count, wanted, limits = len(instance), set(items), limits_of(instance).tolist()
+    rows.packing = pyo.Var(range(count), bounds=lambda _, i: (0, limits[i] * (i in wanted)), initialize=0)
     if count in wanted:  # the flat piece of a bridge
         rows.filler = pyo.Var(bounds=(0, 1))
-    shares = [rows.packing[i] if i < count else rows.filler for i in items]
+    shares = [rows.filler if i == count else rows.packing[i] / limits[i] for i in items]
     gain = sum(float(value) * x for value, x in zip(values, shares))
     excess = instance.capacity.at(1) - sum(exact_sizes)
     if excess > 0 or not items:  # capacity that the follower does not want goes to a last, worthless item
@@ -189,3 +211,21 @@ def _add_scenario(rows: Any, block: Any, scenario: OrderedScenario) -> None:
     )
     SCENARIO_BLOCKS[block.bkp.formulation](rows, shares)
     rows.caps_value = pyo.Constraint(expr=block.value <= gain - price_of(instance) * block.capacity)
+
+
+def add_limited_scenario(
+    rows: Any, block: Any, instance: Instance, scenario: OrderedScenario, units: tuple[float, float] = (1, 1)
+) -> None:
+    """The same under the block's `item_limit`s. The rows are divided by the `units` of capacity and value."""
+    checkpoint()
+    items, sizes = scenario.steps(instance, exact=False)[0].tolist(), scenario.sizes or instance.sizes
+    wanted, capacity = set(items), block.capacity / units[0]
+    rows.packing = pyo.Var(range(len(instance)), bounds=lambda _, i: (0, int(i in wanted)), initialize=0)
+    packing, limits = ([own[i] for i in items] for own in (rows.packing, block.item_limit))
+    limited(
+        rows, packing, limits, [sizes[i] / units[0] for i in items], capacity, instance.capacity[1] / units[0]
+    )
+    gain = (
+        sum(instance.leader_values[i] * rows.packing[i] for i in items) - price_of(instance) * block.capacity
+    )
+    rows.caps_value = pyo.Constraint(expr=(block.value - gain) / units[1] <= 0)

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 
 from bkp_models.base.types import Formulation
 from bkp_models.methods.milp.adversary import MilpAdversary
-from bkp_models.problem.instance import Instance
+from bkp_models.problem.instance import Instance, limits_of
 from bkp_models.search.separation import Separation
 from bkp_models.search.state import Run
 
@@ -23,10 +23,10 @@ class PlainAdversary(MilpAdversary):
 
     def whole_model(self, low: float, high: float, nonlinear: bool = False) -> Any:
         """With the cuts and tangents so far, and with `profits` and `packing` for the user's own items."""
-        model, count = self.model_for(low, high, None, nonlinear), len(self.run.instance)
-        self.instance.uncertainty.add_profits(model, model.positions, range(count))
-        if len(self.instance) > count:
-            _hide_idle_item(model, count)
+        model, given = self.model_for(low, high, None, nonlinear), self.run.instance
+        given.uncertainty.add_profits(model, model.positions, range(len(given)))
+        if len(self.instance) > len(given) or given.item_limits is not None:
+            _in_whole_items(model, limits_of(given).tolist())
         return model
 
     def separate(self, separation: Separation) -> None:
@@ -46,8 +46,9 @@ class PlainAdversary(MilpAdversary):
             separation.close(min(first, loop.bound))
 
 
-def _hide_idle_item(model: Any, count: int) -> None:
-    shares = model.packing
+def _in_whole_items(model: Any, limits: list[float]) -> None:
+    """A standard form's packing is in shares of the limits, and may hold the idle item."""
+    shares, items = model.packing, range(len(limits))
     model.del_component(shares)
-    model.packing_and_idle, model.packing = shares, pyo.Var(range(count), bounds=(0, 1))
-    model.same_packing = pyo.Constraint(range(count), rule=lambda _, i: model.packing[i] == shares[i])
+    model.packing_and_idle, model.packing = shares, pyo.Var(items, bounds=(0, 1))
+    model.same_packing = pyo.Constraint(items, rule=lambda _, i: model.packing[i] == limits[i] * shares[i])

@@ -28,6 +28,19 @@ Membership = Literal["exact", "within tolerance", "ask a solver", "outside"]
 SETS: dict[str, type[UncertaintySet]] = {}  # by their `type` in a file
 
 
+class Move(dict[int, tuple[Fraction, Fraction]]):
+    """c_i ↦ factor·c_i + shift, for the items that it holds. The factors are positive."""
+
+    def __call__(self, profits: Numbers) -> Numbers:
+        return profits.replaced({i: factor * profits.at(i) + shift for i, (factor, shift) in self.items()})
+
+    def inverse(self) -> Move:
+        return Move({i: (1 / factor, -shift / factor) for i, (factor, shift) in self.items()})
+
+    def factors(self, count: int) -> np.ndarray:
+        return np.array([self[i][0] if i in self else Fraction(1) for i in range(count)])
+
+
 class UncertaintySet(ABC):
     """A non-empty, bounded set of profit vectors. It is frozen once an instance holds it.
 
@@ -70,6 +83,10 @@ class UncertaintySet(ABC):
     def simplest(self, optimistic: bool) -> UncertaintySet:
         """A set with the same members that is easier to search, or else this one."""
         return self
+
+    def moved(self, move: Move) -> UncertaintySet:
+        """The image of the set. Each profit keeps its position in the box, and so the rows stay the same."""
+        return _Moved(self, move)
 
     def with_idle_item(self) -> UncertaintySet:
         """The same set with one more item, whose profit is certainly 0."""
@@ -232,6 +249,18 @@ class _WithIdleItem(UncertaintySet, in_files=False):
 
     def add_rows(self, block: Any, positions: Any) -> None:
         self.others.add_rows(block, {i: positions[i] for i in range(self.others.item_count)})
+
+
+class _Moved(UncertaintySet, in_files=False):
+    def __init__(self, original: UncertaintySet, move: Move) -> None:
+        self.original, self.move = original, move
+
+    @cached_property
+    def box(self) -> tuple[Numbers, Numbers]:
+        return self.move(self.original.box[0]), self.move(self.original.box[1])
+
+    def add_rows(self, block: Any, positions: Any) -> None:
+        self.original.add_rows(block, positions)
 
 
 def _plain(value: Any) -> Any:

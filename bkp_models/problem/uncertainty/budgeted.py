@@ -20,6 +20,7 @@ from bkp_models.problem.uncertainty.base import (
     TOLERANCE,
     ItemReader,
     Membership,
+    Move,
     UncertaintySet,
     exactly,
     non_negative,
@@ -99,6 +100,11 @@ class Budgeted(UncertaintySet):
             and sum(moves) <= budget_row.allowance * (1 + TOLERANCE)
         )
 
+    def moved(self, move: Move) -> Budgeted:
+        row = self.budget_row
+        row = replace(row, start=move(row.start), unit=row.unit * move.factors(self.item_count))
+        return BudgetedBox(move(self.box[0]), move(self.box[1]), row)
+
     def with_idle_item(self) -> Budgeted:
         budget_row, start = self.budget_row, self.budget_row.start.appended(0)
         longer = replace(budget_row, start=start, unit=np.append(budget_row.unit, np.array([Fraction(0)])))
@@ -151,6 +157,9 @@ class Interval(Budgeted):
 
     def __init__(self, lower: Vector, upper: Vector) -> None:
         self.lower, self.upper, self.labels = read_box(lower, upper)
+
+    def moved(self, move: Move) -> Interval:
+        return Interval(move(self.lower), move(self.upper))
 
     def with_idle_item(self) -> Interval:
         return Interval(self.lower.appended(0), self.upper.appended(0))

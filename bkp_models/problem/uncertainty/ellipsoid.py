@@ -22,6 +22,7 @@ from bkp_models.problem.uncertainty.base import (
     TOLERANCE,
     ItemReader,
     Membership,
+    Move,
     UncertaintySet,
     exactly,
     non_negative,
@@ -80,6 +81,10 @@ class Ellipsoid(UncertaintySet):
             (lower, upper), rising = self.box, self.factor[:, 0] > 0
             return Hull([lower.where(rising, upper), upper.where(rising, lower)])
         return self
+
+    def moved(self, move: Move) -> Ellipsoid:
+        reach = self.reach * move.factors(self.item_count).astype(float)
+        return self.derived(nominal=move(self.nominal), reach=reach, labels=None)
 
     def with_idle_item(self) -> Ellipsoid:
         factor, reach = np.pad(self.factor, ((0, 1), (0, 0))), np.append(self.reach, 0)

@@ -13,7 +13,14 @@ from bkp_models.base.exact import Numbers
 from bkp_models.base.labels import labels_of
 from bkp_models.base.tuning import HULLS
 from bkp_models.base.types import Matrix
-from bkp_models.problem.uncertainty.base import TOLERANCE, ItemReader, Membership, UncertaintySet, box_of_rows
+from bkp_models.problem.uncertainty.base import (
+    TOLERANCE,
+    ItemReader,
+    Membership,
+    Move,
+    UncertaintySet,
+    box_of_rows,
+)
 from bkp_models.problem.uncertainty.mixtures import extreme_points, nearest_mixture
 
 
@@ -44,6 +51,9 @@ class Hull(UncertaintySet):
         distinct = list({tuple(vertex.exact): s for s, vertex in enumerate(self.vertices)}.values())
         kept = np.array(distinct)[extreme_points(self.corners[distinct], HULLS.most_vertices)]
         return self if len(kept) == len(self.vertices) else Hull([self.vertices[s] for s in kept])
+
+    def moved(self, move: Move) -> Hull:
+        return Hull(list(map(move, self.vertices)))
 
     def with_idle_item(self) -> Hull:
         return Hull([vertex.appended(0) for vertex in self.vertices])

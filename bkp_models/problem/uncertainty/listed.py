@@ -20,6 +20,7 @@ from bkp_models.problem.uncertainty.base import (
     MAX_ITEMS,
     ItemReader,
     Membership,
+    Move,
     UncertaintySet,
     box_of_rows,
     exactly,
@@ -43,6 +44,9 @@ class Listed(UncertaintySet):
 
     def largest_total(self) -> Fraction:
         return max(row.total() for row in self.scenarios)
+
+    def moved(self, move: Move) -> Finite:
+        return Finite(list(map(move, self.scenarios)))
 
     def with_idle_item(self) -> Finite:
         return Finite([row.appended(0) for row in self.scenarios])
@@ -132,6 +136,10 @@ class Product(UncertaintySet):
             for values, low, high in zip(self.values, *(end.exact for end in self.box))
         ]
         product(block, positions, options)
+
+    def moved(self, move: Move) -> Product:
+        moved = {i: Numbers.of(factor * self.values[i].exact + shift) for i, (factor, shift) in move.items()}
+        return Product([moved.get(i, options) for i, options in enumerate(self.values)])
 
     def with_idle_item(self) -> Product:
         return Product([*self.values, [0]])

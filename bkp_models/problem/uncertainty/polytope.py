@@ -20,6 +20,7 @@ from bkp_models.problem.uncertainty.base import (
     TOLERANCE,
     ItemReader,
     Membership,
+    Move,
     UncertaintySet,
     check_ordered,
 )
@@ -86,6 +87,18 @@ class Polytope(UncertaintySet):
             x
             for x in (total.limit_denominator(10_000), decimal_of(float(total)))
             if abs(x / total - 1) < 1e-12
+        )
+
+    def moved(self, move: Move) -> Polytope:
+        back, (lower, upper) = move.inverse(), map(move, self.box)
+        lhs = tuple(row.replaced({i: row.at(i) * back[i][0] for i in back if row[i]}) for row in self.lhs)
+        rhs = Numbers.of(
+            limit - sum(row.at(i) * back[i][1] for i in back if row[i])
+            for row, limit in zip(self.lhs, self.rhs.exact)
+        )
+        matrix = self._matrix / move.factors(self.item_count).astype(float)
+        return self.derived(
+            lhs=lhs, rhs=rhs, lower=lower, upper=upper, labels=None, _box=(lower, upper), _matrix=matrix
         )
 
     def with_idle_item(self) -> Polytope:

@@ -1,0 +1,142 @@
+"""`exclude`, and what it returns."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+from bkp_models.api import Progress, checked_time_limit, new_run
+from bkp_models.base.errors import InputError, brief
+from bkp_models.base.limits import Status, run_limited
+from bkp_models.base.types import SolverChoice, SolverOptions
+from bkp_models.problem.instance import Instance, item_names, require_limitable, resolution
+from bkp_models.results.display import Displayed, Summary, shown
+from bkp_models.results.reporting import conclude
+from bkp_models.results.scenario import Scenario
+from bkp_models.results.solution import with_worst_case
+from bkp_models.search.state import DEFAULT_GAP
+from bkp_models.solvers.choice import choose_solver
+
+if TYPE_CHECKING:
+    from bkp_models.modelling.exclusion_search import ExclusionSearch
+
+
+@dataclass(frozen=True)
+class Exclusion(Displayed):
+    """What `exclude` has proven. The bounds hold at every status.
+
+    Attributes:
+        status: "optimal", "time_limit", "solver_limit" or "interrupted".
+        capacity: The best capacity found.
+        value: The leader is sure to get this much there, without the excluded items.
+        upper_bound: No exclusions and no capacity give more.
+        excluded: The indices of the items to exclude. If "optimal", none of them can be spared.
+        worst_case: The harshest scenario found for that choice.
+        value_without: The optimum if nothing is excluded, or None if a limit came first.
+        seconds: The time that it took.
+        instance: The problem with those items excluded, for `solve`, `verify` and the plots.
+    """
+
+    status: Status
+    capacity: float
+    value: float
+    upper_bound: float
+    excluded: list[int]
+    worst_case: Scenario = field(repr=False)
+    value_without: float | None
+    seconds: float
+    instance: Instance = field(repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        own = {name: value for name, value in vars(self).items() if name != "instance"}
+        return own | {"worst_case": self.worst_case.to_dict(), "excluded_names": self._names}
+
+    @property
+    def _names(self) -> list[str]:
+        return [item_names(self.instance)[i] for i in self.excluded]
+
+    def _summary(self) -> Summary:
+        facts = [
+            ("Exclude", ", ".join(map(shown, self._names)) or "nothing"),
+            ("Best capacity", shown(self.capacity)),
+            ("Guaranteed value", shown(self.value)),
+            ("Upper bound", shown(self.upper_bound)),
+        ]
+        if self.value_without is not None:
+            gain = shown(self.value - self.value_without if self.excluded else 0.0, 7)
+            facts.append(
+                ("Gain", f"{gain} over excluding nothing, which guarantees {shown(self.value_without, 7)}")
+            )
+        return with_worst_case(self, "exclusion search", facts)
+
+
+def exclude(
+    instance: Instance,
+    at_most: int,
+    *,
+    solver: SolverChoice = "highs",
+    time_limit: float | None = None,
+    gap: float = DEFAULT_GAP,
+    precedence: bool = True,
+    progress: Callable[[Progress], object] | None = None,
+    solver_options: SolverOptions | None = None,
+    tee: bool = False,
+) -> Exclusion:
+    """Find the best items to exclude and the best capacity together. The adversary moves after her.
+
+    Args:
+        instance: The problem. Its own item limits stay, and do not count.
+        at_most: How many items she may exclude.
+        solver: The MILP solver: a name that Pyomo knows, or a Pyomo solver object.
+        time_limit: Seconds, or None for no limit.
+        gap: The accepted distance between the bounds, as a share of Σ|leader_values|.
+        precedence: Whether the MILPs get the precedence inequalities.
+        progress: Called after every subset that is solved, from another thread.
+        solver_options: Options in the solver's own words. They overrule ours.
+        tee: Whether to print the rounds and the solver's log.
+
+    Examples:
+        >>> import bkp_models as bkp
+        >>> instance = bkp.Instance([1, 1, 1], [3, -4, 2], bkp.Interval([5, 2, 1], [6, 4, 3]))
+        >>> best = bkp.exclude(instance, at_most=1)
+        >>> best.excluded, best.capacity, best.value
+        ([1], 2.0, 5.0)
+    """
+    from bkp_models.modelling.exclusion_search import ExclusionSearch
+
+    started, run = (
+        time.perf_counter(),
+        new_run(instance, choose_solver(solver, solver_options, tee), gap, precedence, progress),
+    )
+    if not isinstance(at_most, Integral) or isinstance(at_most, bool) or at_most < 0:
+        raise InputError(f"at_most must be a whole number of at least 0, not {brief(at_most)}")
+    require_limitable(instance)
+
+    def report(search: ExclusionSearch) -> None:
+        run.rounds = search.solved
+        run.publish(
+            replace(search.best.bounds, upper_bound=max(search.upper_bound, search.best.bounds.value))
+        )
+
+    search = ExclusionSearch(run, int(at_most), report)
+    status = run_limited(search.search, checked_time_limit(time_limit))
+    excluded, limited, bounds = search.best
+    found = conclude(replace(run, instance=limited, bounds=bounds), status, "")
+    upper_bound = max(search.upper_bound, found.value)
+    if found.status == "optimal" and upper_bound - found.value <= max(run.allowed_gap, resolution(instance)):
+        status = "optimal"
+    seconds = time.perf_counter() - started
+    return Exclusion(
+        status,
+        found.capacity,
+        found.value,
+        upper_bound,
+        list(excluded),
+        found.worst_case,
+        search.without,
+        seconds,
+        limited,
+    )
