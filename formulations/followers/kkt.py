@@ -20,7 +20,7 @@ from formulations.indicators import add_indicators
 
 def kkt(block: Any, packing: Any, ratios: Any, data: FollowerData) -> None:
     """Each product is switched by one binary, with the item's own big-M."""
-    _dual_feasibility(block, ratios, data)
+    dual_feasibility(block, ratios, data)
     add_indicators(block, packing)
 
     @block.Constraint(data.items)
@@ -34,7 +34,7 @@ def kkt(block: Any, packing: Any, ratios: Any, data: FollowerData) -> None:
 
 def kkt_sos1(block: Any, packing: Any, ratios: Any, data: FollowerData) -> None:
     """Each product is an SOS1 pair, for the solvers that have them."""
-    _dual_feasibility(block, ratios, data)
+    dual_feasibility(block, ratios, data)
     block.unpacked = pyo.Var(data.items, bounds=(0, 1))
     block.remainder = pyo.Constraint(data.items, rule=lambda _, i: block.unpacked[i] == 1 - packing[i])
     block.tight_if_started = pyo.SOSConstraint(
@@ -45,7 +45,7 @@ def kkt_sos1(block: Any, packing: Any, ratios: Any, data: FollowerData) -> None:
     )
 
 
-def _dual_feasibility(block: Any, ratios: Any, data: FollowerData) -> None:
+def dual_feasibility(block: Any, ratios: Any, data: FollowerData) -> None:
     block.threshold = pyo.Var(bounds=(data.threshold_low, data.threshold_high))
     block.surplus = pyo.Var(data.items, bounds=lambda _, i: (0, data.most_above(i)))
     block.slack = pyo.Var(data.items, bounds=lambda _, i: (0, data.most_below(i)))
