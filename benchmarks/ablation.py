@@ -53,6 +53,7 @@ def groups_of(market_folder: Path, hard: Path) -> dict[str, list[tuple]]:
         "separable markets": [
             (market(*own, "same", money),) for own in separable for money in ("invested", "idle")
         ],
+        "flat bounds": [(market(3, "simplex"),), (market(4, "one-row"),)],
         "balls": [(market(number, "norm2", "same", "idle"),) for number in (3, 4, 5)]
         + family("norm2 norm3", 500),
         "separable families": family("product simplex cardinality budget", 1000),

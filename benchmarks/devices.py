@@ -64,6 +64,11 @@ DEVICES = {
     "roles": Device(
         "branching on an item's role", {T + "separable.SeparableAdversary._branch": nothing}, KNAPSACKS
     ),
+    "tilting": Device(
+        "μ gives up some bound for higher penalties",
+        {T + "separable.SeparableAdversary._tilted": lambda _, row, core: core},
+        ("flat bounds",),
+    ),
     "halves": Device("states meet in the middle", {P + "SEPARABLE.halves_from": math.inf}, MARKETS),
     "whole-lists": Device("but not if they repeat much", {T + "states.States.repetitive": False}, KNAPSACKS),
     "dominance": Device("dominated states are dropped", {P + "SEPARABLE.merge_above": math.inf}, KNAPSACKS),

@@ -11,6 +11,7 @@ from bkp_models.base.errors import InputError, SolverError, VerificationError
 from bkp_models.base.shadowing import keep_formulations_reachable
 from bkp_models.comparison import Comparison, compare
 from bkp_models.comparison.summary import ComparisonSummary
+from bkp_models.comparison.sweep import Sweep, sweep
 from bkp_models.files import from_returns, read, write
 from bkp_models.generators.catalogue import generate
 from bkp_models.generators.suites import suite
@@ -24,6 +25,7 @@ from bkp_models.plots.comparisons import plot_profile, plot_solved, plot_versus
 from bkp_models.plots.curve import plot_curve
 from bkp_models.plots.packing import plot_packing
 from bkp_models.plots.precedence import plot_precedence
+from bkp_models.plots.what_if import plot_average, plot_sweep
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty import (
     Budget,
@@ -41,8 +43,10 @@ from bkp_models.problem.uncertainty import (
 )
 from bkp_models.results.scenario import Bridge, Scenario
 from bkp_models.results.solution import Evaluation, Solution, ValueFunction
+from bkp_models.stochastic.average import Average, average, average_block
 
 __all__ = [
+    "Average",
     "Bridge",
     "Budget",
     "Cardinality",
@@ -69,10 +73,13 @@ __all__ = [
     "Simplex",
     "Solution",
     "SolverError",
+    "Sweep",
     "ValueFunction",
     "Verification",
     "VerificationError",
     "adversary_model",
+    "average",
+    "average_block",
     "check_formulation",
     "compare",
     "evaluate",
@@ -81,11 +88,13 @@ __all__ = [
     "from_pyros",
     "from_returns",
     "generate",
+    "plot_average",
     "plot_curve",
     "plot_packing",
     "plot_precedence",
     "plot_profile",
     "plot_solved",
+    "plot_sweep",
     "plot_versus",
     "read",
     "robust_block",
@@ -93,6 +102,7 @@ __all__ = [
     "solve",
     "solve_model",
     "suite",
+    "sweep",
     "value_function",
     "verify",
     "write",

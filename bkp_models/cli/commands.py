@@ -11,7 +11,7 @@ import bkp_models as bkp
 from bkp_models.analysis.nominal_leader import nominal_choice
 from bkp_models.analysis.verification import DEFAULT_SECONDS
 from bkp_models.base.disk import write_csv
-from bkp_models.cli import comparing
+from bkp_models.cli import comparing, what_if
 from bkp_models.cli.options import AsJson, Effort, File, Method, Picture, Plain, Source, flag, with_groups
 from bkp_models.cli.output import (
     EXIT_CODES,
@@ -23,6 +23,7 @@ from bkp_models.cli.output import (
     show,
     then_show,
 )
+from bkp_models.cli.parsing import Command, Overview
 from bkp_models.files import read_solution
 from bkp_models.files.json_text import dump_json
 from bkp_models.files.model_files import MODEL_SUFFIXES, write_model
@@ -31,11 +32,16 @@ from bkp_models.generators.families import SIZE_FAMILIES
 from bkp_models.plots.canvas import save_picture
 from bkp_models.plots.precedence import precedence_graph
 from bkp_models.problem.instance import item_names
+from bkp_models.problem.uncertainty.base import non_negative
 from bkp_models.results.display import shown
 from bkp_models.results.scenario import WORST_CASE_COLUMNS, worst_case_rows
 
 app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode="rich"
+    cls=Overview,
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="rich",
 )
 
 Plan = Annotated[Path | None, flag(help="Write the worst-case table.", metavar="PLAN.csv")]
@@ -76,7 +82,7 @@ def overview(
     """
 
 
-@app.command()
+@app.command(cls=Command)
 @with_groups
 def solve(
     file: File,
@@ -98,11 +104,11 @@ def solve(
         return _save_worst_case(instance, solution, out, plot)
 
 
-@app.command()
+@app.command(cls=Command)
 @with_groups
 def evaluate(
     file: File,
-    at: Annotated[str, flag(help="The capacity.", metavar="B")],
+    at: Annotated[list[str], flag(help="The capacity; repeat it for more.", metavar="B")],
     source: Source,
     effort: Effort,
     method: Method = "auto",
@@ -111,17 +117,28 @@ def evaluate(
     plot: Picture = None,
     as_json: AsJson = False,
 ) -> int:
-    """Find the worst case at one capacity."""
+    """Find the worst case at a capacity."""
     check_output(out, [".csv"], file, source.returns)
     check_picture(plot)
-    instance = source.read(file)
+    if len(at) > 1 and (out or plot):
+        raise bkp.InputError("--out and --plot hold one worst case, so they go with one --at")
+    instance, capacities = source.read(file), [non_negative(own, "capacity") for own in at]
+    found: list[bkp.Evaluation] = []
     with live_bounds(instance, effort.verbose) as progress:
-        evaluation = bkp.evaluate(instance, at, method, plain=plain, progress=progress, **effort.options())
-    with then_show(evaluation, as_json):
-        return _save_worst_case(instance, evaluation, out, plot)
+        for capacity in capacities:
+            found.append(
+                bkp.evaluate(instance, capacity, method, plain=plain, progress=progress, **effort.options())
+            )
+            if found[-1].status == "interrupted":
+                break
+    if len(at) == 1:
+        with then_show(found[0], as_json):
+            return _save_worst_case(instance, found[0], out, plot)
+    print(json.dumps([own.to_dict() for own in found]) if as_json else "\n\n".join(map(str, found)))
+    return max(EXIT_CODES[own.status] for own in found)
 
 
-@app.command()
+@app.command(cls=Command)
 @with_groups
 def curve(
     file: File,
@@ -129,10 +146,12 @@ def curve(
     effort: Effort,
     method: Method = "auto",
     plain: Plain = False,
+    out: Annotated[Path | None, flag(help="Write its vertices.", metavar="T.csv")] = None,
     plot: Picture = None,
     as_json: AsJson = False,
 ) -> int:
     """Compute the worst-case value at every capacity; --plot draws it."""
+    check_output(out, [".csv"], file, source.returns)
     check_picture(plot)
     instance = source.read(file)
     with live_line("computing the curve", effort.verbose) as update:
@@ -144,12 +163,14 @@ def curve(
             **effort.options(),
         )
     with then_show(f, as_json):
+        if out is not None:
+            write_csv(out, [("capacity", "value" if f.status == "optimal" else "upper_bound"), *f.vertices])
         if plot is not None:
             save_picture(partial(bkp.plot_curve, f), plot)
     return EXIT_CODES[f.status]
 
 
-@app.command()
+@app.command(cls=Command)
 @with_groups
 def exclude(
     file: File,
@@ -170,11 +191,18 @@ def exclude(
         return _save_worst_case(instance, best, out, plot)
 
 
-for _command in (comparing.compare, comparing.summary, comparing.check, comparing.suite):
-    app.command()(with_groups(_command))
+for _command in (
+    what_if.sweep,
+    what_if.average,
+    comparing.compare,
+    comparing.summary,
+    comparing.check,
+    comparing.suite,
+):
+    app.command(cls=Command)(with_groups(_command))
 
 
-@app.command()
+@app.command(cls=Command)
 @with_groups
 def export(
     file: File,
@@ -216,7 +244,7 @@ def export(
     return 0
 
 
-@app.command()
+@app.command(cls=Command)
 @with_groups
 def verify(
     file: File,
@@ -239,7 +267,7 @@ def verify(
     return 0 if report.status == "verified" else 3
 
 
-@app.command()
+@app.command(cls=Command)
 @with_groups
 def precedence(file: File, source: Source, plot: Picture = None, as_json: AsJson = False) -> int:
     """List or draw which items are always packed before which."""
@@ -261,7 +289,7 @@ def precedence(file: File, source: Source, plot: Picture = None, as_json: AsJson
     return 0
 
 
-@app.command()
+@app.command(cls=Command)
 @with_groups
 def generate(
     kind: Annotated[str, typer.Argument(metavar="KIND", help=f"{', '.join(KINDS)}.")],

@@ -13,7 +13,7 @@ import bkp_models as bkp
 from bkp_models.base.disk import write_csv
 from bkp_models.base.errors import InputError, unknown
 from bkp_models.cli.options import AsJson, Effort, Group, Picture, Plain, Source, flag
-from bkp_models.cli.output import check_output, check_picture, live_line, then_show
+from bkp_models.cli.output import check_output, check_picture, exit_code_of_rows, live_line, then_show
 from bkp_models.comparison.summary import summarise
 from bkp_models.comparison.variants import DEFAULT_METHODS
 from bkp_models.plots.canvas import save_picture
@@ -119,14 +119,9 @@ def compare(
     ):
         if not comparison.interrupted:
             report.save(comparison, summary)
-    statuses = {row["status"] for row in comparison}
-    outcomes = {
-        1: comparison.contradictions,
-        130: comparison.interrupted,
-        4: "failed" in statuses,
-        3: statuses & {"time_limit", "solver_limit"},
-    }
-    return next((code for code, happened in outcomes.items() if happened), 0)
+    return (
+        1 if comparison.contradictions else 130 if comparison.interrupted else exit_code_of_rows(comparison)
+    )
 
 
 def summary(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import logging
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,12 @@ from bkp_models.problem.instance import Instance, value_scale
 from bkp_models.results.display import print_summary, printable
 
 EXIT_CODES = {"optimal": 0, "time_limit": 3, "solver_limit": 3, "interrupted": 130}
+
+
+def exit_code_of_rows(rows: Iterable[dict[str, Any]]) -> int:
+    return max(
+        (4 if row["status"] == "failed" else EXIT_CODES.get(row["status"], 0) for row in rows), default=0
+    )
 
 
 def complain(message: str) -> None:

@@ -1,4 +1,4 @@
-"""Where the rows of a comparison are computed. An executor takes tasks and yields rows as they finish."""
+"""Where the rows of a table are computed. An executor takes tasks and yields rows as they finish."""
 
 from __future__ import annotations
 
@@ -11,18 +11,29 @@ import signal
 import sys
 import threading
 import uuid
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from functools import partial
 from multiprocessing.connection import Connection, wait
-from typing import Any
+from typing import Any, Protocol
 
 from bkp_models.base.errors import InputError, brief, require_extra
-from bkp_models.comparison.tasks import Task, run_task
 from bkp_models.results.tables import Row
 
+
+class Task(Protocol):
+    key: str
+
+    @property
+    def options(self) -> dict[str, Any]: ...
+
+    def run(self) -> Row: ...
+
+    def row(self, status: str, **cells: Any) -> Row: ...
+
+
 Rows = Generator[Row, None, None]
-Executor = Callable[[list[Task]], Rows]
+Executor = Callable[[Sequence[Task]], Rows]
 
 _DIED = "its worker died"
 _log = logging.getLogger(__name__)
@@ -39,11 +50,11 @@ def executor_for(jobs: int, scheduler: str | None) -> Executor:
     return partial(on_dask, address=scheduler)
 
 
-def in_this_process(tasks: list[Task]) -> Rows:
-    yield from map(run_task, tasks)
+def in_this_process(tasks: Sequence[Task]) -> Rows:
+    yield from (task.run() for task in tasks)
 
 
-def on_processes(tasks: list[Task], jobs: int) -> Rows:
+def on_processes(tasks: Sequence[Task], jobs: int) -> Rows:
     """Each worker has a pipe of its own. In a shared pool, one death would fail every row under way."""
     waiting = [(task, _pickled(task)) for task in reversed(tasks)]
     workers = [_Worker() for _ in range(min(jobs, len(tasks)))]
@@ -88,7 +99,7 @@ def _serve(pipe: Connection) -> None:
     threading.Thread(target=_die_with_parent, daemon=True).start()
     with suppress(EOFError, BrokenPipeError):
         while True:
-            pipe.send(run_task(pipe.recv()))
+            pipe.send(pipe.recv().run())
 
 
 def _die_with_parent() -> None:
@@ -121,7 +132,7 @@ class _ForWorkers(pickle.Pickler):
 
 
 def _pickled(task: Task) -> bytes:
-    if not isinstance(task.variant.options["solver"], str):
+    if not isinstance(task.options["solver"], str):
         raise InputError(
             "a solver object cannot go to other processes; give solver and solver_options instead"
         )
@@ -131,7 +142,7 @@ def _pickled(task: Task) -> bytes:
         raise InputError(f"with jobs, formulations and rules must be top-level functions: {error}") from None
 
 
-def on_dask(tasks: list[Task], address: str) -> Rows:
+def on_dask(tasks: Sequence[Task], address: str) -> Rows:
     import distributed
 
     try:
@@ -163,6 +174,6 @@ def _run_once(task: Task, run: str) -> Row:
         return task.row("failed", note=_DIED)
     under_way.set()
     try:
-        return run_task(task)
+        return task.run()
     finally:
         under_way.clear()

@@ -82,15 +82,22 @@ class Task:
             "resolution": resolution(self.instance),
         }
 
+    @property
+    def options(self) -> dict[str, Any]:
+        return self.variant.options
+
+    def run(self) -> Row:
+        return _solved(self)
+
     def row(self, status: str, **cells: Any) -> Row:
         return dict.fromkeys(COLUMNS) | self.question | {"status": status} | cells
 
 
-def run_task(task: Task) -> Row:
+def _solved(task: Task) -> Row:
     """A method that refuses the instance or fails costs its row, not the comparison."""
     importlib.import_module("bkp_models.methods.milp.windows")  # so that no row pays for importing Pyomo
     try:
-        found = solve(task.instance, task.variant.method, **task.variant.options)
+        found = solve(task.instance, task.variant.method, **task.options)
     except InputError as error:
         return task.row("refused", note=str(error))
     except Exception as error:
@@ -100,8 +107,7 @@ def run_task(task: Task) -> Row:
     facts: Row = {}
     if (
         found.status != "interrupted"
-        and run_limited(lambda: _measure(task, found, facts), task.variant.options["time_limit"])
-        == "interrupted"
+        and run_limited(lambda: _measure(task, found, facts), task.options["time_limit"]) == "interrupted"
     ):
         raise KeyboardInterrupt
     return task.row(found.status, rounds=found.iterations, **cells, **facts)
@@ -113,7 +119,7 @@ def _measure(task: Task, found: Solution, facts: Row) -> None:
 
     instance, solver = (
         task.instance,
-        Solver(task.variant.options["solver"], task.variant.options.get("solver_options", {})),
+        Solver(task.options["solver"], task.options.get("solver_options", {})),
     )
     formulation = method_for(instance, task.variant.method, solver).formulation
     try:
@@ -124,7 +130,7 @@ def _measure(task: Task, found: Solution, facts: Row) -> None:
                 instance,
                 found.capacity,
                 formulation,
-                precedence=task.variant.options["precedence"],
+                precedence=task.options["precedence"],
                 refine=False,
             )
         elif task.variant.method == "single-level" and found.status == "optimal":

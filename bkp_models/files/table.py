@@ -60,7 +60,10 @@ def table_instance(
     labelled = [number for number, row in table.rows.items() if table.is_labelled_total(row)]
     for number in labelled:
         table.settle_total(number, options.totals)
-    optional = ["item_limit", *(profit_columns if kind == "product" else [])]
+    optional = [
+        "item_limit",
+        *(profit_columns if kind == "product" and "deviation" not in profit_columns else []),
+    ]
     numbers = table.numbers(used, optional, options.decimal)
     if not labelled and table.ends_in_sums(numbers):
         table.settle_total(max(numbers), options.totals)
@@ -80,7 +83,7 @@ def table_instance(
         if observed:
             profits = observed(ItemReader().positive(sizes, "sizes"), names)
         else:
-            profits = build_set(kind, [column[role] for role in profit_columns], options.parameters)
+            profits = build_set(kind, {role: column[role] for role in profit_columns}, options.parameters)
         limits = [1 if limit is None else limit for limit in column.get("item_limit", [])] or None
         return Instance(
             sizes, column["leader_value"], profits, items=names, size_uncertainty=ranges, item_limits=limits

@@ -55,7 +55,7 @@ def plot_curve(curve: ValueFunction | Instance, ax: Axes | None = None) -> Axes:
         zorder=5,
     )
     if (nominal := nominal_curve(f.instance)) is not None:
-        ax.plot(nominal.capacities, nominal.values, "--", color=GREEN, label="nominal profits", zorder=3)
+        ax.plot(nominal.capacities, nominal.values, "--", color=GREEN, label="nominal profits")
         choice, expected = nominal.peak()
         label = f"nominal choice: hopes {expected:.6g}, may get {f(choice):.6g}"
         ax.plot([choice] * 2, [expected, f(choice)], ":s", color=GREEN, markersize=5, label=label, zorder=4)
@@ -70,7 +70,7 @@ def _draw_scenarios(ax: Any, f: ValueFunction) -> None:
         ordered = scenario_in_order(instance, np.array(scenario.order), scenario.exact(), sizes)
         curve = net_curve(instance, ordered)
         if few:
-            style = {"color": colour, "linewidth": 1.4, "label": f"scenario {s + 1}", "zorder": 3}
+            style = {"color": colour, "linewidth": 1.4, "label": f"scenario {s + 1}"}
         else:
             label = None if s else f"{len(f.scenarios)} deciding scenarios"
             style = {"color": GREY, "linewidth": 0.5, "alpha": 0.6, "label": label}

@@ -16,6 +16,7 @@ from bkp_models.problem.follower import (
     OrderedScenario,
     entries,
     envelope_of,
+    gain_curve,
     gain_floor,
     net_curve,
     packing_of,
@@ -38,16 +39,30 @@ def initial_bounds(instance: Instance) -> Bounds:
     return Bounds(capacity, min(value, upper_bound), upper_bound, scenarios, envelope)
 
 
-def conclude(run: Run, status: Status, method: str) -> Solution:
-    instance = run.instance
+def proven_bounds(run: Run, status: Status) -> tuple[Status, Bounds]:
+    """Bounds that meet are optimal, whatever has stopped the search, once a scenario gives the value."""
+    instance, noise = run.instance, resolution(run.instance)
     bounds = run.bounds or initial_bounds(instance)
-    curves = net_curves(instance, bounds)
     if bounds.exact:
-        bounds = _at_a_float(run, bounds, curves)
-    worst = min(range(len(curves)), key=lambda s: curves[s](bounds.capacity))
-    proof, bridges = proof_of(instance, bounds, curves)
-    if _is_proven(run, bounds, curves[worst](bounds.capacity)):
-        status = "optimal"
+        bounds = _at_a_float(run, bounds)
+    harshest = bounds.envelope(bounds.capacity) - price_of(instance, bounds.exact) * bounds.capacity
+    meet = bounds.upper_bound - bounds.value <= max(run.allowed_gap, noise)
+    return "optimal" if meet and (run.is_loose or harshest - bounds.value <= noise) else status, bounds
+
+
+def deciding(instance: Instance, bounds: Bounds) -> list[OrderedScenario]:
+    """The scenarios that the upper bound needs. One that lowers it by less than `verify` can tell is not."""
+    if bounds.exact:
+        level = bounds.upper_bound + decimal_of(RESOLUTION * value_scale(instance) / 2)
+    else:
+        level = bounds.upper_bound + resolution(instance) / 2 + 1e-14 * abs(bounds.upper_bound)
+    return [bounds.scenarios[s] for s in needed(net_curves(instance, bounds), level)]
+
+
+def conclude(run: Run, status: Status, method: str) -> Solution:
+    instance, (status, bounds) = run.instance, proven_bounds(run, status)
+    worst = min(bounds.scenarios, key=lambda own: gain_curve(instance, own, bounds.exact)(bounds.capacity))
+    proof, bridges = proof_of(instance, bounds)
     peak = bounds.envelope.less(price_of(instance, bounds.exact)).peak()[0]
     return Solution(
         status=status,
@@ -55,7 +70,7 @@ def conclude(run: Run, status: Status, method: str) -> Solution:
         capacity=float(bounds.capacity),
         value=float(bounds.value) + 0.0,  # never −0.0
         upper_bound=float(bounds.upper_bound) + 0.0,
-        worst_case=worst_case_at(instance, bounds.scenarios[worst], bounds.capacity, bounds.exact),
+        worst_case=worst_case_at(instance, worst, bounds.capacity, bounds.exact),
         scenarios=proof,
         bridges=None if instance.size_uncertainty is None else bridges,
         method=method,
@@ -69,12 +84,6 @@ def conclude(run: Run, status: Status, method: str) -> Solution:
     )
 
 
-def _is_proven(run: Run, bounds: Bounds, harshest: Number) -> bool:
-    """Whether the bounds meet, and the harshest scenario gives the value, whatever has stopped the search."""
-    gap, noise = bounds.upper_bound - bounds.value, resolution(run.instance)
-    return gap <= max(run.allowed_gap, noise) and (run.is_loose or harshest - bounds.value <= noise)
-
-
 def traced_function(run: Run, status: Status) -> ValueFunction:
     instance = run.instance
     bounds = run.bounds or initial_bounds(instance)
@@ -82,25 +91,16 @@ def traced_function(run: Run, status: Status) -> ValueFunction:
     curve = curve.simplified(0 if bounds.exact else resolution(instance) / 100)
     bounds = replace(bounds, upper_bound=curve.peak()[1])
     vertices = [(float(b), float(value) + 0.0) for b, value in zip(curve.capacities, curve.values)]
-    return ValueFunction(
-        status, vertices, proof_of(instance, bounds, net_curves(instance, bounds))[0] or [], instance
-    )
+    return ValueFunction(status, vertices, proof_of(instance, bounds)[0] or [], instance)
 
 
 def net_curves(instance: Instance, bounds: Bounds) -> list[Curve]:
     return [net_curve(instance, scenario, bounds.exact) for scenario in bounds.scenarios]
 
 
-def proof_of(
-    instance: Instance, bounds: Bounds, curves: list[Curve]
-) -> tuple[list[Scenario] | None, list[Bridge]]:
+def proof_of(instance: Instance, bounds: Bounds) -> tuple[list[Scenario] | None, list[Bridge]]:
     """The scenarios needed for the upper bound, or None if they are too many numbers; and their bridges."""
-    # A scenario that lowers the peak by less than `verify` can tell is not needed.
-    if bounds.exact:
-        level = bounds.upper_bound + decimal_of(RESOLUTION * value_scale(instance) / 2)
-    else:
-        level = bounds.upper_bound + resolution(instance) / 2 + 1e-14 * abs(bounds.upper_bound)
-    chosen = [bounds.scenarios[s] for s in needed(curves, level)]
+    chosen = deciding(instance, bounds)
     scenarios = [
         scenario
         for scenario in dict.fromkeys(with_ends(chosen))
@@ -138,13 +138,14 @@ def reported(scenario: OrderedScenario) -> Scenario:
     )
 
 
-def _at_a_float(run: Run, bounds: Bounds, curves: list[Curve]) -> Bounds:
+def _at_a_float(run: Run, bounds: Bounds) -> Bounds:
     """The capacity is reported as a float. On a very steep f, that costs value which must be owned up to."""
     instance, scale = run.instance, value_scale(run.instance)
     low, high = entries(instance.capacity, exact=True)
 
     def value_at(capacity: Number) -> Number:
-        return min(curve(capacity) for curve in curves)
+        within = min(max(capacity, low), high)
+        return bounds.envelope(within) - instance.capacity_price * within
 
     nearest = float(bounds.capacity)
     noise = RESOLUTION * scale / 2 + 1e-14 * abs(price_of(instance)) * nearest

@@ -23,9 +23,10 @@ from bkp_models.results.scenario import (
     require_fields,
     worst_case_rows,
 )
+from bkp_models.results.ties import tie_notes
 from bkp_models.search.state import DEFAULT_GAP
 
-_STATUS = {
+STATUS_WORDS = {
     "optimal": "optimal",
     "time_limit": "stopped at the time limit",
     "solver_limit": "stopped at a limit of the solver",
@@ -242,7 +243,7 @@ class ValueFunction(Displayed):
     def _summary(self) -> Summary:
         best = max(range(len(self.vertices)), key=lambda j: self.vertices[j][1])
         capacity, value = map(shown, self.vertices[best])
-        facts = [("Status", _STATUS[self.status]), ("Highest point", f"{value} at capacity {capacity}")]
+        facts = [("Status", STATUS_WORDS[self.status]), ("Highest point", f"{value} at capacity {capacity}")]
         title = (
             "Vertices of the worst-case value" if self.status == "optimal" else "Vertices of a curve above it"
         )
@@ -250,7 +251,7 @@ class ValueFunction(Displayed):
 
 
 def with_worst_case(result: Any, method: str, facts: list[tuple[str, str]]) -> Summary:
-    facts.insert(0, ("Status", f"{_STATUS[result.status]} ({method}, {result.seconds:.2f} s)"))
+    facts.insert(0, ("Status", f"{STATUS_WORDS[result.status]} ({method}, {result.seconds:.2f} s)"))
     if result.instance is None:
         return Summary(facts)
     if result.instance.name:
@@ -266,4 +267,10 @@ def with_worst_case(result: Any, method: str, facts: list[tuple[str, str]]) -> S
     rows = worst_case_rows(result.instance, result.worst_case)
     title = "Worst case" if result.status == "optimal" else "Harshest case found"
     critical = max((place for place, row in enumerate(rows) if row[-1]), default=0)
-    return Summary(facts, f"{title}, in the follower's order", WORST_CASE_COLUMNS, abridged(rows, critical))
+    return Summary(
+        facts,
+        f"{title}, in the follower's order",
+        WORST_CASE_COLUMNS,
+        abridged(rows, critical),
+        tie_notes(result.instance, result.worst_case, result.capacity),
+    )

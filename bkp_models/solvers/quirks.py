@@ -33,7 +33,8 @@ def options_for(solver: Solver, settings: Settings, preset: Mapping[str, Any]) -
         "highs": highs.options_for(settings) | {"output_flag": bool(solver.log), "small_matrix_value": 1e-12},
         # SCIP tightens its LP tolerance a thousandfold when in doubt, and its LP solver stops at 1e-10.
         "scip": {"limits/gap": 0.0, "limits/absgap": gap, "numerics/feastol": max(tolerance, 1e-7)}
-        | {"presolving/maxrounds": -presolve},
+        | {"presolving/maxrounds": -presolve}
+        | ({"nlp/disable": True} if settings.own_model else {}),  # its local solves stall on complementarity
         "gurobi": {"MIPGap": 0.0, "MIPGapAbs": gap, "FeasibilityTol": tolerance, "IntFeasTol": tolerance}
         | {"Presolve": -presolve, "Threads": 1},
         "cbc": {"ratioGap": 0, "allowableGap": gap, "increment": gap, "integerTolerance": tolerance}

@@ -108,13 +108,8 @@ def fill_block(
     complete: bool,
     choose_limits: bool = False,
 ) -> Any:
-    bounds = _value_bounds(instance)
-    block.bkp = Robust(instance, formulation, scenarios if complete else (), bounds[0], choose_limits)
-    block.capacity = pyo.Var(bounds=tuple(instance.capacity), doc="the capacity that the leader buys")
-    block.value = pyo.Var(bounds=bounds, doc="at most her worst-case gain, less the price of the capacity")
-    units = natural_units(instance)
-    set_unit(block, block.capacity, units[0])
-    set_unit(block, block.value, units[1])
+    add_handles(block, instance)
+    block.bkp = Robust(instance, formulation, scenarios if complete else (), block.value.lb, choose_limits)
     if choose_limits:
         caps = limits_of(instance).tolist()
         block.item_limit = pyo.Var(
@@ -125,11 +120,9 @@ def fill_block(
     as_one = formulation == "envelope"
     block.scenario, block.envelope = pyo.Block(range(len(scenarios) * (not as_one))), pyo.Block(range(as_one))
     if as_one:
-        f = envelope_of(instance, scenarios).less(price_of(instance)).simplified(resolution(instance) / 100)
-        cuts = [f.capacities[0], *f.valleys(0), f.capacities[-1]]
-        pieces = [f.between(*ends) for ends in pairwise(cuts)]
-        # These rows reach other solvers as they are, and those drop a coefficient of 1e-9.
-        add_pieces(block.envelope[0], block, instance, pieces, (min(units[0], 2**23), min(units[1], 2**23)))
+        add_curve(
+            block.envelope[0], block, instance, envelope_of(instance, scenarios).less(price_of(instance))
+        )
     for rows, scenario in zip(block.scenario.values(), scenarios):
         if choose_limits:
             add_limited_scenario(rows, block, instance, scenario)
@@ -138,6 +131,24 @@ def fill_block(
     for part in (*block.scenario.values(), *block.envelope.values()):
         part.fingerprint = fingerprint(part)
     return forget_rules(block)
+
+
+def add_handles(block: Any, instance: Instance) -> None:
+    block.capacity = pyo.Var(bounds=tuple(instance.capacity), doc="the capacity that the leader buys")
+    block.value = pyo.Var(
+        bounds=_value_bounds(instance), doc="at most her gain, less the price of the capacity"
+    )
+    for variable, unit in zip((block.capacity, block.value), natural_units(instance)):
+        set_unit(block, variable, unit)
+
+
+def add_curve(rows: Any, block: Any, instance: Instance, curve: Curve) -> None:
+    """The block's value ≤ the curve at its capacity."""
+    curve, units = curve.simplified(resolution(instance) / 100), natural_units(instance)
+    cuts = [curve.capacities[0], *curve.valleys(0), curve.capacities[-1]]
+    pieces = [curve.between(*ends) for ends in pairwise(cuts)]
+    # These rows reach other solvers as they are, and those drop a coefficient of 1e-9.
+    add_pieces(rows, block, instance, pieces, (min(units[0], 2**23), min(units[1], 2**23)))
 
 
 def handles(block: Any) -> list[Any]:

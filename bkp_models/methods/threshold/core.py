@@ -213,14 +213,12 @@ class Core:
         ]
 
     def _turns(self, items: np.ndarray) -> np.ndarray:
-        """Among equal penalties, packed and unpacked items take turns, the small ones first.
+        """Among equal penalties, packed and unpacked items take turns.
 
-        The totals of a short list then lie densely around the packing that it starts from.
+        The totals of a short list then lie around the packing that it starts from, and not to one side.
         """
-        packed, by_size = self.packed[items], np.argsort(self.sizes[items], kind="stable")
-        turns = np.empty(len(items))
-        turns[by_size] = np.where(packed[by_size], packed[by_size].cumsum(), (~packed[by_size]).cumsum())
-        return turns
+        packed = self.packed[items]
+        return np.where(packed, packed.cumsum(), (~packed).cumsum())
 
     def _steps(self, items: np.ndarray) -> np.ndarray:
         """What flipping each of these items changes: the size, the value, the cost and the penalty."""

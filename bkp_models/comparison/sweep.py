@@ -1,0 +1,241 @@
+"""How the answer moves with one parameter.
+
+The sets are nested, unless `spread` moves the members of a list. So the points are solved from the smallest
+set up, each from the scenarios of those before it. And what a larger set guarantees, a smaller one does too.
+"""
+
+from __future__ import annotations
+
+import logging
+import time
+import uuid
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+from bkp_models.api import checked_instance, checked_time_limit, new_run
+from bkp_models.base.containers import as_list
+from bkp_models.base.errors import InputError, SolverError, brief
+from bkp_models.base.exact import parse_number
+from bkp_models.base.limits import run_limited
+from bkp_models.base.types import Method, Number, SolverChoice, SolverOptions, Vector
+from bkp_models.comparison.executors import executor_for
+from bkp_models.methods.table import method_for
+from bkp_models.problem.follower import OrderedScenario
+from bkp_models.problem.instance import Instance
+from bkp_models.problem.uncertainty import Listed, Product
+from bkp_models.problem.uncertainty.base import non_negative
+from bkp_models.problem.uncertainty.stretching import centre_of, stretched
+from bkp_models.results.reporting import deciding, proven_bounds
+from bkp_models.results.tables import Row, Rows
+from bkp_models.search.state import DEFAULT_GAP
+from bkp_models.solvers.choice import choose_solver
+
+_MOST_POINTS = 100_000
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Sweep(Rows):
+    """A sequence of dicts, with `to_csv`, `to_pandas`, `to_markdown` and `to_latex`.
+
+    Attributes:
+        rows: For each value: the parameter, `status`, `capacity`, `value`, `upper_bound`, any `value_at`, and
+            `seconds`.
+        parameter: Its name.
+        at: The capacity of `value_at`, or None.
+        name: The instance's name.
+        interrupted: Whether Ctrl-C ended it.
+    """
+
+    rows: list[Row] = field(repr=False)
+    parameter: str
+    at: float | None = None
+    name: str | None = None
+    interrupted: bool = False
+
+    @property
+    def columns(self) -> list[str]:
+        fixed = ["value_at"] * (self.at is not None)
+        return [self.parameter, "status", "capacity", "value", "upper_bound", *fixed, "seconds"]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"parameter": self.parameter, "rows": self.rows, "interrupted": self.interrupted}
+
+
+@dataclass
+class _Point:
+    """One task for an executor. Points in one process share their `scenarios`, where those stay valid."""
+
+    instance: Instance
+    method: Any
+    at: Fraction | None
+    options: dict[str, Any]
+    scenarios: dict[str, list[OrderedScenario]]
+    key: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    def row(self, status: str, **cells: Any) -> Row:
+        return {"key": self.key, "status": status} | cells
+
+    def run(self) -> Row:
+        started = time.perf_counter()
+        try:
+            row = self._solved("best", self.instance)
+            if self.at is not None and row["status"] != "interrupted":
+                fixed = self._solved("at", self.instance.replace(capacity=[self.at] * 2))
+                row["value_at"] = fixed["value"]
+                row["status"] = row["status"] if fixed["status"] == "optimal" else fixed["status"]
+        except SolverError as error:
+            return self.row("failed", note=str(error))
+        return row | {"seconds": round(time.perf_counter() - started, 3)}
+
+    def _solved(self, question: str, instance: Instance) -> Row:
+        own = self.options
+        solver = choose_solver(own["solver"], own["solver_options"], own["tee"])
+        run, method = (
+            new_run(instance, solver, own["gap"], own["precedence"]),
+            method_for(instance, self.method, solver),
+        )
+        run.known_scenarios = self.scenarios.get(question, [])
+        stopped = run_limited(lambda: method.maximise(run), own["time_limit"])
+        status, bounds = proven_bounds(run, stopped)
+        self.scenarios[question] = deciding(instance, bounds)
+        cells = {name: float(getattr(bounds, name)) + 0.0 for name in ("capacity", "value", "upper_bound")}
+        return self.row(stopped if stopped == "interrupted" else status, **cells)
+
+
+def sweep(
+    instance: Instance,
+    vary: str,
+    values: Vector | str,
+    at: Number | None = None,
+    *,
+    method: Method = "auto",
+    solver: SolverChoice = "highs",
+    time_limit: float | None = None,
+    gap: float = DEFAULT_GAP,
+    precedence: bool = True,
+    jobs: int = 1,
+    progress: Callable[[int, int], object] | None = None,
+    solver_options: SolverOptions | None = None,
+    tee: bool = False,
+) -> Sweep:
+    """Solve the instance for each value of one parameter. On Ctrl-C the rows so far are returned.
+
+    Args:
+        instance: The problem.
+        vary: "gamma", "radius", "budget", "capacity_price", or "spread", which stretches the set about its
+            centre.
+        values: Numbers, or text such as "0,1,2,4" or "0:8:0.5". A range includes its end.
+        at: A fixed capacity, whose worst case the rows then have as `value_at`.
+        method: A method's name, or a follower formulation of your own.
+        solver: The MILP solver: a name that Pyomo knows, or a Pyomo solver object.
+        time_limit: Seconds for each solve, or None for no limit.
+        gap: The accepted distance between the bounds, as a share of Σ|leader_values|.
+        precedence: Whether the MILPs get the precedence inequalities.
+        jobs: The number of local processes. They share no scenarios.
+        progress: Called with the number of points that are done and the number in all.
+        solver_options: Options in the solver's own words. They overrule ours.
+        tee: Whether to print the rounds and the solver's log.
+
+    Examples:
+        >>> import bkp_models as bkp
+        >>> instance = bkp.Instance([1, 1], [3, -4], bkp.Simplex([5, 2], budget=1))
+        >>> [row["value"] for row in bkp.sweep(instance, "budget", "0:4:2")]
+        [3.0, 3.0, 0.0]
+    """
+    numbers, fixed = _numbers(values), None if at is None else non_negative(at, "at")
+    instances = {number: _varied(checked_instance(instance), vary, number) for number in sorted(set(numbers))}
+    method_for(instances[numbers[0]], method, choose_solver(solver, solver_options))
+    options: dict[str, Any] = {
+        "solver": solver,
+        "solver_options": solver_options,
+        "tee": tee,
+        "precedence": precedence,
+    }
+    options |= {"time_limit": checked_time_limit(time_limit), "gap": float(non_negative(gap, "gap"))}
+    nested = vary != "spread" or not isinstance(instance.uncertainty, Listed | Product)
+    shared: dict[str, list[OrderedScenario]] = {}
+    points = {
+        number: _Point(own, method, fixed, options, shared if nested else {})
+        for number, own in instances.items()
+    }
+    done, interrupted = _run(list(points.values()), jobs, progress or (lambda *_: None))
+    table = Sweep([], vary, None if fixed is None else float(fixed), instance.name, interrupted)
+    rows = {
+        number: {name: done[point.key].get(name) for name in table.columns} | {vary: float(number)}
+        for number, point in points.items()
+        if point.key in done
+    }
+    if nested:
+        _lift_values([row for row in rows.values() if row["value"] is not None])
+    table.rows.extend(dict(rows[number]) for number in numbers if number in rows)
+    return table
+
+
+def _run(
+    points: list[_Point], jobs: int, report: Callable[[int, int], object]
+) -> tuple[dict[str, Row], bool]:
+    executor, done = executor_for(jobs, None), dict[str, Row]()
+    try:
+        report(0, len(points))
+        with closing(executor(points)) as rows:
+            for row in rows:
+                done[row["key"]] = row
+                if row["status"] == "failed":
+                    _log.warning("a point failed: %s", row["note"])
+                if row["status"] == "interrupted":
+                    return done, True
+                report(len(done), len(points))
+    except KeyboardInterrupt:
+        return done, True
+    return done, False
+
+
+def _lift_values(rows: list[Row]) -> None:
+    """The rows come by rising parameter. One that was stopped may learn its guarantees from the next."""
+    for row, harder in zip(rows[-2::-1], rows[::-1]):
+        if row["status"] != "optimal" and harder["value"] > row["value"]:
+            row.update(capacity=harder["capacity"], value=min(harder["value"], row["upper_bound"]))
+        if row["status"] != "optimal" and None not in (row.get("value_at"), harder.get("value_at")):
+            row["value_at"] = max(row["value_at"], harder["value_at"])
+
+
+def _varied(instance: Instance, vary: str, number: Fraction) -> Instance:
+    uncertainty = instance.uncertainty
+    own = [name for name in uncertainty.parameters if name != "p"]
+    known = [*own, "capacity_price", *["spread"] * (centre_of(uncertainty) is not None)]
+    if vary not in known:
+        reason = "has no centre to stretch it about" if vary == "spread" else f"has no {brief(vary)} to vary"
+        raise InputError(f"this {uncertainty.kind} set {reason}. Choose from: {', '.join(known)}")
+    if vary == "capacity_price":
+        return instance.replace(capacity_price=number)
+    if vary == "spread":
+        return instance.replace(uncertainty=stretched(uncertainty, non_negative(number, "spread")))
+    return instance.replace(uncertainty=uncertainty.replace(**{vary: number}))
+
+
+def _numbers(values: Any) -> list[Fraction]:
+    if not isinstance(values, str):
+        numbers = [parse_number(value, "values") for value in as_list(values, "values")]
+    else:
+        numbers = [number for part in values.split(",") for number in _range(part)]
+    if not 1 <= len(numbers) <= _MOST_POINTS:
+        raise InputError(f"values must hold from 1 to {_MOST_POINTS:,} numbers")
+    return numbers
+
+
+def _range(text: str) -> list[Fraction]:
+    """A number, or FIRST:LAST:STEP. The last counts even if the steps miss it."""
+    first, *rest = (parse_number(part, "values") for part in text.split(":"))
+    if not rest:
+        return [first]
+    last, step = rest if len(rest) == 2 else (first, Fraction(0))
+    if not step or not 0 <= (last - first) / step <= _MOST_POINTS:
+        raise InputError(
+            f"values must be FIRST:LAST:STEP, with at most {_MOST_POINTS:,} steps towards the last, "
+            f"not {brief(text)}"
+        )
+    return list(dict.fromkeys([*(first + k * step for k in range((last - first) // step + 1)), last]))

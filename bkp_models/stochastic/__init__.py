@@ -1,0 +1,1 @@
+"""The stochastic problem, in which chance picks the profits (Buchheim, Henke and Irmai, 2022)."""
