@@ -72,6 +72,7 @@ def groups_of(market_folder: Path, hard: Path) -> dict[str, list[tuple]]:
         "hulls of 24": [(market(number, "hull24"),) for number in (1, 2, 3)],
         "MILPs, 50 items": family("product simplex budget cardinality", 50, "critical-item"),
         "MILPs, 100 items": family("simplex budget norm1", 100, "critical-item", seeds=(2,)),
+        "narrow windows": family("product budget", 200, "window"),
         "coupled MILPs": family("polytope hull", 50, "critical-item"),
         "MILPs, 200 items": family("product budget cardinality", 200, "window")
         + family("simplex", 100, "window"),

@@ -79,7 +79,7 @@ DEVICES = {
     ),
     "divisor": Device(
         "whole sizes bound the critical item's share",
-        {T + "core.least_shares": no_shares},
+        {T + "core.least_shares": no_shares, M + "windows.least_shares": no_shares},
         MARKETS,
     ),
     "tangents": Device(
@@ -154,6 +154,9 @@ DEVICES = {
     ),
     "rounding": Device(
         "of a window's LP", {M + "windows.WindowedAdversary._offer_rounded": nothing}, MILPS[::-1]
+    ),
+    "fixing": Device(
+        "by the LP's reduced costs", {M + "windows._fix_by_costs": nothing}, ("narrow windows",)
     ),
     "finite-thresholds": Device(
         "only the λ that can matter", {M + "window_bounds._stops": lambda *_: np.empty(0)}, MILPS

@@ -21,7 +21,7 @@ from bkp_models.base.errors import InputError, SolverError, unknown
 from bkp_models.base.limits import checkpoint, on_a_new_thread
 from bkp_models.solvers import highs
 from bkp_models.solvers.program import OBJECTIVE, Outcome, Program, Settings, Verdict
-from bkp_models.solvers.quirks import Session, options_for, supervised
+from bkp_models.solvers.quirks import SCIP_BILINEAR, Session, options_for, supervised
 from bkp_models.solvers.solver import Solver
 
 _LIMITS = "maxTimeLimit maxIterations maxEvaluations iterationLimit objectiveLimit resourceInterrupt"
@@ -40,6 +40,8 @@ def run(program: Program, solver: Solver, settings: Settings) -> Outcome:
     model = _as_model(program, settings.tolerance)
     if model is None:
         return Outcome("infeasible")
+    if program.nonlinear and settings.own_model and solver.family == "scip":
+        settings = replace(settings, options={**SCIP_BILINEAR, **settings.options})
     interface = _interface(solver, bool(program.sos))
     solve = _by_new_interface if isinstance(interface, SolverBase) else _by_old_interface
     with _pyomos_remarks(shown=solver.log is not None), supervised(interface, solver, model) as session:

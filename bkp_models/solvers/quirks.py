@@ -24,6 +24,8 @@ from bkp_models.solvers.program import Settings
 from bkp_models.solvers.solver import Solver
 
 _GLPK_BOUND = re.compile(r"^\+.* >= +(-?\d\.\d+e[+-]\d+)", re.MULTILINE)
+# On a duality gap that must be 0, its local solves and its rounds of cuts take seconds for five items.
+SCIP_BILINEAR = {"nlp/disable": True, "separating/maxroundsroot": 3, "separating/maxrounds": 1}
 
 
 def options_for(solver: Solver, settings: Settings, preset: Mapping[str, Any]) -> dict[str, Any]:
@@ -33,8 +35,7 @@ def options_for(solver: Solver, settings: Settings, preset: Mapping[str, Any]) -
         "highs": highs.options_for(settings) | {"output_flag": bool(solver.log), "small_matrix_value": 1e-12},
         # SCIP tightens its LP tolerance a thousandfold when in doubt, and its LP solver stops at 1e-10.
         "scip": {"limits/gap": 0.0, "limits/absgap": gap, "numerics/feastol": max(tolerance, 1e-7)}
-        | {"presolving/maxrounds": -presolve}
-        | ({"nlp/disable": True} if settings.own_model else {}),  # its local solves stall on complementarity
+        | {"presolving/maxrounds": -presolve},
         "gurobi": {"MIPGap": 0.0, "MIPGapAbs": gap, "FeasibilityTol": tolerance, "IntFeasTol": tolerance}
         | {"Presolve": -presolve, "Threads": 1},
         "cbc": {"ratioGap": 0, "allowableGap": gap, "increment": gap, "integerTolerance": tolerance}

@@ -67,7 +67,7 @@ SOLVES = {
     "descent perspective centring": family("ellipsoid", 8),
     "cells local-search joint-loss": family("hull", 30),
     "windows wide-windows rounding finite-thresholds": family("budget", 12, "window"),
-    "few-cuts": family("budget", 20, "window"),
+    "fixing few-cuts": family("budget", 20, "window"),
     "size-windows rough-first": with_uncertain_sizes,
     "all-heads": generated("interval", 70),
     "probes no-restarts": blocks,

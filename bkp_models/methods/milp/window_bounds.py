@@ -31,6 +31,9 @@ class WindowBound(NamedTuple):
     slope: float  # d·x ≥ bound + slope·(b − the separation problem's), at any capacity b
     ratios: np.ndarray
     middle: float  # of the window
+    costs: np.ndarray  # the least that packing more of each item adds to the bound; negative for packing less
+    lifting: np.ndarray  # what it adds if an item is started and not packed at all
+    dropping: np.ndarray  # and if it is wholly packed, but counts as not full
 
 
 def _stops(uncertainty: UncertaintySet, rows: Program, ranges: RatioRanges) -> np.ndarray:
@@ -119,4 +122,7 @@ class WindowRelaxation:
             slope=at_least - at_most,
             ratios=ranges.low + widths * optimum.point[:count],
             middle=(left + right) / 2,
+            costs=optimum.reduced_costs[self._packing] * self._unit,
+            lifting=optimum.duals[self._lifts] * lifts * self._unit,
+            dropping=optimum.duals[self._drops] * drops * self._unit,
         )

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -21,12 +22,13 @@ from bkp_models.methods.milp.plain import PlainAdversary
 from bkp_models.methods.milp.window_bounds import WindowBound, WindowRelaxation
 from bkp_models.patterns.base import Pattern
 from bkp_models.patterns.interior import without_ties
-from bkp_models.problem.follower import critical_place
+from bkp_models.problem.follower import critical_place, least_shares
 from bkp_models.problem.instance import Instance, value_scale
 from bkp_models.problem.uncertainty import Budgeted
 from bkp_models.search.separation import Separation
 from bkp_models.search.state import Run
 from formulations.followers import Follower
+from formulations.indicators import has_indicators
 
 NARROWEST = 1e-8  # of the span of the ratios
 _MARGIN = 1e-8  # finer than a small model's, since the leaks of many items add up
@@ -145,6 +147,8 @@ class WindowedAdversary(MilpAdversary):
         # At the resolution the known scenario is let in, so that no proof hangs on a row's tolerance.
         ceiling = separation.value + (separation.slack if tolerance <= separation.slack else -tolerance)
         model = self.model_for(separation.low, separation.high, (window.left, window.right))
+        assert window.relaxed is not None
+        _fix_by_costs(model, window.relaxed, ceiling - window.relaxed.bound, separation)
         window.searched = self.cut_loop(separation, model, ceiling)
         window.searched.search(tolerance)
 
@@ -172,3 +176,28 @@ class WideAdversary(WindowedAdversary):
         return loss > min(
             max(WINDOWS.wide_halving_gain * self._widest_gap, WINDOWS.least_gain * self._reach), gap
         )
+
+
+def _fix_by_costs(model: Any, relaxed: WindowBound, gap: float, separation: Separation) -> None:
+    """Rule out what would lift the LP's bound by more than the gap."""
+    gap = gap * (1 + 1e-6) + 1e-300
+    costs, block = relaxed.costs, model.follower
+    least_packed, least_left = least_shares(separation.instance.sizes, separation.low, separation.high)
+    for i in np.flatnonzero(np.abs(costs) > gap).tolist():
+        x, share = model.packing[i], max(gap / abs(costs[i]), 1e-4)
+        if share < (least_packed if costs[i] > 0 else least_left)[i]:  # too little for the critical item
+            share = 0
+            if has_indicators(block) and x.lb < x.ub:
+                block.started[i].bounds = block.full[i].bounds = (int(costs[i] < 0),) * 2
+        if x.lb < x.ub:
+            x.bounds = (0, share) if costs[i] > 0 else (1 - share, 1)
+    if has_indicators(block):
+        for i in np.flatnonzero(
+            np.minimum(relaxed.lifting + np.maximum(-costs, 0), np.maximum(costs, 0)) > gap
+        ).tolist():
+            model.packing[i].setub(model.packing[i].lb)
+            block.started[i].setub(int(model.packing[i].lb > 0))
+        for i in np.flatnonzero(
+            np.minimum(relaxed.dropping + np.maximum(costs, 0), np.maximum(-costs, 0)) > gap
+        ).tolist():
+            block.full[i].setlb(int(model.packing[i].ub > 0))
