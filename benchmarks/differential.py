@@ -3,8 +3,9 @@
 The checks of `_TAKING_TURNS` share the instances among them, and all the others on every instance.
 
 With --shapes, the instances are those of benchmarks.shapes, of 3 to 7 items.
+With --exact they have 7 to 12 items and linear sets, and z3 judges the answers of `auto`.
 
-python -m benchmarks.differential --count 20000 --jobs 2 [--shapes]
+python -m benchmarks.differential --count 20000 --jobs 2 [--shapes | --exact]
 """
 
 import argparse
@@ -15,7 +16,7 @@ from fractions import Fraction
 from random import Random
 
 from bkp_models.problem.instance import has_listed_sizes
-from tests.differential import checks_for, disagreements, small_shape
+from tests.differential import beyond_enumeration, checks_for, disagreements, inexact_checks, small_shape
 from tests.random_instances import (
     KINDS,
     SIZE_KINDS,
@@ -85,19 +86,28 @@ def examine_shape(number: int) -> str | None:
     return f"{number} ({instance.name}): {found}" if found else None
 
 
+def examine_exactly(number: int) -> str | None:
+    instance = beyond_enumeration(number)
+    try:
+        found = inexact_checks(instance)
+    except Exception as error:
+        return f"{number} ({instance.name}): {error!r}"
+    return f"{number} ({instance.name}): {found}" if found else None
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=20_000)
     parser.add_argument("--first", type=int, default=0, help="the number of the first instance")
     parser.add_argument("--jobs", type=int, default=1)
-    parser.add_argument("--shapes", action="store_true")
+    parser.set_defaults(examine=examine)
+    parser.add_argument("--shapes", dest="examine", action="store_const", const=examine_shape)
+    parser.add_argument("--exact", dest="examine", action="store_const", const=examine_exactly)
     arguments = parser.parse_args()
     started, faults = time.perf_counter(), 0
     numbers = range(arguments.first, arguments.first + arguments.count)
     with multiprocessing.get_context("spawn").Pool(arguments.jobs) as pool:
-        for done, fault in enumerate(
-            pool.imap(examine_shape if arguments.shapes else examine, numbers), start=1
-        ):
+        for done, fault in enumerate(pool.imap(arguments.examine, numbers), start=1):
             if fault:
                 faults += 1
                 print(fault, flush=True)

@@ -12,6 +12,7 @@ from benchmarks import shapes
 from bkp_models.base.tuning import WINDOWS
 from bkp_models.methods.table import METHODS
 from tests.oracle import brute_force, tolerance
+from tests.random_instances import KINDS, awkward_instance, with_limits
 
 
 def methods_for(instance):
@@ -28,6 +29,28 @@ def small_shape(number):
     seed, place = divmod(number, len(every))
     shape, kind, follower = every[place]
     return bkp.Instance.from_dict(shapes.instance(shape, kind, 3 + (seed + place // 2) % 5, seed, follower))
+
+
+def beyond_enumeration(number):
+    """7 to 12 items with a linear set. Every third is a shape, and every fifth has item limits."""
+    seed, place = divmod(number, 10)
+    kind = KINDS[place]
+    if seed % 3 == 2 and kind not in KINDS[:3]:
+        shape, follower = shapes.SHAPES[seed // 3 % 6], ("optimistic", "pessimistic")[seed // 18 % 2]
+        instance = bkp.Instance.from_dict(
+            shapes.instance(shape, kind.replace("norm", "norm1"), 7 + seed // 7 % 6, seed, follower)
+        )
+    else:
+        instance = awkward_instance(kind, seed, 12, signed=seed % 2 == 1, least_items=7)
+    if kind == "norm" and instance.uncertainty.p != "inf":
+        instance = instance.replace(uncertainty=instance.uncertainty.replace(p=1))
+    return with_limits(instance, seed) if seed % 5 == 4 else instance
+
+
+def inexact_checks(instance):
+    """The checks of `auto`'s result that z3 cannot make exact. A false claim raises an error."""
+    report = bkp.verify(instance, bkp.solve(instance).to_dict(), exact=True)
+    return [check for check in report.checks if check.basis != "exact"]
 
 
 def restatement(uncertainty):

@@ -15,9 +15,11 @@ SIZE_KINDS = ("finite", "interval", "product", "simplex", "budget", "polytope", 
 
 
 class Draw:
-    def __init__(self, seed, most_items, spread, signed):
+    def __init__(self, seed, most_items, spread, signed, least_items):
         self.rng = rng = random.Random(seed)
         self.count = rng.randint(1, most_items) if rng.random() < 0.1 else rng.randint(3, most_items)
+        if least_items:
+            self.count = rng.randint(least_items, most_items)
         self.unit = rng.choice([1, 1, Fraction(1, 10), Fraction(1, 100), Fraction(1, 3)])
         self.near_ties = rng.random() < 0.25
         # An item that copies an earlier one shares its size, its value and its column of every list.
@@ -121,12 +123,12 @@ class Draw:
         }[kind]()
 
 
-def awkward_instance(kind, seed, most_items=6, spread=0, signed=False):
+def awkward_instance(kind, seed, most_items=6, spread=0, signed=False, least_items=None):
     """`spread` is the number of orders of magnitude over which the items may differ.
 
     If `signed`, profits have any sign, and a covariance is usually singular.
     """
-    draw = Draw(f"{kind}/{seed}", most_items, spread, signed)
+    draw = Draw(f"{kind}/{seed}", most_items, spread, signed, least_items)
     rng, total = draw.rng, sum(draw.sizes)
     ends = sorted(total * Fraction(rng.randint(0, 22), 20) for _ in range(2))
     return bkp.Instance(

@@ -6,21 +6,25 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from fractions import Fraction
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from bkp_models.analysis.exact_checks import Claim
 from bkp_models.analysis.scenario_checks import Basis, checked_bridge, checked_scenario, demand
+from bkp_models.analysis.second_opinion import basis_of, second_opinion
 from bkp_models.api import checked_instance, checked_time_limit
 from bkp_models.base.curve import lower_envelope
-from bkp_models.base.errors import InputError
+from bkp_models.base.disk import write_text
+from bkp_models.base.errors import InputError, VerificationError, require_extra
 from bkp_models.base.exact import decimal_of
 from bkp_models.base.limits import run_limited
 from bkp_models.base.types import (
+    FilePath,
     SolverChoice,
     SolverOptions,
 )
-from bkp_models.methods.combinatorial.product_dp import whole_sizes
 from bkp_models.methods.table import METHODS
 from bkp_models.problem.follower import (
     OrderedScenario,
@@ -36,8 +40,6 @@ from bkp_models.problem.instance import (
     rounding_error,
     value_scale,
 )
-from bkp_models.problem.standard_form import standard_forms
-from bkp_models.problem.uncertainty import Budgeted, Custom, Interval, Listed, Product
 from bkp_models.results.display import Displayed, Summary
 from bkp_models.results.solution import Solution
 from bkp_models.search.state import DEFAULT_GAP, Run
@@ -45,7 +47,6 @@ from bkp_models.solvers.choice import choose_solver
 from bkp_models.solvers.solver import Solver
 
 DEFAULT_SECONDS = 60.0  # the second method may be far slower than the first
-_ENUMERATE_UP_TO = 7  # items
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,8 @@ class Verification(Displayed):
 def verify(
     instance: Instance,
     solution: Solution | Mapping[str, object],
+    exact: bool = False,
+    proof: FilePath | None = None,
     *,
     solver: SolverChoice = "highs",
     time_limit: float | None = DEFAULT_SECONDS,
@@ -101,6 +104,8 @@ def verify(
     Args:
         instance: The problem.
         solution: What `solve` returned, or the fields of a result file.
+        exact: Whether every check must be exact. z3 then proves the value from the problem's definition.
+        proof: A file for that question in SMT-LIB 2, which is unsatisfiable exactly when the value holds.
         solver: The MILP solver: a name that Pyomo knows, or a Pyomo solver object.
         time_limit: Seconds, or None for no limit.
         solver_options: Options in the solver's own words. They overrule ours.
@@ -114,6 +119,15 @@ def verify(
     """
     result = solution if isinstance(solution, Solution) else Solution.from_dict(solution)
     auditor = _Auditor(checked_instance(instance), result, choose_solver(solver, solver_options, tee))
+    if exact:
+        require_extra("z3", "exact", "an exact check", "z3-solver")
+    if exact or proof is not None:
+        claim = Claim(
+            instance, auditor.capacity, decimal_of(result.value), Fraction(f"{auditor.tolerance:.3g}")
+        )
+        auditor.claim = claim if exact else None
+        if proof is not None:
+            write_text(Path(proof), claim.text)
     steps: dict[str, Callable[[], tuple[Basis, str]]] = {
         "capacity and gap": auditor.check_claims,
         "worst case": auditor.check_worst_case,
@@ -122,12 +136,20 @@ def verify(
         "value": auditor.check_value,
     }
     done: list[Check] = []
+    rejections: list[VerificationError] = []
 
     def work() -> None:
-        for claim, step in steps.items():
-            done.append(Check(claim, *step()))
+        try:
+            for name, step in steps.items():
+                done.append(Check(name, *step()))
+        except VerificationError as rejection:
+            rejections.append(rejection)
+            if auditor.claim is not None and rejection.counterexample is None:
+                auditor.claim.prove()  # a counterexample says more than a mismatch
 
     status = run_limited(work, checked_time_limit(time_limit))
+    if rejections:
+        raise rejections[0]
     if status == "interrupted":
         raise KeyboardInterrupt
     checks = list(done)
@@ -144,6 +166,7 @@ class _Auditor:
         self._slack = result.gap * value_scale(instance) if result.gap > DEFAULT_GAP else 0.0
         low, high = instance.capacity.exact
         self.capacity = min(max(decimal_of(result.capacity), low), high)
+        self.claim: Claim | None = None  # if every check must be exact
         self.scenarios: list[OrderedScenario] = []
         self.worst: list[OrderedScenario] = []  # once admitted, it spares the second method the search for it
 
@@ -177,7 +200,8 @@ class _Auditor:
         )
         gain = gain_curve(self.instance, scenario, exact=True)(self.capacity)
         self._compare(gain - self.instance.capacity_price * self.capacity, "the worst case gives")
-        return basis, "in the set, packed as the follower would, and consistent with the value"
+        detail = "in the set, packed as the follower would, and consistent with the value"
+        return self._with_members([scenario] * (basis != "exact"), detail)
 
     def check_scenarios(self) -> tuple[Basis, str]:
         if self.result.scenarios is None:
@@ -192,15 +216,23 @@ class _Auditor:
         self.scenarios += [
             checked_bridge(self.instance, self.scenarios, own, f"bridge {j}") for j, own in bridges
         ]
-        inexact = [basis for _, basis in checked if basis != "exact"]
         detail = f"all {len(checked)} lie in the set, each with the follower's exact order"
         if self.result.bridges:
             detail += f", and the {len(self.result.bridges)} bridges join them soundly"
-        return (
-            (inexact[0], f"{detail}; membership of {len(inexact)} holds to 1e-9")
-            if inexact
-            else ("exact", detail)
-        )
+        return self._with_members([own for own, basis in checked if basis != "exact"], detail)
+
+    def _with_members(self, rounded: list[OrderedScenario], detail: str) -> tuple[Basis, str]:
+        """These lie in the set only to the tolerance. An exact check needs true members like them."""
+        if not rounded:
+            return "exact", detail
+        if self.claim is None:
+            return "floating point", f"{detail}; membership of {len(rounded)} holds to 1e-9"
+        if all(map(self.claim.has_member_like, rounded)):
+            return (
+                "exact",
+                f"{detail}; for {len(rounded)} that rounding has moved, z3 finds members of the same order",
+            )
+        return "not checked", "one lies within 1e-9 of the set, but no member of the set has its order"
 
     def check_upper_bound(self) -> tuple[Basis, str]:
         if not self.scenarios:
@@ -213,10 +245,13 @@ class _Auditor:
         return "exact", f"the scenarios' envelope peaks at {float(peak):.12g}"
 
     def check_value(self) -> tuple[Basis, str]:
+        if self.claim is not None:
+            self.claim.prove()
+            return "exact", f"z3 proves that no member of the set gives less, to {self.tolerance:.3g}"
         point = self.instance.replace(capacity=[self.capacity, self.capacity])
         name = second_opinion(point, self.result.method)
         if name is None:
-            return "not checked", f"no method but {self.result.method} fits this instance"
+            return "not checked", f"no method that is independent of {self.result.method} fits this instance"
         run = Run(
             point,
             self.solver,
@@ -231,7 +266,7 @@ class _Auditor:
             return "not checked", f"the method {name} refuses: {refusal}"
         assert run.bounds is not None
         self._compare(run.bounds.upper_bound, f"the method {name} finds the worst case at the capacity to be")
-        basis = _basis(self.instance, name, run.bounds.exact)
+        basis = basis_of(self.instance, name, run.bounds.exact)
         at_least = "" if run.bounds.value == run.bounds.upper_bound else "at least "
         return basis, f"the method {name} finds {at_least}{float(run.bounds.value):.12g}"
 
@@ -245,40 +280,6 @@ class _Auditor:
         tight = self.result.status != "optimal" or excess <= self.tolerance + self._slack
         holds = excess >= -self.tolerance and tight
         demand(holds, f"{source} {float(found):.12g}, but the value is {self.result.value:.12g}")
-
-
-def second_opinion(instance: Instance, first: str) -> str | None:
-    """The method, other than `first`, that is quickest and least like it."""
-    small = len(instance) <= _ENUMERATE_UP_TO and not isinstance(instance.uncertainty, Custom)
-    has_table = isinstance(instance.uncertainty, Product) and all(
-        whole_sizes(form.problem) is not None for form in standard_forms(instance)
-    )
-    names = [
-        "combinatorial",
-        *["enumerate"] * small,
-        *["dp"] * has_table,
-        "threshold",
-        "window",
-        "kkt",
-        "enumerate",
-    ]
-    return next((name for name in names if name != first and METHODS[name].fits(instance)), None)
-
-
-def _basis(instance: Instance, method: str, in_fractions: bool) -> Basis:
-    """What a value found by this method rests on."""
-    uncertainty = instance.uncertainty
-    if method == "combinatorial":
-        return "exact" if in_fractions else "floating point"
-    by_lp = not isinstance(instance.size_uncertainty, Listed | Product | Interval | None)
-    if (
-        METHODS[method].formulation is not None
-        or by_lp
-        or not isinstance(uncertainty, Listed | Product | Budgeted)
-    ):
-        return "solver"
-    needs_roots = isinstance(uncertainty, Budgeted) and uncertainty.budget_row.power > 1
-    return "exact" if in_fractions and not needs_roots else "floating point"
 
 
 def exact_peak(instance: Instance, scenarios: list[OrderedScenario]) -> Fraction:

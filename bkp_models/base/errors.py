@@ -6,6 +6,7 @@ import difflib
 import importlib.util
 from collections.abc import Iterable
 from contextvars import ContextVar
+from typing import Any
 
 
 class InputError(ValueError):
@@ -26,7 +27,15 @@ class SolverError(RuntimeError):
 
 
 class VerificationError(Exception):
-    """A result does not prove what it claims."""
+    """A result does not prove what it claims.
+
+    Attributes:
+        counterexample: If an exact check refutes the value: a dict of the `items`, their `sizes`, `profits`
+            from the
+            set, the follower's `packing` and the lower `value`, in fractions. Else None.
+    """
+
+    counterexample: dict[str, Any] | None = None
 
 
 ON_COMMAND_LINE: ContextVar[bool] = ContextVar("on_command_line", default=False)
@@ -56,10 +65,11 @@ def unknown(what: str, word: object, known: Iterable[str]) -> InputError:
     return InputError(f"unknown {what}: {brief(word)}. {hint}Choose from: {', '.join(names)}")
 
 
-def require_extra(module: str, extra: str, purpose: str) -> None:
+def require_extra(module: str, extra: str, purpose: str, package: str | None = None) -> None:
     """Say how to install an optional dependency that is missing."""
     if importlib.util.find_spec(module) is None:
+        package = package or module
         raise InputError(
-            f"{purpose} needs the package {module}. Install it with `pip install {module}`, "
+            f"{purpose} needs the package {package}. Install it with `pip install {package}`, "
             f"or with `pip install '.[{extra}]'` in the project's folder"
         )

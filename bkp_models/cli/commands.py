@@ -11,6 +11,7 @@ import bkp_models as bkp
 from bkp_models.analysis.nominal_leader import nominal_choice
 from bkp_models.analysis.verification import DEFAULT_SECONDS
 from bkp_models.base.disk import write_csv
+from bkp_models.base.exact import to_json
 from bkp_models.cli import comparing, what_if
 from bkp_models.cli.options import AsJson, Effort, File, Method, Picture, Plain, Source, flag, with_groups
 from bkp_models.cli.output import (
@@ -251,17 +252,25 @@ def verify(
     result: Annotated[Path, typer.Argument(metavar="RESULT.json", help="What bkp solve --json printed.")],
     source: Source,
     effort: Effort,
+    exact: Annotated[bool, flag("--exact", help="Make every check exact, with z3.")] = False,
+    proof: Annotated[
+        Path | None, flag(help="Write the claim for any SMT solver; unsat proves it.", metavar="OUT.smt2")
+    ] = None,
     as_json: AsJson = False,
 ) -> int:
     """Re-check a result without the search that produced it, for 60 s unless told otherwise."""
+    check_output(proof, [".smt2"], file, result)
     seconds = DEFAULT_SECONDS if effort.time_limit is None else effort.time_limit
     instance = source.read(file)
     try:
         with live_line("checking", effort.verbose):
-            report = bkp.verify(instance, read_solution(result), **effort.for_models(time_limit=seconds))
+            report = bkp.verify(
+                instance, read_solution(result), exact, proof, **effort.for_models(time_limit=seconds)
+            )
     except bkp.VerificationError as error:
         if as_json:
-            print(json.dumps({"status": "rejected", "reason": str(error)}))
+            found = {"counterexample": error.counterexample} if error.counterexample else {}
+            print(json.dumps({"status": "rejected", "reason": str(error)} | found, default=to_json))
         raise
     show(report, as_json)
     return 0 if report.status == "verified" else 3

@@ -45,7 +45,7 @@ def options_for(solver: Solver, settings: Settings, preset: Mapping[str, Any]) -
         | {"mip_tolerances_integrality": tolerance, "simplex_tolerances_feasibility": tolerance}
         | {"preprocessing_presolve": int(presolve), "timelimit": min(settings.seconds, 1e75)},
     }
-    options = by_family.get(solver.family, {}) | dict(preset) | dict(solver.options)
+    options = by_family.get(solver.family, {}) | dict(settings.options) | dict(preset) | dict(solver.options)
     return options | ({"log_to_console": False} if solver.family == "highs" else {})
 
 
