@@ -9,12 +9,14 @@ from __future__ import annotations
 
 import contextvars
 import math
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Literal, TypeVar
 
 Status = Literal["optimal", "time_limit", "solver_limit", "interrupted"]
@@ -125,6 +127,16 @@ def on_a_new_thread(call: Callable[[], _Result]) -> _Result:
     """For a solve that may want another number of threads than this thread's HiGHS has fixed."""
     with ThreadPoolExecutor(1) as pool:
         return pool.submit(contextvars.copy_context().run, call).result()
+
+
+def on_a_lasting_thread(call: Callable[[], _Result]) -> _Result:
+    """SCIP's automatic differentiation numbers each thread that it meets, and crashes after a few dozen."""
+    return _lasting_thread(os.getpid()).submit(contextvars.copy_context().run, call).result()
+
+
+@cache
+def _lasting_thread(process: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(1)
 
 
 def search_left_behind() -> bool:

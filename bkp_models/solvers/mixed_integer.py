@@ -12,6 +12,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from bkp_models.base.limits import (
     Stopped,
     checkpoint,
     off_the_users_thread,
+    on_a_lasting_thread,
     on_a_new_thread,
     seconds_left,
 )
@@ -109,7 +111,8 @@ def run_once(program: Program, solver: Solver, settings: Settings) -> Outcome:
             return highs.run(program, settings)
         from bkp_models.solvers import interfaces
 
-        return interfaces.run(program, solver, settings)
+        call = partial(interfaces.run, program, solver, settings)
+        return on_a_lasting_thread(call) if solver.family == "scip" else call()
 
     if not program.has_points:  # to some solvers, crossed bounds are an error
         return Outcome("infeasible")

@@ -7,8 +7,9 @@ import re
 import signal
 import subprocess
 import sys
+import threading
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -137,12 +138,20 @@ class _Scip:
             ThreadPoolExecutor() as pool,
         ):
             self._model.setLogfile(file.name)
-            solve = pool.submit(self._model.optimizeNogil)
-            while not wait([solve], timeout=0.1).done:
-                self._log.write(file.read())
-            self._model.setLogfile(None)
+            ended = threading.Event()
+            copying = pool.submit(self._copy_log, file, ended)
+            try:
+                self._model.optimizeNogil()
+            finally:
+                self._model.setLogfile(None)
+                ended.set()
+        copying.result()
+
+    def _copy_log(self, file: TextIO, ended: threading.Event) -> None:
+        assert self._log is not None
+        while not ended.wait(0.1):
             self._log.write(file.read())
-        return solve.result()
+        self._log.write(file.read())
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._model, name)

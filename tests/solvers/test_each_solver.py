@@ -122,3 +122,16 @@ def test_a_search_keeps_its_bounds_at_the_solvers_own_limit():
     )
     assert stopped.status == "solver_limit"
     assert stopped.value <= bkp.solve(instance).value <= stopped.upper_bound
+
+
+def test_scip_survives_many_nonlinear_solves_in_one_process():
+    """Each solve has a thread of its own, and SCIP can differentiate on only a few dozen."""
+    script = """
+import pyomo.environ as pyo, bkp_models as bkp
+for _ in range(70):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0.1, 3))
+    m.cost = pyo.Objective(expr=pyo.exp(m.x) + 1 / m.x)
+    assert bkp.solve_model(m, solver="scip").status == "optimal"
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
