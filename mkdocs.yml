@@ -25,7 +25,7 @@ validation:
   anchors: warn
 nav:
   - Home: index.md
-  - Using it: [tutorial.md, sets.md, sizes.md, files.md, command-line.md, python.md, extending.md, comparing.md]
+  - Using it: [tutorial.md, sets.md, sizes.md, files.md, command-line.md, python.md, limits.md, what-if.md, extending.md, comparing.md]
   - Trusting it: [guarantees.md, performance.md]
   - Reference: [reference.md, glossary.md, CHANGELOG.md]
   - Formulations: [formulations.md]
