@@ -6,7 +6,6 @@ row ±(p_i − p_k) ≥ 0 for each item i against the critical item k, scaled by
 
 from __future__ import annotations
 
-import bisect
 from abc import abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
@@ -14,14 +13,13 @@ from fractions import Fraction
 import numpy as np
 
 from bkp_models.base.errors import SolverError
-from bkp_models.base.exact import Numbers, SplitFloats, ratio_ranks
+from bkp_models.base.exact import SplitFloats, ratio_ranks
 from bkp_models.patterns.base import Pattern, Subproblem
-from bkp_models.problem.follower import OrderedScenario, scenario_for
+from bkp_models.problem.follower import OrderedScenario, with_ties_restored
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty.base import TOLERANCE
 
 FEASIBLE = TOLERANCE / 20  # a row may be violated by this much
-_TIED = TOLERANCE / 5  # ratios this close are a tie; a strict row must hold by the whole tolerance
 
 
 @dataclass(frozen=True)
@@ -63,24 +61,11 @@ class CoupledSubproblem(Subproblem):
         return None if positions is None else self.scenario_at(positions)
 
     def scenario_at(self, positions: np.ndarray) -> OrderedScenario:
-        """The scenario at a point found in floats, with the ties that rounding has broken restored.
-
-        From the narrowest range to the widest, each ratio joins one that is already placed if it is
-        close enough. The follower's order is then exactly that of the profits reported.
-        """
-        placed = [] if self.instance.uncertainty.all_positive else [Fraction(0)]  # a tie with idling
-        ratios = self._lows.copy()
+        """The scenario at a point that was found in floats."""
         shifts = (self.widths * positions.clip(0, 1)).tolist()
-        for i in np.argsort(self.widths, kind="stable").tolist():
-            ratio = ratios[i] + Fraction(shifts[i])
-            at = bisect.bisect(placed, ratio)
-            nearest = min(placed[max(at - 1, 0) : at + 1], key=lambda x: abs(x - ratio), default=None)
-            if nearest is not None and abs(nearest - ratio) <= _TIED * self.widths[i]:
-                ratio = nearest
-            else:
-                placed.insert(at, ratio)
-            ratios[i] = ratio
-        return scenario_for(self.instance, Numbers.of(ratios * self.instance.sizes.exact))
+        return with_ties_restored(
+            self.instance, self._lows + np.array(list(map(Fraction, shifts))), self.widths
+        )
 
     def _reach(self, pattern: Pattern) -> np.ndarray | None:
         critical, sides, strict = pattern.critical, pattern.sides, self.strict(pattern)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property, partial
@@ -22,8 +23,10 @@ from bkp_models.problem.instance import (
     tie_ranks,
 )
 from bkp_models.problem.uncertainty import Listed
+from bkp_models.problem.uncertainty.base import TOLERANCE
 
 _CHEAP_IN_FRACTIONS = 600  # vertices
+_TIED = TOLERANCE / 5  # rounded ratios this close are a tie; a lead must hold by the whole tolerance
 
 
 class OrderedScenario:
@@ -140,6 +143,25 @@ def scenario_for(instance: Instance, profits: Numbers, sizes: Numbers | None = N
     """Dantzig's rule, decided exactly: falling ratio c/a, and ties by the follower's attitude."""
     ranks = ratio_ranks([profits], sizes or instance.sizes)[0]
     return scenario_in_order(instance, np.lexsort((tie_ranks(instance, sizes), -ranks)), profits, sizes)
+
+
+def with_ties_restored(instance: Instance, ratios: np.ndarray, widths: np.ndarray) -> OrderedScenario:
+    """The scenario of these ratios, which are fractions that were rounded within ranges of these widths.
+
+    From the narrowest range to the widest, each ratio joins one that is already placed if it is
+    close enough. The follower's order is then exactly that of the profits reported.
+    """
+    placed = [] if instance.uncertainty.all_positive else [Fraction(0)]  # a tie with idling
+    ratios = ratios.copy()
+    for i in np.argsort(widths, kind="stable").tolist():
+        ratio = ratios[i]
+        at = bisect.bisect(placed, ratio)
+        nearest = min(placed[max(at - 1, 0) : at + 1], key=lambda x: abs(x - ratio), default=None)
+        if nearest is not None and abs(nearest - ratio) <= _TIED * widths[i]:
+            ratios[i] = nearest
+        else:
+            placed.insert(at, ratio)
+    return scenario_for(instance, Numbers.of(ratios * instance.sizes.exact))
 
 
 def scenario_in_order(

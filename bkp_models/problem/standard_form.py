@@ -12,9 +12,9 @@ import numpy as np
 
 from bkp_models.base.exact import Numbers
 from bkp_models.base.transformations import Transformed, transform, unchanged
-from bkp_models.problem.follower import OrderedScenario, scenario_for
+from bkp_models.problem.follower import OrderedScenario, scenario_for, with_ties_restored
 from bkp_models.problem.instance import Instance, has_listed_sizes, size_groups, size_vectors
-from bkp_models.problem.uncertainty import Certain, Finite, UncertaintySet
+from bkp_models.problem.uncertainty import Budgeted, Certain, Finite, Listed, Product, UncertaintySet
 from bkp_models.problem.uncertainty.base import Move
 
 StandardForm = Transformed[Instance, OrderedScenario]
@@ -83,12 +83,15 @@ def _within_limits(instance: Instance) -> list[StandardForm]:
         capacity_price=instance.capacity_price,
         follower=instance.follower,
     )
-    back = move.inverse()
+    back, widths = move.inverse(), (upper.floats - lower.floats) / sizes.floats
 
     def unlimited(own: OrderedScenario) -> OrderedScenario:
-        if excluded:  # their places follow only from the profits
+        """The places of excluded items follow only from the profits. They count under other limits."""
+        if not excluded:
+            return OrderedScenario(own.order, lambda: back(own.profits), wanted=len(own.wanted))
+        if isinstance(instance.uncertainty, Listed | Product | Budgeted):  # whose members are not rounded
             return scenario_for(instance, back(own.profits))
-        return OrderedScenario(own.order, lambda: back(own.profits), wanted=len(own.wanted))
+        return with_ties_restored(instance, back(own.profits).exact / sizes.exact, widths)
 
     return [Transformed(whole, unlimited)]
 

@@ -62,7 +62,7 @@ def test_the_definition_gives_the_exact_probes(case):
         assert verdicts == ["unsat", "sat"]
 
 
-@pytest.mark.parametrize("number", range(0, 400, 7))
+@pytest.mark.parametrize("number", [*range(0, 400, 7), 3297, 3747])
 def test_auto_is_proven_beyond_enumeration(number):
     assert not inexact_checks(beyond_enumeration(number))
 

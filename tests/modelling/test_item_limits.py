@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 import pytest
 
 import bkp_models as bkp
+from benchmarks import shapes
 from bkp_models.base.tuning import EXCLUSION
 from bkp_models.problem.instance import without_items
 from tests.differential import disagreements
@@ -177,3 +178,10 @@ def test_the_mandate_against_every_mandate():
             if limits.min() >= 0:
                 best = max(best, bkp.solve(investor.replace(item_limits=limits)).value - 1.5 * count)
     assert example["result"].value == pytest.approx(best)
+
+
+@pytest.mark.parametrize("kind", ["polytope", "polytope-equalities", "hull"])
+@pytest.mark.parametrize("seed", range(3))
+def test_an_excluded_items_ties_survive_for_other_subsets(kind, seed):
+    instance = bkp.Instance.from_dict(shapes.instance("small-integers", kind, 7, seed, "optimistic"))
+    assert bkp.exclude(instance, 2).value == pytest.approx(best_subset(instance, 2))
