@@ -58,6 +58,9 @@ def _variant(label: object, entry: Any, shared: dict[str, Any], asked: bool) -> 
     name = method_name(method)
     for key in own.keys() - shared.keys():
         raise unknown(f"option of {name}", key, ["method", "label", *shared])
+    for key in own.keys() & set(_SWITCHES):
+        if own[key] not in (True, False):
+            raise InputError(f"{key} must be True or False, not {brief(own[key])}")
     label = next(
         given for given in (label, named, typed if isinstance(typed, str) else name) if given is not None
     )
@@ -99,9 +102,6 @@ def _parsed(text: str) -> dict[str, Any]:
 def _checked(options: dict[str, Any]) -> dict[str, Any]:
     """In the order of a saved row's key, which leaves out what earlier releases did not have."""
     choose_solver(options["solver"], options["solver_options"])
-    for name in _SWITCHES:
-        if options[name] not in (True, False):
-            raise InputError(f"{name} must be True or False, not {brief(options[name])}")
     return {
         "solver": options["solver"],
         "time_limit": checked_time_limit(options["time_limit"]),

@@ -26,7 +26,7 @@ from bkp_models.problem.follower import OrderedScenario, distinct
 from bkp_models.problem.instance import Instance, limits_of, resolution, without_items
 from bkp_models.results.reporting import initial_bounds
 from bkp_models.search.scenario_generation import Leader, NothingHarsher
-from bkp_models.search.state import Bounds, Run
+from bkp_models.search.state import DEFAULT_GAP, Bounds, Run
 from bkp_models.search.subsets import SubsetSieve
 
 Subset = tuple[int, ...]
@@ -147,7 +147,7 @@ class ExclusionSearch:
                 self._solve(tuple(i for i in self._items if m.out[i].value > 0.5), self.best.bounds.value)
             self._bound_by(master)
 
-        master = Master(m, self.run.solver, self.run.gap, take_in)
+        master = Master(m, self.run.solver, DEFAULT_GAP, take_in)
         try:
             master.run()
         finally:

@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 
 from bkp_models.methods.milp.leader_block import add_limited_scenario, natural_units
 from bkp_models.methods.table import leader_from
-from bkp_models.modelling.relaxed_block import MasterBlock
+from bkp_models.modelling.master_block import MasterBlock
 from bkp_models.modelling.users_model import UsersModel
 from bkp_models.patterns.subproblems import initial_scenarios
 from bkp_models.problem.follower import OrderedScenario, distinct, entries, gain_curve, price_of

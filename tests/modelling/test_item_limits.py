@@ -185,3 +185,27 @@ def test_the_mandate_against_every_mandate():
 def test_an_excluded_items_ties_survive_for_other_subsets(kind, seed):
     instance = bkp.Instance.from_dict(shapes.instance("small-integers", kind, 7, seed, "optimistic"))
     assert bkp.exclude(instance, 2).value == pytest.approx(best_subset(instance, 2))
+
+
+@pytest.mark.parametrize("follower", ["pessimistic", "optimistic"])
+@pytest.mark.parametrize("spread", [0.25, 0.9])
+def test_many_intervals_with_limits_are_the_smaller_items(follower, spread):
+    instance = with_limits(bkp.generate("interval", 90, 1, spread=spread, follower=follower), 1)
+    limits = instance.item_limits.exact
+    sizes, values, *box = (
+        (own.exact * limits)[limits > 0]
+        for own in (instance.sizes, instance.leader_values, *instance.uncertainty.box)
+    )
+    smaller = bkp.Instance(sizes, values, bkp.Interval(*box), follower=follower)
+    assert bkp.solve(instance).value == pytest.approx(bkp.solve(smaller, "threshold").value)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_nothing_is_left_to_take(kind):
+    instance = bkp.generate(kind, 4).replace(item_limits=[0] * 4, capacity_price=-1)
+    total = sum(instance.sizes)
+    assert bkp.solve(instance).value == bkp.exclude(instance, 2).value == total
+    assert bkp.verify(instance, bkp.solve(instance, "kkt")).status == "verified"
+    assert bkp.solve_model(choosing(instance, None, 4, [0] * 4)).value == pytest.approx(total)
+    if kind in KINDS[:4]:
+        assert bkp.average(instance).value == total

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import inspect
+from contextlib import suppress
 
 from bkp_models.base.errors import InputError, unknown
 from bkp_models.base.importing import function_named
@@ -53,8 +54,9 @@ def follower_block(given: str | Formulation) -> Formulation:
         return formulation(given)
     function = given if callable(given) else function_named(given)
     try:
-        inspect.signature(function).bind("block", "packing", "ratios", "data")
-    except (TypeError, ValueError):
+        with suppress(ValueError):  # a compiled function may not tell
+            inspect.signature(function).bind("block", "packing", "ratios", "data")
+    except TypeError:
         name = getattr(function, "__name__", "it")
         raise InputError(f"a formulation takes (block, packing, ratios, data), but {name} does not") from None
     return function

@@ -1,0 +1,86 @@
+"""What the master asks of a leader's block, whether or not that chooses item limits."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from bkp_models.methods.milp.leader_block import handles, natural_units
+from bkp_models.modelling.users_model import UsersModel
+from bkp_models.problem.follower import gain_floor, price_of
+from bkp_models.problem.instance import resolution, value_scale
+from bkp_models.results.scenario import Scenario
+from bkp_models.solvers.program import Program
+from bkp_models.solvers.reading import Reader
+
+
+class MasterBlock(ABC):
+    """A leader's block in the master. Its `columns` are its capacity, its value and any item limits."""
+
+    def __init__(self, block: Any, model: UsersModel) -> None:
+        self.instance = instance = block.bkp.instance
+        self.columns = list(map(model.column, handles(block)))
+        self.units, self.resolution = model.units[self.columns], resolution(instance)
+        self.scale = value_scale(instance) or natural_units(instance)[1]
+        self._floor = gain_floor(instance).less(price_of(instance))
+        self._noise = 1e-12 * float(np.abs(self._floor.values).max())
+
+    @property
+    def least(self) -> float:
+        """f never goes below this."""
+        return float(self._floor.values.min())
+
+    @abstractmethod
+    def proven(self, point: np.ndarray) -> float:
+        """f is at least this, for what the leader chooses at the point."""
+
+    @abstractmethod
+    def settle(self, point: np.ndarray, tolerance: float) -> None:
+        """Find f there, within a share of Σ|d|."""
+
+    @abstractmethod
+    def relaxed(self, program: Program) -> Program:
+        """The program with rows that lie above f."""
+
+    @abstractmethod
+    def refine(self, point: np.ndarray, tolerance: float) -> bool:
+        """Bring the rows down to f at the point, within a share of Σ|d|. Say whether they changed."""
+
+    @abstractmethod
+    def worst_case(self, point: np.ndarray) -> Scenario: ...
+
+    def capacity(self, point: np.ndarray) -> float:
+        low, high = self.instance.capacity
+        return min(max(float(point[self.columns[0]] * self.units[0]), low), high)
+
+    def excess(self, point: np.ndarray) -> float:
+        """How far the point's value lies above what is proven at its capacity, as a share of Σ|d|."""
+        excess = float(point[self.columns[1]] * self.units[1]) - self.proven(point)
+        return excess / self.scale if abs(excess) > self._noise else 0.0
+
+    def capped(self, program: Program, point: np.ndarray, or_higher: bool = False) -> Program:
+        """The program at the point's choice, with the value at most what is proven there.
+
+        With `or_higher`, the point's own value stays allowed.
+        """
+        lower, upper = point[self.columns], point[self.columns]
+        most = max(self.proven(point) / self.units[1], upper[1] if or_higher else -np.inf)
+        lower[1], upper[1] = -np.inf, math.floor(most + 1e-9) if program.integer[self.columns[1]] else most
+        return program.with_bounds(self.columns, lower, upper)
+
+    def floored(self, program: Program, point: np.ndarray) -> Program:
+        """The program with a lower bound on the value, which neither f nor the point goes below."""
+        least = min(self.least / self.units[1], point[self.columns[1]])
+        return program.with_bounds(self.columns[1], least, np.inf)
+
+    def _as_program(self, model: Any) -> Program:
+        """The rows of a model that has handles of its own, to be joined to the master."""
+        model.nothing, rows = pyo.Objective(expr=0), list(model.component_data_objects(pyo.Constraint))
+        own = Reader(handles(model)).program(rows, model.nothing, [])[0]
+        units = np.r_[self.units, np.ones(len(own.costs) - len(self.units))]
+        return replace(own, entries=own.entries * units[own.columns])
