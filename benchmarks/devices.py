@@ -60,9 +60,15 @@ DEVICES = {
         {"methods.kinds.decomposed": Forgetful},
         ("separable families", *HULLS),
     ),
-    "balance": Device("a core starts near the rows that bind", {T + "core.Core.balance": nothing}, KNAPSACKS),
+    "balance": Device(
+        "a core starts near the rows that bind",
+        {T + "core.Core.balance": nothing},
+        ("agreeing players", "all hard knapsacks"),
+    ),
     "roles": Device(
-        "branching on an item's role", {T + "separable.SeparableAdversary._branch": nothing}, KNAPSACKS
+        "branching on an item's role",
+        {T + "separable.SeparableAdversary._branch": nothing},
+        ("flat bounds", "all hard knapsacks"),
     ),
     "tilting": Device(
         "μ gives up some bound for higher penalties",
