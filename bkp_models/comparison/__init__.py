@@ -50,7 +50,8 @@ class Comparison(Rows):
         Args:
             path: The file to read.
         """
-        rows = read_rows(Path(path))
+        if not (rows := read_rows(Path(path))):
+            raise InputError(f"{path} has no rows")
         return cls(rows, _contradictions(rows, {}))
 
     def summary(self, by: str | Iterable[str] | None = None) -> ComparisonSummary:

@@ -62,15 +62,21 @@ class Ledger:
 def read_rows(path: Path, whole: bool = False) -> list[Row]:
     """Columns that an earlier release lacks are None. If it is to be read `whole`, none may be unknown."""
     try:
-        reader = csv.DictReader(io.StringIO(_decoded(read_bytes(path)), newline=""))
-        names = FIRST_COLUMNS if reader.fieldnames is None else reader.fieldnames
+        text = _decoded(read_bytes(path))
+        separator = max(",;\t", key=text.partition("\n")[0].count)
+        reader = csv.DictReader(io.StringIO(text, newline=""), delimiter=separator)
+        names = reader.fieldnames = [name.strip().lower() for name in reader.fieldnames or FIRST_COLUMNS]
         for name in FIRST_COLUMNS:
             if name not in names:
-                raise ValueError(f"it has no column {name!r}, between commas")
+                raise ValueError(f"it has no column {name!r}")
         for name in names if whole else ():
             if name not in COLUMNS:
                 raise ValueError(f"its column {brief(name)} would be lost")
-        return [_typed(row, reader.line_num) for row in reader if any(row.values())]
+        return [
+            _typed(row, reader.line_num)
+            for row in reader
+            if any(str(cell or "").strip() for cell in row.values())
+        ]
     except (ValueError, csv.Error) as error:
         if isinstance(error, InputError):
             raise
@@ -85,6 +91,7 @@ def _typed(cells: dict[Any, Any], line: int) -> Row:
     if None in cells or None in cells.values():
         raise ValueError(f"line {line} does not have one cell for each column")
     row: Row = dict.fromkeys(COLUMNS)
+    cells = {name: cell if name in ("instance", "method") else cell.strip() for name, cell in cells.items()}
     for name, kind in COLUMN_TYPES.items():
         if (cell := cells.get(name)) and kind is str:
             row[name] = cell[1:] if inert(cell[1:]) == cell else cell

@@ -142,7 +142,7 @@ def test_names_stay_text_in_every_format(tmp_path):
     assert list(csv.reader(summary.to_csv().splitlines()))[-1][0] == "'=1+1"
     comparison.to_csv(tmp_path / "rows.csv")
     assert bkp.Comparison.from_csv(tmp_path / "rows.csv").summary() == summary
-    pd.read_csv(tmp_path / "rows.csv").to_csv(tmp_path / "again.csv")
+    pd.read_csv(tmp_path / "rows.csv").to_csv(tmp_path / "again.csv", sep=";")
     assert bkp.Comparison.from_csv(tmp_path / "again.csv").summary() == summary
 
 
