@@ -58,7 +58,7 @@ def groups_of(market_folder: Path, hard: Path) -> dict[str, list[tuple]]:
         + family("norm2 norm3", 500),
         "separable families": family("product simplex cardinality budget", 1000),
         "hard knapsacks": embedded(hard, 3),
-        "all hard knapsacks": embedded(hard, 1),
+        "circle knapsacks": embedded(hard, 1)[-4:],
         "rewritten sets": [(shapes.instance(*own),) for own in shapes.HARD if own[1] in shapes.REWRITTEN],
         "tied separable sets": [(shapes.instance(*own),) for own in shapes.HARD[:5]],
         "tied coupled sets": tied("small-integers/polytope equal-sizes/hull", 60),

@@ -63,12 +63,12 @@ DEVICES = {
     "balance": Device(
         "a core starts near the rows that bind",
         {T + "core.Core.balance": nothing},
-        ("agreeing players", "all hard knapsacks"),
+        ("agreeing players",),
     ),
     "roles": Device(
         "branching on an item's role",
         {T + "separable.SeparableAdversary._branch": nothing},
-        ("flat bounds", "all hard knapsacks"),
+        ("circle knapsacks",),
     ),
     "tilting": Device(
         "μ gives up some bound for higher penalties",

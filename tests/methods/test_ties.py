@@ -2,12 +2,14 @@
 
 import itertools
 from fractions import Fraction
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 
 import bkp_models as bkp
 from benchmarks import shapes
+from bkp_models.base.tuning import WINDOWS
 from bkp_models.methods.threshold.pricing import spendable
 from bkp_models.patterns.interior import without_ties
 from tests.differential import disagreements, small_shape
@@ -82,3 +84,12 @@ def test_a_stopped_solve_names_the_capacity_of_its_upper_bound():
     assert "Candidate" in str(solution)
     assert bkp.Solution.from_dict(solution.to_dict()).candidate == 3
     assert "Candidate" not in str(bkp.solve(instance))
+
+
+@pytest.mark.parametrize("miss", [1e-10, 1e-9, 3e-9, 1e-8, 1e-7])
+@pytest.mark.parametrize("others", [0, 60])
+def test_an_item_that_just_misses_a_window_is_not_forced_into_it(miss, others):
+    ball = bkp.Norm([530, 432, 214] + [106] * others, 1 - miss, 1.5, [5, 4, 2] + [0] * others)
+    instance = bkp.Instance([5, 4, 2] + [1] * others, [0, 4, 0] + [0] * others, ball)
+    with patch.dict(vars(WINDOWS), from_items=1, narrow_from=1):
+        assert bkp.evaluate(instance, 4.07, "window").value == pytest.approx(2.07)

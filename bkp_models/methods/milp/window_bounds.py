@@ -122,7 +122,8 @@ class WindowRelaxation:
             slope=at_least - at_most,
             ratios=ranges.low + widths * optimum.point[:count],
             middle=(left + right) / 2,
-            costs=optimum.reduced_costs[self._packing] * self._unit,
+            # An item that the window fixes sits at its only value, whatever the sign of its reduced cost.
+            costs=optimum.reduced_costs[self._packing] * self._unit * ~(never | always),
             lifting=optimum.duals[self._lifts] * lifts * self._unit,
             dropping=optimum.duals[self._drops] * drops * self._unit,
         )
