@@ -116,12 +116,10 @@ def test_a_quadratic_cost(solver):
 
 
 def test_a_search_keeps_its_bounds_at_the_solvers_own_limit():
-    instance = bkp.generate("product", 30, 1)
-    stopped = bkp.solve(
-        instance, "single-level", solver_options={"mip_max_improving_sols": 1, "presolve": "off"}
-    )
+    instance = bkp.generate("simplex", 30, 1)
+    stopped = bkp.solve(instance, "kkt", solver_options={"mip_max_improving_sols": 1, "presolve": "off"})
     assert stopped.status == "solver_limit"
-    assert stopped.value <= bkp.solve(instance).value <= stopped.upper_bound
+    assert stopped.value <= bkp.solve(instance).value < stopped.upper_bound
 
 
 def test_scip_survives_many_nonlinear_solves_in_one_process():
