@@ -172,6 +172,14 @@ def test_a_wrong_sweep_is_refused(kind, vary, values, cause):
         bkp.sweep(bkp.generate(kind), vary, values)
 
 
+def test_a_tables_sweep_needs_no_value_for_its_parameter_and_names_those_it_has(cli, tmp_path):
+    table = tmp_path / "items.csv"
+    table.write_text("size,leader_value,profit,deviation\n1,3,5,1\n1,-4,2,3\n")
+    sweep = ("sweep", table, "--vary", "gamma", "--values", "0,2", "--set")
+    assert cli(*sweep, "budget").out.count("optimal") == 2
+    assert "Choose from: capacity_price, spread" in cli(*sweep, "interval").err
+
+
 def test_each_capacity_is_reported(cli):
     file = EXAMPLES / "example14.json"
     both = cli("evaluate", file, "--at", 1, "--at", 2.5, "--json").json()

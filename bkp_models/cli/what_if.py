@@ -15,6 +15,7 @@ from bkp_models.cli.output import (
     then_show,
 )
 from bkp_models.plots.canvas import save_picture
+from bkp_models.problem.uncertainty import SETS
 
 
 def sweep(
@@ -34,11 +35,8 @@ def sweep(
     check_output(out, [".csv"], file, source.returns)
     check_picture(plot)
     parameter = vary.replace("-", "_")
-    if (
-        source.set is not None
-        and parameter in ("gamma", "radius", "budget")
-        and getattr(source, parameter) is None
-    ):
+    own = SETS[source.set].parameters if source.set in SETS else ()
+    if parameter in own and getattr(source, parameter) is None:
         setattr(source, parameter, "1")  # a table's set needs some value, and each point replaces it
     instance = source.read(file)
     with live_line("sweeping", effort.verbose) as update:
