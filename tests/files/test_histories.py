@@ -238,7 +238,7 @@ def test_data_that_only_looks_like_a_summary_or_a_code_stays():
         (RETURNS.to_csv() + "Beta,1,1,1,1\n", "'Beta' is not a date"),
         ("oak,fir,elm,ash\n1%,2%,3%,0.04\n", "no % sign"),
         (quotes(PRICES).to_csv(), "holds prices"),
-        (gzip.compress(b"oak,fir")[:-5], "cannot be unpacked"),
+        (gzip.compress(b"oak,fir", mtime=0)[:-5], "cannot be unpacked"),
     ],
 )
 def test_other_tables_are_refused_by_cause(text, message, saved):

@@ -40,7 +40,7 @@ def test_far_cells_of_a_workbook(saved):
     [
         (grids, "MAX_ITEMS", TABLE),
         (grids, "MAX_CELLS", TABLE),
-        (disk, "MAX_FILE_BYTES", gzip.compress(TABLE.encode())),
+        (disk, "MAX_FILE_BYTES", gzip.compress(TABLE.encode(), mtime=0)),
         (json_text, "MAX_ITEMS", '{"sizes": [' + "1," * 500 + "1]}"),
     ],
 )
