@@ -31,7 +31,7 @@ from bkp_models.files.layouts import is_quote_field, naming
 from bkp_models.files.returns import returns_in
 from bkp_models.files.table import TableOptions, table_instance
 from bkp_models.files.workbooks import is_workbook, workbook_grid
-from bkp_models.problem.instance import Instance, item_index, without_items
+from bkp_models.problem.instance import Instance, item_indices, without_items
 from bkp_models.problem.uncertainty import UncertaintySet
 from bkp_models.problem.uncertainty.base import ItemReader
 from bkp_models.problem.uncertainty.observed import check_request, observed_set
@@ -136,8 +136,8 @@ def read(
     else:
         instance = Instance.from_dict(parse_json(content))
     instance = instance.replace(**changes) if changes else instance
-    names = [exclude] if isinstance(exclude, str) else exclude
-    return without_items(instance, [item_index(instance, name) for name in names])
+    names = [exclude] if isinstance(exclude, str) else list(exclude)
+    return without_items(instance, item_indices(instance, names))
 
 
 def from_returns(

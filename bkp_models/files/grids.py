@@ -85,10 +85,11 @@ def text_grid(text: str, score: HeaderScore = header_score) -> Grid:
         text, separator = text[declared.end() :], declared[1]
     else:
         separator = max(",;\t|", key=lambda candidate: _fit(text[:100_000], candidate, score))
-    check_size(0, text.count(separator) + max(text.count("\n"), text.count("\r")))
+    lines = max(text.count("\n"), text.count("\r"))
+    check_size(0, text.count(separator) + lines)
     reader = _reader(text, separator, strict=False)
     try:
-        if max(text.count("\n"), text.count("\r")) > MAX_ITEMS:
+        if lines > MAX_ITEMS:
             filled = (1 for row in _reader(text, separator, strict=False) if any(row))
             check_size(sum(itertools.islice(filled, MAX_ITEMS + 101)), 0)
         blank: list[str] = []

@@ -59,9 +59,9 @@ def returns_in(
     history = history_in(grid, items, prices)
     count = len(history.rows)
     rows = [row for row in history.rows if not any(map(_is_gap, row.cells))]
+    gaps = count - len(rows)
     rows = [row for row in rows if not _left_out_as_summary(row, history, by_label=True)]
     rows, in_percent = _in_numbers(rows, items, decimal, grid.separator)
-    gaps = sum(any(map(_is_gap, row.cells)) for row in history.rows)
     if gaps:
         _log.warning("%d of %d rows have a gap in a needed column and were left out", gaps, count)
     history = replace(history, rows=_without_codes(rows, prices))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
 from functools import cached_property
@@ -315,19 +315,22 @@ def item_names(instance: Instance) -> list[str]:
     return list(instance.items or (f"item {i}" for i in range(len(instance))))
 
 
-def item_index(instance: Instance, name: object) -> int:
-    """Items without names are known by their numbers, from 0."""
-    names = item_names(instance)
-    found = [
-        i for i, own in enumerate(names) if str(name) == own or (not instance.items and str(name) == str(i))
-    ]
-    if len(found) > 1:
-        raise InputError(f"{len(found)} items are called {brief(name)}; give them names of their own")
-    if not found:
-        close = difflib.get_close_matches(str(name)[:100], names[:10_000], n=1)
-        hint = f"Did you mean {brief(close[0])}?" if close else f"The first is {brief(names[0])}"
-        raise InputError(f"no item is called {brief(name)}. {hint}")
-    return found[0]
+def item_indices(instance: Instance, wanted: Collection[object]) -> list[int]:
+    """Items without names are known by their numbers too, from 0."""
+    names = item_names(instance) if wanted else []
+    called: dict[str, list[int]] = {}
+    for i, name in enumerate(names):
+        for key in (name,) if instance.items else (name, str(i)):
+            called.setdefault(key, []).append(i)
+    for given in wanted:
+        found = called.get(str(given), [])
+        if len(found) > 1:
+            raise InputError(f"{len(found)} items are called {brief(given)}; give them names of their own")
+        if not found:
+            close = difflib.get_close_matches(str(given)[:100], names[:10_000], n=1)
+            hint = f"Did you mean {brief(close[0])}?" if close else f"The first is {brief(names[0])}"
+            raise InputError(f"no item is called {brief(given)}. {hint}")
+    return [called[str(given)][0] for given in wanted]
 
 
 @contextmanager
@@ -350,7 +353,7 @@ def _fitted(given: object, field: str, read: ItemReader, sizes: Numbers) -> Unce
 
 def _limits(given: Any, instance: Instance, read: ItemReader) -> Numbers:
     if isinstance(given, Mapping) and (len(given) != len(instance) or read.labels is None):
-        named = {item_index(instance, name): limit for name, limit in given.items()}
+        named = dict(zip(item_indices(instance, given), given.values()))
         given = [named.get(i, 1) for i in range(len(instance))]
     limits = read.vector(given, "item_limits")
     for i in np.flatnonzero((limits.floats < 0) | limits.exceeds(Numbers(np.ones(len(limits))))).tolist():
