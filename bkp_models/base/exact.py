@@ -39,7 +39,7 @@ def decimal_of(value: float) -> Fraction:
 
 def parse_number(value: object, field: str, item: int | None = None) -> Fraction:
     """Read one number from a user, or refuse it in the name of `field`."""
-    if hasattr(value, "is_potentially_variable") and not getattr(value, "is_indexed", bool)():  # from Pyomo
+    if _is_pyomo_scalar(value):
         _warn_of_free_variables(value)
         value = current_value(value)
     try:
@@ -55,8 +55,11 @@ def parse_number(value: object, field: str, item: int | None = None) -> Fraction
 
 def current_value(value: Any) -> Any:
     """The number that a Pyomo variable or expression stands for at present; anything else as it is."""
-    is_scalar = hasattr(value, "is_potentially_variable") and not getattr(value, "is_indexed", bool)()
-    return value(exception=False) if is_scalar else value
+    return value(exception=False) if _is_pyomo_scalar(value) else value
+
+
+def _is_pyomo_scalar(value: object) -> bool:
+    return hasattr(value, "is_potentially_variable") and not getattr(value, "is_indexed", bool)()
 
 
 def _warn_of_free_variables(expression: Any) -> None:

@@ -16,7 +16,7 @@ from bkp_models.methods.table import leader_from
 from bkp_models.modelling.master_block import MasterBlock
 from bkp_models.modelling.users_model import UsersModel
 from bkp_models.patterns.subproblems import initial_scenarios
-from bkp_models.problem.follower import OrderedScenario, distinct, entries, gain_curve, price_of
+from bkp_models.problem.follower import OrderedScenario, distinct, entries, gain_curve, harshest_at, price_of
 from bkp_models.problem.instance import Instance, limits_of
 from bkp_models.results.reporting import worst_case_at
 from bkp_models.results.scenario import Scenario
@@ -50,9 +50,8 @@ class LimitedBlock(MasterBlock):
 
     def _harshest(self, point: np.ndarray, among: Any) -> tuple[float, OrderedScenario]:
         limited, capacity = self._limited(point), self.capacity(point)
-        values = {scenario: float(gain_curve(limited, scenario)(capacity)) for scenario in list(among)}
-        harshest = min(values, key=values.__getitem__)
-        return values[harshest] - price_of(limited) * capacity, harshest
+        harshest = harshest_at(limited, among, capacity)
+        return float(gain_curve(limited, harshest)(capacity)) - price_of(limited) * capacity, harshest
 
     def proven(self, point: np.ndarray) -> float:
         if self._complete:

@@ -15,7 +15,7 @@ from bkp_models.methods.milp.leader_block import add_pieces, natural_units
 from bkp_models.methods.table import leader_from
 from bkp_models.modelling.master_block import MasterBlock
 from bkp_models.modelling.users_model import UsersModel
-from bkp_models.problem.follower import gain_curve
+from bkp_models.problem.follower import harshest_at
 from bkp_models.results.reporting import worst_case_at
 from bkp_models.results.scenario import Scenario
 from bkp_models.search.scenario_generation import Leader, NothingHarsher
@@ -114,7 +114,5 @@ class RelaxedBlock(MasterBlock):
 
     def worst_case(self, point: np.ndarray) -> Scenario:
         capacity = self.capacity(point)
-        harshest = min(
-            list(self._leader.scenarios), key=lambda scenario: gain_curve(self.instance, scenario)(capacity)
-        )
+        harshest = harshest_at(self.instance, self._leader.scenarios, capacity)
         return worst_case_at(self.instance, harshest, capacity)

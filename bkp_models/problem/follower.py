@@ -288,6 +288,13 @@ def envelope_of(instance: Instance, scenarios: Sequence[OrderedScenario], exact:
     return lower_envelope(in_range(instance, gain_curve(instance, scenario, exact)) for scenario in scenarios)
 
 
+def harshest_at(
+    instance: Instance, scenarios: Iterable[OrderedScenario], capacity: Number, exact: bool = False
+) -> OrderedScenario:
+    """It looks at a copy of the scenarios, since a search that was left behind may still add to them."""
+    return min(list(scenarios), key=lambda scenario: gain_curve(instance, scenario, exact)(capacity))
+
+
 def with_envelope(
     instance: Instance, scenarios: list[OrderedScenario]
 ) -> tuple[Curve, list[OrderedScenario]]:

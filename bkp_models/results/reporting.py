@@ -16,8 +16,8 @@ from bkp_models.problem.follower import (
     OrderedScenario,
     entries,
     envelope_of,
-    gain_curve,
     gain_floor,
+    harshest_at,
     net_curve,
     packing_of,
     price_of,
@@ -61,7 +61,7 @@ def deciding(instance: Instance, bounds: Bounds) -> list[OrderedScenario]:
 
 def conclude(run: Run, status: Status, method: str) -> Solution:
     instance, (status, bounds) = run.instance, proven_bounds(run, status)
-    worst = min(bounds.scenarios, key=lambda own: gain_curve(instance, own, bounds.exact)(bounds.capacity))
+    worst = harshest_at(instance, bounds.scenarios, bounds.capacity, bounds.exact)
     proof, bridges = proof_of(instance, bounds)
     peak = bounds.envelope.less(price_of(instance, bounds.exact)).peak()[0]
     return Solution(
