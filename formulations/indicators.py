@@ -1,7 +1,11 @@
 """Binaries that describe a packing's pattern, and the cuts that are written in them.
 
-The binaries satisfy full_i ≤ x_i ≤ started_i,      Σ (started_i − full_i) = 1. A cut says that some item of
-a conflict takes another role. Source: combinatorial Benders cuts (Codato and Fischetti, 2006).
+The binaries satisfy
+
+    full_i ≤ x_i ≤ started_i,      Σ (started_i − full_i) = 1.
+
+A cut says that some item of a conflict takes another role.
+Source: combinatorial Benders cuts (Codato and Fischetti, 2006).
 """
 
 from __future__ import annotations

@@ -31,8 +31,7 @@ class VerificationError(Exception):
 
     Attributes:
         counterexample: If an exact check refutes the value: a dict of the `items`, their `sizes`, `profits`
-            from the
-            set, the follower's `packing` and the lower `value`, in fractions. Else None.
+            from the set, the follower's `packing` and the lower `value`, in fractions. Else None.
     """
 
     counterexample: dict[str, Any] | None = None

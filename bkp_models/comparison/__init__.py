@@ -115,9 +115,8 @@ def compare(
     Args:
         instances: One instance, or several.
         methods: Names, or follower formulations of your own; by default the MILPs and `threshold`. An entry
-            may
-            have options that override the call's, as "kkt:plain" or {"method": "kkt", "plain": True}. A dict
-            of entries gives them its keys as labels.
+            may have options that override the call's, as "kkt:plain" or {"method": "kkt", "plain": True}.
+            A dict of entries gives them its keys as labels.
         solver: The MILP solver: a name that Pyomo knows, or a Pyomo solver object.
         time_limit: Seconds for each solve, or None for no limit.
         gap: The accepted distance between the bounds, as a share of Σ|leader_values|.

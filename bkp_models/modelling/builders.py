@@ -128,8 +128,8 @@ def robust_block(
         instance: The problem.
         formulation: "ordered", "kkt" or "envelope".
         choose_limits: Whether it has the variables `.item_limit[i]` too, the share of item i that the
-            follower may
-            take. It then means `.value` ≤ f(capacity, item_limit). The instance's own limits cap them.
+            follower may take. It then means `.value` ≤ f(capacity, item_limit). The instance's own limits
+            cap them.
         time_limit: Seconds, or None for no limit.
 
     Raises:

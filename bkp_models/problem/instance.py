@@ -184,8 +184,8 @@ class Instance:
             items: The items' names; by default the labels of the data.
             name: The instance's name.
             size_uncertainty: A set from which the adversary picks the sizes too.
-        item_limits: The share of each item, from 0 to 1, that the follower may take. A dict may name only
-            some.
+            item_limits: The share of each item, from 0 to 1, that the follower may take. A dict may name
+                only some.
         """
         changes = {key: value for key, value in locals().items() if key != "self" and value is not ...}
         default_range: dict[str, Any] = {"capacity": None} if vars(self)["_default_range"] else {}

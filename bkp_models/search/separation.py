@@ -36,9 +36,7 @@ class Separation:
         self.value, self.exhaustive = value, exhaustive
         self.attained = attained  # whether the known scenario is one of this instance's
         self.resolution = resolution(instance) / 2
-        self.slack = (
-            1000 * self.resolution
-        )  # lets the known scenario past a cutoff row, whatever its tolerance
+        self.slack = 1000 * self.resolution  # lets the known scenario past a cutoff row at any tolerance
         self.tolerance = max(tolerance, self.resolution)
         self.item_values = instance.leader_values.floats - slope * instance.sizes.floats
         self.scenarios: list[OrderedScenario] = []

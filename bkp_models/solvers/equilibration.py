@@ -18,10 +18,7 @@ from bkp_models.solvers.program import OBJECTIVE, NonlinearTerm, Program, Settin
 from bkp_models.solvers.scaling import SpreadTooWide, power_of_two
 from bkp_models.solvers.solver import Solver
 
-_LARGEST, _SMALLEST = (
-    1e6,
-    1e-7,
-)  # entries of continuous variables that solvers handle; integers' may be larger
+_LARGEST, _SMALLEST = 1e6, 1e-7  # the entries of continuous variables that solvers handle
 _LARGEST_OF_INTEGERS = 1e13
 _FAR = 1e5  # units
 _TYPICAL = 100  # a variable's range is expected to be about this many units

@@ -46,9 +46,7 @@ class IndependentProfits:
         """`chances` are those of a product's options, and None for intervals."""
         limits = np.full(len(instance), 1) if instance.item_limits is None else instance.item_limits.exact
         items, sizes = np.flatnonzero(limits), instance.sizes.exact * limits
-        self._items = items = items[
-            np.argsort(sizes[items].astype(float), kind="stable")
-        ]  # so the arrays grow late
+        self._items = items = items[np.argsort(sizes[items].astype(float), kind="stable")]  # arrays grow late
         self._unit = common_divisor(sizes[items], sizes.sum() / MOST_UNITS) if len(items) else Fraction(1)
         if not self._unit:
             raise InputError(

@@ -1,7 +1,7 @@
 """A budget on the moves m_i ≥ |z_i − start_i|: simplices, Γ-budgets, 1-norms and cardinalities.
 
-A linear budget is Σ price_i·m_i ≤ 1. A cardinality has a binary for each item that moves, and Σ of those ≤
-Γ. Source: the budget of uncertainty of Bertsimas and Sim (2004).
+A linear budget is Σ price_i·m_i ≤ 1. A cardinality has a binary for each item that moves, and at most Γ do.
+Source: the budget of uncertainty of Bertsimas and Sim (2004).
 """
 
 from __future__ import annotations

@@ -34,9 +34,7 @@ from formulations.sizes.scaled_kkt import Polyhedron, prefix, scaled_kkt
 _MARGIN = 1e-7  # of λ, so that no tie at a window's end hangs on a tolerance
 
 Window = tuple[float, float]
-_Proposing = tuple[
-    Any, Callable[[], list[OrderedScenario]], Callable[[bool], None]
-]  # as a cut loop takes them
+_Proposing = tuple[Any, Callable[[], list[OrderedScenario]], Callable[[bool], None]]  # for a cut loop
 
 
 class PolyhedronAdversary:

@@ -45,9 +45,7 @@ class HullAdversary:
         self._resting: list[np.ndarray] | None = (
             None  # the cells that are not being searched, if all are kept
         )
-        self._searched = np.empty(
-            0
-        )  # the sides of each neighbourhood that this separation problem has searched
+        self._searched = np.empty(0)  # the sides of each neighbourhood that this separation has searched
 
     def separate(self, separation: Separation) -> None:
         waiting = self._reopen(separation)

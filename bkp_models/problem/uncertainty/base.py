@@ -49,9 +49,7 @@ class UncertaintySet(ABC):
     """
 
     kind: ClassVar[str]
-    parameters: ClassVar[
-        tuple[str, ...]
-    ] = ()  # the fields that are single numbers, which tables leave to flags
+    parameters: ClassVar[tuple[str, ...]] = ()  # the single numbers, which tables leave to flags
     nominal: Numbers | None = None
     labels: Labels | None = None  # of the items, if the data came with any
     _row_labels: Labels | None = None  # of the scenarios or vertices
