@@ -27,6 +27,7 @@ _UNITS = (
     "time|hour|t",
 )
 _CLEARLY = 1.5
+_ENOUGH = 6  # rows; fewer may be evenly spaced, or in order, by chance
 _NO_YEAR = datetime.datetime(4, 1, 1)  # a leap year that no table has
 _CLOCK = re.compile(r"\d+:\d+(:\d+(\.\d+)?)?( ?[AaPp][Mm])?( ?[A-Z]*[+-]\d\d:?\d\d)?")
 _MONTHS = (  # beside English: German, French, Spanish, Italian, Portuguese and Dutch
@@ -103,7 +104,7 @@ def times_in(texts: Sequence[str], field_order: str | None, must_order: bool) ->
     ranks = np.argsort(best.days, kind="stable")
     others = [times for times in others if not np.array_equal(ranks, np.argsort(times.days, kind="stable"))]
     if must_order and others:
-        if len(texts) < 6 or not best.unevenness < min(1.6, others[0].unevenness / _CLEARLY):
+        if len(texts) < _ENOUGH or not best.unevenness < min(1.6, others[0].unevenness / _CLEARLY):
             raise InputError(
                 f"dates such as {brief(texts[-1])} are ambiguous, and their order decides the returns; "
                 f"say {option('dates', *FIELD_ORDERS)}"
@@ -119,7 +120,9 @@ def _fit_most(readings: list[Times]) -> list[Times]:
 
 def _rivals(unusual: Times, usual: Times) -> bool:
     """An unusual reading counts, unless the usual one explains the rows' order, or is clearly more even."""
-    if np.ptp(usual.fitting) > 20 * np.ptp(unusual.fitting):  # days that were taken for years
+    # Days that were taken for years lengthen the span, and may put a few rows in order by chance.
+    longer = 1 if len(usual.days) < _ENOUGH and unusual.unevenness < usual.unevenness else 20
+    if np.ptp(usual.fitting) > longer * np.ptp(unusual.fitting):
         return True
     if usual.is_sorted != unusual.is_sorted:
         return unusual.is_sorted

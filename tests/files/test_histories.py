@@ -114,7 +114,7 @@ WIDE_CONTAINERS = {
 }
 
 
-@pytest.mark.parametrize("seed", range(SEEDS))
+@pytest.mark.parametrize("seed", sorted({*range(SEEDS), 616}))
 def test_every_way_to_write_prices(seed, tmp_path):
     rng = random.Random(seed)
     prices = history(rng)
