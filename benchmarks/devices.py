@@ -51,7 +51,7 @@ class Forgetful:
         decomposed(*self._arguments).separate(separation)
 
 
-T, M, P = "methods.threshold.", "methods.milp.", "base.tuning."
+T, M, P = "methods.tuned.threshold.", "methods.tuned.", "base.tuning."
 MARKETS, KNAPSACKS = ("separable markets", "hard knapsacks"), ("hard knapsacks", "separable markets")
 HULLS, MILPS = ("hulls", "hulls of 24"), ("MILPs, 200 items", "MILPs, 50 items")
 DEVICES = {
@@ -176,7 +176,7 @@ DEVICES = {
     ),
     "all-heads": Device(
         "Algorithm 1 for all heads at once",
-        {"methods.combinatorial.polynomial._QUADRATIC_UP_TO": math.inf},
+        {"methods.polynomial._QUADRATIC_UP_TO": math.inf},
         ("intervals",),
     ),
     "probes": Device("a block tries nearby capacities", {P + "MASTER.probes": 0}, ("20 blocks", "50 blocks")),

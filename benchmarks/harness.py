@@ -72,8 +72,9 @@ def _serve() -> None:
     """Import once, and fork for each request."""
     import highspy  # noqa: F401
     import networkx  # noqa: F401
+    import pyomo.environ  # noqa: F401
 
-    import bkp_models.methods.milp.windows  # noqa: F401
+    import bkp_models.methods.milp.adversary  # noqa: F401
 
     by_textbook = runpy.run_path(str(ROOT / "benchmarks/baseline.py"))["solve"]
     while os.fork():

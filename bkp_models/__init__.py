@@ -10,16 +10,13 @@ from bkp_models.api import Progress, evaluate, solve, value_function
 from bkp_models.base.errors import InputError, SolverError, VerificationError
 from bkp_models.base.shadowing import keep_formulations_reachable
 from bkp_models.comparison import Comparison, compare
+from bkp_models.comparison.formulation_check import Counterexample, FormulationCheck, check_formulation
 from bkp_models.comparison.summary import ComparisonSummary
-from bkp_models.comparison.sweep import Sweep, sweep
 from bkp_models.files import from_returns, read, write
 from bkp_models.generators.catalogue import generate
 from bkp_models.generators.suites import suite
 from bkp_models.methods.milp.followers import formulation
 from bkp_models.modelling.builders import adversary_model, robust_block, single_level_model
-from bkp_models.modelling.exclusion import Exclusion, exclude
-from bkp_models.modelling.formulation_check import Counterexample, FormulationCheck, check_formulation
-from bkp_models.modelling.pyros import from_pyros
 from bkp_models.modelling.solving import ModelResult, solve_model
 from bkp_models.plots.comparisons import plot_profile, plot_solved, plot_versus
 from bkp_models.plots.curve import plot_curve
@@ -41,9 +38,12 @@ from bkp_models.problem.uncertainty import (
     Product,
     Simplex,
 )
+from bkp_models.problem.uncertainty.pyros import from_pyros
 from bkp_models.results.scenario import Bridge, Scenario
 from bkp_models.results.solution import Evaluation, Solution, ValueFunction
-from bkp_models.stochastic.average import Average, average, average_block
+from bkp_models.studies.average import Average, average, average_block
+from bkp_models.studies.exclusion import Exclusion, exclude
+from bkp_models.studies.sweep import Sweep, sweep
 
 __all__ = [
     "Average",

@@ -64,7 +64,7 @@ def test_few_nodes_give_what_exact_quadrature_does(monkeypatch):
     instance = bkp.Instance.from_dict(families.instance("interval", 40, 1))
     capacities = np.linspace(0, sum(instance.sizes), 50)
     quick = bkp.average(instance)(capacities)
-    monkeypatch.setattr("bkp_models.stochastic.independent._NEGLIGIBLE", 1e-300)
+    monkeypatch.setattr("bkp_models.studies.independent._NEGLIGIBLE", 1e-300)
     assert quick == pytest.approx(bkp.average(instance)(capacities), abs=1e-6)
 
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from bkp_models.analysis.scenario_checks import Basis
-from bkp_models.methods.combinatorial.product_dp import whole_sizes
 from bkp_models.methods.table import METHODS, fastest
+from bkp_models.methods.tuned.product_dp import whole_sizes
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.standard_form import standard_forms
 from bkp_models.problem.uncertainty import Budgeted, Custom, Interval, Listed, Product

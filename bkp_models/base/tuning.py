@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 @dataclass
 class SeparableParameters:
-    """The search over windows for sets that charge item by item, in `methods/threshold/separable.py`."""
+    """The search for sets that charge item by item, in `methods/tuned/threshold/separable.py`."""
 
     first_states: int = 48  # the length of a core's first list of states
     halves_from: int = 1000  # longer lists meet in the middle
@@ -55,7 +55,7 @@ class SeparableParameters:
 
 @dataclass
 class ConflictsParameters:
-    """Branch and cut for sets that couple the items, in `methods/threshold/conflicts.py`."""
+    """Branch and cut for sets that couple the items, in `methods/tuned/threshold/conflicts.py`."""
 
     descend_at: tuple[int, ...] = (10, 60, 300, 1500)  # numbers of nodes without a scenario
     descent_steps: int = 100  # the first time, and more each further time
@@ -75,7 +75,7 @@ class ConflictsParameters:
 
 @dataclass
 class HullsParameters:
-    """Spatial branch and bound on the weights, in `methods/threshold/hull.py`."""
+    """Spatial branch and bound on the weights, in `methods/tuned/threshold/hull.py`."""
 
     few_vertices: int = 12  # a hull with more goes to the search over conflicts
     most_vertices: int = 32  # or with more than this, if it has twice as many items
@@ -91,7 +91,7 @@ class HullsParameters:
 
 @dataclass
 class WindowsParameters:
-    """Solving MILPs window by window, in `methods/milp/windows.py` and `methods/sizes/polyhedra.py`."""
+    """Solving MILPs window by window, in `methods/tuned/windows.py` and `methods/milp/sizes/polyhedra.py`."""
 
     from_items: int = 12  # smaller instances get one MILP
     narrow_from: int = 60  # items; below it a narrow MILP is no faster than a wide one
@@ -114,7 +114,7 @@ class MasterParameters:
 
 @dataclass
 class ExclusionParameters:
-    """The search for the best items to exclude, in `modelling/exclusion_search.py`."""
+    """The search for the best items to exclude, in `studies/exclusion_search.py`."""
 
     most_subsets: int = 50_000_000  # more would take hours to sift, and go to the MILP solver
     entries_at_once: int = 200_000  # subsets times items; more would leave the processor's cache

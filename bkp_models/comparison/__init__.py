@@ -11,7 +11,6 @@ from typing import Any
 from bkp_models.api import checked_instance
 from bkp_models.base.errors import InputError
 from bkp_models.base.types import FilePath, MethodVariant, SolverChoice, SolverOptions
-from bkp_models.comparison.executors import executor_for
 from bkp_models.comparison.ledger import Ledger, read_rows
 from bkp_models.comparison.summary import ComparisonSummary, summarise
 from bkp_models.comparison.tasks import COLUMNS, FIRST_COLUMNS, Task
@@ -22,6 +21,7 @@ from bkp_models.results.display import Summary, printable
 from bkp_models.results.tables import Row, Rows
 from bkp_models.search.state import DEFAULT_GAP
 from bkp_models.solvers.solver import Solver
+from bkp_models.studies.executors import executor_for
 
 
 @dataclass(frozen=True)

@@ -95,7 +95,7 @@ class Task:
 
 def _solved(task: Task) -> Row:
     """A method that refuses the instance or fails costs its row, not the comparison."""
-    importlib.import_module("bkp_models.methods.milp.windows")  # so that no row pays for importing Pyomo
+    importlib.import_module("bkp_models.methods.tuned.windows")  # so that no row pays for importing Pyomo
     try:
         found = solve(task.instance, task.variant.method, **task.options)
     except InputError as error:

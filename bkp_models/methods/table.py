@@ -5,14 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 from bkp_models.base.errors import InputError, option, unknown
-from bkp_models.methods import enumeration
-from bkp_models.methods.combinatorial import polynomial
-from bkp_models.methods.combinatorial.product_dp import ProductProgram
+from bkp_models.methods import enumeration, polynomial
 from bkp_models.methods.kinds import Method, ScenarioGeneration, SingleLevel, WholeCurve
 from bkp_models.methods.milp.followers import FOLLOWER_BLOCKS, follower_block, is_users
-from bkp_models.methods.threshold.conflicts import ConflictAdversary
-from bkp_models.methods.threshold.hull import hull_adversary
-from bkp_models.methods.threshold.separable import SeparableAdversary
+from bkp_models.methods.tuned.product_dp import ProductProgram
+from bkp_models.methods.tuned.threshold.conflicts import ConflictAdversary
+from bkp_models.methods.tuned.threshold.hull import hull_adversary
+from bkp_models.methods.tuned.threshold.separable import SeparableAdversary
 from bkp_models.problem.instance import Instance, has_listed_sizes
 from bkp_models.problem.uncertainty import Budgeted, Ellipsoid, Hull, Interval, Polytope, Product
 from bkp_models.search.scenario_generation import Leader
@@ -33,9 +32,9 @@ def _threshold_search(run: Run, standard: Instance) -> Adversary:
 
 def _by_milp(name: str, formulation: Any) -> Method:
     def adversary(run: Run, instance: Instance) -> Adversary:
-        from bkp_models.methods.milp.windows import milp_adversary
-        from bkp_models.methods.sizes.boxes import BoxAdversary
-        from bkp_models.methods.sizes.polyhedra import PolyhedronAdversary
+        from bkp_models.methods.milp.sizes.boxes import BoxAdversary
+        from bkp_models.methods.milp.sizes.polyhedra import PolyhedronAdversary
+        from bkp_models.methods.tuned.windows import milp_adversary
 
         if not has_listed_sizes(instance):
             by_item = isinstance(instance.size_uncertainty, Interval | Product)

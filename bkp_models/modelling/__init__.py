@@ -1,1 +1,1 @@
-"""Pyomo for users: the models that they inspect and extend, the master that solves theirs, and PyROS."""
+"""Users' Pyomo models: the blocks that go into them, and the loop that solves them."""

@@ -17,11 +17,11 @@ import numpy as np
 
 from bkp_models.base.errors import InputError, SolverError
 from bkp_models.base.limits import GRACE_SECONDS, Stopped, StoppedBySolver, run_limited, seconds_left
+from bkp_models.modelling.checked import Answer, CheckedSolver, cost_noise
 from bkp_models.modelling.limited_block import LimitedBlock
 from bkp_models.modelling.relaxed_block import RelaxedBlock
 from bkp_models.modelling.users_model import UsersModel
 from bkp_models.search.state import DEFAULT_GAP
-from bkp_models.solvers.checked import Answer, CheckedSolver, cost_noise
 from bkp_models.solvers.mixed_integer import check_finds_solutions
 from bkp_models.solvers.program import Program
 from bkp_models.solvers.solver import Solver

@@ -14,9 +14,9 @@ from pyomo.core.expr.visitor import identify_variables
 from bkp_models.base.errors import InputError
 from bkp_models.base.transformations import transform
 from bkp_models.methods.milp.leader_block import GUARD, fingerprint, handles, is_robust
+from bkp_models.modelling.cancelling import merge_cancelling
+from bkp_models.modelling.equilibration import equilibrated, recentred
 from bkp_models.modelling.misuse import check_block, check_lower_bound_is_harmless
-from bkp_models.solvers.cancelling import merge_cancelling
-from bkp_models.solvers.equilibration import equilibrated, recentred
 from bkp_models.solvers.inspection import enclosing_blocks, only_objective, refuse_untransformed
 from bkp_models.solvers.reading import Reader
 from bkp_models.solvers.scaling import SpreadTooWide

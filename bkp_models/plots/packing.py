@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bkp_models.base.errors import InputError
-from bkp_models.modelling.exclusion import Exclusion
 from bkp_models.plots.canvas import BLUE, GREY, MOST_LABELS, ORANGE, PURPLE, RED, SKY, axes, finish, literal
 from bkp_models.problem.instance import item_names, limits_of
 from bkp_models.results.scenario import idle_capacity
 from bkp_models.results.solution import Evaluation, Solution
+from bkp_models.studies.exclusion import Exclusion
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

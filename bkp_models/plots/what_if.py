@@ -11,7 +11,7 @@ from bkp_models.base.errors import InputError
 from bkp_models.plots.canvas import BLUE, GREEN, GREY, ORANGE, RED, axes, finish
 from bkp_models.problem.follower import in_range, price_of
 from bkp_models.results.solution import ValueFunction
-from bkp_models.stochastic.average import Average
+from bkp_models.studies.average import Average
 
 if TYPE_CHECKING:
     from collections.abc import Iterable

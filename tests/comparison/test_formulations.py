@@ -71,7 +71,7 @@ def test_a_plain_round_hands_the_solver_the_bare_model_and_the_cuts(kind, change
     with monkeypatch.context() as patch:
         patch.setattr(cutting, "Translation", Recorded)
         patch.setattr(mixed_integer, "run_once", recorded)
-        patch.setattr("bkp_models.methods.milp.windows.WindowRelaxation", None)
+        patch.setattr("bkp_models.methods.tuned.windows.WindowRelaxation", None)
         found = bkp.solve(
             instance.replace(capacity=[capacity] * 2), "critical-item", plain=True, precedence=precedence
         )

@@ -10,8 +10,8 @@ import pytest
 
 import bkp_models as bkp
 from bkp_models.base.tuning import WINDOWS
-from bkp_models.methods.combinatorial import polynomial
-from bkp_models.methods.milp.window_bounds import WindowRelaxation
+from bkp_models.methods import polynomial
+from bkp_models.methods.tuned.window_bounds import WindowRelaxation
 from bkp_models.problem.ratio_ranges import RatioRanges
 from bkp_models.search.separation import Separation
 from formulations.precedence import precedence_dag

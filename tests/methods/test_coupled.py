@@ -5,8 +5,8 @@ import pytest
 
 import bkp_models as bkp
 from bkp_models.base.tuning import CONFLICTS
-from bkp_models.methods.threshold.centring import centred
-from bkp_models.methods.threshold.perspective import PerspectiveBound
+from bkp_models.methods.tuned.threshold.centring import centred
+from bkp_models.methods.tuned.threshold.perspective import PerspectiveBound
 from bkp_models.problem.ratio_ranges import RatioRanges
 from bkp_models.search.separation import Separation
 from tests.oracle import tolerance

@@ -11,7 +11,7 @@ import pytest
 
 import bkp_models as bkp
 from bkp_models.generators.reductions import embed_knapsack_in_sizes
-from bkp_models.methods.sizes import polyhedra
+from bkp_models.methods.milp.sizes import polyhedra
 from tests.differential import disagreements
 from tests.oracle import CASES, FIXED_SIZES, case_name, exact, first_cases, gain, tolerance
 from tests.random_instances import SIZE_KINDS, with_uncertain_sizes

@@ -7,8 +7,8 @@ import pytest
 
 import bkp_models as bkp
 from bkp_models.base.tuning import SEPARABLE
-from bkp_models.methods.threshold import states, window_milp
-from bkp_models.methods.threshold.core import Core
+from bkp_models.methods.tuned.threshold import states, window_milp
+from bkp_models.methods.tuned.threshold.core import Core
 from bkp_models.search.separation import Separation
 from tests.differential import restatement
 from tests.methods.test_agreement import FOLLOWERS, assert_same_value

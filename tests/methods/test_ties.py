@@ -10,8 +10,8 @@ import pytest
 import bkp_models as bkp
 from benchmarks import shapes
 from bkp_models.base.tuning import WINDOWS
-from bkp_models.methods.threshold.pricing import spendable
-from bkp_models.patterns.interior import without_ties
+from bkp_models.methods.tuned.interior import without_ties
+from bkp_models.methods.tuned.threshold.pricing import spendable
 from tests.differential import disagreements, small_shape
 from tests.oracle import tolerance
 from tests.random_instances import awkward_instance

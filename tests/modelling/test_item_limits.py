@@ -103,7 +103,7 @@ def test_exclude_agrees_with_trying_every_subset(kind, seed, monkeypatch):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_sieve_finds_what_local_search_does_not_look_for(seed, monkeypatch):
     monkeypatch.setattr(
-        "bkp_models.modelling.exclusion_search.ExclusionSearch._improve_locally", lambda _: None
+        "bkp_models.studies.exclusion_search.ExclusionSearch._improve_locally", lambda _: None
     )
     instance = bkp.generate("budget", 9, seed, agreement=0.3).replace(capacity_price=5 * seed)
     optimum = best_subset(instance, 2)

@@ -14,7 +14,7 @@ import pytest
 
 import bkp_models as bkp
 from bkp_models.base import errors
-from bkp_models.methods.milp.windows import WindowedAdversary
+from bkp_models.methods.tuned.windows import WindowedAdversary
 from bkp_models.solvers import highs
 from bkp_models.solvers.program import Outcome
 from tests.differential import methods_for

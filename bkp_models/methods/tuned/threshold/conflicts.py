@@ -17,10 +17,10 @@ import numpy as np
 
 from bkp_models.base.curve import Curve
 from bkp_models.base.tuning import CONFLICTS
-from bkp_models.methods.threshold.centring import centred
-from bkp_models.methods.threshold.descent import Descent
-from bkp_models.methods.threshold.pattern_lp import DENIED, MADE, OPEN, PatternProgram, Relaxed
-from bkp_models.methods.threshold.perspective import PerspectiveBound
+from bkp_models.methods.tuned.threshold.centring import centred
+from bkp_models.methods.tuned.threshold.descent import Descent
+from bkp_models.methods.tuned.threshold.pattern_lp import DENIED, MADE, OPEN, PatternProgram, Relaxed
+from bkp_models.methods.tuned.threshold.perspective import PerspectiveBound
 from bkp_models.patterns.base import Pattern
 from bkp_models.patterns.conflict_finders import MARGIN, conflict_finder_for
 from bkp_models.patterns.coupled import CoupledSubproblem

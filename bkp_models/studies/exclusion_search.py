@@ -27,7 +27,7 @@ from bkp_models.problem.instance import Instance, limits_of, resolution, without
 from bkp_models.results.reporting import initial_bounds
 from bkp_models.search.scenario_generation import Leader, NothingHarsher
 from bkp_models.search.state import DEFAULT_GAP, Bounds, Run
-from bkp_models.search.subsets import SubsetSieve
+from bkp_models.studies.subsets import SubsetSieve
 
 Subset = tuple[int, ...]
 

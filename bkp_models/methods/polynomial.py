@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from bkp_models.base.curve import Curve
-from bkp_models.methods.combinatorial import interval, interval_sizes
+from bkp_models.methods.combinatorial import interval
 from bkp_models.methods.combinatorial.hull import arrangement_scenarios
-from bkp_models.methods.combinatorial.interval_at_scale import AllHeads
+from bkp_models.methods.tuned import interval_sizes
+from bkp_models.methods.tuned.interval_at_scale import AllHeads
 from bkp_models.patterns.box import BoxSubproblem
 from bkp_models.problem.follower import (
     OrderedScenario,

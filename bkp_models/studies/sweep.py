@@ -21,7 +21,6 @@ from bkp_models.base.errors import InputError, SolverError, brief
 from bkp_models.base.exact import parse_number
 from bkp_models.base.limits import run_limited
 from bkp_models.base.types import Method, Number, SolverChoice, SolverOptions, Vector
-from bkp_models.comparison.executors import executor_for
 from bkp_models.methods.table import method_for
 from bkp_models.problem.follower import OrderedScenario
 from bkp_models.problem.instance import Instance
@@ -32,6 +31,7 @@ from bkp_models.results.reporting import deciding, proven_bounds
 from bkp_models.results.tables import Row, Rows
 from bkp_models.search.state import DEFAULT_GAP
 from bkp_models.solvers.choice import choose_solver
+from bkp_models.studies.executors import executor_for
 
 _MOST_POINTS = 100_000
 _log = logging.getLogger(__name__)

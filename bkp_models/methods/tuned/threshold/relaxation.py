@@ -14,7 +14,7 @@ from __future__ import annotations
 import numpy as np
 
 from bkp_models.base.tuning import SEPARABLE
-from bkp_models.methods.threshold.pricing import Prices
+from bkp_models.methods.tuned.threshold.pricing import Prices
 from bkp_models.problem.instance import value_scale
 from bkp_models.search.separation import Separation
 

@@ -21,8 +21,8 @@ from functools import cached_property
 import numpy as np
 
 from bkp_models.base.limits import checkpoint
-from bkp_models.methods.threshold.meeting import Meeting, Slots
-from bkp_models.methods.threshold.states import COST, SIZE, Landing, States
+from bkp_models.methods.tuned.threshold.meeting import Meeting, Slots
+from bkp_models.methods.tuned.threshold.states import COST, SIZE, Landing, States
 from bkp_models.patterns.base import Pattern, Subproblem
 from bkp_models.problem.follower import least_shares
 from bkp_models.search.separation import Separation

@@ -19,9 +19,9 @@ from bkp_models.base.tuning import WINDOWS
 from bkp_models.methods.milp.adversary import MilpAdversary
 from bkp_models.methods.milp.cutting import CutLoop
 from bkp_models.methods.milp.plain import PlainAdversary
-from bkp_models.methods.milp.window_bounds import WindowBound, WindowRelaxation
+from bkp_models.methods.tuned.interior import without_ties
+from bkp_models.methods.tuned.window_bounds import WindowBound, WindowRelaxation
 from bkp_models.patterns.base import Pattern
-from bkp_models.patterns.interior import without_ties
 from bkp_models.problem.follower import critical_place, least_shares
 from bkp_models.problem.instance import Instance, value_scale
 from bkp_models.problem.uncertainty import Budgeted

@@ -14,7 +14,7 @@ from bkp_models.base.labels import Alignment, Labels
 from bkp_models.problem.follower import gain_curve, listed_scenarios
 from bkp_models.problem.instance import Instance, naming_items
 from bkp_models.problem.uncertainty import Interval, Listed, Product
-from bkp_models.stochastic.independent import IndependentProfits
+from bkp_models.studies.independent import IndependentProfits
 
 
 class Distribution:

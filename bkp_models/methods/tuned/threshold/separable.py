@@ -16,10 +16,10 @@ import numpy as np
 
 from bkp_models.base.limits import checkpoint
 from bkp_models.base.tuning import SEPARABLE
-from bkp_models.methods.threshold.core import Core, Effort, Refuted
-from bkp_models.methods.threshold.pricing import PowerPricing, Prices, pricing_for, spendable
-from bkp_models.methods.threshold.relaxation import best_prices, improve_lines
-from bkp_models.patterns.interior import without_ties
+from bkp_models.methods.tuned.interior import without_ties
+from bkp_models.methods.tuned.threshold.core import Core, Effort, Refuted
+from bkp_models.methods.tuned.threshold.pricing import PowerPricing, Prices, pricing_for, spendable
+from bkp_models.methods.tuned.threshold.relaxation import best_prices, improve_lines
 from bkp_models.patterns.subproblems import subproblem_for
 from bkp_models.problem.instance import Instance
 from bkp_models.search.lines import LINE_FIELDS, line_bounds
@@ -193,7 +193,7 @@ class SeparableAdversary:
         )
         try:
             if window["states"] > SEPARABLE.most_states:
-                from bkp_models.methods.threshold.window_milp import search_by_milp
+                from bkp_models.methods.tuned.threshold.window_milp import search_by_milp
 
                 bound = search_by_milp(self.run, core, self.subproblem, patience if divisible else math.inf)
                 window["bound"] = max(window["bound"], bound)

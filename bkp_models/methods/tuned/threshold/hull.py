@@ -14,8 +14,8 @@ import numpy as np
 
 from bkp_models.base.limits import checkpoint
 from bkp_models.base.tuning import HULLS
-from bkp_models.methods.threshold.cells import Frame, Survey
-from bkp_models.methods.threshold.conflicts import ConflictAdversary
+from bkp_models.methods.tuned.threshold.cells import Frame, Survey
+from bkp_models.methods.tuned.threshold.conflicts import ConflictAdversary
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty import Hull
 from bkp_models.search.lines import line_bounds

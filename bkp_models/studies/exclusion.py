@@ -21,7 +21,7 @@ from bkp_models.search.state import DEFAULT_GAP
 from bkp_models.solvers.choice import choose_solver
 
 if TYPE_CHECKING:
-    from bkp_models.modelling.exclusion_search import ExclusionSearch
+    from bkp_models.studies.exclusion_search import ExclusionSearch
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ def exclude(
         >>> best.excluded, best.capacity, best.value
         ([1], 2.0, 5.0)
     """
-    from bkp_models.modelling.exclusion_search import ExclusionSearch
+    from bkp_models.studies.exclusion_search import ExclusionSearch
 
     started, run = (
         time.perf_counter(),

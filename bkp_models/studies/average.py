@@ -22,7 +22,7 @@ from bkp_models.results.display import Displayed, Summary, shown
 from bkp_models.results.solution import STATUS_WORDS
 from bkp_models.search.state import Run
 from bkp_models.solvers.choice import choose_solver
-from bkp_models.stochastic.distributions import Distribution
+from bkp_models.studies.distributions import Distribution
 
 if TYPE_CHECKING:
     from pyomo.core import Block

@@ -13,7 +13,7 @@ import numpy as np
 
 from bkp_models.base.limits import checkpoint
 from bkp_models.base.tuning import SEPARABLE
-from bkp_models.methods.threshold.states import COST, PENALTY, SIZE, VALUE
+from bkp_models.methods.tuned.threshold.states import COST, PENALTY, SIZE, VALUE
 
 
 class Slots(NamedTuple):

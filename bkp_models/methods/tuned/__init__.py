@@ -1,0 +1,1 @@
+"""Everything that exists for speed. No plain solve runs any of it."""
