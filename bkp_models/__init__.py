@@ -3,8 +3,6 @@
 The names in `__all__` are the public interface. The modules behind them may change.
 """
 
-import logging
-
 from bkp_models.analysis.verification import Verification, verify
 from bkp_models.api import Progress, evaluate, solve, value_function
 from bkp_models.base.errors import InputError, SolverError, VerificationError
@@ -15,8 +13,9 @@ from bkp_models.comparison.summary import ComparisonSummary
 from bkp_models.files import from_returns, read, write
 from bkp_models.generators.catalogue import generate
 from bkp_models.generators.suites import suite
-from bkp_models.methods.milp.followers import formulation
+from bkp_models.methods.milp.catalogue import formulation
 from bkp_models.modelling.builders import adversary_model, robust_block, single_level_model
+from bkp_models.modelling.building_blocks import follower_block, scenario_block, set_block, solved_scenario
 from bkp_models.modelling.solving import ModelResult, solve_model
 from bkp_models.plots.comparisons import plot_profile, plot_solved, plot_versus
 from bkp_models.plots.curve import plot_curve
@@ -84,6 +83,7 @@ __all__ = [
     "compare",
     "evaluate",
     "exclude",
+    "follower_block",
     "formulation",
     "from_pyros",
     "from_returns",
@@ -98,9 +98,12 @@ __all__ = [
     "plot_versus",
     "read",
     "robust_block",
+    "scenario_block",
+    "set_block",
     "single_level_model",
     "solve",
     "solve_model",
+    "solved_scenario",
     "suite",
     "sweep",
     "value_function",
@@ -111,4 +114,3 @@ __all__ = [
 __version__ = "0.2.0"
 
 keep_formulations_reachable()
-logging.getLogger(__name__).addHandler(logging.NullHandler())

@@ -13,11 +13,13 @@ from bkp_models.base.errors import InputError, brief
 from bkp_models.base.exact import current_value
 from bkp_models.base.limits import run_limited
 from bkp_models.base.types import (
+    LeaderFormulation,
     Method,
     Number,
     SolverChoice,
     SolverOptions,
 )
+from bkp_models.methods.milp.catalogue import naming_users
 from bkp_models.methods.table import method_for
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty.base import non_negative
@@ -53,6 +55,7 @@ def solve(
     gap: float = DEFAULT_GAP,
     precedence: bool = True,
     plain: bool = False,
+    leader: LeaderFormulation | None = None,
     progress: Callable[[Progress], object] | None = None,
     solver_options: SolverOptions | None = None,
     tee: bool = False,
@@ -69,6 +72,9 @@ def solve(
         gap: The accepted distance between the bounds, as a share of Σ|leader_values|.
         precedence: Whether the MILPs get the precedence inequalities.
         plain: Whether each round is one solve of the method's MILP and nothing else, for a fair comparison.
+        leader: A leader formulation: "ordered", "kkt", "envelope", or your own function of (block, packing).
+            Each round then takes its capacity from the single-level MILP over the scenarios found so far.
+            Without it, the capacity is read from the curves of those scenarios.
         progress: Called after every round, from another thread.
         solver_options: Options in the solver's own words. They overrule ours.
         tee: Whether to print the rounds and the solver's log.
@@ -80,10 +86,16 @@ def solve(
         >>> solution.status, solution.capacity, solution.value
         ('optimal', 1.0, 3.0)
     """
-    started = time.perf_counter()
     run = new_run(instance, choose_solver(solver, solver_options, tee), gap, precedence, progress)
-    chosen, run.plain = method_for(instance, method, run.solver, plain), plain
-    status = run_limited(lambda: chosen.maximise(run), checked_time_limit(time_limit))
+    run.plain, run.leader = plain, leader
+    return solve_run(run, method, time_limit)
+
+
+def solve_run(run: Run, method: Method, time_limit: float | None) -> Solution:
+    started = time.perf_counter()
+    chosen = method_for(run.instance, method, run.solver, run.plain, run.leader)
+    with naming_users(method):
+        status = run_limited(lambda: chosen.maximise(run), checked_time_limit(time_limit))
     try:
         solution = conclude(run, status, chosen.name)
     except KeyboardInterrupt:  # writing up a large result takes a moment, and is worth finishing
@@ -180,7 +192,8 @@ def value_function(
     """
     run = new_run(instance, choose_solver(solver, solver_options, tee), gap, precedence, progress)
     chosen, run.plain = method_for(instance, method, run.solver, plain), plain
-    return traced_function(run, run_limited(lambda: chosen.trace(run), checked_time_limit(time_limit)))
+    with naming_users(method):
+        return traced_function(run, run_limited(lambda: chosen.trace(run), checked_time_limit(time_limit)))
 
 
 def new_run(

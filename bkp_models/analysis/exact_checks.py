@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import itertools
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
+from bkp_models.analysis.listed_check import best_packing, listed_pairs
 from bkp_models.analysis.smtlib import members, number_of, refutation, size_vectors, why_not_linear
 from bkp_models.base.errors import InputError, SolverError, VerificationError
 from bkp_models.base.limits import checkpoint, on_cancel
 from bkp_models.problem.follower import OrderedScenario
 from bkp_models.problem.instance import Instance, item_names
-from bkp_models.problem.uncertainty import Custom
+from bkp_models.problem.uncertainty import Custom, Listed
 from bkp_models.results.display import printable
 
 _MOST_NAMED = 40  # items in a message
@@ -21,18 +23,47 @@ class Claim:
     """At this capacity the leader gets the value, up to the tolerance."""
 
     def __init__(self, instance: Instance, capacity: Fraction, value: Fraction, tolerance: Fraction) -> None:
-        is_code = isinstance(instance.uncertainty, Custom)
-        self._data = {} if is_code else instance.to_dict()
-        if reason := "a Custom set is Python code" if is_code else why_not_linear(self._data):
+        profits, sizes = instance.uncertainty, instance.size_uncertainty
+        outline = {
+            "uncertainty": {"type": profits.kind, "p": getattr(profits, "p", None)},
+            "size_uncertainty": sizes and {"type": sizes.kind},
+        }
+        if (
+            reason := "a Custom set is Python code"
+            if isinstance(profits, Custom)
+            else why_not_linear(outline)
+        ):
             raise InputError(
                 f"an exact proof needs a set with a linear description and listed sizes, but {reason}"
             )
-        self._instance, self._capacity, self._value = instance, capacity, value
-        self.text = refutation(self._data, capacity, value, tolerance)
+        self._instance, self._capacity, self._value, self._tolerance = instance, capacity, value, tolerance
 
-    def prove(self) -> None:
+    @cached_property
+    def _data(self) -> dict[str, Any]:
+        return self._instance.to_dict()
+
+    @property
+    def text(self) -> str:
+        return refutation(self._data, self._capacity, self._value, self._tolerance)
+
+    def prove(self) -> str:
+        """Raise the counterexample if there is one, and else say what has proven the claim."""
+        if isinstance(self._instance.uncertainty, Listed):
+            for profits, sizes in listed_pairs(self._data):
+                checkpoint()
+                packing = best_packing(self._data, profits, sizes, self._capacity)
+                if self._value_of(packing) < self._value - self._tolerance:
+                    raise self._refuted(profits, sizes, packing)
+            return "packing each scenario in rationals proves"
         if (model := _model(self.text)) is not None:
-            raise self._refuted(model)
+            items = range(len(self._instance))
+            profits, packing = ([model.get(f"{own}{i}", Fraction(0)) for i in items] for own in "cx")
+            sizes = next(own for s, own in enumerate(size_vectors(self._data)) if model.get(f"sizes{s}"))
+            raise self._refuted(profits, sizes, packing)
+        return "z3 proves"
+
+    def _value_of(self, packing: list[Fraction]) -> Fraction:
+        return self._instance.leader_values.exact @ packing - self._instance.capacity_price * self._capacity
 
     def has_member_like(self, scenario: OrderedScenario) -> bool:
         """Whether under some member of the set the follower may pack in this order, or one that is harsher.
@@ -51,11 +82,10 @@ class Claim:
         ]
         return _model("\n".join([*members(self._data), *rows])) is not None
 
-    def _refuted(self, model: dict[str, Any]) -> VerificationError:
-        instance, names = self._instance, item_names(self._instance)
-        profits, packing = ([model.get(f"{own}{i}", Fraction(0)) for i in range(len(names))] for own in "cx")
-        sizes = next(own for s, own in enumerate(size_vectors(self._data)) if model.get(f"sizes{s}"))
-        value = instance.leader_values.exact @ packing - instance.capacity_price * self._capacity
+    def _refuted(
+        self, profits: list[Fraction], sizes: list[Any], packing: list[Fraction]
+    ) -> VerificationError:
+        names, value = item_names(self._instance), self._value_of(packing)
         vary = sizes != self._data["sizes"]
         cells = [
             f"{printable(name)}: {f'size {a}, ' * vary}profit {float(c):.12g}, packed {float(x):.12g}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from fractions import Fraction
@@ -117,6 +118,7 @@ def verify(
         >>> bkp.verify(instance, bkp.solve(instance)).status
         'verified'
     """
+    started, seconds = time.monotonic(), checked_time_limit(time_limit)
     result = solution if isinstance(solution, Solution) else Solution.from_dict(solution)
     auditor = _Auditor(checked_instance(instance), result, choose_solver(solver, solver_options, tee))
     if exact:
@@ -147,7 +149,7 @@ def verify(
             if auditor.claim is not None and rejection.counterexample is None:
                 auditor.claim.prove()  # a counterexample says more than a mismatch
 
-    status = run_limited(work, checked_time_limit(time_limit))
+    status = run_limited(work, seconds and max(seconds - (time.monotonic() - started), 0))
     if rejections:
         raise rejections[0]
     if status == "interrupted":
@@ -162,13 +164,17 @@ def verify(
 class _Auditor:
     def __init__(self, instance: Instance, result: Solution, solver: Solver) -> None:
         self.instance, self.result, self.solver = instance, result, solver
-        self.tolerance = 2 * resolution(instance) + 4e-14 * abs(result.value)
         self._slack = result.gap * value_scale(instance) if result.gap > DEFAULT_GAP else 0.0
         low, high = instance.capacity.exact
         self.capacity = min(max(decimal_of(result.capacity), low), high)
+        # No tolerance rests on a claimed value, which could be made huge to widen it.
+        self.tolerance = self._tolerance_at(price_of(instance) * float(self.capacity))
         self.claim: Claim | None = None  # if every check must be exact
         self.scenarios: list[OrderedScenario] = []
         self.worst: list[OrderedScenario] = []  # once admitted, it spares the second method the search for it
+
+    def _tolerance_at(self, size: float) -> float:
+        return 2 * resolution(self.instance) + 4e-14 * (value_scale(self.instance) + abs(size))
 
     def check_claims(self) -> tuple[Basis, str]:
         result, (low, high) = self.result, self.instance.capacity
@@ -226,7 +232,10 @@ class _Auditor:
         if not rounded:
             return "exact", detail
         if self.claim is None:
-            return "floating point", f"{detail}; membership of {len(rounded)} holds to 1e-9"
+            return (
+                "floating point",
+                f"{detail}; {len(rounded)} of them may miss the set by up to 1e-9 of its extent",
+            )
         if all(map(self.claim.has_member_like, rounded)):
             return (
                 "exact",
@@ -241,13 +250,15 @@ class _Auditor:
         message = (
             f"the scenarios' envelope peaks at {float(peak):.12g}, but the upper bound is {claimed:.12g}"
         )
-        demand(abs(peak - Fraction(claimed)) <= self.tolerance, message)
+        demand(abs(peak - Fraction(claimed)) <= self._tolerance_at(float(peak)), message)
         return "exact", f"the scenarios' envelope peaks at {float(peak):.12g}"
 
     def check_value(self) -> tuple[Basis, str]:
         if self.claim is not None:
-            self.claim.prove()
-            return "exact", f"z3 proves that no member of the set gives less, to {self.tolerance:.3g}"
+            return (
+                "exact",
+                f"{self.claim.prove()} that no member of the set gives less, to {self.tolerance:.3g}",
+            )
         point = self.instance.replace(capacity=[self.capacity, self.capacity])
         name = second_opinion(point, self.result.method)
         if name is None:

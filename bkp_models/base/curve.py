@@ -105,11 +105,11 @@ class Curve:
         crossings = grid[j] + excess[j] / (excess[j] - excess[j + 1]) * (grid[j + 1] - grid[j])
         return np.concatenate([grid[:1][below[:1]], crossings, grid[-1:][below[-1:]]]).reshape(-1, 2)
 
-    def valleys(self, tolerance: float) -> np.ndarray:
-        """The capacities of the vertices that lie more than `tolerance` below their neighbours' chord."""
+    def valleys(self) -> np.ndarray:
+        """The capacities of the vertices that lie below their neighbours' chord."""
         x, y = self.capacities, self.values
         share = (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
-        return x[1:-1][y[:-2] + share * (y[2:] - y[:-2]) - y[1:-1] > tolerance]
+        return x[1:-1][y[:-2] + share * (y[2:] - y[:-2]) > y[1:-1]]
 
     def concave_hull(self) -> Curve:
         """The least concave function above this one."""

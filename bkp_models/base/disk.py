@@ -23,7 +23,11 @@ from typing import Any
 from bkp_models.base.errors import InputError
 
 MAX_FILE_BYTES = 500_000_000
-_PACKERS: tuple[tuple[Any, bytes], ...] = ((gzip, b"\x1f\x8b"), (bz2, b"BZh9"), (lzma, b"\xfd7zXZ"))
+_PACKERS: tuple[tuple[Any, bytes | tuple[bytes, ...]], ...] = (
+    (gzip, b"\x1f\x8b"),
+    (bz2, tuple(b"BZh%d1AY" % level for level in range(1, 10))),
+    (lzma, b"\xfd7zXZ"),
+)
 
 
 def read_bytes(path: Path) -> bytes:

@@ -6,10 +6,8 @@ such as 1/3, are stored as fractions.
 
 from __future__ import annotations
 
-import inspect
 import math
 import re
-import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -20,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from bkp_models.base.containers import as_list
-from bkp_models.base.errors import InputError, brief
+from bkp_models.base.errors import InputError, brief, warn
 from bkp_models.base.labels import Labels, labels_of
 
 MAX_DIGITS = 1000
@@ -40,7 +38,7 @@ def decimal_of(value: float) -> Fraction:
 def parse_number(value: object, field: str, item: int | None = None) -> Fraction:
     """Read one number from a user, or refuse it in the name of `field`."""
     if _is_pyomo_scalar(value):
-        _warn_of_free_variables(value)
+        _warn_of_changeable_parts(value)
         value = current_value(value)
     try:
         number = _to_fraction(value)
@@ -62,19 +60,20 @@ def _is_pyomo_scalar(value: object) -> bool:
     return hasattr(value, "is_potentially_variable") and not getattr(value, "is_indexed", bool)()
 
 
-def _warn_of_free_variables(expression: Any) -> None:
-    from pyomo.core.expr.visitor import identify_variables
+def _warn_of_changeable_parts(expression: Any) -> None:
+    from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
 
-    level, frame = 1, inspect.currentframe()
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("bkp_models."):
-        level, frame = level + 1, frame.f_back
     for variable in identify_variables(expression, include_fixed=False):
-        warnings.warn(
-            f"the variable {variable.parent_component().name} is not fixed, "
-            f"but it is no decision in a set or "
-            "an instance: its current value is taken as data",
-            stacklevel=level,
+        warn(
+            f"the variable {variable.parent_component().name} is not fixed, but it is no decision in a set "
+            "or an instance: its current value is taken as data"
         )
+    for parameter in identify_mutable_parameters(expression):
+        if hasattr(parameter, "parent_component"):
+            warn(
+                f"the parameter {parameter.parent_component().name} is mutable, but a set or an instance "
+                "does not follow its changes: its current value is taken as data"
+            )
 
 
 def _to_fraction(value: object) -> Fraction:

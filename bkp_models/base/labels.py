@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import datetime
 import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
+
+import numpy as np
 
 from bkp_models.base.errors import InputError, brief
 
@@ -22,7 +25,7 @@ class Labels:
 
     @classmethod
     def of(cls, keys: Iterable[Any], named: bool = True) -> Labels:
-        keys = [int(key) if isinstance(key, float) and key.is_integer() else key for key in keys]
+        keys = list(map(_simplest_form, keys))
         names = tuple(" ".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in keys)
         whole = all(isinstance(key, Integral) for key in keys)
         return cls(names, whole and (not named or are_row_numbers(keys)))
@@ -36,6 +39,15 @@ class Labels:
     def plain(self) -> bool:
         """Whether they only count the entries."""
         return self.incidental and are_row_numbers([int(name) for name in self.names])
+
+
+def _simplest_form(key: Any) -> Any:
+    """The label 3.0 is the label 3, and a time at midnight is its date."""
+    if isinstance(key, np.datetime64):
+        key = key.astype("datetime64[us]").item()
+    if isinstance(key, datetime.datetime) and key == key and key.time() == datetime.time():
+        return key.date()
+    return int(key) if isinstance(key, float) and key.is_integer() else key
 
 
 def are_row_numbers(keys: Sequence[Any]) -> bool:

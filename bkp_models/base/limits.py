@@ -39,6 +39,7 @@ class _Deadline:
     end: float = math.inf
     reserved: float = 0.0
     cancelled: bool = False
+    paused: bool = False  # while a block runs under a limit of its own
     hooks: list[Callable[[], object]] = field(default_factory=list)
 
     def seconds_left(self) -> float:
@@ -79,6 +80,23 @@ def on_cancel(hook: Callable[[], object]) -> Iterator[None]:
         hooks.remove(hook)
 
 
+@contextmanager
+def apart_from_limit(seconds: float | None) -> Iterator[None]:
+    """Stop the search's clock, and give this block a limit of its own. With None, it counts as usual."""
+    if seconds is None:
+        yield
+        return
+    checkpoint()
+    deadline = _deadline.get()
+    left, deadline.end, deadline.paused = deadline.end - time.monotonic(), time.monotonic() + seconds, True
+    try:
+        yield
+    except Stopped:
+        deadline.cancel()
+        raise
+    deadline.end, deadline.paused = time.monotonic() + left, False
+
+
 def run_limited(work: Callable[[], object], time_limit: float | None) -> Status:
     """Run `work` until it ends ("optimal"), the time is up or Ctrl-C is pressed."""
     if threading.current_thread().name == _THREAD_NAME and time_limit is None:
@@ -99,13 +117,15 @@ def run_limited(work: Callable[[], object], time_limit: float | None) -> Status:
 
     status: Status = "time_limit"
     try:
-        threading.Thread(target=guarded, name=_THREAD_NAME).start()
+        threading.Thread(target=contextvars.copy_context().run, args=[guarded], name=_THREAD_NAME).start()
         while not ended.wait(0.05) and deadline.seconds_left() > 0:
             pass  # short waits, because on Windows a long one is deaf to Ctrl-C
     except KeyboardInterrupt:
         status = "interrupted"
     finally:
         deadline.cancel()
+    if deadline.paused and status == "time_limit":
+        status = "solver_limit"  # the search itself had time left
     if not ended.wait(GRACE_SECONDS) or status == "interrupted":
         return status
     if not failures:

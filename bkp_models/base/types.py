@@ -24,6 +24,9 @@ Unchanged: TypeAlias = EllipsisType
 FollowerKind: TypeAlias = Literal["pessimistic", "optimistic"] | str
 Formulation: TypeAlias = Callable[[Any, Any, Any, Any], object]
 """A follower formulation of your own: a function of (block, packing, ratios, data)."""
+LeaderFormulation: TypeAlias = Literal["ordered", "kkt", "envelope"] | str | Callable[[Any, Any], object]
+"""How the leader's model writes a scenario: one of these names, or a function of (block, packing)."""
+
 Method: TypeAlias = (
     Literal["auto", "combinatorial", "threshold", "dp", "enumerate", "single-level"]
     | Literal["kkt", "kkt-sos1", "critical-item", "sorting", "window"]

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -41,10 +40,14 @@ class Report(Group):
         None
     )
 
+    clock: Annotated[
+        str, flag(help="Which time the summary and the plot use: wall (default) or cpu.", metavar="wall|cpu")
+    ] = "wall"
+
     def check(self, table: Path | None, *inputs: Path | None) -> None:
         check_output(table, list(_TABLES), *inputs)
         check_picture(self.plot)
-        summarise([], self.by)
+        summarise([], self.by, self.clock)
         if (self.plot_kind or self.versus) and self.plot is None:
             raise InputError("--plot-kind and --versus need --plot")
         if self.plot_kind not in (None, *PLOTS):
@@ -54,11 +57,11 @@ class Report(Group):
 
     def save(self, comparison: bkp.Comparison, table: Path | None) -> None:
         if table is not None:
-            getattr(comparison.summary(self.by), _TABLES[table.suffix.lower()])(table)
+            getattr(comparison.summary(self.by, self.clock), _TABLES[table.suffix.lower()])(table)
         if self.plot is not None:
             draw: Callable[..., object] = PLOTS["versus" if self.versus else self.plot_kind or "profile"]  # type: ignore[assignment]
             pair = [name.strip() for name in self.versus.split(",")] if self.versus else []
-            save_picture(lambda ax: partial(draw, comparison, *pair)(ax=ax), self.plot)
+            save_picture(lambda ax: draw(comparison, *pair, ax=ax, clock=self.clock), self.plot)
 
 
 def compare(
@@ -82,6 +85,17 @@ def compare(
         ),
     ] = None,
     plain: Plain = False,
+    at: Annotated[
+        str | None,
+        flag(
+            help="Evaluate the worst case at this one capacity, or at each instance's best one, so that "
+            "all the methods do the same work.",
+            metavar="B|optimum",
+        ),
+    ] = None,
+    permutations: Annotated[
+        int, flag(help="Run each instance with its items in this many orders (default: 1).", metavar="K")
+    ] = 1,
     out: Annotated[
         Path | None, flag(help="Save the rows as they finish, and resume from them.", metavar="T.csv")
     ] = None,
@@ -105,6 +119,8 @@ def compare(
             [*standard, *instances],
             None if methods is None else [name.strip() for name in methods.split(",")],
             plain=plain,
+            at=at,
+            permutations=permutations,
             optima=getattr(standard, "optima", None),
             jobs=jobs,
             scheduler=scheduler,
@@ -115,7 +131,9 @@ def compare(
     with then_show(
         comparison,
         as_json,
-        [] if as_json or len(standard + instances) < 2 else [str(comparison.summary(report.by))],
+        []
+        if as_json or len(standard + instances) * permutations < 2
+        else [str(comparison.summary(report.by, report.clock))],
     ):
         if not comparison.interrupted:
             report.save(comparison, summary)
@@ -134,7 +152,7 @@ def summary(
     report.check(out, file)
     comparison = bkp.Comparison.from_csv(file)
     notes = [f"Contradiction: {shown(found)}" for found in comparison.contradictions]
-    with then_show(comparison.summary(report.by), as_json, notes):
+    with then_show(comparison.summary(report.by, report.clock), as_json, notes):
         report.save(comparison, out)
     return 1 if notes else 0
 

@@ -3,7 +3,7 @@
 import json
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -23,6 +23,7 @@ from bkp_models.files.json_text import dump_json
 from bkp_models.files.model_files import MODEL_SUFFIXES, write_model
 from bkp_models.generators.catalogue import KINDS
 from bkp_models.generators.families import SIZE_FAMILIES
+from bkp_models.methods.milp.catalogue import SCENARIO_BLOCKS
 from bkp_models.plots.canvas import save_picture
 from bkp_models.plots.precedence import precedence_graph
 from bkp_models.problem.instance import item_names
@@ -31,42 +32,88 @@ from bkp_models.results.display import shown
 
 def export(
     file: File,
-    out: Annotated[Path, flag(help="The model file, .lp or .mps.", metavar="M.lp")],
+    out: Annotated[
+        Path,
+        flag(
+            help="The file to write. A name ending in .lp or .mps gets a model. A name ending in .json gets "
+            "the instance, with all the flags applied.",
+            metavar="M.lp",
+        ),
+    ],
     source: Source,
     effort: Effort,
     adversary_at: Annotated[
-        str | None, flag(help="Write the adversary's model at this capacity.", metavar="B")
+        str | None,
+        flag(help="Write the adversary's model at this capacity, and not the leader's.", metavar="B"),
     ] = None,
     formulation: Annotated[
         str | None,
         flag(
-            "--formulation",
-            "--method",
-            help="ordered (default), kkt or envelope. For the adversary: a MILP method, by default kkt.",
+            help="The leader formulation: ordered (default), kkt, envelope, or your own module.function. "
+            "With --adversary-at it is the follower formulation, by default kkt.",
             metavar="NAME",
         ),
     ] = None,
+    method: Annotated[
+        str,
+        flag(
+            help="The method that generates the scenarios (default: auto). If it is also the name of a "
+            "formulation, it is the default of --formulation.",
+            metavar="NAME",
+        ),
+    ] = "auto",
+    complete: Annotated[
+        bool,
+        flag("--complete", help="Generate every scenario, so that the model is exact at every capacity."),
+    ] = False,
     minimise: Annotated[
-        bool, flag("--minimise", help="Minimise −value, with no OBJSENSE: the MPS that CBC and GLPK read.")
+        bool,
+        flag(
+            "--minimise",
+            help="Minimise the negated value. CBC and GLPK cannot read an MPS file that maximises.",
+        ),
     ] = False,
     as_json: AsJson = False,
 ) -> int:
-    """Write the single-level MILP, or the adversary's, as an LP or MPS file."""
-    check_output(out, MODEL_SUFFIXES, file)
-    instance, chosen = source.read(file), None if formulation in ("auto", "single-level") else formulation
-    limits = effort.for_models()
-    with live_line("building the model", effort.verbose):
-        if adversary_at is None:
-            model = bkp.single_level_model(instance, chosen or "ordered", **limits)
-        else:
-            model = bkp.adversary_model(
-                instance, adversary_at, chosen or "kkt", precedence=effort.precedence, **limits
-            )
-        write_model(model, out, minimise)
-    size = {"variables": model.nvariables(), "constraints": model.nconstraints()}
-    text = f"Wrote {shown(out)}: {size['variables']} variables, {size['constraints']} constraints."
+    """Write the single-level MILP or the adversary's MILP to a file, or save the instance as JSON."""
+    check_output(out, [*MODEL_SUFFIXES, ".json"], file, source.returns)
+    instance = source.read(file)
+    if out.suffix.lower() == ".json":
+        if adversary_at or formulation or method != "auto" or complete or minimise:
+            raise bkp.InputError(f"{out} would hold the instance, so the flags for a model do not apply")
+        bkp.write(instance, out)
+        size = {"items": len(instance)}
+    else:
+        with live_line("building the model", effort.verbose):
+            model = _model(instance, adversary_at, formulation, method, complete, effort)
+            write_model(model, out, minimise)
+        size = {"variables": model.nvariables(), "constraints": model.nconstraints()}
+    text = f"Wrote {shown(out)}: {', '.join(f'{count} {what}' for what, count in size.items())}."
     print(json.dumps({"file": str(out)} | size) if as_json else text)
     return 0
+
+
+def _model(
+    instance: bkp.Instance,
+    at: str | None,
+    formulation: str | None,
+    method: str,
+    complete: bool,
+    effort: Effort,
+) -> Any:
+    formulation, method = (None if own in ("auto", "single-level") else own for own in (formulation, method))  # type: ignore[assignment]
+    if at is not None:
+        if complete:
+            raise bkp.InputError("--complete applies to the leader's model, and not with --adversary-at")
+        follower = formulation or method or "kkt"
+        return bkp.adversary_model(
+            instance, at, follower, precedence=effort.precedence, **effort.for_models()
+        )
+    formulation = formulation or (method if method in SCENARIO_BLOCKS else "ordered")
+    generator = "auto" if method in (None, "ordered", "envelope") else method
+    return bkp.single_level_model(
+        instance, formulation, method=generator, complete=complete or None, **effort.for_models()
+    )
 
 
 def verify(

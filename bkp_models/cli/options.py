@@ -44,6 +44,15 @@ Method = Annotated[
         panel=_SOLVING,
     ),
 ]
+Leader = Annotated[
+    str | None,
+    flag(
+        help="Take each round's capacity from the single-level MILP, written in this leader formulation: "
+        "ordered, kkt, envelope, or your own module.function.",
+        metavar="NAME",
+        panel=_SOLVING,
+    ),
+]
 Picture = Annotated[Path | None, flag(help="Draw it, as .png, .svg or .pdf.", metavar="OUT.png")]
 
 
@@ -104,6 +113,14 @@ class Source(Group):
             metavar="HOW",
             panel=_TABLE,
         ),
+    ] = None
+    date_column: Annotated[
+        str | None,
+        flag(help="The column that holds the dates, if several could.", metavar="NAME", panel=_TABLE),
+    ] = None
+    price_column: Annotated[
+        str | None,
+        flag(help="The column that holds the prices, if several could.", metavar="NAME", panel=_TABLE),
     ] = None
     decimal: Annotated[
         str | None,

@@ -8,7 +8,7 @@ from typing import Annotated
 import bkp_models as bkp
 from bkp_models.analysis.nominal_leader import nominal_choice
 from bkp_models.base.disk import write_csv
-from bkp_models.cli.options import AsJson, Effort, File, Method, Picture, Plain, Source, flag
+from bkp_models.cli.options import AsJson, Effort, File, Leader, Method, Picture, Plain, Source, flag
 from bkp_models.cli.output import (
     EXIT_CODES,
     check_output,
@@ -32,6 +32,7 @@ def solve(
     effort: Effort,
     method: Method = "auto",
     plain: Plain = False,
+    leader: Leader = None,
     out: Plan = None,
     plot: Picture = None,
     as_json: AsJson = False,
@@ -41,7 +42,9 @@ def solve(
     check_picture(plot)
     instance = source.read(file)
     with live_bounds(instance, effort.verbose) as progress:
-        solution = bkp.solve(instance, method, plain=plain, progress=progress, **effort.options())
+        solution = bkp.solve(
+            instance, method, plain=plain, leader=leader, progress=progress, **effort.options()
+        )
     with then_show(solution, as_json, [] if as_json else _nominal_note(instance, solution, effort)):
         return _save_worst_case(instance, solution, out, plot)
 

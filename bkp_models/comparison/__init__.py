@@ -5,18 +5,23 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 from bkp_models.api import checked_instance
-from bkp_models.base.errors import InputError
-from bkp_models.base.types import FilePath, MethodVariant, SolverChoice, SolverOptions
+from bkp_models.base.errors import InputError, brief
+from bkp_models.base.types import FilePath, MethodVariant, Number, SolverChoice, SolverOptions
+from bkp_models.comparison.columns import COLUMNS, FIRST_COLUMNS
+from bkp_models.comparison.contradictions import contradictions_in
 from bkp_models.comparison.ledger import Ledger, read_rows
+from bkp_models.comparison.subjects import Subject
 from bkp_models.comparison.summary import ComparisonSummary, summarise
-from bkp_models.comparison.tasks import COLUMNS, FIRST_COLUMNS, Task
+from bkp_models.comparison.tasks import Task
 from bkp_models.comparison.variants import Variant, variants_of
 from bkp_models.methods.table import fits, method_for
 from bkp_models.problem.instance import Instance
+from bkp_models.problem.uncertainty.base import non_negative
 from bkp_models.results.display import Summary, printable
 from bkp_models.results.tables import Row, Rows
 from bkp_models.search.state import DEFAULT_GAP
@@ -52,15 +57,16 @@ class Comparison(Rows):
         """
         if not (rows := read_rows(Path(path))):
             raise InputError(f"{path} has no rows")
-        return cls(rows, _contradictions(rows, {}))
+        return cls(rows, contradictions_in(rows, {}))
 
-    def summary(self, by: str | Iterable[str] | None = None) -> ComparisonSummary:
+    def summary(self, by: str | Iterable[str] | None = None, clock: str = "wall") -> ComparisonSummary:
         """One row for each method: how many instances it solved, in what time, and with how much work.
 
         Args:
             by: "set", "items" or both, for a row for each such group and method.
+            clock: "wall" for the column `seconds`, or "cpu" for `cpu_seconds`.
         """
-        return summarise(self.rows, by)
+        return summarise(self.rows, by, clock)
 
     def to_dict(self) -> dict[str, Any]:
         return {"rows": self.rows, "contradictions": self.contradictions, "interrupted": self.interrupted}
@@ -74,6 +80,7 @@ class Comparison(Rows):
             "relaxation_gap": "LP gap",
         }
         columns = [name for name in (*FIRST_COLUMNS, "cuts") if name not in ("capacity", "note", "key")]
+        columns[2:2] = ["permutation"] * any(row.get("permutation") for row in self.rows)
         rounded = ("relaxation_gap", "seconds")
         rows = [
             [round(row[c], 3) if c in rounded and row[c] else row[c] for c in columns] for row in self.rows
@@ -102,6 +109,8 @@ def compare(
     gap: float = DEFAULT_GAP,
     precedence: bool = True,
     plain: bool = False,
+    at: Number | None = None,
+    permutations: int = 1,
     optima: Mapping[str, float] | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -122,6 +131,9 @@ def compare(
         gap: The accepted distance between the bounds, as a share of Σ|leader_values|.
         precedence: Whether the MILPs get the precedence inequalities.
         plain: Whether each round is one solve of the method's MILP, for the methods that have such a form.
+        at: A capacity, or "optimum" for each instance's best one. Each row then evaluates the worst case at
+            that one capacity, so that all the methods do the same work.
+        permutations: In how many orders of its items each instance runs. All but the first are random.
         optima: Known optima, by the instances' names, to check the rows against. A suite brings its own.
         jobs: The number of local processes.
         scheduler: The address of a Dask cluster to run on instead.
@@ -137,8 +149,13 @@ def compare(
         [('kkt', 3.0), ('combinatorial', 3.0)]
     """
     shared = {"solver": solver, "solver_options": solver_options, "time_limit": time_limit, "gap": gap}
-    variants = variants_of(methods, shared | {"precedence": precedence, "plain": plain, "tee": tee})
-    tasks = _plan(_labelled([instances] if isinstance(instances, Instance) else instances), variants)
+    variants = variants_of(
+        methods, shared | {"precedence": precedence, "plain": plain, "tee": tee, "leader": None}
+    )
+    fixed = at if at is None or (isinstance(at, str) and at == "optimum") else non_negative(at, "at")
+    labelled = _labelled([instances] if isinstance(instances, Instance) else instances)
+    subjects = [Subject(label, instance, fixed) for label, instance in labelled.items()]  # type: ignore[arg-type]
+    tasks = _plan(subjects, variants, permutations)
     known = getattr(instances, "optima", {}) if optima is None else optima
     executor, ledger = executor_for(jobs, scheduler), Ledger(None if out is None else Path(out), tasks)
     report = progress or (lambda done, total: None)
@@ -153,7 +170,8 @@ def compare(
                     raise KeyboardInterrupt
     except KeyboardInterrupt:
         interrupted = True
-    return Comparison(ledger.rows(), _contradictions(ledger.rows(), known), interrupted)
+    proven = [own.label for own in subjects if own.at == "optimum" and own.reference and own.reference.proven]
+    return Comparison(ledger.rows(), contradictions_in(ledger.rows(), known, proven), interrupted)
 
 
 def _labelled(instances: Iterable[Instance]) -> dict[str, Instance]:
@@ -168,42 +186,27 @@ def _labelled(instances: Iterable[Instance]) -> dict[str, Instance]:
     return labelled
 
 
-def _plan(instances: dict[str, Instance], variants: list[Variant]) -> list[Task]:
+def _plan(subjects: list[Subject], variants: list[Variant], permutations: int) -> list[Task]:
     """A method that was asked for must fit at least one instance."""
-    tasks = [
-        Task(label, instance, variant)
-        for label, instance in instances.items()
-        for variant in variants
-        if fits(instance, variant.method)
-    ]
-    for variant in variants:
-        fitting = (task.instance for task in tasks if task.variant is variant)
-        if variant.asked:
-            solver, plain = Solver(variant.options["solver"]), variant.options.get("plain", False)
-            method_for(next(fitting, next(iter(instances.values()))), variant.method, solver, plain)
-    return tasks
-
-
-def _contradictions(rows: list[Row], optima: Mapping[str, float]) -> list[str]:
-    bounded: dict[str, list[Row]] = {}
-    for row in rows:
-        if row["value"] is not None:
-            bounded.setdefault(row["instance"], []).append(row)
-    found = []
-    for label, own in bounded.items():
-        # Earlier releases did not save the resolution, so their rows are only checked roughly.
-        noise = max(
-            4 * row["resolution"] if row["resolution"] is not None else 1e-6 * (1 + abs(row["value"]))
-            for row in own
+    if not isinstance(permutations, Integral) or isinstance(permutations, bool) or permutations < 1:
+        raise InputError(f"permutations must be a whole number of at least 1, not {brief(permutations)}")
+    for subject in (own for own in subjects if own.instance.uncertainty.per_item is None):
+        for permutation in range(permutations):
+            try:
+                subject.permuted(permutation)
+            except InputError as error:
+                raise InputError(f"{subject.label} cannot take permutations: {error}") from None
+    for variant in (own for own in variants if own.asked):
+        fitting = (own.instance for own in subjects if fits(own.instance, variant.method))
+        solver, plain, leader = (
+            Solver(variant.options["solver"]),
+            *map(variant.options.get, ("plain", "leader")),
         )
-        if label in optima:
-            own.append(
-                {"method": "the recorded optimum", "value": optima[label], "upper_bound": optima[label]}
-            )
-        high, low = max(own, key=lambda row: row["value"]), min(own, key=lambda row: row["upper_bound"])
-        if high["value"] - low["upper_bound"] > noise + 1e-13 * abs(high["value"]):
-            found.append(
-                f"on {label}, {high['method']} guarantees {high['value']:.12g}, "
-                f"but {low['method']} bounds the optimum by {low['upper_bound']:.12g}"
-            )
-    return found
+        method_for(next(fitting, subjects[0].instance), variant.method, solver, bool(plain), leader)
+    return [
+        Task(subject, variant, permutation)
+        for subject in subjects
+        for permutation in range(permutations)
+        for variant in variants
+        if fits(subject.instance, variant.method)
+    ]

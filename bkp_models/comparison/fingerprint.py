@@ -56,6 +56,8 @@ def fingerprint(thing: Any, within: tuple[int, ...] = ()) -> Any:
             if isinstance(thing, set | frozenset)
             else [inner(x) for x in parts]
         )
+    if isinstance(thing, slice):
+        return ["slice", *inner([thing.start, thing.stop, thing.step])]
     if isinstance(thing, functools.partial):
         return inner([thing.func, thing.args, thing.keywords])
     if isinstance(thing, CodeType) and _IMPURE.isdisjoint(thing.co_names):

@@ -16,14 +16,14 @@ from bkp_models.api import evaluate
 from bkp_models.base.errors import InputError, brief
 from bkp_models.base.limits import off_the_users_thread
 from bkp_models.base.types import Formulation, SolverChoice, SolverOptions
-from bkp_models.methods.milp.followers import follower_block
+from bkp_models.methods.milp.catalogue import follower_formulation
 from bkp_models.problem.instance import Instance, value_scale
 from bkp_models.problem.uncertainty import Certain, Finite, Interval
 from bkp_models.results.display import Displayed, Summary, shown
 from bkp_models.search.state import Run
 from bkp_models.solvers.choice import choose_solver
 
-_PROBES = {2: 40, 3: 50, 4: 40, 5: 20, 6: 10, 8: 10}  # for each number of items
+_PROBES = {2: 36, 3: 46, 4: 36, 5: 18, 6: 10, 8: 10, 12: 6, 16: 4, 24: 4}  # for each number of items
 _NOTICED = 1e-5  # of Σ|d|; the probes are small integers, so a mistake costs far more
 
 
@@ -140,7 +140,7 @@ def _probes(seed: int) -> Iterator[_Probe]:
                 for _ in range(count)
             )
             capacity = draw.randint(1, 2 * sum(item[0] for item in items) - 1) / 2
-            kind = draw.choice(("certain", "finite", "interval", "interval"))
+            kind = draw.choice(("certain", "finite", "interval", "interval")[: 2 if count > 8 else None])
             yield _Probe(items, kind, capacity, precedence=draw.random() < 0.4)
 
 
@@ -228,7 +228,7 @@ def check_formulation(
     """
     if type(seed) is not int:
         raise InputError(f"seed must be a whole number, not {brief(seed)}")
-    checker = _Checker(follower_block(function), solver, solver_options)
+    checker = _Checker(follower_formulation(function), solver, solver_options)
     off_the_users_thread(lambda: checker.check(seed))
     found = {tight: miss for tight, (_, miss) in checker.found.items()}
     return FormulationCheck(found.get(False), found.get(True), checker.tried)

@@ -1,154 +1,163 @@
-"""One row of a comparison: one method on one instance."""
+"""One row of a comparison: one method on one instance, with its items in one order."""
 
 from __future__ import annotations
 
-import hashlib
 import importlib
-import json
 import uuid
 from dataclasses import dataclass, field
 from typing import Any
 
-from bkp_models.api import solve
+from bkp_models.api import new_run, solve_run
 from bkp_models.base.errors import InputError, SolverError
 from bkp_models.base.limits import run_limited
+from bkp_models.base.stopwatch import Stopwatch
+from bkp_models.comparison.columns import COLUMNS
 from bkp_models.comparison.fingerprint import fingerprint
+from bkp_models.comparison.subjects import Subject, digest
 from bkp_models.comparison.variants import Variant
-from bkp_models.methods.milp.followers import follower_block, is_users
-from bkp_models.methods.table import method_for
+from bkp_models.methods.milp.catalogue import follower_formulation, is_users, scenario_formulation
+from bkp_models.methods.table import formulation_of
 from bkp_models.modelling.builders import adversary_model, single_level_model
 from bkp_models.problem.instance import Instance, resolution, value_scale
 from bkp_models.results.solution import Solution
 from bkp_models.results.tables import Row
-from bkp_models.solvers.solver import Solver
+from bkp_models.search.state import Run
+from bkp_models.solvers.choice import choose_solver
 
-COLUMN_TYPES: dict[str, type] = {
-    "instance": str,
-    "method": str,
-    "status": str,
-    "capacity": float,
-    "value": float,
-    "upper_bound": float,
-    "variables": int,
-    "binaries": int,
-    "constraints": int,
-    "relaxation_gap": float,
-    "rounds": int,
-    "nodes": int,
-    "seconds": float,
-    "note": str,
-    "key": str,
-    "cuts": int,
-    "set": str,
-    "items": int,
-    "time_limit": float,
-    "resolution": float,
-}
-COLUMNS = tuple(COLUMN_TYPES)
-FIRST_COLUMNS = COLUMNS[: COLUMNS.index("key") + 1]  # every release has saved these
+_ALLOWANCE = (
+    10  # a confirming solve may take so many times the row's time limit, and at least so many seconds
+)
 
 
 @dataclass
 class Task:
-    label: str
-    instance: Instance
+    subject: Subject
     variant: Variant
+    permutation: int = 0
     key: str = field(init=False)  # changes with anything that could change the row
 
     def __post_init__(self) -> None:
-        variant = self.variant
+        subject, method = self.subject, self.variant.method
+        options = {name: value for name, value in self.options.items() if name != "tee"}
         try:
-            method = (
-                fingerprint(follower_block(variant.method)) if is_users(variant.method) else variant.method
-            )
-            options = {name: value for name, value in variant.options.items() if name != "tee"}
-            facts = json.dumps([self.label, self.instance.to_dict(), variant.label, method, options])
+            method = fingerprint(follower_formulation(method)) if is_users(method) else method
+            if is_users(options.get("leader")):
+                options["leader"] = fingerprint(scenario_formulation(options["leader"]))
+            # Without these two, the key is the one that earlier releases saved.
+            more = [str(subject.at), self.permutation] if subject.at is not None or self.permutation else []
+            facts = digest([subject.label, subject.fields, self.variant.label, method, options, *more])
         except (InputError, TypeError, ValueError):  # code that cannot be compared is never taken as done
-            facts = uuid.uuid4().hex
-        self.key = (
-            "k" + hashlib.sha256(facts.encode()).hexdigest()[:16]
-        )  # the k keeps it text in a spreadsheet
+            facts = uuid.uuid4().hex[:16]
+        self.key = "k" + facts  # the k keeps it text in a spreadsheet
 
     @property
     def question(self) -> Row:
-        """The cells that are known before the solve."""
+        """The cells that are known before anything is solved."""
+        instance = self.subject.instance
         return {
-            "instance": self.label,
+            "instance": self.subject.label,
             "method": self.variant.label,
             "key": self.key,
-            "set": self.instance.uncertainty.kind,
-            "items": len(self.instance),
-            "time_limit": self.variant.options["time_limit"],
-            "resolution": resolution(self.instance),
+            "set": instance.uncertainty.kind,
+            "items": len(instance),
+            "time_limit": self.options["time_limit"],
+            "resolution": resolution(instance),
+            "content": self.subject.content,
+            "permutation": self.permutation,
         }
 
     @property
     def options(self) -> dict[str, Any]:
         return self.variant.options
 
-    def run(self) -> Row:
-        return _solved(self)
+    @property
+    def needs_reference(self) -> bool:
+        return self.subject.at == "optimum" or self._formulation is not None
+
+    @property
+    def _formulation(self) -> Any:
+        """The follower formulation of the one MILP that stands for the method, if there is one."""
+        has_one_model = self.subject.instance.size_uncertainty is None
+        return formulation_of(self.variant.method) if has_one_model else None
 
     def row(self, status: str, **cells: Any) -> Row:
-        return dict.fromkeys(COLUMNS) | self.question | {"status": status} | cells
+        capacity, reference = self.subject.capacity, self.subject.reference
+        known = {"at": None if capacity is None else float(capacity), "status": status}
+        if reference is not None:
+            known |= {"reference_capacity": reference.capacity, "reference_value": reference.value}
+        return dict.fromkeys(COLUMNS) | self.question | known | cells
 
+    def run(self) -> Row:
+        """A method that refuses the instance or fails costs its row, and not the comparison."""
+        importlib.import_module("bkp_models.methods.milp.plain")  # so that no row pays for importing Pyomo
+        try:
+            run = self._new_run()
+            with Stopwatch() as clock:
+                found = solve_run(run, self.variant.method, self.options["time_limit"])
+        except InputError as error:
+            return self.row("refused", note=str(error))
+        except Exception as error:
+            return self.row("failed", note=f"{type(error).__name__}: {error}")
+        cells = {name: getattr(found, name) for name in ("capacity", "value", "upper_bound", "nodes", "cuts")}
+        cells["seconds"] = found.seconds - found.checking_seconds
+        cells["cpu_seconds"] = max(clock.cpu_seconds - run.checking.cpu_seconds, 0.0)
+        cells["leader_seconds"], cells["note"] = run.leading.seconds, self._note(run, found)
+        facts: Row = {}
+        if found.status != "interrupted":
+            measuring = run_limited(lambda: self._measure(run, found, facts), run.checking_limit)
+            if measuring == "interrupted":
+                raise KeyboardInterrupt
+        return self.row(found.status, rounds=found.iterations, **cells | facts)
 
-def _solved(task: Task) -> Row:
-    """A method that refuses the instance or fails costs its row, not the comparison."""
-    importlib.import_module("bkp_models.methods.tuned.windows")  # so that no row pays for importing Pyomo
-    try:
-        found = solve(task.instance, task.variant.method, **task.options)
-    except InputError as error:
-        return task.row("refused", note=str(error))
-    except Exception as error:
-        return task.row("failed", note=f"{type(error).__name__}: {error}")
-    cells = {name: getattr(found, name) for name in ("capacity", "value", "upper_bound", "nodes", "cuts")}
-    cells["seconds"] = found.seconds - found.checking_seconds
-    facts: Row = {}
-    if (
-        found.status != "interrupted"
-        and run_limited(lambda: _measure(task, found, facts), task.options["time_limit"]) == "interrupted"
-    ):
-        raise KeyboardInterrupt
-    return task.row(found.status, rounds=found.iterations, **cells, **facts)
+    def _new_run(self) -> Run:
+        own, instance = self.options, self.subject.permuted(self.permutation)
+        if self.subject.at is not None:
+            if self.subject.capacity is None:
+                raise InputError("auto found no best capacity at which to evaluate this instance")
+            instance = instance.replace(capacity=[self.subject.capacity] * 2)
+        solver = choose_solver(own["solver"], own.get("solver_options"), own.get("tee", False))
+        run = new_run(instance, solver, own["gap"], own["precedence"])
+        run.plain, run.leader = own.get("plain", False), own.get("leader")
+        run.checking_limit = None if own["time_limit"] is None else _ALLOWANCE * max(own["time_limit"], 1)
+        return run
 
-
-def _measure(task: Task, found: Solution, facts: Row) -> None:
-    """The size of the method's MILP and, for an adversary's, how far its LP relaxation lies below f."""
-    from bkp_models.solvers.translation import Translation
-
-    instance, solver = (
-        task.instance,
-        Solver(task.options["solver"], task.options.get("solver_options", {})),
-    )
-    formulation = method_for(instance, task.variant.method, solver).formulation
-    try:
-        if formulation is not None and instance.size_uncertainty is not None:
-            return  # it solves many models, not one
-        if formulation is not None:
-            model = adversary_model(
-                instance,
-                found.capacity,
-                formulation,
-                precedence=task.options["precedence"],
-                refine=False,
-            )
-        elif task.variant.method == "single-level" and found.status == "optimal":
-            model = single_level_model(instance, solver=solver.choice)
-        else:
-            return
-        translation = Translation(model, nonlinear=True)
-        program = translation.program
-        facts.update(
-            variables=len(program.costs),
-            binaries=int(program.integer.sum()),
-            constraints=len(program.row_lower) + len(program.sos),
+    def _note(self, run: Run, found: Solution) -> str | None:
+        if run.checking_limit is not None and found.status == "solver_limit" and run.solver.is_plain:
+            return f"a proof was found in time, but its confirming solve took over {run.checking_limit:g} s"
+        return (
+            "it takes its scenarios from auto, so it is no independent check"
+            if run.borrows_scenarios
+            else None
         )
-        if formulation is not None and found.status == "optimal" and not program.nonlinear:
-            translation.relax()
-            relaxed = translation.solve(solver, feasible=True).objective
-            facts["relaxation_gap"] = max(
-                0.0, round((found.value - relaxed) / (value_scale(instance) or 1), 9)
+
+    def _measure(self, run: Run, found: Solution, facts: Row) -> None:
+        """The size of the method's MILP and, for an adversary's, how far its LP relaxation lies below f."""
+        from bkp_models.solvers.translation import Translation
+
+        try:
+            if (model := self._model(run, found)) is None:
+                return
+            translation = Translation(model, nonlinear=True)
+            program, reference = translation.program, self.subject.reference
+            facts["variables"], facts["binaries"] = len(program.costs), int(program.integer.sum())
+            facts["constraints"] = len(program.row_lower) + len(program.sos)
+            if self._formulation is not None and reference is not None and not program.nonlinear:
+                translation.relax()
+                relaxed = translation.solve(choose_solver(), feasible=True).objective
+                facts["relaxation_gap"] = share_of_scale(run.instance, reference.value - relaxed)
+        except (InputError, SolverError) as error:
+            facts["note"] = f"its model was not measured: {error}"
+
+    def _model(self, run: Run, found: Solution) -> Any:
+        if self._formulation is not None:
+            capacity = (self.subject.reference or found).capacity
+            return adversary_model(
+                run.instance, capacity, self._formulation, precedence=run.precedence, refine=False
             )
-    except (InputError, SolverError) as error:
-        facts["note"] = f"its model was not measured: {error}"
+        if self.variant.method == "single-level" and found.status == "optimal":
+            return single_level_model(run.instance, complete=False, solver=run.solver.choice)
+        return None
+
+
+def share_of_scale(instance: Instance, gap: float) -> float:
+    return max(0.0, round(gap / (value_scale(instance) or 1), 9))

@@ -16,7 +16,7 @@ from bkp_models.solvers.choice import choose_solver, solver_option
 
 DEFAULT_METHODS = ("kkt", "critical-item", "sorting", "window", "single-level", "threshold")
 _SWITCHES = ("plain", "precedence")
-_VALUED = ("solver", "time-limit", "gap", "solver-option", "label")
+_VALUED = ("solver", "time-limit", "gap", "solver-option", "leader", "label")
 _log = logging.getLogger(__name__)
 
 
@@ -107,4 +107,4 @@ def _checked(options: dict[str, Any]) -> dict[str, Any]:
         "time_limit": checked_time_limit(options["time_limit"]),
         "gap": float(non_negative(options["gap"], "gap")),
         "precedence": options["precedence"],
-    } | {name: options[name] for name in ("solver_options", "tee", "plain") if options[name]}
+    } | {name: options[name] for name in ("solver_options", "tee", "plain", "leader") if options[name]}

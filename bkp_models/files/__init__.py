@@ -25,9 +25,10 @@ from bkp_models.base.types import (
     Vector,
 )
 from bkp_models.files.encoding import decode
+from bkp_models.files.fields import Reading, is_quote_field
 from bkp_models.files.grids import Grid, HeaderScore, history_grid, item_grid, text_grid
 from bkp_models.files.json_text import dump_json, parse_json
-from bkp_models.files.layouts import is_quote_field, naming
+from bkp_models.files.layouts import naming
 from bkp_models.files.returns import returns_in
 from bkp_models.files.table import TableOptions, table_instance
 from bkp_models.files.workbooks import is_workbook, workbook_grid
@@ -54,6 +55,8 @@ def read(
     prices: bool = False,
     of_mean: bool = False,
     dates: str | None = None,
+    date_column: str | None = None,
+    price_column: str | None = None,
     follower: FollowerKind | Unchanged = ...,
     capacity: Vector | Unchanged | None = ...,
     capacity_price: Number | Unchanged = ...,
@@ -86,6 +89,8 @@ def read(
         of_mean: Whether the spread is that of the mean, and not of one observation.
         dates: "day-first", "month-first" or "year-first", if the dates leave it open; "as-given" to ignore
             them.
+        date_column: The name of the column that holds the dates, if several could.
+        price_column: The name of the column that holds the prices, if several could.
         follower: "pessimistic" if he breaks his ties against her, or "optimistic".
         capacity: The leader's range [low, high]; by default from 0 to the total size.
         capacity_price: What she pays for a unit of capacity.
@@ -109,20 +114,24 @@ def read(
         key: value for key, value in locals().items() if key in Instance.__annotations__ and value is not ...
     }
     options = TableOptions(set, {"budget": budget, "gamma": gamma, "p": p, "radius": radius}, decimal, totals)
-    for key, value in {"prices": prices, "of_mean": of_mean, "dates": dates}.items():
+    reading: dict[str, Any] = {"prices": prices, "of_mean": of_mean, "dates": dates}
+    reading |= {"date_column": date_column, "price_column": price_column}
+    for key, value in reading.items():
         if value and returns is None:
             raise InputError(f"{option(key)} applies only with {option('returns')}")
 
     def observed(sizes: Numbers, items: Sequence[str] | None) -> UncertaintySet:
         assert returns is not None
-        reading: dict[str, Any] = {
-            "prices": prices,
-            "of_mean": of_mean,
-            "dates": dates,
-            "decimal": decimal,
-            "encoding": encoding,
-        }
-        return from_returns(returns, sizes, set, items=items, **options.parameters, **reading)
+        return from_returns(
+            returns,
+            sizes,
+            set,
+            items=items,
+            decimal=decimal,
+            encoding=encoding,
+            **options.parameters,
+            **reading,
+        )
 
     content = (
         _read_file(Path(source), sheet, encoding)
@@ -155,6 +164,8 @@ def from_returns(
     decimal: str | None = None,
     encoding: str | None = None,
     dates: str | None = None,
+    date_column: str | None = None,
+    price_column: str | None = None,
 ) -> UncertaintySet:
     """A set of profits from observed returns, which are profits per unit of size.
 
@@ -177,6 +188,8 @@ def from_returns(
         encoding: The file's encoding, if it is not Unicode.
         dates: "day-first", "month-first" or "year-first", if the dates leave it open; "as-given" to ignore
             them.
+        date_column: The name of the column that holds the dates, if several could.
+        price_column: The name of the column that holds the prices, if several could.
 
     Examples:
         >>> import bkp_models as bkp
@@ -192,9 +205,10 @@ def from_returns(
     sizes = read.positive(sizes, "sizes")
     try:
         grid, columns, labels = _history(returns, read.labels, len(sizes), encoding)
-        observed = observed_set(
-            str(set), returns_in(grid, columns, prices, decimal, dates), sizes, parameters, of_mean
+        rows, row_labels = returns_in(
+            grid, columns, Reading(bool(prices), decimal, dates, date_column, price_column)
         )
+        observed = observed_set(str(set), rows, sizes, parameters, of_mean)
     except InputError as error:
         source = (
             f"{returns}: "
@@ -202,7 +216,7 @@ def from_returns(
             else ""
         )
         raise InputError(f"{source}{error}") from None
-    return observed.derived(labels=labels, _per_sizes=sizes)
+    return observed.derived(labels=labels, _per_sizes=sizes, _row_labels=row_labels)
 
 
 def _history(

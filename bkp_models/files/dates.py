@@ -26,6 +26,8 @@ _UNITS = (
     "day|tag",
     "time|hour|t",
 )
+COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-3]\d)?")  # 201701 or 20170103
+_AMOUNT = re.compile(r"[-+($€£¥ ]*\d+([ ,.']\d{3})*([.,]\d+)?[ %)$€£¥]*")
 _CLEARLY = 1.5
 _ENOUGH = 6  # rows; fewer may be evenly spaced, or in order, by chance
 _NO_YEAR = datetime.datetime(4, 1, 1)  # a leap year that no table has
@@ -79,13 +81,33 @@ class Times:
         return float(np.mean(steps**2) / np.mean(steps) ** 2) if len(steps) else 1.0
 
 
-def unit_of(heading: object) -> int | None:
-    """How fine a unit of time the heading names, from 0 for a year."""
-    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(heading)).casefold())
-    units = (
-        k for k, unit in enumerate(_UNITS) if any(re.fullmatch(f"({unit})s?(time)?", word) for word in words)
-    )
-    return next(units, None)
+def is_amount(text: str) -> bool:
+    return bool(_AMOUNT.fullmatch(text))
+
+
+def units_in(heading: object) -> list[int | None]:
+    """For each word and number of the heading, how fine a unit of time it names, from 0 for a year."""
+    words = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(heading)).casefold())
+    return [
+        next((k for k, unit in enumerate(_UNITS) if re.fullmatch(f"({unit})s?(time)?", word)), None)
+        for word in words
+    ]
+
+
+def time_unit(heading: object, texts: Sequence[str], is_label: bool) -> int | None:
+    """The unit of time that a column counts in, by its heading, if its cells bear that out.
+
+    Amounts are a series such as "Bonds 7-10 Year" or "Day High", unless they are whole and the heading names
+    nothing but time. In the column that labels the rows, "Fiscal Year" or a fractional "Date" count too.
+    """
+    units, amounts = units_in(heading), list(filter(is_amount, texts))
+    unit = min((own for own in units if own is not None), default=None)
+    if unit is None or 2 * len(amounts) <= sum(map(bool, texts)) or all(map(COMPACT_DATE.fullmatch, amounts)):
+        return unit
+    whole, only_time = all(map(str.isdigit, amounts)), None not in units
+    ends_in_time = units[-1] is not None and not re.search(r"\d", str(heading))
+    counts = (only_time and (whole or (is_label and unit > 0))) or (is_label and whole and ends_in_time)
+    return unit if counts else None
 
 
 def times_in(texts: Sequence[str], field_order: str | None, must_order: bool) -> Times | None:
@@ -130,7 +152,9 @@ def _rivals(unusual: Times, usual: Times) -> bool:
 
 
 def _days(moment: datetime.datetime, year: int | None = None) -> float:
-    since = moment - datetime.datetime(moment.year, 1, 1)
+    """A time with an offset counts in UTC, since clocks are put back once a year."""
+    since = moment.replace(tzinfo=None) - datetime.datetime(moment.year, 1, 1)
+    since -= moment.utcoffset() or datetime.timedelta()
     return 366 * (moment.year if year is None else year) + since.total_seconds() / 86400
 
 
@@ -142,7 +166,7 @@ def _in_iso(texts: Sequence[str]) -> Times:
         with suppress(ValueError, OverflowError):
             moment = datetime.datetime.fromisoformat(f"{month[1]}-{month[2]}-01" if month else text)
             if 1600 <= moment.year <= 2200 and not (text.isdigit() and len(text) > 8):
-                days[j] = _days(moment.replace(tzinfo=None) - (moment.utcoffset() or datetime.timedelta()))
+                days[j] = _days(moment.astimezone(datetime.UTC) if moment.tzinfo else moment)
     return Times(days)
 
 
@@ -157,7 +181,8 @@ def _parsed(text: str, order: str) -> tuple[datetime.datetime, bool] | None:
         text = re.sub(r"\d\d(?!.*\d)", r" 20\g<0>", text).replace("- ", " ").replace("/ ", "/")  # Jan-17
     try:
         hints = {"dayfirst": order[0] == "d", "yearfirst": order[0] == "y"}
-        moment = parser.parse(text, _WORDS, default=_NO_YEAR, ignoretz=True, **hints)
+        moment = parser.parse(text, _WORDS, default=_NO_YEAR, tzinfos=lambda _, offset: offset, **hints)
+        moment.utcoffset()  # it raises an error for an impossible offset
     except (ValueError, OverflowError):
         return None
     fields = {"d": moment.day, "m": moment.month, "y": moment.year % 100}

@@ -16,6 +16,8 @@ def write_model(model: Any, path: Path, minimise: bool = False) -> None:
     Plain MPS can only minimise. CBC ignores the section OBJSENSE that says otherwise, and GLPK rejects
     it. So it is written only for a maximum, and `minimise` negates that instead.
     """
+    from pyomo.opt import ProblemFormat
+
     objective, form = model.objective, path.suffix.lower()[1:]
     if minimise and not objective.is_minimizing():
         objective.set_value(-objective.expr)
@@ -24,7 +26,11 @@ def write_model(model: Any, path: Path, minimise: bool = False) -> None:
     if form == "mps":
         options["skip_objective_sense"] = objective.is_minimizing()
     with whole_or_not_at_all(path) as scratch:
-        model.write(str(scratch), format=form, io_options=options)
+        model.write(
+            str(scratch),
+            format=ProblemFormat.mps if form == "mps" else ProblemFormat.cpxlp,
+            io_options=options,
+        )
         if form == "mps" and "\nSOS\n" in (text := scratch.read_text()):
             scratch.write_text(_one_sos_section(text))
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -11,8 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from bkp_models.base.errors import InputError, unknown
+from bkp_models.base.errors import InputError, brief, option, unknown
+from bkp_models.base.labels import Labels
 from bkp_models.files.chronology import DATE_CHOICES, in_order
+from bkp_models.files.dates import is_amount
+from bkp_models.files.fields import Reading
 from bkp_models.files.grids import Grid, as_name, is_blank, is_total
 from bkp_models.files.layouts import History, Observation, history_in
 from bkp_models.files.numerals import read_numbers
@@ -47,34 +51,70 @@ _STATISTIC = re.compile(
     r"|count|sum|total|cumulative|ytd|cagr|sharpe|skew|skewness|kurtosis|mittelwert|durchschnitt|moyenne)\b|^\d\d%$",
     re.IGNORECASE,
 )
+_MOST_NAMED = 5  # columns in a note
 _log = logging.getLogger(__name__)
 
 
-def returns_in(
-    grid: Grid, items: Sequence[str], prices: bool, decimal: str | None, dates: str | None
-) -> np.ndarray:
-    """The items' returns as fractions, with one row for each observation that has no gap."""
-    if dates not in (None, *DATE_CHOICES):
-        raise unknown("choice for dates", dates, DATE_CHOICES)
-    history = history_in(grid, items, prices)
-    count = len(history.rows)
-    rows = [row for row in history.rows if not any(map(_is_gap, row.cells))]
-    gaps = count - len(rows)
+def returns_in(grid: Grid, items: Sequence[str], reading: Reading) -> tuple[np.ndarray, Labels | None]:
+    """The items' returns as fractions, with one row for each observation that has no gap, and their
+    labels.
+    """
+    if reading.dates not in (None, *DATE_CHOICES):
+        raise unknown("choice for dates", reading.dates, DATE_CHOICES)
+    if reading.dates == "as-given" and reading.date_column is not None:
+        raise InputError(
+            f"{option('dates', 'as-given')} ignores the dates, so {option('date_column')} does not apply"
+        )
+    history, prices = history_in(grid, items, reading), reading.prices
+    gaps = [
+        (k, item)
+        for k, row in enumerate(history.rows)
+        for item, cell in zip(items, row.cells)
+        if _is_gap(cell)
+    ]
+    rows = _without(history.rows, gaps, "a gap")
     rows = [row for row in rows if not _left_out_as_summary(row, history, by_label=True)]
-    rows, in_percent = _in_numbers(rows, items, decimal, grid.separator)
-    if gaps:
-        _log.warning("%d of %d rows have a gap in a needed column and were left out", gaps, count)
-    history = replace(history, rows=_without_codes(rows, prices))
+    rows, in_percent = _in_numbers(rows, items, reading.decimal, grid.separator)
+    rows = _without(rows, _codes(rows, items, prices), "a code for a missing value, such as -99.99,")
+    history = replace(history, rows=rows)
     rows = [row for row in history.rows if not _left_out_as_summary(row, history, by_label=False)]
-    rows = in_order(replace(history, rows=rows), prices, dates)
+    rows, dates = in_order(replace(history, rows=rows), reading)
+    dates = dates or _row_labels(rows, history)
+    labels = None if dates is None else Labels.of(dates[prices:], named=False)
     numbers = np.array([row.cells for row in rows], dtype=object).reshape(-1, len(items))
     if not prices:
-        return numbers / 100 if in_percent else numbers
+        if len(rows) > 1 and not in_percent and numbers.min() > 0 and np.mean(numbers > 1) > 0.5:
+            _log.warning(
+                "every return is positive, and most exceed 100%%. If the table holds prices, say %s",
+                option("prices", True),
+            )
+        return numbers / 100 if in_percent else numbers, labels
     for k, i in np.argwhere(numbers <= 0).tolist():
         raise InputError(
             f"{rows[k].where}, column {items[i]!r}: a price must be positive, not {float(numbers[k, i]):g}"
         )
-    return numbers[1:] / numbers[:-1] - 1
+    return numbers[1:] / numbers[:-1] - 1, labels
+
+
+def _row_labels(rows: list[Observation], history: History) -> list[Any] | None:
+    """What the rows are called in the first column that labels them, if that tells them apart."""
+    labels = [row.labels[j] for j in history.label_columns[:1] for row in rows]
+    is_name = all(isinstance(label, int) or not is_amount(as_name(label)) for label in labels)
+    return labels if labels and is_name and len(set(map(as_name, labels))) == len(rows) else None
+
+
+def _without(rows: list[Observation], flawed: list[tuple[int, str]], flaw: str) -> list[Observation]:
+    """Leave out the rows of these cells, which are given by row and item, with a note that names the
+    items.
+    """
+    left_out, counts = {k for k, _ in flawed}, Counter(item for _, item in flawed)
+    if left_out:
+        named = ", ".join(f"{count} in {brief(item)}" for item, count in counts.most_common(_MOST_NAMED))
+        more = f", and some in {len(counts) - _MOST_NAMED} more columns" * (len(counts) > _MOST_NAMED)
+        _log.warning(
+            "%d of %d rows have %s and were left out: %s%s", len(left_out), len(rows), flaw, named, more
+        )
+    return [row for k, row in enumerate(rows) if k not in left_out]
 
 
 def _is_gap(cell: Any) -> bool:
@@ -98,23 +138,17 @@ def _in_numbers(
     )
 
 
-def _without_codes(rows: list[Observation], prices: bool) -> list[Observation]:
+def _codes(rows: list[Observation], items: Sequence[str], prices: bool) -> list[tuple[int, str]]:
     """Numbers such as -99.99 stand for a missing value, unless the others of their column are as large."""
-    coded = set()
-    for column in zip(*(row.cells for row in rows)):
+    coded = []
+    for item, column in zip(items, zip(*(row.cells for row in rows))):
         suspects = [k for k, cell in enumerate(column) if cell.denominator <= 100 and cell in _CODES]
         others = [abs(float(cell)) for cell in column if cell not in _CODES] if suspects else []
         usual = 0 if prices or not others else float(np.median(others))
         for k in suspects:
             if -column[k] > 4 * usual or (not prices and others and column[k] > 10 * max(others)):
-                coded.add(k)
-    if coded:
-        _log.warning(
-            "%d of %d rows have a code for a missing value, such as -99.99, and were left out",
-            len(coded),
-            len(rows),
-        )
-    return [row for k, row in enumerate(rows) if k not in coded]
+                coded.append((k, item))
+    return coded
 
 
 def _left_out_as_summary(row: Observation, history: History, by_label: bool) -> bool:

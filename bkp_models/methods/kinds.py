@@ -53,7 +53,12 @@ class ScenarioGeneration(Method):
         return Leader(run, adversary, [*initial_scenarios(run.instance), *run.known_scenarios])
 
     def maximise(self, run: Run) -> None:
-        self.leader(run).maximise()
+        if run.leader is None:
+            return self.leader(run).maximise()
+        from bkp_models.methods.milp.single_level import LeaderModel
+
+        choose = LeaderModel(run, run.leader).best_capacity
+        self.leader(run).maximise(choose)
 
     def trace(self, run: Run, depth: float = math.inf) -> None:
         leader = self.leader(run)

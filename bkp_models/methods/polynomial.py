@@ -1,18 +1,20 @@
-"""The paper's polynomial algorithms, chosen by the kind of set."""
+"""The method `combinatorial`: the paper's algorithm for the kind of set, or its faster form for many
+items.
+"""
 
 from __future__ import annotations
 
 from bkp_models.base.curve import Curve
 from bkp_models.methods.combinatorial import interval
 from bkp_models.methods.combinatorial.hull import arrangement_scenarios
+from bkp_models.methods.combinatorial.interval import IntervalOrder
+from bkp_models.methods.combinatorial.listed import finite_gain
 from bkp_models.methods.tuned import interval_sizes
 from bkp_models.methods.tuned.interval_at_scale import AllHeads
-from bkp_models.patterns.box import BoxSubproblem
 from bkp_models.problem.follower import (
     OrderedScenario,
     gain_curve,
     in_range,
-    listed_scenarios,
     scenario_for,
     use_fractions,
     with_envelope,
@@ -39,10 +41,7 @@ def applies(instance: Instance) -> bool:
 
 
 def worst_gain(instance: Instance) -> tuple[Curve, list[OrderedScenario]]:
-    """The whole of f before the price of capacity, and scenarios that attain it.
-
-    For certain and finite sets it is the envelope of the scenarios' curves (section 2, Theorem 2).
-    """
+    """The whole of f before the price of capacity, and scenarios that attain it."""
     if not has_listed_sizes(instance):
         return decomposed_gain(instance, _by_large_sizes)
     if isinstance(instance.uncertainty, Interval):
@@ -51,7 +50,7 @@ def worst_gain(instance: Instance) -> tuple[Curve, list[OrderedScenario]]:
         return decomposed_gain(
             instance, lambda standard: with_envelope(standard, arrangement_scenarios(standard))
         )
-    return with_envelope(instance, listed_scenarios(instance))
+    return finite_gain(instance)
 
 
 def shortcut(run: Run) -> bool:
@@ -84,13 +83,13 @@ def _by_large_sizes(standard: Instance) -> tuple[Curve, list[OrderedScenario]]:
 
 
 def _by_heads(standard: Instance) -> tuple[Curve, list[OrderedScenario]]:
-    box = BoxSubproblem(standard)
-    gain = interval.leader(standard, box, use_fractions(standard, len(standard)))
-    return gain, [box.head_scenario(head) for head in box.heads()]
+    ranges = IntervalOrder(standard)
+    gain = interval.leader(standard, ranges, use_fractions(standard, len(standard)))
+    return gain, [ranges.head_scenario(head) for head in ranges.heads()]
 
 
 def _by_worst_head(standard: Instance) -> tuple[Curve, list[OrderedScenario]]:
     """For a capacity range of one point."""
-    box = BoxSubproblem(standard)
-    scenario = box.head_scenario(interval.adversary(standard, box, standard.capacity.at(0)))
+    ranges = IntervalOrder(standard)
+    scenario = ranges.head_scenario(interval.adversary(standard, ranges, standard.capacity.at(0)))
     return in_range(standard, gain_curve(standard, scenario, exact=True)), [scenario]

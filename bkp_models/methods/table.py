@@ -7,7 +7,13 @@ from typing import Any
 from bkp_models.base.errors import InputError, option, unknown
 from bkp_models.methods import enumeration, polynomial
 from bkp_models.methods.kinds import Method, ScenarioGeneration, SingleLevel, WholeCurve
-from bkp_models.methods.milp.followers import FOLLOWER_BLOCKS, follower_block, is_users
+from bkp_models.methods.milp.catalogue import (
+    FOLLOWER_BLOCKS,
+    follower_formulation,
+    is_users,
+    name_of,
+    scenario_formulation,
+)
 from bkp_models.methods.tuned.product_dp import ProductProgram
 from bkp_models.methods.tuned.threshold.conflicts import ConflictAdversary
 from bkp_models.methods.tuned.threshold.hull import hull_adversary
@@ -32,14 +38,15 @@ def _threshold_search(run: Run, standard: Instance) -> Adversary:
 
 def _by_milp(name: str, formulation: Any) -> Method:
     def adversary(run: Run, instance: Instance) -> Adversary:
+        from bkp_models.methods.milp.plain import PlainAdversary
         from bkp_models.methods.milp.sizes.boxes import BoxAdversary
         from bkp_models.methods.milp.sizes.polyhedra import PolyhedronAdversary
-        from bkp_models.methods.tuned.windows import milp_adversary
+        from bkp_models.methods.tuned.windows import tuned_adversary
 
         if not has_listed_sizes(instance):
             by_item = isinstance(instance.size_uncertainty, Interval | Product)
             return (BoxAdversary if by_item else PolyhedronAdversary)(run, instance)
-        return milp_adversary(run, instance, formulation)
+        return (PlainAdversary if run.plain else tuned_adversary)(run, instance, formulation)
 
     def fits(instance: Instance) -> bool:
         return formulation == "kkt" or has_listed_sizes(instance)
@@ -49,7 +56,8 @@ def _by_milp(name: str, formulation: Any) -> Method:
     )
 
 
-def fastest(instance: Instance) -> Method:
+def fastest(instance: Instance, in_rounds: bool = False) -> Method:
+    """The choice of `auto`. It may be confined to the methods that generate scenarios `in_rounds`."""
     uncertainty = instance.uncertainty
     large_hull = (
         isinstance(uncertainty, Hull) and len(uncertainty.vertices) > 1 and len(instance) > _SMALL_HULL
@@ -59,12 +67,16 @@ def fastest(instance: Instance) -> Method:
         and uncertainty.has_long_rows
         and uncertainty.simplest(instance.optimistic) is uncertainty
     )
-    names = ["combinatorial"] * (not large_hull) + ["threshold"] * (not budget_rows) + ["window", "kkt"]
+    names = (
+        ["combinatorial"] * (not (large_hull or in_rounds))
+        + ["threshold"] * (not budget_rows)
+        + ["window", "kkt"]
+    )
     return next(METHODS[name] for name in names if METHODS[name].fits(instance))
 
 
-def leader_from(run: Run) -> Leader:
-    return fastest(run.instance).leader(run)
+def leader_from(run: Run, method: Any = "auto") -> Leader:
+    return method_for(run.instance, method, run.solver).leader(run)
 
 
 _TABLE = (
@@ -106,8 +118,8 @@ METHODS: dict[str, Method] = {method.name: method for method in _TABLE}
 def method_name(method: Any) -> str:
     """The name of a method in the table, or of a user's follower block."""
     if is_users(method):
-        follower_block(method)
-        return method if isinstance(method, str) else str(getattr(method, "__name__", type(method).__name__))
+        follower_formulation(method)
+        return name_of(method)
     if not isinstance(method, str) or method not in ("auto", *METHODS):
         raise unknown("method", method, ["auto", *METHODS])
     return method
@@ -122,22 +134,41 @@ def fits(instance: Instance, method: Any) -> bool:
     return method == "auto" or METHODS["window" if is_users(method) else method].fits(instance)
 
 
-def method_for(instance: Instance, method: Any, solver: Solver, plain: bool = False) -> Method:
+def formulation_of(method: Any) -> Any:
+    """The follower formulation whose MILPs the method solves, or None."""
+    return method if is_users(method) or method in FOLLOWER_BLOCKS else None
+
+
+def takes_leader(method: Any) -> bool:
+    return method == "auto" or is_users(method) or isinstance(METHODS[method], ScenarioGeneration)
+
+
+def method_for(
+    instance: Instance, method: Any, solver: Solver, plain: bool = False, leader: Any = None
+) -> Method:
+    """The method of this name, if it fits the instance and the options."""
     name = method_name(method)
+    if leader is not None:
+        scenario_formulation(leader)
+        if not takes_leader(method):
+            raise InputError(
+                f"{option('leader')} goes with the methods that generate scenarios round by round, "
+                f"which are auto, {', '.join(filter(takes_leader, METHODS))}; {name} is not among them"
+            )
     if plain and not takes_plain(method):
         raise InputError(
             f"{option('plain')} goes with one of your own formulations or with "
             f"{', '.join(filter(takes_plain, METHODS))}, and not with the method {name}"
         )
     if method == "auto":
-        return fastest(instance)
+        return fastest(instance, in_rounds=leader is not None)
     if name == "kkt-sos1" and not solver.takes_sos:
         raise InputError(f"kkt-sos1 needs the solver scip or gurobi, since {solver} has no SOS constraints")
     if name == "strong-duality" and solver.family not in ("scip", "gurobi", None):
         raise InputError(
             f"strong-duality needs the solver scip or gurobi, since {solver} takes no bilinear row"
         )
-    chosen = _by_milp(name, follower_block(method)) if is_users(method) else METHODS[name]
+    chosen = _by_milp(name, follower_formulation(method)) if is_users(method) else METHODS[name]
     if not chosen.fits(instance):
         sizes = f" and {instance.size_uncertainty.kind} sizes" if instance.size_uncertainty else ""
         fitting = ", ".join(other.name for other in METHODS.values() if other.fits(instance))

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from bkp_models.base.errors import InputError
 from bkp_models.methods.milp.adversary import shares_of
 from bkp_models.methods.milp.plain import PlainAdversary
+from bkp_models.modelling.solved import Solvable
 from bkp_models.patterns.subproblems import initial_scenarios
 from bkp_models.problem.follower import gain_curve, price_of
 from bkp_models.problem.instance import has_listed_sizes, largest_total
@@ -38,4 +39,5 @@ def build_adversary_model(
     model = adversary.whole_model(filled, filled, nonlinear)
     gain = sum(value * shares_of(model)[i] for i, value in enumerate(instance.leader_values))
     model.objective = pyo.Objective(expr=gain - price_of(instance) * capacity)
+    model.bkp_follower = Solvable(run.instance, [x.ub - x.lb for x in model.profits.values()])
     return forget_rules(model)

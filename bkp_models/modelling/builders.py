@@ -6,19 +6,17 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from bkp_models.api import checked_time_limit, new_run
-from bkp_models.base.errors import InputError, SolverError, brief
+from bkp_models.base.errors import InputError, SolverError, brief, option, warn
 from bkp_models.base.exact import current_value
 from bkp_models.base.limits import run_limited
-from bkp_models.base.types import (
-    Formulation,
-    Number,
-    SolverChoice,
-    SolverOptions,
-)
-from bkp_models.methods.table import fastest
+from bkp_models.base.types import Formulation, LeaderFormulation, Method, Number, SolverChoice, SolverOptions
+from bkp_models.methods.milp.catalogue import naming_users
+from bkp_models.methods.table import method_for
 from bkp_models.patterns.subproblems import initial_scenarios
+from bkp_models.problem.follower import OrderedScenario
 from bkp_models.problem.instance import Instance, require_limitable
 from bkp_models.problem.uncertainty.base import non_negative
+from bkp_models.search.state import Run
 from bkp_models.solvers.choice import choose_solver
 
 if TYPE_CHECKING:
@@ -29,31 +27,37 @@ _Built = TypeVar("_Built")
 
 def single_level_model(
     instance: Instance,
-    formulation: str = "ordered",
+    formulation: LeaderFormulation = "ordered",
     *,
+    method: Method = "auto",
+    complete: bool | None = None,
     solver: SolverChoice = "highs",
     time_limit: float | None = None,
     solver_options: SolverOptions | None = None,
     tee: bool = False,
 ) -> ConcreteModel:
-    """A plain MILP that maximises `.value` over `.capacity`.
+    """Build the leader's problem as one MILP, which maximises `value` over `capacity`.
 
-    The formulations "ordered" and "kkt" have one follower block in each `.scenario[s]`. For certain,
-    finite and interval sets they are exact at every capacity. For the other sets their scenarios are
-    generated, which solves the instance: the optimal value and every optimal capacity are then exact,
-    but elsewhere the model only lies above f. If you constrain such a model further, solve it with
-    `solve_model`. The formulation "envelope" writes f itself, and is exact everywhere for every set.
+    The model has a sub-block `scenario[s]` for each scenario, whose `profits` and `order` say what it stands
+    for. A certain, finite or interval set lists its scenarios, so its model is exact at every capacity. For
+    the other sets, the scenarios must be generated, and `complete` says how many. The formulation "envelope"
+    writes the worst-case value itself in place of the scenarios, and is always complete.
 
     Args:
         instance: The problem.
-        formulation: "ordered", "kkt" or "envelope".
-        solver: The MILP solver: a name that Pyomo knows, or a Pyomo solver object.
-        time_limit: Seconds, or None for no limit.
-        solver_options: Options in the solver's own words. They overrule ours.
+        formulation: How a scenario is written: "ordered", "kkt", "envelope", or your own function of
+            (block, packing).
+        method: The method that generates the scenarios, for a set that does not list them.
+        complete: True generates every scenario that the worst-case value needs, so the model is exact at
+            every capacity. False generates only those needed near the optimum; if you add to such a model,
+            solve it with `solve_model`. The default is as False, but with a warning.
+        solver: The MILP solver, as a name that Pyomo knows or as a Pyomo solver object.
+        time_limit: The most seconds to spend, or None for no limit.
+        solver_options: Options passed to the solver. They override the defaults.
         tee: Whether to print the rounds and the solver's log.
 
     Raises:
-        TimeoutError: If it is not complete within `time_limit`.
+        TimeoutError: If the model is not built within `time_limit`.
 
     Examples:
         >>> import bkp_models as bkp
@@ -64,10 +68,107 @@ def single_level_model(
         >>> round(model.value.value, 6)
         3.0
     """
-    from bkp_models.methods.milp.single_level import build_single_level
+    import pyomo.environ as pyo
+
+    from bkp_models.methods.milp.single_level import scenarios_near_optimum
+    from bkp_models.modelling.block import SingleLevelModel
 
     run = new_run(instance, choose_solver(solver, solver_options, tee))
-    return _within(time_limit, lambda: build_single_level(run, formulation, fastest(instance).trace)[0])
+    model = SingleLevelModel("single_level")
+    _within(time_limit, lambda: _fill(model, run, formulation, method, complete, scenarios_near_optimum))
+    model.objective = pyo.Objective(expr=model.value, sense=pyo.maximize)
+    if complete is None and not model.bkp.complete:
+        warn(
+            "this model has only the scenarios that its optimum needs, so it is exact only at its optimum. "
+            f"If you add to it, build it with {option('complete', True)}, or solve it with solve_model"
+        )
+    return model
+
+
+def robust_block(
+    instance: Instance,
+    formulation: LeaderFormulation = "ordered",
+    *,
+    choose_limits: bool = False,
+    method: Method = "auto",
+    complete: bool | None = None,
+    time_limit: float | None = None,
+) -> Block:
+    """Build a block for your own model, in which `value` is at most the worst-case value at `capacity`.
+
+    The block also has `packing[i]`, the share of item i that the follower packs. A row that uses it holds in
+    every scenario. A complete block goes to any MILP solver, as long as its `packing` is unused. Otherwise
+    the model needs `solve_model`, and other solvers stop with an error.
+
+    Args:
+        instance: The problem.
+        formulation: How a scenario is written: "ordered", "kkt", "envelope", or your own function of
+            (block, packing).
+        choose_limits: Whether the block also has the variables `item_limit[i]`, the share of item i that the
+            follower may take. The worst case then depends on them too. The instance's own limits cap them.
+        method: The method that generates the scenarios, for a set that does not list them.
+        complete: True generates every scenario now. Otherwise `solve_model` generates those that it needs.
+            Certain, finite and interval sets, and the formulation "envelope", are always complete.
+        time_limit: The most seconds to spend, or None for no limit.
+
+    Raises:
+        TimeoutError: If the block is not built within `time_limit`.
+    """
+    from bkp_models.modelling.block import SizedBlock, guard
+
+    run, block = new_run(instance, choose_solver()), SizedBlock(concrete=True)
+    if choose_limits:
+        require_limitable(instance)
+        if formulation != "ordered":
+            raise InputError(
+                f"choose_limits goes only with the formulation 'ordered', not {brief(formulation)}"
+            )
+
+    def first_scenarios(*_: object) -> list[OrderedScenario]:
+        return initial_scenarios(instance)
+
+    _within(
+        time_limit, lambda: _fill(block, run, formulation, method, complete, first_scenarios, choose_limits)
+    )
+    if not block.bkp.complete:
+        guard(block)
+    return block
+
+
+def _fill(
+    block: Any,
+    run: Run,
+    formulation: LeaderFormulation,
+    method: Method,
+    complete: bool | None,
+    partial_scenarios: Callable[[Run, Any], list[OrderedScenario]],
+    choose_limits: bool = False,
+) -> None:
+    """Give the block all its scenarios if they are listed or asked for, and else the `partial_scenarios`."""
+    from bkp_models.methods.milp import leader_block, single_level
+    from bkp_models.modelling.block import Meaning, seal
+
+    instance, generator = run.instance, method_for(run.instance, method, run.solver).trace
+    if complete not in (None, True, False):
+        raise InputError(f"complete must be True or False, not {brief(complete)}")
+    leader_block.check_formulation(instance, formulation)
+    # Without the instance's own limits, the scenarios decide f under any limits.
+    listed = leader_block.all_deciding_scenarios(
+        instance.replace(item_limits=None) if choose_limits else instance
+    )
+    is_complete = bool(listed or complete or formulation == "envelope")
+    if choose_limits and is_complete and not listed:
+        raise InputError(
+            f"a block that chooses its item limits cannot be complete for a {instance.uncertainty.kind} set, "
+            "since other limits need other scenarios; leave out complete, and use solve_model"
+        )
+    with naming_users(method):
+        scenarios = listed or (single_level.all_scenarios if is_complete else partial_scenarios)(
+            run, generator
+        )
+    leader_block.add_handles(block, instance, choose_limits)
+    leader_block.add_scenarios(block, instance, formulation, scenarios)
+    seal(block, Meaning(instance, formulation, scenarios, is_complete, choose_limits, method))
 
 
 def adversary_model(
@@ -83,26 +184,26 @@ def adversary_model(
     solver_options: SolverOptions | None = None,
     tee: bool = False,
 ) -> ConcreteModel:
-    """The adversary's MILP at one capacity, with `.profits` and `.packing`. Its minimum is f(capacity).
+    """Build the adversary's MILP, whose minimum is the worst-case value at one capacity.
 
-    As first written, that is so only for a pessimistic follower and a set that is not round. For an
-    optimistic follower, a ball or an ellipsoid it is a relaxation.
+    The model has the variables `profits` and `packing`. For an optimistic follower, a ball or an ellipsoid,
+    the model as first written is only a relaxation, which `refine` makes exact.
 
     Args:
         instance: The problem.
         capacity: The capacity that the follower gets.
         formulation: The name of a MILP method, or a follower formulation of your own.
         precedence: Whether the MILPs get the precedence inequalities.
-        nonlinear: Whether balls and ellipsoids get their true constraint, for solvers that take it.
+        nonlinear: Whether a ball or an ellipsoid gets its true constraint, for solvers that take it.
         refine: Whether to solve a relaxation, and add the cuts that make its optimal value exact. Its
-            `.profits` may still lie a little outside a ball.
-        solver: The MILP solver: a name that Pyomo knows, or a Pyomo solver object.
-        time_limit: Seconds, or None for no limit.
-        solver_options: Options in the solver's own words. They overrule ours.
+            `profits` may still lie a little outside a ball.
+        solver: The MILP solver, as a name that Pyomo knows or as a Pyomo solver object.
+        time_limit: The most seconds to spend, or None for no limit.
+        solver_options: Options passed to the solver. They override the defaults.
         tee: Whether to print the rounds and the solver's log.
 
     Raises:
-        TimeoutError: If it is not complete within `time_limit`.
+        TimeoutError: If the model is not built within `time_limit`.
     """
     from bkp_models.modelling.adversary_model import build_adversary_model
 
@@ -111,57 +212,8 @@ def adversary_model(
     return _within(time_limit, lambda: build_adversary_model(run, at, formulation, nonlinear, refine))
 
 
-def robust_block(
-    instance: Instance,
-    formulation: str = "ordered",
-    *,
-    choose_limits: bool = False,
-    time_limit: float | None = None,
-) -> Block:
-    """A block for your own model, with the variables `.capacity` and `.value` ≤ f(capacity).
-
-    For certain, finite and interval sets it is complete, and any MILP solver will do. So it is for
-    every set in the formulation "envelope", which computes all of f first. Otherwise only `solve_model`
-    can generate its scenarios, and other solvers stop with an error.
-
-    Args:
-        instance: The problem.
-        formulation: "ordered", "kkt" or "envelope".
-        choose_limits: Whether it has the variables `.item_limit[i]` too, the share of item i that the
-            follower may take. It then means `.value` ≤ f(capacity, item_limit). The instance's own limits
-            cap them.
-        time_limit: Seconds, or None for no limit.
-
-    Raises:
-        TimeoutError: If it is not complete within `time_limit`.
-    """
-
-    from bkp_models.methods.milp.leader_block import SizedBlock, fill_block, guard
-    from bkp_models.methods.milp.single_level import complete_scenarios
-
-    run = new_run(instance, choose_solver())
-
-    if choose_limits:
-        require_limitable(instance)
-        if formulation != "ordered":
-            raise InputError(
-                f"choose_limits goes only with the formulation 'ordered', not {brief(formulation)}"
-            )
-        run.instance = instance.replace(item_limits=None)  # so that the scenarios decide f under any limits
-
-    def build() -> Any:
-        complete = complete_scenarios(run, formulation, fastest(instance).trace)
-        scenarios, block = complete or initial_scenarios(instance), SizedBlock(concrete=True)
-        fill_block(block, instance, formulation, scenarios, bool(complete), choose_limits)
-        if not complete:
-            guard(block)
-        return block
-
-    return _within(time_limit, build)
-
-
 def _within(time_limit: float | None, build: Callable[[], _Built]) -> _Built:
-    """A model that is not complete would give a plausible wrong number, so there is none."""
+    """A model that is only half built would give a plausible wrong number, so there is none."""
     built: list[_Built] = []
     status = run_limited(lambda: built.append(build()), checked_time_limit(time_limit))
     if status == "interrupted":

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from bkp_models.base.errors import SolverError
+from bkp_models.base.errors import InputError, SolverError
 from bkp_models.base.limits import checkpoint, seconds_left
 from bkp_models.modelling.equilibration import Priced, priced
 from bkp_models.solvers.mixed_integer import ATTEMPTS, run_once
@@ -103,9 +103,9 @@ class CheckedSolver:
         for settings in self._attempts[:2]:
             outcome = run_once(objective.program, solver, replace(settings, gap=_FINEST_GAP))
             if outcome.verdict == "optimal" and outcome.point is not None:
-                found = fixed.rounded(outcome.point)
-                if program.violation(found) <= _ROW_ERROR:
-                    return found
+                for found in _nudged(fixed, fixed.rounded(outcome.point)):
+                    if program.violation(found) <= _ROW_ERROR:
+                        return found
         return None
 
     def has_ray(self, program: Program) -> bool:
@@ -126,6 +126,8 @@ class CheckedSolver:
         )
         try:
             outcome = run_once(objective.program, self.solver, settings)
+        except InputError:
+            raise
         except Exception as failure:
             raise SolverError(str(failure) or type(failure).__name__) from failure
         seconds = time.perf_counter() - started
@@ -165,6 +167,24 @@ class CheckedSolver:
         row = int(np.argmax(np.r_[program.row_misses(point), 0]))
         name = self._rows[row].name if row < len(self._rows) else "a row of a block"
         raise SolverError(f"its solution breaks {name}; a big-M may be too large")
+
+
+def _nudged(program: Program, point: np.ndarray) -> Iterator[np.ndarray]:
+    """The point, and then points next to it that meet the linear rows, as a nonlinear solver's may not."""
+    yield point
+    is_linear = ~np.isin(np.arange(len(program.row_lower)), list(program.nonlinear))
+    linear = replace(
+        program.with_costs(0 * program.costs),
+        row_lower=np.where(is_linear, program.row_lower, -np.inf),
+        row_upper=np.where(is_linear, program.row_upper, np.inf),
+        nonlinear={},
+    )
+    for share in (1e-8, 1e-7, 1e-6) if program.nonlinear else ():
+        reach = share * (1 + np.abs(point))
+        near = linear.with_bounds(slice(None), point - reach, point + reach)
+        if (found := run_once(near, Solver(), Settings(0, 1e-7, False))).verdict == "optimal":
+            assert found.point is not None
+            yield program.rounded(found.point)
 
 
 def _padded(point: np.ndarray | None, program: Program) -> np.ndarray | None:

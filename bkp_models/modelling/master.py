@@ -1,6 +1,6 @@
 """Solving a user's model that holds leader's blocks, by scenario generation (Zeng and Zhao, 2013).
 
-The master problem is her model with each block relaxed to hulls above f, so its optimum is a bound. A
+The master problem is the user's model with each block relaxed to hulls above f, so its optimum is a bound. A
 point of it is a *solution* if every block has value ≤ f(capacity) + gap·Σ|d|, in that block's own units.
 If the master's optimum is a solution, it is optimal. If not, the blocks are tightened at its capacities.
 Nothing here needs to know how the objective depends on a block's value.
@@ -17,14 +17,18 @@ import numpy as np
 
 from bkp_models.base.errors import InputError, SolverError
 from bkp_models.base.limits import GRACE_SECONDS, Stopped, StoppedBySolver, run_limited, seconds_left
+from bkp_models.methods.milp.catalogue import is_users
+from bkp_models.modelling.block import Meaning, handles
 from bkp_models.modelling.checked import Answer, CheckedSolver, cost_noise
-from bkp_models.modelling.limited_block import LimitedBlock
-from bkp_models.modelling.relaxed_block import RelaxedBlock
+from bkp_models.modelling.master_block import MasterBlock
+from bkp_models.modelling.packing_rows import Rewritten
+from bkp_models.modelling.relaxed_block import GeneratedBlock, RelaxedBlock
 from bkp_models.modelling.users_model import UsersModel
+from bkp_models.modelling.written_block import WrittenBlock
+from bkp_models.results.scenario import Scenario
 from bkp_models.search.state import DEFAULT_GAP
 from bkp_models.solvers.mixed_integer import check_finds_solutions
 from bkp_models.solvers.program import Program
-from bkp_models.solvers.solver import Solver
 
 _log = logging.getLogger(__name__)
 
@@ -35,13 +39,14 @@ class Incumbent(NamedTuple):
 
 
 class Master:
-    def __init__(self, model: Any, solver: Solver, gap: float, report: Callable[[Master], object]) -> None:
-        self.model, self.gap, self._report = UsersModel(model, solver), max(gap, DEFAULT_GAP), report
-        self.blocks = {
-            name: (LimitedBlock if block.bkp.chooses_limits else RelaxedBlock)(block, self.model, solver)
-            for name, block in self.model.blocks.items()
+    def __init__(self, model: UsersModel, gap: float, report: Callable[[Master], object]) -> None:
+        self.model, self.gap, self._report = model, max(gap, DEFAULT_GAP), report
+        self.named = {name: _represented(own.bkp, handles(own), model) for name, own in model.blocks.items()}
+        self._exposures = {
+            id(own): _represented(own.meaning, own.handles, model) for own in model.packing.exposures.values()
         }
-        self._program, self._checked = self.model.program, CheckedSolver(solver, self.model.rows)
+        self.blocks = [*self.named.values(), *self._exposures.values()]
+        self._program, self._checked = model.program, CheckedSolver(model.solver, model.rows)
         self._tolerance = 0.9 * gap if gap > DEFAULT_GAP else 0.0
         self.verdict, self.rounds, self.bound, self.best = "optimal", 0, -math.inf, Incumbent()
 
@@ -53,9 +58,35 @@ class Master:
             self.verdict, self.best, self.bound = "open", Incumbent(), -math.inf
             self.verdict = self._without_optimum(verdict)
 
+    def nearest_miss(self) -> np.ndarray | None:
+        """For an elastic model: the point at which the rows on a packing fall short by the least, if any."""
+        if self._minimise() != "optimal" or (point := self.best.point) is None:
+            return None
+        for block in self._exposures.values():
+            block.settle(point, self._tolerance)
+        return point
+
+    def worst_cases(self, point: np.ndarray) -> dict[str, Scenario]:
+        """The harshest scenario of each block, and of each row or objective on a packing, by name."""
+        found = {name: own for name, block in self.named.items() if (own := block.worst_case(point))}
+        return found | self.worst_cases_of_rows(point)
+
+    def worst_cases_of_rows(self, point: np.ndarray) -> dict[str, Scenario]:
+        """Of the two sides of a ranged row, the one with less room counts."""
+        at_worst, found = point.copy(), dict[str, Any]()
+        for block in self._exposures.values():
+            at_worst[block.columns[1]] = block.proven(point) / block.units[1]
+        by_room = [self.model.rows[j] for j in np.argsort(self.model.program.row_misses(at_worst))]
+        for row in (own for own in (*by_room, self.model.objective) if isinstance(own, Rewritten)):
+            cases = {own.owner: self._exposures[id(own)].worst_case(point) for own in row.exposures}
+            if cases:
+                found[row.name] = next(iter(cases.values()))
+            found |= {f"{row.name}/{owner}": case for owner, case in cases.items() if len(cases) > 1}
+        return found
+
     def _relaxation(self) -> Program:
         program = self._program
-        for block in self.blocks.values():
+        for block in self.blocks:
             program = block.relaxed(program)
         return program
 
@@ -90,15 +121,15 @@ class Master:
         return changed
 
     def _refine(self, point: np.ndarray) -> bool:
-        return sum(block.refine(point, self._tolerance) for block in self.blocks.values()) > 0
+        return sum(block.refine(point, self._tolerance) for block in self.blocks) > 0
 
     def _keep(self, point: np.ndarray, tolerance: float) -> None:
         """Keep the point if it is a solution. Else fix its capacities, and cap its values at the proven."""
         point = point[: len(self._program.costs)]
         found: np.ndarray | None = point
-        if any(block.excess(point) > max(tolerance, DEFAULT_GAP) for block in self.blocks.values()):
+        if any(block.excess(point) > max(tolerance, DEFAULT_GAP) for block in self.blocks):
             capped = self._program
-            for block in self.blocks.values():
+            for block in self.blocks:
                 capped = block.capped(capped, point)
             found = self._checked.continuous(capped, capped.rounded(point))
             if found is None and self.best.point is None and capped.integer.any():
@@ -157,25 +188,26 @@ class Master:
                 raise SolverError(f"{solver} finds no solution that stands up to checking")
         if not (verdict == "unbounded" if relaxation.nonlinear else self._checked.has_ray(relaxation)):
             raise SolverError(f"{solver} finds no optimum of the model, but it has a solution")
-        for block in self.blocks.values():
+        for block in self.blocks:
             relaxation = block.floored(relaxation, self.best.point)
         if self._checked.solve(relaxation, None).verdict == "optimal":
-            raise _rewards_lower(self.blocks)
+            raise _rewards_lower(self.named)
         return "unbounded"
 
     def _lift_values(self) -> None:
         """`value` may lie below f(capacity) where nothing pushes it up. Raise it, at no cost."""
         point = self.best.point
         assert point is not None
-        for block in self.blocks.values():
+        for block in self.blocks:
             block.settle(point, self._tolerance)
         if not (slack := self._below_f(point)):
             return
         capped, height = self._program, np.zeros(len(point))
-        for name, block in self.blocks.items():
-            capped = block.capped(capped, point, or_higher=name not in slack)
-            height[block.columns[1]] = -(name in slack) * block.units[1] / block.scale
-        values = [block.columns[1] for block in self.blocks.values()]
+        for block in self.blocks:
+            is_low = any(block is self.named[name] for name in slack)
+            capped = block.capped(capped, point, or_higher=not is_low)
+            height[block.columns[1]] = -is_low * block.units[1] / block.scale
+        values = [block.columns[1] for block in self.blocks]
         choices = np.setdiff1d(np.flatnonzero(capped.integer), values)
         capped = capped.with_bounds(values, point[values], np.inf)
         for program in (capped, capped.with_bounds(choices, point[choices], point[choices])):
@@ -191,13 +223,19 @@ class Master:
         raise _rewards_lower(slack)
 
     def _below_f(self, point: np.ndarray) -> list[str]:
-        return [name for name, block in self.blocks.items() if block.excess(point) < -DEFAULT_GAP]
+        return [name for name, block in self.named.items() if block.excess(point) < -DEFAULT_GAP]
 
     def _optimum(self, program: Program, known: np.ndarray) -> np.ndarray:
         answer = self._checked.solve(program, known, feasible=True)
         if answer.verdict == "stopped" or answer.point is None:
             raise Stopped
         return answer.point
+
+
+def _represented(meaning: Meaning, own_handles: list[Any], model: UsersModel) -> MasterBlock:
+    if meaning.chooses_limits or is_users(meaning.formulation):
+        return WrittenBlock(meaning, own_handles, model)
+    return (RelaxedBlock if meaning.complete else GeneratedBlock)(meaning, own_handles, model)
 
 
 def _rewards_lower(names: Iterable[str]) -> InputError:

@@ -1,4 +1,4 @@
-"""What the master asks of a leader's block, whether or not that chooses item limits."""
+"""What the master problem asks of a block, however that block is represented in it."""
 
 from __future__ import annotations
 
@@ -10,7 +10,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from bkp_models.methods.milp.leader_block import handles, natural_units
+from bkp_models.base.errors import InputError
+from bkp_models.methods.milp.catalogue import name_of
+from bkp_models.methods.milp.leader_block import natural_units
+from bkp_models.modelling.block import Meaning
 from bkp_models.modelling.users_model import UsersModel
 from bkp_models.problem.follower import gain_floor, price_of
 from bkp_models.problem.instance import resolution, value_scale
@@ -22,9 +25,10 @@ from bkp_models.solvers.reading import Reader
 class MasterBlock(ABC):
     """A leader's block in the master. Its `columns` are its capacity, its value and any item limits."""
 
-    def __init__(self, block: Any, model: UsersModel) -> None:
-        self.instance = instance = block.bkp.instance
-        self.columns = list(map(model.column, handles(block)))
+    def __init__(self, meaning: Meaning, handles: list[Any], model: UsersModel) -> None:
+        self.meaning = meaning
+        self.instance = instance = meaning.instance
+        self.columns = list(map(model.column, handles))
         self.units, self.resolution = model.units[self.columns], resolution(instance)
         self.scale = value_scale(instance) or natural_units(instance)[1]
         self._floor = gain_floor(instance).less(price_of(instance))
@@ -52,7 +56,10 @@ class MasterBlock(ABC):
         """Bring the rows down to f at the point, within a share of Σ|d|. Say whether they changed."""
 
     @abstractmethod
-    def worst_case(self, point: np.ndarray) -> Scenario: ...
+    def worst_case(self, point: np.ndarray) -> Scenario | None: ...
+
+    def value(self, point: np.ndarray) -> float:
+        return float(point[self.columns[1]] * self.units[1])
 
     def capacity(self, point: np.ndarray) -> float:
         low, high = self.instance.capacity
@@ -60,7 +67,7 @@ class MasterBlock(ABC):
 
     def excess(self, point: np.ndarray) -> float:
         """How far the point's value lies above what is proven at its capacity, as a share of Σ|d|."""
-        excess = float(point[self.columns[1]] * self.units[1]) - self.proven(point)
+        excess = self.value(point) - self.proven(point)
         return excess / self.scale if abs(excess) > self._noise else 0.0
 
     def capped(self, program: Program, point: np.ndarray, or_higher: bool = False) -> Program:
@@ -78,9 +85,27 @@ class MasterBlock(ABC):
         least = min(self.least / self.units[1], point[self.columns[1]])
         return program.with_bounds(self.columns[1], least, np.inf)
 
+    def _bare_model(self) -> Any:
+        """A model with handles of its own, and a block `rows`."""
+        model = pyo.ConcreteModel()
+        model.capacity, model.value, model.rows = pyo.Var(), pyo.Var(), pyo.Block()
+        if self.meaning.chooses_limits:
+            model.item_limit = pyo.Var(range(len(self.instance)))
+        return model
+
     def _as_program(self, model: Any) -> Program:
-        """The rows of a model that has handles of its own, to be joined to the master."""
-        model.nothing, rows = pyo.Objective(expr=0), list(model.component_data_objects(pyo.Constraint))
-        own = Reader(handles(model)).program(rows, model.nothing, [])[0]
+        """The rows that were added to a bare model, to be joined to the master."""
+        handles = list(model.component_data_objects(pyo.Var, descend_into=False))[: len(self.columns)]
+        rows, sos = (
+            list(model.component_data_objects(kind, active=True))
+            for kind in (pyo.Constraint, pyo.SOSConstraint)
+        )
+        model.nothing = pyo.Objective(expr=0)
+        own = Reader(handles).program(rows, model.nothing, sos)[0]
+        if own.nonlinear:
+            raise InputError(
+                f"the leader formulation {name_of(self.meaning.formulation)} is not linear, so solve_model "
+                "cannot generate scenarios in it; build the block with complete=True"
+            )
         units = np.r_[self.units, np.ones(len(own.costs) - len(self.units))]
         return replace(own, entries=own.entries * units[own.columns])

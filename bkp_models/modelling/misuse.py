@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
-from pyomo.core.expr.visitor import identify_variables
+from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
 from pyomo.gdp import Disjunct
 from pyomo.gdp.disjunct import DisjunctData
 
 from bkp_models.base.errors import InputError
-from bkp_models.methods.milp.leader_block import handles
-from bkp_models.problem.instance import limits_of
+from bkp_models.modelling.block import handles
+from bkp_models.modelling.edits import Edit
+from bkp_models.problem.instance import has_listed_sizes, limits_of
+from bkp_models.problem.uncertainty import Listed
 from bkp_models.solvers.inspection import enclosing_blocks
 from bkp_models.solvers.reading import terms_of
 
@@ -43,14 +46,35 @@ def check_block(block: Any) -> None:
             raise InputError(f"{limit.name} must stay between 0 and {cap:g}")
 
 
-def check_lower_bound_is_harmless(block: Any, model: Any) -> None:
+def check_may_be_edited(block: Any, edits: list[tuple[Any, Edit]], referred_to: Any) -> None:
+    """Scenarios that we picked for the leader's values do not represent the set for any other purpose."""
+    meaning, instance = block.bkp, block.bkp.instance
+    is_listed = isinstance(instance.uncertainty, Listed) and has_listed_sizes(instance)
+    for part, edit in () if is_listed or meaning.formulation == "envelope" else edits:
+        if edit == "changed" and not meaning.complete:
+            raise InputError(
+                f"{block.name if part is None else part.name} has been changed, but solve_model must "
+                "generate more scenarios like it; build the block with complete=True before you edit it"
+            )
+        if edit == "tightened" or (edit == "none" and part in referred_to):
+            raise InputError(
+                f"the model constrains or uses the variables of {part.name}. That scenario was picked for "
+                f"the leader's values, and does not stand for the whole {instance.uncertainty.kind} set. To "
+                "constrain the follower in every scenario, use the block's own packing, as in packing[0] "
+                "<= 0.5"
+            )
+
+
+def check_lower_bound_is_harmless(block: Any, model: Any, rows: list[Any]) -> None:
     """Transforming a disjunction builds the lower bound of `value` into its rows for good."""
     value, least = block.value, block.bkp.least_value
     if value.fixed or value.lb != least:  # a bound of the user's own means what it says
         return
     disjuncts = list(model.component_data_objects(Disjunct, descend_into=(pyo.Block, Disjunct)))
-    transformed = [row for own in disjuncts for row in _rows_with(value, own, active=None)]
-    for row in [*transformed, *_rows_with(value, model, active=True)] if transformed else ():
+    transformed = [
+        row for own in disjuncts for row in _rows_with(value, own.component_data_objects(pyo.Constraint))
+    ]
+    for row in [*filter(_has_numbers, transformed), *_rows_with(value, rows)] if transformed else ():
         if (cap := _lowest_cap(row, value)) < least:
             raise InputError(
                 f"{row.name} can hold {value.name} down to {cap:g}, but a transformation has built in its "
@@ -58,9 +82,13 @@ def check_lower_bound_is_harmless(block: Any, model: Any) -> None:
             )
 
 
-def _rows_with(variable: Any, block: Any, active: bool | None) -> list[Any]:
-    rows = block.component_data_objects(pyo.Constraint, active=active)
+def _rows_with(variable: Any, rows: Iterable[Any]) -> list[Any]:
     return [row for row in rows if any(x is variable for x in identify_variables(row.body))]
+
+
+def _has_numbers(row: Any) -> bool:
+    """A row on a block's packing has parameters without values."""
+    return all(own(exception=False) is not None for own in identify_mutable_parameters(row.expr))
 
 
 def _lowest_cap(row: Any, value: Any) -> float:

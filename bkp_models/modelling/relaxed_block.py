@@ -1,4 +1,4 @@
-"""What the master sees of one leader's block: the concave hull of its envelope over each of a few ranges."""
+"""What the master sees of a block: the concave hull of its curve over each of a few ranges of capacity."""
 
 from __future__ import annotations
 
@@ -7,70 +7,54 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from bkp_models.base.curve import Curve
 from bkp_models.base.tuning import MASTER
 from bkp_models.methods.milp.leader_block import add_pieces, natural_units
 from bkp_models.methods.table import leader_from
+from bkp_models.modelling.block import Meaning
 from bkp_models.modelling.master_block import MasterBlock
 from bkp_models.modelling.users_model import UsersModel
-from bkp_models.problem.follower import harshest_at
+from bkp_models.problem.follower import OrderedScenario, envelope_of, harshest_at, price_of
 from bkp_models.results.reporting import worst_case_at
 from bkp_models.results.scenario import Scenario
-from bkp_models.search.scenario_generation import Leader, NothingHarsher
 from bkp_models.search.state import Run
 from bkp_models.solvers.program import Program
-from bkp_models.solvers.solver import Solver
 
 
 class RelaxedBlock(MasterBlock):
-    """Keeps the block's own scenario generation, and so its adversary, alive between the master's rounds."""
+    """A block whose whole curve is known. A range is split where the master chooses a capacity in it."""
 
-    def __init__(self, block: Any, model: UsersModel, solver: Solver) -> None:
-        super().__init__(block, model)
-        run, known = Run(self.instance, solver, gap=math.inf), block.bkp.scenarios
-        self._leader = Leader(run, NothingHarsher(), known) if known else leader_from(run)
+    def __init__(self, meaning: Meaning, handles: list[Any], model: UsersModel) -> None:
+        super().__init__(meaning, handles, model)
+        self._scenarios: list[OrderedScenario] = list(meaning.scenarios)
         self._cuts = list(self.instance.capacity)  # the ends of the ranges
-        self._proven: dict[float, float] = {}
         self._written: tuple[tuple[int, int], Program] | None = None
+        self._curve = self._first_curve()  # the block's curve lies at or below this one
 
-    @property
-    def _envelope(self) -> Any:
-        return self._leader.envelope.less(self._leader.price)
+    def _first_curve(self) -> Curve:
+        return self.meaning.average or envelope_of(self.instance, self._scenarios).less(
+            price_of(self.instance)
+        )
 
     @property
     def _state(self) -> tuple[int, int]:
-        return len(self._leader.scenarios), len(self._cuts)
-
-    def known(self, capacity: float) -> float:
-        """f is at most this."""
-        return float(self._envelope(capacity))
-
-    def _proven_at(self, capacity: float) -> float:
-        """f is at least this."""
-        return min(
-            self.known(capacity), max(self._proven.get(capacity, -math.inf), float(self._floor(capacity)))
-        )
+        return len(self._scenarios), len(self._cuts)
 
     def proven(self, point: np.ndarray) -> float:
-        return self._proven_at(self.capacity(point))
+        return float(self._curve(self.capacity(point)))
 
     def settle(self, point: np.ndarray, tolerance: float) -> None:
-        self.prove(self.capacity(point), tolerance, exhaustive=True)
+        """The curve is known already."""
 
     def relaxed(self, program: Program) -> Program:
         if self._written is None or self._written[0] != self._state:
-            self._written = self._state, self._rows()
+            ranges = list(pairwise(self._cuts)) or [(self._cuts[0], self._cuts[0])]
+            self._hulls = [self._curve.between(*ends).concave_hull() for ends in ranges]
+            model = self._bare_model()
+            add_pieces(model, model, self.instance, self._hulls, natural_units(self.instance))
+            self._written = self._state, self._as_program(model)
         return program.joined(self._written[1], self.columns)
-
-    def _rows(self) -> Program:
-        ranges = list(pairwise(self._cuts)) or [(self._cuts[0], self._cuts[0])]
-        self._hulls = [self._envelope.between(*ends).concave_hull() for ends in ranges]
-        model = pyo.ConcreteModel()
-        model.capacity, model.value = pyo.Var(), pyo.Var()
-        add_pieces(model, model, self.instance, self._hulls, natural_units(self.instance))
-        return self._as_program(model)
 
     def refine(self, point: np.ndarray, tolerance: float) -> bool:
         if self.excess(point) <= tolerance:
@@ -80,39 +64,79 @@ class RelaxedBlock(MasterBlock):
             (piece for piece in self._hulls if piece.capacities[0] <= capacity <= piece.capacities[-1]),
             key=lambda piece: piece(capacity),
         )
-        self.prove(capacity, tolerance)
-        if hull(capacity) - self.known(capacity) <= self.resolution / 10 + self._noise:
+        self._generate(hull, capacity, tolerance)
+        if not self._lies_above(hull, capacity):
             return False
-        self._explore(hull, capacity, tolerance)
-        valleys = np.r_[self._cuts[0], self._envelope.valleys(self.resolution / 100), self._cuts[-1]]
+        valleys = np.r_[
+            self._cuts[0], self._curve.simplified(self.resolution / 100).valleys(), self._cuts[-1]
+        ]
         around = valleys[valleys <= capacity].max(), valleys[valleys >= capacity].min()
         self._cuts = sorted({*self._cuts, *map(float, around)})
         return self._written is None or self._written[0] != self._state
 
-    def _explore(self, hull: Curve, capacity: float, tolerance: float) -> None:
-        """A round of the master is dear, so probe where it would go next if it kept its price of capacity."""
+    def _lies_above(self, hull: Curve, capacity: float) -> bool:
+        return bool(hull(capacity) - self._curve(capacity) > self.resolution / 10 + self._noise)
+
+    def _generate(self, hull: Curve, capacity: float, tolerance: float) -> None:
+        """A complete block needs no more scenarios."""
+
+    def worst_case(self, point: np.ndarray) -> Scenario | None:
+        if not self._scenarios:  # an average has none
+            return None
+        capacity = self.capacity(point)
+        return worst_case_at(self.instance, harshest_at(self.instance, self._scenarios, capacity), capacity)
+
+
+class GeneratedBlock(RelaxedBlock):
+    """Keeps the block's own scenario generation, and so its adversary, alive between the master's rounds."""
+
+    def __init__(self, meaning: Meaning, handles: list[Any], model: UsersModel) -> None:
+        run = Run(meaning.instance, model.solver, gap=math.inf, known_scenarios=meaning.scenarios)
+        self._leader = leader_from(run, meaning.method)
+        self._proven: dict[float, float] = {}
+        super().__init__(meaning, handles, model)
+        self._scenarios = self._leader.scenarios
+
+    def _first_curve(self) -> Curve:
+        return self._leader.envelope.less(self._leader.price)
+
+    def proven(self, point: np.ndarray) -> float:
+        return self._proven_at(self.capacity(point))
+
+    def _proven_at(self, capacity: float) -> float:
+        lower_bound = max(self._proven.get(capacity, -math.inf), float(self._floor(capacity)))
+        return min(float(self._curve(capacity)), lower_bound)
+
+    def settle(self, point: np.ndarray, tolerance: float) -> None:
+        self._probe(self.capacity(point), tolerance, exhaustive=True)
+
+    def _generate(self, hull: Curve, capacity: float, tolerance: float) -> None:
+        """A round of the master is dear, so also probe where it would go next at its present price of
+        capacity.
+        """
+        while self._probe(capacity, tolerance) and not self._lies_above(hull, capacity):
+            pass  # a scenario that is barely harsher leaves the capacity neither proven nor cut off
         place = int(np.clip(hull.capacities.searchsorted(capacity), 1, len(hull.capacities) - 1))
         around = hull.capacities[max(place - 1, 0)], hull.capacities[min(place + 1, len(hull.capacities) - 1)]
-        if around[0] < around[1]:
+        if around[0] < around[1] and self._lies_above(hull, capacity):
             price = (hull(around[1]) - hull(around[0])) / (around[1] - around[0])
             for _ in range(MASTER.probes):
-                peak = float(self._envelope.between(*hull.capacities[[0, -1]]).less(price).peak()[0])
-                if not self.prove(peak, tolerance):
+                peak = float(self._curve.between(*hull.capacities[[0, -1]]).less(price).peak()[0])
+                if not self._probe(peak, tolerance):
                     return
 
-    def prove(self, capacity: float, tolerance: float, exhaustive: bool = False) -> bool:
-        """Ask the adversary, unless f is known there within a share of Σ|d|. Had he a scenario?"""
-        tolerance *= self.scale
-        if self.known(capacity) - self._proven_at(capacity) <= tolerance:
-            return False
-        separation = self._leader.probe(capacity, tolerance, exhaustive)
-        bound = separation.bound - self._leader.price * capacity
-        self._proven[capacity] = max(
-            self._proven_at(capacity), math.inf if separation.bound == separation.value else bound
-        )
-        return bool(separation.scenarios)
+    def _probe(self, capacity: float, tolerance: float, exhaustive: bool = False) -> bool:
+        """Ask the adversary about a capacity, unless f is known there within this share of Σ|d|.
 
-    def worst_case(self, point: np.ndarray) -> Scenario:
-        capacity = self.capacity(point)
-        harshest = harshest_at(self.instance, self._leader.scenarios, capacity)
-        return worst_case_at(self.instance, harshest, capacity)
+        Return True if the adversary found a worse scenario.
+        """
+        tolerance *= self.scale
+        if self._curve(capacity) - self._proven_at(capacity) <= tolerance:
+            return False
+        try:
+            separation = self._leader.probe(capacity, tolerance, exhaustive)
+        finally:
+            self._curve = self._first_curve()
+        exact, bound = separation.bound == separation.value, separation.bound - self._leader.price * capacity
+        self._proven[capacity] = max(self._proven_at(capacity), math.inf if exact else bound)
+        return bool(separation.scenarios)

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 from bkp_models.api import checked_time_limit
-from bkp_models.base.errors import InputError, brief
+from bkp_models.base.errors import InputError, SolverError, brief
 from bkp_models.base.limits import run_limited
 from bkp_models.base.types import (
     SolverChoice,
@@ -22,6 +24,10 @@ from bkp_models.solvers.choice import choose_solver
 
 if TYPE_CHECKING:
     from pyomo.core.base.block import BlockData
+
+    from bkp_models.modelling.master import Incumbent, Master
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -87,38 +93,62 @@ def solve_model(
         (1.0, 3.0)
     """
     from bkp_models.modelling.master import Master
+    from bkp_models.modelling.users_model import UsersModel, forget_solution
 
     started, chosen = time.perf_counter(), choose_solver(solver, solver_options, tee)
     if hasattr(model, "children") and not hasattr(model, "is_constructed"):
         raise InputError("models of pyomo.kernel are not supported; build it with pyomo.environ")
     if not hasattr(model, "block_data_objects") or not model.parent_component().is_constructed():
         raise InputError(f"expected a concrete Pyomo model, not {brief(model)}")
-    gap, masters = float(non_negative(gap, "gap")), []
-
-    def state(master: Master) -> ModelProgress:
-        cost, objective_of = master.best.cost, master.model.objective_of
-        value = objective_of(cost) if cost < math.inf else None
-        return ModelProgress(master.rounds, value, objective_of(min(master.bound, cost)))
+    gap = float(non_negative(gap, "gap"))
+    masters: list[Master] = []
+    culprits: dict[str, Scenario] = {}
 
     def report(master: Master) -> None:
         if chosen.log is not None:
-            print("round {}: value {}, bound {}".format(*state(master)), file=chosen.log, flush=True)
+            print(
+                "round {}: value {}, bound {}".format(*_state(master, master.best)),
+                file=chosen.log,
+                flush=True,
+            )
         if progress is not None:
-            progress(state(master))
+            progress(_state(master, master.best))
 
     def work() -> None:
-        masters.append(Master(model, chosen, gap, report))
-        masters[0].run()
+        masters.append(master := Master(UsersModel(model, chosen), gap, report))
+        master.run()
+        if master.verdict == "infeasible" and master.model.packing.exposures:
+            culprits.update(_at_nearest_miss(Master(UsersModel(model, chosen, elastic=True), gap, id)))
 
     status: str = run_limited(work, checked_time_limit(time_limit))
+    forget_solution(model)
     if not masters:
         return ModelResult(status, None, None, 0, time.perf_counter() - started)
-    master = masters[0]
-    if master.verdict != "optimal":
-        master.model.load(None)
-        status = master.verdict if status == "optimal" else status
-        return ModelResult(status, None, None, master.rounds, time.perf_counter() - started)
-    (rounds, value, bound), point = state(master), master.best.point
-    master.model.load(point)
-    worst = {} if point is None else {name: block.worst_case(point) for name, block in master.blocks.items()}
+    master, best, verdict = masters[0], masters[0].best, masters[0].verdict
+    if verdict != "optimal":
+        status = status if verdict == "open" else verdict
+        return ModelResult(status, None, None, master.rounds, time.perf_counter() - started, dict(culprits))
+    rounds, value, bound = _state(master, best)
+    if best.point is not None:
+        master.model.load(best.point)
+    worst = {} if best.point is None else master.worst_cases(best.point)
     return ModelResult(status, value, bound, rounds, time.perf_counter() - started, worst)
+
+
+def _state(master: Master, best: Incumbent) -> ModelProgress:
+    objective_of = master.model.objective_of
+    value = objective_of(best.cost) if best.cost < math.inf else None
+    return ModelProgress(master.rounds, value, objective_of(min(master.bound, best.cost)))
+
+
+def _at_nearest_miss(elastic: Master) -> dict[str, Scenario]:
+    """The scenarios that break the rows on a packing where these come nearest to holding, with a note."""
+    with suppress(SolverError):  # the verdict stands without its explanation
+        if (point := elastic.nearest_miss()) is not None:
+            _log.warning(
+                "the model is infeasible because of its rows on the follower's packing. Where they come "
+                "nearest to holding, the scenarios in worst_cases still break: %s",
+                ", ".join(elastic.model.rows_that_fall_short(point)),
+            )
+            return elastic.worst_cases_of_rows(point)
+    return {}

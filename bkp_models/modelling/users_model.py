@@ -1,4 +1,4 @@
-"""A user's Pyomo model as a `Program`. Nothing of hers changes until there is an answer to load."""
+"""A user's Pyomo model as a `Program`. The model itself does not change until there is an answer to load."""
 
 from __future__ import annotations
 
@@ -13,10 +13,13 @@ from pyomo.core.expr.visitor import identify_variables
 
 from bkp_models.base.errors import InputError
 from bkp_models.base.transformations import transform
-from bkp_models.methods.milp.leader_block import GUARD, fingerprint, handles, is_robust
+from bkp_models.methods.milp.catalogue import is_users
+from bkp_models.modelling.block import handles, is_guard, is_ours, parts_of
 from bkp_models.modelling.cancelling import merge_cancelling
+from bkp_models.modelling.edits import Edit
 from bkp_models.modelling.equilibration import equilibrated, recentred
-from bkp_models.modelling.misuse import check_block, check_lower_bound_is_harmless
+from bkp_models.modelling.misuse import check_block, check_lower_bound_is_harmless, check_may_be_edited
+from bkp_models.modelling.packing_rows import PackingRows
 from bkp_models.solvers.inspection import enclosing_blocks, only_objective, refuse_untransformed
 from bkp_models.solvers.reading import Reader
 from bkp_models.solvers.scaling import SpreadTooWide
@@ -27,24 +30,34 @@ _MOST_MEMBERS = 10_000  # of a discrete domain
 
 
 class UsersModel:
-    """`program` minimises her objective less its constant, without the rows inside the leader's `blocks`.
+    """`program` minimises the user's objective less its constant, without the rows that the master replaces.
 
-    Its first columns are each block's `handles`, in multiples of `units`.
+    The master replaces a part of a block only if that part is unedited, and nothing else refers to it. It
+    represents the `blocks`, which still imply what they mean. Any other block is solved as it is written.
+    The first columns are the blocks' handles, in multiples of `units`.
     """
 
-    def __init__(self, model: Any, solver: Solver) -> None:
+    def __init__(self, model: Any, solver: Solver, elastic: bool = False) -> None:
+        """An `elastic` program minimises the shortfall in the rows on a packing, in place of the
+        objective.
+        """
         refuse_untransformed(model)
-        self.objective = only_objective(model)
-        self.blocks = {
-            block.name: block for block in model.block_data_objects(active=True) if is_robust(block)
-        }
-        for block in self.blocks.values():
+        self._model, self.solver, ours = model, solver, _blocks_in(model)
+        for block in ours:
             check_block(block)
-            check_lower_bound_is_harmless(block, model)
-        self._model = model
-        self._set_aside = self._untouched_parts()
-        self._handles = [x for block in self.blocks.values() for x in handles(block)]
-        self._reader, self.rows = Reader(self._handles), list(self._active(pyo.Constraint))
+        edits = {block.name: _edits_in(block) for block in ours}
+        self._set_aside = ComponentSet(part for own in edits.values() for part, edit in own if edit == "none")
+        self.packing = PackingRows(ours)
+        self.objective = self.packing.objective(only_objective(model))
+        self.rows = [own for row in self._active(pyo.Constraint) for own in self.packing.rows(row)]
+        self.blocks = self._sort_out(ours, edits)
+        for block in self.blocks.values():
+            check_lower_bound_is_harmless(block, model, self.rows)
+        if elastic:
+            self.rows, self.objective = self.packing.elastic(self.rows)
+        exposed = (x for exposure in self.packing.exposures.values() for x in exposure.handles)
+        self._handles = list(ComponentSet([*(x for block in ours for x in handles(block)), *exposed]))
+        self._reader = Reader(self._handles)
         used = self._used([*self.rows, self.objective])
         self._choices = _choices_for([*self._handles, *used])
         self.rows += self._choices.component_data_objects(pyo.Constraint)
@@ -53,7 +66,7 @@ class UsersModel:
         program, self._constant = self._reader.program(self.rows, self.objective, sos, [*used, *unset])
         self._check_fits(solver, [[*self.rows, self.objective][row] for row in program.nonlinear], sos)
         kept = list(range(len(self._handles)))
-        declared = declared_units(model, self._reader)
+        declared = declared_units(model, self._reader) + declared_units(self.packing.scratch, self._reader)
         steps = (
             partial(merge_cancelling, kept=kept),
             partial(equilibrated, declared=declared),
@@ -69,7 +82,8 @@ class UsersModel:
         )
         self.units = self._values_at(np.ones(len(program.costs)))[kept]
         for block in self.blocks.values():  # a lower bound is no part of what `value` means
-            if not block.value.fixed and block.value.lb == block.bkp.least_value:
+            value, least = block.value, block.bkp.least_value
+            if not value.fixed and value.lb == least and (value.ub is None or value.ub >= least):
                 self.program.lower[self.column(block.value)] = -np.inf
 
     def column(self, variable: Any) -> int:
@@ -78,18 +92,16 @@ class UsersModel:
     def objective_of(self, cost: float) -> float:
         return self._constant + int(self.objective.sense) * float(cost) + 0.0
 
-    def load(self, point: np.ndarray | None) -> None:
-        """Give the variables this solution.
+    def rows_that_fall_short(self, point: np.ndarray) -> list[str]:
+        """The names of the rows that need their shortfall at this point of an elastic program."""
+        shortfall, values = self.packing.scratch.shortfall, self._values_at(point)
+        return list(
+            dict.fromkeys(self.rows[j].name for j, x in shortfall.items() if values[self.column(x)] > 0)
+        )
 
-        Those that it says nothing about keep a value only if it can be.
-        """
-        for part in self._set_aside:
-            for x in part.component_data_objects(pyo.Var):
-                _set(x, None)
-        if point is None:
-            for x in self._handles:
-                _set(x, None)
-            return
+    def load(self, point: np.ndarray) -> None:
+        """Give the variables this solution. One that it says nothing about keeps its value only if it can."""
+        forget_solution(self._model)
         for x in self._active(pyo.Var):
             if x.value is not None and not _can_be(x, x.value):
                 _set(x, None)
@@ -100,26 +112,32 @@ class UsersModel:
     def _active(self, kind: type) -> Iterator[Any]:
         for block in self._model.block_data_objects(active=True):
             if not any(outer in self._set_aside for outer in (block, *enclosing_blocks(block))):
-                guard = block.component("incomplete") if block.component(GUARD) is not None else None
                 own = block.component_data_objects(kind, active=True, descend_into=False)
-                yield from (component for component in own if component is not guard)
+                yield from (component for component in own if not is_guard(component))
 
-    def _untouched_parts(self) -> ComponentSet:
-        """The master has a smaller model of each block. Its own stays only where the user has built on it."""
-        parts = [
-            part
-            for block in self.blocks.values()
-            for part in (*block.scenario.values(), *block.envelope.values())
-        ]
-        self._set_aside = ComponentSet(part for part in parts if part.fingerprint == fingerprint(part))
-        used = self._used([*self._active(pyo.Constraint), self.objective])
-        used += [x for members in self._active(pyo.SOSConstraint) for x in members.get_variables()]
-        owners = ComponentSet(block for x in used for block in enclosing_blocks(x))
-        for block in filter(is_robust, owners):
-            if self.blocks.get(block.name) is not block:
+    def _sort_out(self, ours: list[Any], edits: dict[str, list[tuple[Any, Edit]]]) -> dict[str, Any]:
+        """Take back the rows that must stay as written, and return the blocks that the master represents."""
+        owners, represented = self._owners(), {}
+        for block in filter(is_ours, owners):
+            if not any(block is own for own in ours):
                 check_block(block)
                 raise InputError(f"the model uses {block.name}, but that is deactivated or not in the model")
-        return self._set_aside - owners
+        for block in ours:
+            check_may_be_edited(block, edits[block.name], owners)
+            if all(edit != "changed" for _, edit in edits[block.name]):
+                represented[block.name] = block
+            all_stay = block.name not in represented or is_users(block.bkp.formulation)
+            for part, edit in edits[block.name]:
+                if edit == "none" and (all_stay or part in owners):
+                    self._set_aside.remove(part)
+                    self.rows += part.component_data_objects(pyo.Constraint, active=True)
+        return represented
+
+    def _owners(self) -> ComponentSet:
+        """The blocks that hold a variable which the rows so far, or the objective, refer to."""
+        used = self._used([*self.rows, self.objective])
+        used += [x for members in self._active(pyo.SOSConstraint) for x in members.get_variables()]
+        return ComponentSet(block for x in used for block in enclosing_blocks(x))
 
     @staticmethod
     def _used(rows: list[Any]) -> list[Any]:
@@ -134,6 +152,29 @@ class UsersModel:
             )
         if sos and not solver.takes_sos:
             raise InputError(f"{sos[0].name} is an SOS constraint, which {solver} lacks; use scip or gurobi")
+
+
+def forget_solution(model: Any) -> None:
+    """Clear the variables of our blocks, so that none keeps a value from an earlier solve."""
+    for block in _blocks_in(model):
+        named = filter(lambda own: own is not None, map(block.component, ("capacity", "value")))
+        limits = block.component("item_limit") if block.bkp.chooses_limits else None
+        inner = (x for part in parts_of(block).values() for x in part.component_data_objects(pyo.Var))
+        for x in (*named, *(() if limits is None else limits.values()), *inner):
+            _set(x, None)
+
+
+def _blocks_in(model: Any) -> list[Any]:
+    return list(filter(is_ours, model.block_data_objects(active=True)))
+
+
+def _edits_in(block: Any) -> list[tuple[Any, Edit]]:
+    """Each part that the block was built with, or None if it is gone, and what has been done to it."""
+    parts, own = parts_of(block), handles(block)
+    return [
+        (parts[key], built.edit_in(parts[key], own)) if key in parts else (None, "changed")
+        for key, built in block.bkp.parts.items()
+    ]
 
 
 def _is_discrete(x: Any) -> bool:

@@ -1,8 +1,17 @@
-"""Patterns in a whole box of profits, where one scenario for each head item serves them all."""
+"""Patterns in a whole box of profits, derived from the follower's KKT conditions.
+
+A pattern needs a threshold λ with lo_i ≤ λ for its empty and critical items, and λ ≤ hi_i for its full and
+critical ones. If any λ will do, the least one will, and that is the lower end lo_k of some item k. So one
+scenario for each lower end reaches every pattern: it moves every ratio as near to λ = lo_k as its range
+allows.
+
+The paper's Algorithm 1 goes by the upper ends. It checks the MILPs, so they do not use its code.
+"""
 
 from __future__ import annotations
 
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
@@ -13,59 +22,48 @@ from bkp_models.problem.instance import Instance
 
 
 class BoxSubproblem(Subproblem):
-    """`lowest` and `highest` are the follower's keys of each item's ratio range."""
-
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
-        self._box = instance.uncertainty.box
-        self._ranks = ratio_ranks(self._box, instance.sizes)
+        self._ranks = ratio_ranks(instance.uncertainty.box, instance.sizes)
         self.lowest, self.highest = follower_keys(instance, self._ranks)
+        self._places = np.unique(self._ranks, return_index=True)[1]  # where each rank first occurs
 
-    def heads(self) -> list[int]:
-        """One item for each distinct upper end."""
-        return np.unique(self.highest, return_index=True)[1].tolist()
+    def scenarios(self) -> list[OrderedScenario]:
+        """Scenarios whose envelope is f: one for each distinct lower end."""
+        return [self._at_lower_end(k) for k in np.unique(self.lowest, return_index=True)[1].tolist()]
 
     def scenario_reaching(self, pattern: Pattern) -> OrderedScenario | None:
-        packed = np.append(np.flatnonzero(pattern.full), pattern.critical)
-        head = packed[np.argmin(self.highest[packed])]
-        floor = self.lowest[pattern.empty].max(initial=self.lowest[pattern.critical])
-        return self.head_scenario(head) if floor <= self.highest[head] else None
+        not_full = np.r_[np.flatnonzero(pattern.empty), pattern.critical]
+        k = not_full[self.lowest[not_full].argmax()]
+        ceiling = self.highest[pattern.full].min(initial=self.highest[pattern.critical])
+        return self._at_lower_end(k) if self.lowest[k] <= ceiling else None
 
-    def head_scenario(self, head: int) -> OrderedScenario:
-        """The scenario p_i = clip(λ + ε·t_i, lo_i, hi_i) at the head's highest ratio λ.
+    def _at_lower_end(self, k: int) -> OrderedScenario:
+        """The items that can reach λ = lo_k are packed by rising d/a.
 
-        It packs the items whose range holds λ by rising d/a. A pessimistic follower does so when they
-        tie (t = 0); an optimistic one must be led, by steps t_i that fall as d/a rises.
+        A pessimistic follower does that when they tie. For an optimistic one, each gets a small lead over
+        item k or a small lag behind it, wherever its range has room for that.
         """
-        low, high = self._ranks
-        level = high[head]
-        steps = np.zeros(len(low), dtype=int)
-        if self.instance.optimistic:
-            steps = self.ties - self.ties[head]
-            movable = np.where(steps > 0, (low <= level) & (level < high), (low < level) & (level <= high))
-            steps *= movable
-        order = np.lexsort((self.ties, -steps, -np.clip(level, low, high)))
-        return OrderedScenario(order, lambda: self._profits(head, steps))
+        (low, high), threshold = self._ranks, self._ranks[0, k]
+        levels, leads = np.clip(threshold, low, high), (self.ties - self.ties[k]) * self.instance.optimistic
+        leads[(levels != threshold) | (np.where(leads > 0, high, low) == threshold)] = 0
+        order = np.lexsort((self.ties, -leads, -levels))
+        return OrderedScenario(order, partial(self._profits, threshold, levels, leads))
 
-    def _profits(self, head: int, steps: np.ndarray) -> Numbers:
-        (lower, upper), (low, high), sizes = self._box, self._ranks, self.instance.sizes
-        level = high[head]
-        threshold = self._ratio(level)
-        profits = lower.where(low >= level, upper)
-        inside = np.flatnonzero((low < level) & (level < high))
-        if sizes.whole:  # few distinct sizes are common, and fractions are dear
-            products = {size: threshold * int(size) for size in set(sizes[inside])}
-            changes = {i: products[size] for i, size in zip(inside.tolist(), sizes[inside])}
-        else:
-            changes = {i: threshold * sizes.exact[i] for i in inside.tolist()}
-        if steps.any():
-            neighbours = [rank for rank in (level - 1, level + 1) if 0 <= rank <= high.max()]
-            room = min(abs(self._ratio(rank) - threshold) for rank in neighbours)
-            step = tidy_step(room / (2 * int(np.abs(steps).max())))
-            for i in np.flatnonzero(steps).tolist():
-                changes[i] = (threshold + step * int(steps[i])) * sizes.exact[i]
-        return profits.replaced(changes)
+    def _profits(self, threshold: int, levels: np.ndarray, leads: np.ndarray) -> Numbers:
+        (lower, upper), sizes, ratio = (
+            self.instance.uncertainty.box,
+            self.instance.sizes,
+            self._ratio(threshold),
+        )
+        step = Fraction(0)
+        if leads.any():  # no lead may reach the next end of a range
+            others = {threshold - 1, threshold + 1} & {*range(len(self._places))}
+            step = tidy_step(min(abs(self._ratio(rank) - ratio) for rank in others) / (2 * len(leads)))
+        moved = np.flatnonzero(levels == threshold).tolist()
+        at_ends = lower.where(levels > threshold, upper)
+        return at_ends.replaced({i: (ratio + step * int(leads[i])) * sizes.at(i) for i in moved})
 
     def _ratio(self, rank: int) -> Fraction:
-        end, item = np.argwhere(self._ranks == rank)[0].tolist()
-        return self._box[end].at(item) / self.instance.sizes.at(item)
+        end, item = divmod(int(self._places[rank]), len(self.instance))
+        return self.instance.uncertainty.box[end].at(item) / self.instance.sizes.at(item)

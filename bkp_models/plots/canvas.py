@@ -45,13 +45,29 @@ def literal(text: str, most: int = 28) -> str:
     return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
 
 
+def log_scale(ax: Any, axis: str) -> None:
+    """A logarithmic axis with plain numbers, such as 0.5 and 20. Call it once the limits are known."""
+    from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+    getattr(ax, f"set_{axis}scale")("log")
+    own, (low, high) = getattr(ax, f"{axis}axis"), getattr(ax, f"get_{axis}lim")()
+    own.set_major_locator(
+        LogLocator(subs=(1,) if high > 2000 * low else (1, 2, 5) if high > 5 * low else (1, 1.5, 2, 3, 5, 7))
+    )
+    own.set_major_formatter(StrMethodFormatter("{x:g}"))
+    own.set_minor_formatter(NullFormatter())
+
+
 def finish(ax: Any, title: str, name: str | None, xlabel: str, ylabel: str) -> Any:
     ax.set_title(f"{title}: {literal(name, 50)}" if name else title)
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.spines[["top", "right"]].set_visible(False)
     if labels := ax.get_legend_handles_labels()[1]:
-        columns = 2 if max(map(len, labels)) > 24 else 4
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=columns, frameon=False)
+        if ax.figure.get_layout_engine() is None:  # nothing would make room for it below the axes
+            ax.legend(fontsize="small")
+        else:
+            columns = 2 if max(map(len, labels)) > 24 else 4
+            ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=columns, frameon=False)
     return ax
 
 

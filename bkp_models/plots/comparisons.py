@@ -9,23 +9,46 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bkp_models.base.errors import InputError, unknown
-from bkp_models.plots.canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, axes, finish, literal
+from bkp_models.comparison.columns import clock_column, run_of, seconds_of
+from bkp_models.comparison.summary import QUICKEST
+from bkp_models.plots.canvas import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    RED,
+    SKY,
+    axes,
+    finish,
+    literal,
+    log_scale,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_QUICKEST = 1e-4  # seconds; a logarithmic axis has no 0
+_BEYOND = 1.25  # the edge of the unsolved instances, as a multiple of the time limit
 
 
-def _times(comparison: Iterable[dict[str, Any]]) -> dict[str, dict[str, float]]:
-    """By method and instance; infinite where it was not solved."""
-    times: dict[str, dict[str, float]] = {}
+def _times(comparison: Iterable[dict[str, Any]], clock: str) -> dict[str, dict[tuple, float]]:
+    """By method and run, and infinite where it was not solved.
+
+    As in the summary, each repeated row counts.
+    """
+    repeats: dict[str, dict[tuple, list[float]]] = {}
+    clock_column(clock)
     for row in comparison:
-        solved = row["status"] == "optimal"
-        times.setdefault(row["method"], {})[row["instance"]] = (
-            max(row["seconds"], _QUICKEST) if solved else np.inf
-        )
-    return times
+        seconds = max(seconds_of(row, clock), QUICKEST) if row["status"] == "optimal" else np.inf
+        repeats.setdefault(row["method"], {}).setdefault(run_of(row), []).append(seconds)
+    return {
+        method: {(run, k): seconds for run, own in runs.items() for k, seconds in enumerate(sorted(own))}
+        for method, runs in repeats.items()
+    }
+
+
+def _seconds_label(clock: str) -> str:
+    return "processor seconds" if clock == "cpu" else "seconds"
 
 
 def _label(method: str) -> str:
@@ -45,11 +68,12 @@ def _staircases(ax: Axes, steps: dict[str, list[float]], start: float, height: f
         label = _label(method) + f" ({len(own) - len(solved)} unsolved)" * (len(solved) < len(own))
         style: dict[str, Any] = {"color": colour, "linestyle": line, "marker": marker, "markevery": 0.2}
         ax.step([start, *solved, end], heights, where="post", linewidth=2, label=label, **style)
-    ax.set(xscale="log", xlim=(0.95 * start, end))
+    ax.set_xlim(0.95 * start, end)
+    log_scale(ax, "x")
     ax.grid(alpha=0.25)
 
 
-def plot_profile(comparison: Iterable[dict[str, Any]], ax: Axes | None = None) -> Axes:
+def plot_profile(comparison: Iterable[dict[str, Any]], ax: Axes | None = None, clock: str = "wall") -> Axes:
     """For each method, the share of instances that it solved within a factor of the fastest method's time.
 
     This is the performance profile of Dolan and Moré (2002).
@@ -57,8 +81,9 @@ def plot_profile(comparison: Iterable[dict[str, Any]], ax: Axes | None = None) -
     Args:
         comparison: What `compare` returned, or its rows.
         ax: The axes to draw on; by default new ones.
+        clock: "wall" for the column `seconds`, or "cpu" for `cpu_seconds`.
     """
-    ax, times = axes(ax), _times(comparison)
+    times, ax = _times(comparison, clock), axes(ax)
     names = {name for own in times.values() for name in own}
     fastest = {name: min(own.get(name, np.inf) for own in times.values()) for name in names}
     factors = {
@@ -76,20 +101,21 @@ def plot_profile(comparison: Iterable[dict[str, Any]], ax: Axes | None = None) -
     )
 
 
-def plot_solved(comparison: Iterable[dict[str, Any]], ax: Axes | None = None) -> Axes:
+def plot_solved(comparison: Iterable[dict[str, Any]], ax: Axes | None = None, clock: str = "wall") -> Axes:
     """For each method, how many instances it solved within a time.
 
     Args:
         comparison: What `compare` returned, or its rows.
         ax: The axes to draw on; by default new ones.
+        clock: "wall" for the column `seconds`, or "cpu" for `cpu_seconds`.
     """
-    ax, times = axes(ax), _times(comparison)
+    times, ax = _times(comparison, clock), axes(ax)
     count = len({name for own in times.values() for name in own})
     quickest = min((time for own in times.values() for time in own.values() if time < np.inf), default=1)
     _staircases(ax, {method: list(own.values()) for method, own in times.items()}, quickest / 2, 1)
     ax.axhline(count, color=GREY, linewidth=0.8)
     ax.yaxis.get_major_locator().set_params(integer=True)
-    return finish(ax, "Instances solved", None, "seconds", f"instances solved, of {count}")
+    return finish(ax, "Instances solved", None, _seconds_label(clock), f"instances solved, of {count}")
 
 
 def plot_versus(
@@ -97,6 +123,7 @@ def plot_versus(
     first: str | None = None,
     second: str | None = None,
     ax: Axes | None = None,
+    clock: str = "wall",
 ) -> Axes:
     """One method's time against another's, with a point for each instance. Unsolved ones lie on the far edge.
 
@@ -105,8 +132,10 @@ def plot_versus(
         first: The method along the horizontal axis; by default the first in the rows.
         second: The method along the vertical axis; by default the next.
         ax: The axes to draw on; by default new ones.
+        clock: "wall" for the column `seconds`, or "cpu" for `cpu_seconds`.
     """
-    times = _times(comparison)
+    rows = list(comparison)
+    times = _times(rows, clock)
     first, second = _two_of(list(times), first, second)
     points = np.array(
         [(time, times[second][name]) for name, time in times[first].items() if name in times[second]]
@@ -114,17 +143,23 @@ def plot_versus(
     if not len(points):
         raise InputError(f"{first} and {second} have no instance in common")
     ax, finite, solved = axes(ax), points[points < np.inf], (points < np.inf).all(axis=1)
-    low, edge = (finite.min() / 2, 3 * finite.max()) if len(finite) else (0.1, 10)
+    limits = [
+        row.get("time_limit") or 0 for row in rows if row["method"] in (first, second) and not solved.all()
+    ]
+    edge = _BEYOND * (max([*finite, *limits], default=0) or 1)
+    low = finite.min(initial=edge / 5) / 2
     ax.plot([low, edge], [low, edge], color=GREY, linewidth=0.8)
     ax.scatter(*points[solved].T, color=BLUE, alpha=0.8, label=f"solved by both ({solved.sum()})")
     if not solved.all():
         ax.plot([low, edge, edge], [edge, edge, low], color=RED, linestyle=":", linewidth=0.8)
         label = f"unsolved, on the dotted edge ({(~solved).sum()})"
         ax.scatter(*np.minimum(points[~solved], edge).T, color=RED, marker="x", label=label)
-    ax.set(xscale="log", yscale="log", xlim=(low, 1.3 * edge), ylim=(low, 1.3 * edge), aspect="equal")
-    return finish(
-        ax, "One method against another", None, f"{_label(first)}, seconds", f"{_label(second)}, seconds"
-    )
+    ax.set(xlim=(low, 1.15 * edge), ylim=(low, 1.15 * edge))
+    log_scale(ax, "x")
+    log_scale(ax, "y")
+    ax.set_aspect("equal")
+    labels = (f"{_label(method)}, {_seconds_label(clock)}" for method in (first, second))
+    return finish(ax, "One method against another", None, *labels)
 
 
 def _two_of(methods: list[str], first: str | None, second: str | None) -> tuple[str, str]:

@@ -148,29 +148,42 @@ def scenario_for(instance: Instance, profits: Numbers, sizes: Numbers | None = N
 def with_ties_restored(instance: Instance, ratios: np.ndarray, widths: np.ndarray) -> OrderedScenario:
     """The scenario of these ratios, which are fractions that were rounded within ranges of these widths.
 
-    From the narrowest range to the widest, each ratio joins one that is already placed if it is
-    close enough. The follower's order is then exactly that of the profits reported.
+    The follower's order is exactly that of the profits which are reported.
     """
-    placed = [] if instance.uncertainty.all_positive else [Fraction(0)]  # a tie with idling
-    ratios = ratios.copy()
-    for i in np.argsort(widths, kind="stable").tolist():
+    ratios = joined_ratios(ratios, _TIED * widths, with_zero=not instance.uncertainty.all_positive)
+    return scenario_for(instance, Numbers.of(ratios * instance.sizes.exact))
+
+
+def joined_ratios(ratios: np.ndarray, reaches: np.ndarray, with_zero: bool) -> np.ndarray:
+    """From the least reach to the greatest, each ratio joins the nearest placed one that is within its reach.
+
+    A ratio that joins 0 ties with idle capacity.
+    """
+    placed, ratios = [Fraction(0)] * with_zero, ratios.copy()
+    for i in np.argsort(reaches, kind="stable").tolist():
         ratio = ratios[i]
         at = bisect.bisect(placed, ratio)
         nearest = min(placed[max(at - 1, 0) : at + 1], key=lambda x: abs(x - ratio), default=None)
-        if nearest is not None and abs(nearest - ratio) <= _TIED * widths[i]:
+        if nearest is not None and abs(nearest - ratio) <= reaches[i]:
             ratios[i] = nearest
         else:
             placed.insert(at, ratio)
-    return scenario_for(instance, Numbers.of(ratios * instance.sizes.exact))
+    return ratios
 
 
 def scenario_in_order(
     instance: Instance, order: np.ndarray, profits: Numbers, sizes: Numbers | None
 ) -> OrderedScenario:
-    """He wants the items of positive profit. One of profit 0 ties with idle capacity, whose d is 0."""
+    return OrderedScenario(order, lambda: profits, sizes, int(wanted_items(instance, profits).sum()))
+
+
+def wanted_items(instance: Instance, profits: Numbers) -> np.ndarray:
+    """The follower wants the items of positive profit.
+
+    One of profit 0 ties with idle capacity, whose d is 0.
+    """
     liking = instance.leader_values.floats * (1 if instance.optimistic else -1)
-    wanted = (profits.floats > 0) | ((profits.floats == 0) & (liking >= 0))
-    return OrderedScenario(order, lambda: profits, sizes, int(wanted.sum()))
+    return (profits.floats > 0) | ((profits.floats == 0) & (liking >= 0))
 
 
 def listed_scenarios(instance: Instance) -> list[OrderedScenario]:

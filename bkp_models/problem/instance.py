@@ -114,6 +114,7 @@ class Instance:
             name=name,
             size_uncertainty=size_uncertainty,
             _default_range=capacity is None,
+            _labels=Labels(names) if names else read.labels,
         )
         if item_limits is not None:
             require_limitable(self)
@@ -279,6 +280,16 @@ def without_items(instance: Instance, items: Iterable[int]) -> Instance:
     return instance.replace(item_limits=limits.replaced(changes)) if changes else instance
 
 
+def reordered(instance: Instance, order: list[int]) -> Instance:
+    """The same problem, with item i taken from order[i]."""
+    fields: dict[str, Any] = instance._fields() | {
+        "items": instance.items and [instance.items[i] for i in order]
+    }
+    for name in ("sizes", "leader_values", "item_limits", "uncertainty", "size_uncertainty"):
+        fields[name] = fields[name] and fields[name].arranged(order, None)
+    return Instance(**fields)
+
+
 def require_limitable(instance: Instance) -> None:
     if not has_listed_sizes(instance):
         raise InputError("item limits go only with sizes that are fixed or come from a finite set")
@@ -315,12 +326,24 @@ def item_names(instance: Instance) -> list[str]:
     return list(instance.items or (f"item {i}" for i in range(len(instance))))
 
 
+def item_labels(instance: Instance) -> Labels | None:
+    """The items' names, or else the ids that the data came with."""
+    return vars(instance).get("_labels")
+
+
 def item_indices(instance: Instance, wanted: Collection[object]) -> list[int]:
-    """Items without names are known by their numbers too, from 0."""
-    names = item_names(instance) if wanted else []
+    """Find items by their labels.
+
+    Items without names go by their positions, unless an id is among `wanted`.
+    """
+    if not wanted:
+        return []
+    labels, spelt = item_labels(instance), set(map(str, wanted))
+    by_label = labels is not None and (instance.items or not spelt.isdisjoint(labels.names))
+    names = list(labels.names) if labels is not None and by_label else item_names(instance)
     called: dict[str, list[int]] = {}
     for i, name in enumerate(names):
-        for key in (name,) if instance.items else (name, str(i)):
+        for key in (name,) if by_label else (name, str(i)):
             called.setdefault(key, []).append(i)
     for given in wanted:
         found = called.get(str(given), [])
@@ -352,8 +375,14 @@ def _fitted(given: object, field: str, read: ItemReader, sizes: Numbers) -> Unce
 
 
 def _limits(given: Any, instance: Instance, read: ItemReader) -> Numbers:
-    if isinstance(given, Mapping) and (len(given) != len(instance) or read.labels is None):
-        named = dict(zip(item_indices(instance, given), given.values()))
+    """Labelled limits may name only some of the items."""
+    entries = given if isinstance(given, Numbers) else as_list(given, "item_limits")
+    labels, is_dict, given = labels_of(entries), isinstance(given, Mapping), entries
+    names_some = labels is not None and len(entries) < len(instance) and not labels.plain
+    if labels is not None and (
+        names_some or (is_dict and (len(entries) != len(instance) or read.labels is None))
+    ):
+        named = dict(zip(item_indices(instance, labels.names), entries))
         given = [named.get(i, 1) for i in range(len(instance))]
     limits = read.vector(given, "item_limits")
     for i in np.flatnonzero((limits.floats < 0) | limits.exceeds(Numbers(np.ones(len(limits))))).tolist():

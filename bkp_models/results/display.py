@@ -15,6 +15,8 @@ from rich.table import Table
 from rich.text import Text
 
 _MOST_ROWS = 24
+# Text may go to a stream in any code page, so its rule under the headings is ASCII.
+_HYPHENS = box.Box(str(box.SIMPLE_HEAD).replace("─", "-"), ascii=True)
 
 
 @dataclass
@@ -71,12 +73,12 @@ def abridged(rows: Sequence[Sequence[Any]], focus: int) -> list[Sequence[Any]]:
     return result
 
 
-def print_summary(summary: Summary, console: Console) -> None:
+def print_summary(summary: Summary, console: Console, rule: box.Box = box.SIMPLE_HEAD) -> None:
     width = max((len(label) for label, _ in summary.facts), default=0)
     for label, fact in summary.facts:
         console.print(Text.assemble((label.ljust(width + 2), "bold"), fact), soft_wrap=True)
     if summary.columns:
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        table = Table(box=rule, show_edge=False, pad_edge=False, collapse_padding=True)
         for j, column in enumerate(summary.columns):
             is_text = all(isinstance(row[j], str) for row in summary.rows)
             table.add_column(column, justify="left" if is_text else "right", overflow="fold", max_width=40)
@@ -92,7 +94,9 @@ def print_summary(summary: Summary, console: Console) -> None:
 
 def as_text(result: Displayed) -> str:
     text = io.StringIO()
-    print_summary(result._summary(), Console(file=text, width=160, color_system=None, force_jupyter=False))
+    print_summary(
+        result._summary(), Console(file=text, width=160, color_system=None, force_jupyter=False), _HYPHENS
+    )
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
 
 

@@ -79,7 +79,7 @@ def conclude(run: Run, status: Status, method: str) -> Solution:
         gap=run.gap,
         nodes=run.nodes,
         cuts=run.cuts,
-        checking_seconds=run.checking_seconds,
+        checking_seconds=run.checking.seconds,
         instance=instance,
     )
 

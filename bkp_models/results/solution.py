@@ -132,6 +132,11 @@ class Solution(Displayed):
             raise InputError(
                 f"format is {brief(data['format'])}, but this release reads results in {FORMAT!r}"
             )
+        if "excluded" in data:
+            raise InputError(
+                "this is a result of exclude, which holds no proof; solve the instance without the "
+                "excluded items, and verify that result"
+            )
         require_fields(data, "the result", "status", "capacity", "value", "upper_bound", "worst_case")
         if data["status"] not in get_args(Status):
             raise InputError(

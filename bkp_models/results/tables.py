@@ -22,11 +22,24 @@ _LATEX = {c: "\\" + c for c in "_%&#${}"} | {
     for c, name in zip("\\~^<>|", ("backslash", "asciitilde", "asciicircum", "less", "greater", "bar"))
 }
 _LATEX |= {c: f"{{{c}}}" for c in "[]*`'\""}  # after a row's end, or in a ligature, these would act
+_LATEX |= dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo"))  # TeX has no names for Greek letters that look Latin
 _LATEX |= {
     c: rf"\ensuremath{{\{name.capitalize() if c.isupper() else name}}}"
-    for c in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+    for c in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
     for name in [unicodedata.name(c).split()[-1].lower().replace("lamda", "lambda")]
-}
+} | {"ς": r"\ensuremath{\varsigma}"}
+_ACCENTS = {"\u0301": "acute", "\u0300": "grave", "\u0308": "ddot", "\u0342": "tilde"}
+
+
+def _in_latex(letter: str) -> str:
+    """pdfTeX has no Greek text, so a Greek letter is set as mathematics, with its accents."""
+    base, *marks = list(unicodedata.normalize("NFKD", letter))
+    if not unicodedata.name(base, "").startswith("GREEK") or base not in _LATEX:
+        return _LATEX.get(letter, letter)
+    text = _LATEX[base]
+    for mark in filter(_ACCENTS.__contains__, marks):
+        text = rf"\ensuremath{{\{_ACCENTS[mark]}{{{text}}}}}"
+    return text
 
 
 class Rows(Displayed, Sequence[Row]):
@@ -79,7 +92,9 @@ class Rows(Displayed, Sequence[Row]):
         Args:
             path: A file to write it to as well.
         """
-        cells = self._cells(lambda text: re.sub("-(?=-)", "-{}", "".join(_LATEX.get(c, c) for c in text)))
+        cells = self._cells(
+            lambda text: re.sub("-(?=-)", "-{}", "".join(map(_in_latex, unicodedata.normalize("NFC", text))))
+        )
         head, *body = (" & ".join(line) + r" \\" for line in cells)
         sides = "".join("l" if is_text else "r" for is_text in self._text_columns())
         lines = [rf"\begin{{tabular}}{{{sides}}}", r"\toprule", head, r"\midrule", *body, r"\bottomrule"]

@@ -44,5 +44,6 @@ def tie_notes(instance: Instance, worst: Scenario, capacity: float) -> list[str]
     return [
         f"This case hangs on a tie: {', '.join(others)} and {last} have the ratio "
         f"{shown(float(threshold), 7)}, and {cause}. "
-        f"The other way, she would get {shown(float(gain), 7)} more."
+        f"Under these same profits, the other order would give the leader {shown(float(gain), 7)} more. "
+        "That concerns this one scenario: other profits in the set may be just as bad."
     ]

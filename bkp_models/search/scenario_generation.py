@@ -8,7 +8,7 @@ A round ends at the first scenario that is harsher there, so only the last round
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from bkp_models.base.curve import Curve
 from bkp_models.base.errors import SolverError
@@ -46,11 +46,14 @@ class Leader:
         self._total = largest_total(self.instance)
         self._publish()
 
-    def maximise(self) -> None:
+    def maximise(self, choose: Callable[[Sequence[OrderedScenario], Curve], float] | None = None) -> None:
+        """Each round's capacity is the peak of the envelope, which `choose` may find in its own way."""
         single = self.instance.capacity[0] == self.instance.capacity[1]
         allowed = max(self.run.allowed_gap, resolution(self.instance))
         while True:
-            candidate, upper_bound = self.envelope.less(self.price).peak()
+            net = self.envelope.less(self.price)
+            candidate = net.peak()[0] if choose is None else choose(self.scenarios, net)
+            upper_bound = float(net(candidate))
             gap = upper_bound - self.value
             if self.value >= self.run.enough - resolution(self.instance) or upper_bound <= self.run.futile:
                 return

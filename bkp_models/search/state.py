@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from bkp_models.base.curve import Curve, Number
 from bkp_models.base.errors import InputError
 from bkp_models.base.limits import reserve
+from bkp_models.base.stopwatch import Stopwatch
+from bkp_models.base.types import LeaderFormulation
 from bkp_models.problem.follower import OrderedScenario, price_of
 from bkp_models.problem.instance import Instance, rounding_error, value_scale
 from bkp_models.solvers.solver import Solver
@@ -50,7 +52,15 @@ class Run:
     rounds: int = 0
     nodes: int = 0
     cuts: int = 0  # patterns of MILPs that proved unreachable
-    checking_seconds: float = 0.0  # of the second solves of a plain run
+    leader: LeaderFormulation | None = None  # if set, each round's capacity comes from the single-level MILP
+    borrows_scenarios: bool = False  # whether `auto` has found them for another method
+    leading: Stopwatch = field(default_factory=Stopwatch)  # the time in those MILPs
+    checking: Stopwatch = field(default_factory=Stopwatch)  # the time in the confirming solves of a plain run
+    checking_limit: float | None = None  # if set, each of those has this limit, apart from the run's
+
+    def anew(self, instance: Instance) -> Run:
+        """A run on another instance with the same settings, and nothing of what this one has proven."""
+        return Run(instance, self.solver, self.gap, self.precedence)
 
     def publish(self, bounds: Bounds) -> None:
         self.bounds = bounds

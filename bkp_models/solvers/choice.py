@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib.util
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
@@ -23,6 +24,14 @@ def choose_solver(
         options is None or (isinstance(options, Mapping) and all(isinstance(key, str) for key in options))
     ):
         raise InputError(f"solver_options must map names to values, not {brief(options)}")
+    kinds = {cls.__name__ for cls in type(solver).__mro__}
+    if type(solver).__module__.startswith("pyomo.contrib.appsi.") and "LegacySolverInterface" not in kinds:
+        raise InputError(
+            f"APPSI's own solver objects, such as this {type(solver).__name__}, are not supported; give the "
+            "solver's name, or an object from Pyomo's SolverFactory"
+        )
+    if _is_gurobi_by_file(solver) and importlib.util.find_spec("gurobipy"):
+        solver, options = "gurobi", {**getattr(solver, "options", {}), **(options or {})}
     chosen = Solver(solver, dict(options or {}), sys.stdout if tee else None)
     if isinstance(solver, str) and solver in _PACKAGES:
         require_extra(_PACKAGES[solver], solver, f"the solver {solver}")
@@ -31,6 +40,14 @@ def choose_solver(
 
         try_out(chosen)
     return chosen
+
+
+def _is_gurobi_by_file(solver: object) -> bool:
+    """What SolverFactory("gurobi") returns.
+
+    It can be neither limited nor stopped, so only its options count.
+    """
+    return any(cls.__name__ in ("GUROBIFILE", "GUROBISHELL") for cls in type(solver).__mro__)
 
 
 def solver_option(text: str) -> tuple[str, Any]:

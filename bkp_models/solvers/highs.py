@@ -61,7 +61,7 @@ def check_options(options: Mapping[str, Any]) -> None:
 
 def run(program: Program, settings: Settings) -> Outcome:
     highs, is_mip = highspy.Highs(), bool(program.integer.any())
-    options = {"output_flag": bool(settings.log)} | options_for(settings)
+    options = {"output_flag": bool(settings.log or settings.options.get("log_file"))} | options_for(settings)
     options |= {"time_limit": settings.seconds, "small_matrix_value": 1e-12}
     options |= _FEW_CUTS if settings.own_model else _NO_RESTARTS
     if not is_mip:

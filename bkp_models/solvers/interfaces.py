@@ -6,6 +6,7 @@ import importlib.util
 import io
 import logging
 import math
+import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -45,7 +46,15 @@ def run(program: Program, solver: Solver, settings: Settings) -> Outcome:
     interface = _interface(solver, bool(program.sos))
     solve = _by_new_interface if isinstance(interface, SolverBase) else _by_old_interface
     with _pyomos_remarks(shown=solver.log is not None), supervised(interface, solver, model) as session:
-        outcome = solve(model, session, settings)
+        try:
+            outcome = solve(model, session, settings)
+        except NotImplementedError as error:
+            if not (found := re.search(r"(\w+)Expression", str(error))):
+                raise
+            raise InputError(
+                f"the model uses {found[1].lower()}, which Pyomo's interface to {solver} does not take; "
+                "write it with constraints and further variables"
+            ) from None
     if outcome.verdict == "optimal" and not math.isfinite(outcome.bound):
         raise SolverError("it proves no bound, as a local solver cannot")
     return outcome
@@ -80,6 +89,9 @@ def _as_model(program: Program, tolerance: float) -> Any:
     # Some interfaces refuse a model without rows, and leave out the variables that are in none.
     model.anchor = pyo.Var(bounds=(0, 1), initialize=0)
     model.rows.add(model.anchor <= 0)
+    if program.sos:
+        model.members = pyo.Var()
+        model.rows.add(model.members == sum(x[j] for members in program.sos for j in members.columns))
     model.sos = pyo.Block(range(len(program.sos)))
     for block, (level, columns) in zip(model.sos.values(), program.sos):
         block.members = pyo.SOSConstraint(sos=level, rule=lambda _, own=columns: [x[j] for j in own])
@@ -139,12 +151,18 @@ def _by_new_interface(model: Any, session: Session, settings: Settings) -> Outco
 def _by_old_interface(model: Any, session: Session, settings: Settings) -> Outcome:
     interface, solver = session.interface, session.solver
     limited = math.isfinite(settings.seconds) and solver.family != "cplex"  # which takes it as an option
-    seconds = max(int(settings.seconds), 1) if limited and solver.family == "glpk" else settings.seconds
+    seconds = settings.seconds
+    if (
+        limited and solver.family == "glpk"
+    ):  # it counts whole seconds, and a user's model needs its last point
+        seconds = max(math.ceil(seconds) if settings.own_model else int(seconds), 1)
+    options = options_for(solver, settings, dict(interface.options))
+    ours = options.keys() - solver.options.keys() - dict(interface.options).keys()
     results = interface.solve(
         model,
         load_solutions=False,
         tee=bool(solver.log),
-        options=options_for(solver, settings, dict(interface.options)),
+        options=options,
         **({"timelimit": max(seconds, 0.01)} if limited else {}),
     )
     condition, point = str(results.solver.termination_condition), None
@@ -162,7 +180,11 @@ def _by_old_interface(model: Any, session: Session, settings: Settings) -> Outco
         bound = session.bound_at_limit(bound)
     elif point is not None and solver.family in ("cbc", "glpk"):
         cost = pyo.value(model.cost)
-        bound = cost if abs(cost - bound) <= _PRINTED * (1 + abs(cost)) else bound
+        # Pyomo reads the bound from the log. Without a log, "optimal" at our gap of 0 says the same.
+        is_unsaid = not math.isfinite(bound) and not any(
+            "gap" in name.lower() for name in options.keys() - ours
+        )
+        bound = cost if is_unsaid or abs(cost - bound) <= _PRINTED * (1 + abs(cost)) else bound
     return Outcome(verdict, point, bound)
 
 

@@ -119,6 +119,7 @@ class Program:
             entries=np.r_[self.entries, other.entries],
             row_lower=np.r_[self.row_lower, other.row_lower],
             row_upper=np.r_[self.row_upper, other.row_upper],
+            sos=[*self.sos, *(SpecialOrderedSet(level, places[own].tolist()) for level, own in other.sos)],
         )
 
     def with_choices_of(self, point: np.ndarray) -> Program:

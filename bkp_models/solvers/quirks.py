@@ -33,7 +33,8 @@ def options_for(solver: Solver, settings: Settings, preset: Mapping[str, Any]) -
     """The settings in the solver's words. A solver object's `preset` and the user's options overrule them."""
     gap, tolerance, presolve = settings.gap, settings.tolerance, settings.presolve
     by_family: dict[str | None, dict[str, Any]] = {
-        "highs": highs.options_for(settings) | {"output_flag": bool(solver.log), "small_matrix_value": 1e-12},
+        "highs": highs.options_for(settings)
+        | {"output_flag": bool(solver.log or "log_file" in solver.options), "small_matrix_value": 1e-12},
         # SCIP tightens its LP tolerance a thousandfold when in doubt, and its LP solver stops at 1e-10.
         "scip": {"limits/gap": 0.0, "limits/absgap": gap, "numerics/feastol": max(tolerance, 1e-7)}
         | {"presolving/maxrounds": -presolve},

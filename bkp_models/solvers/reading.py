@@ -16,6 +16,7 @@ from bkp_models.base.errors import InputError
 from bkp_models.base.limits import checkpoint
 from bkp_models.solvers.program import OBJECTIVE, Program, SpecialOrderedSet
 
+_WHOLE = 1e-9  # an integer's bound this near a whole number is meant as that number
 _INFINITE = 1e20  # solvers take such a bound for none
 
 
@@ -141,6 +142,9 @@ def _bounds(component: Any) -> tuple[float, float]:
         if component.value is None:
             raise InputError(f"{component.name} is fixed, but has no value")
         return component.value, component.value
+    if getattr(component, "ctype", None) is pyo.Var and component.is_integer():
+        # Solvers differ on whether a computed bound such as 0.3 / 0.1 admits 3.
+        low, high = low and math.ceil(low - _WHOLE), high and math.floor(high + _WHOLE)
     return (
         -math.inf if low is None or low <= -_INFINITE else low,
         math.inf if high is None or high >= _INFINITE else high,

@@ -6,7 +6,7 @@ import logging
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
-from bkp_models.base.errors import SolverError
+from bkp_models.base.errors import InputError, SolverError
 from bkp_models.base.limits import StoppedBySolver
 from bkp_models.solvers.solver import Solver
 
@@ -32,6 +32,8 @@ def opinions(
     for settings in attempts:
         try:
             answer = attempt(settings)
+        except InputError:
+            raise
         except Exception as failure:
             _log.debug("%s: %s; trying again", solver, failure)
             complaints.append(failure)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -151,7 +151,7 @@ def _optimise(run: Run, distribution: Distribution, guarantee: float | None, fou
     near = np.flatnonzero(values >= values.max() - noise / 100)
     best = near[capacities[near].argmin()]
     found.update(capacity=float(capacities[best]), value=float(values[best]) + 0.0)
-    there = replace(run, instance=instance.replace(capacity=[found["capacity"]] * 2), bounds=None)
+    there = run.anew(instance.replace(capacity=[found["capacity"]] * 2))
     fastest(there.instance).maximise(there)
     assert there.bounds is not None
     found["worst_value"] = float(there.bounds.value) + 0.0
@@ -166,11 +166,11 @@ def average_block(instance: Instance, weights: Vector | Matrix | None = None) ->
         instance: The problem, with a certain, finite, product or interval set.
         weights: As in `average`.
     """
-    from bkp_models.methods.milp.leader_block import SizedBlock, add_curve, add_handles
-    from bkp_models.solvers.inspection import forget_rules
+    from bkp_models.methods.milp.leader_block import add_curve, add_handles
+    from bkp_models.modelling.block import Meaning, SizedBlock, seal
 
     gain = Distribution(checked_instance(instance), weights).expected_gain()
-    block = SizedBlock(concrete=True)
+    block, curve = SizedBlock(concrete=True), in_range(instance, gain).less(price_of(instance))
     add_handles(block, instance)
-    add_curve(block, block, instance, in_range(instance, gain).less(price_of(instance)))
-    return forget_rules(block)
+    add_curve(block, instance, curve)
+    return seal(block, Meaning(instance, "envelope", complete=True, average=curve))

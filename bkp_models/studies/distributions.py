@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import logging
+from collections import Counter
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -9,12 +12,14 @@ import numpy as np
 from bkp_models.base.containers import as_list
 from bkp_models.base.curve import Curve
 from bkp_models.base.errors import InputError
-from bkp_models.base.exact import Numbers
-from bkp_models.base.labels import Alignment, Labels
+from bkp_models.base.exact import Numbers, parse_number
+from bkp_models.base.labels import Alignment, Labels, labels_of
 from bkp_models.problem.follower import gain_curve, listed_scenarios
-from bkp_models.problem.instance import Instance, naming_items
+from bkp_models.problem.instance import Instance, item_labels, naming_items
 from bkp_models.problem.uncertainty import Interval, Listed, Product
 from bkp_models.studies.independent import IndependentProfits
+
+_log = logging.getLogger(__name__)
 
 
 class Distribution:
@@ -53,23 +58,53 @@ class Distribution:
 
 
 def _matched(weights: Any, labels: Labels | None, owner: str) -> list[Any]:
-    alignment = Alignment()
+    alignment, entries = Alignment(), as_list(weights, "weights")
     alignment.order(labels, owner)
-    return alignment.arranged(as_list(weights, "weights"), "weights")
+    if labels is None and (own := labels_of(entries)) is not None and not own.plain:
+        _log.warning("the weights have labels, but %s have none, so they were paired by position", owner)
+    return alignment.arranged(entries, "weights")
 
 
 def _by_item(instance: Instance, product: Product, weights: Any) -> list[np.ndarray]:
-    labels = Labels.of(instance.items) if instance.items else product.labels
-    lists = [None] * len(instance) if weights is None else _matched(weights, labels, "the items")
+    lists = (
+        [None] * len(instance) if weights is None else _matched(weights, item_labels(instance), "the items")
+    )
     if len(lists) != len(instance) or not all(
         own is None or np.ndim(own) or isinstance(own, dict) for own in lists
     ):
         raise InputError(f"weights must have a list for each of the {len(instance)} items of a product set")
     with naming_items(instance.items):
-        return [
-            _chances(own, len(product.values[i]), f"weights[{i}]", "options", i)
-            for i, own in enumerate(lists)
-        ]
+        return [_of_options(own, product.values[i], i) for i, own in enumerate(lists)]
+
+
+def _of_options(weights: Any, options: Numbers, item: int) -> np.ndarray:
+    """The weights follow the options, or name them.
+
+    A repeated option may have one weight for all its copies.
+    """
+    field = f"weights[{item}]"
+    if weights is None:
+        return _chances(None, len(options), field, "options", item)
+    entries, copies = as_list(weights, field), Counter(options.exact.tolist())
+    if options.labels is not None and not options.labels.plain:
+        entries = _matched(entries, options.labels, f"the options of item {item}")
+    elif (labels := labels_of(entries)) is not None:
+        named = dict(zip(map(_as_number, labels.names), entries))
+        if named.keys() == copies.keys() and (not labels.plain or isinstance(weights, dict)):
+            entries = [named[option] for option in copies]
+        elif not labels.plain:
+            raise InputError(f"the labels of {field} must be the item's options, which are {options}", item)
+    if len(entries) != len(copies):
+        return _chances(entries, len(options), field, "options", item)
+    chances = dict(zip(copies, _chances(entries, len(copies), field, "options", item)))
+    return np.array([chances[option] / copies[option] for option in options.exact])
+
+
+def _as_number(label: str) -> Fraction | None:
+    try:
+        return parse_number(label, "a label")
+    except InputError:
+        return None
 
 
 def _chances(weights: Any, count: int, field: str, what: str, item: int | None = None) -> np.ndarray:

@@ -52,15 +52,16 @@ class Exclusion(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         own = {name: value for name, value in vars(self).items() if name != "instance"}
-        return own | {"worst_case": self.worst_case.to_dict(), "excluded_names": self._names}
+        return own | {"worst_case": self.worst_case.to_dict(), "excluded_names": self.excluded_names}
 
     @property
-    def _names(self) -> list[str]:
+    def excluded_names(self) -> list[str]:
+        """The names of the items to exclude."""
         return [item_names(self.instance)[i] for i in self.excluded]
 
     def _summary(self) -> Summary:
         facts = [
-            ("Exclude", ", ".join(map(shown, self._names)) or "nothing"),
+            ("Exclude", ", ".join(map(shown, self.excluded_names)) or "nothing"),
             ("Best capacity", shown(self.capacity)),
             ("Guaranteed value", shown(self.value)),
             ("Upper bound", shown(self.upper_bound)),
@@ -123,10 +124,13 @@ def exclude(
 
     search = ExclusionSearch(run, int(at_most), report)
     status = run_limited(search.search, checked_time_limit(time_limit))
-    excluded, limited, bounds = search.best
+    finished, without, (excluded, limited, bounds) = search.finished, search.without, search.best
     found = conclude(replace(run, instance=limited, bounds=bounds), status, "")
     upper_bound = max(search.upper_bound, found.value)
-    if found.status == "optimal" and upper_bound - found.value <= max(run.allowed_gap, resolution(instance)):
+    meet = found.status == "optimal" and upper_bound - found.value <= max(
+        run.allowed_gap, resolution(instance)
+    )
+    if meet and (finished or not excluded):  # else an exclusion may still be needless
         status = "optimal"
     seconds = time.perf_counter() - started
     return Exclusion(
@@ -136,7 +140,7 @@ def exclude(
         upper_bound,
         list(excluded),
         found.worst_case,
-        search.without,
+        without,
         seconds,
         limited,
     )

@@ -10,7 +10,6 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +20,7 @@ from bkp_models.methods.milp.leader_block import all_deciding_scenarios
 from bkp_models.methods.table import leader_from
 from bkp_models.modelling.builders import robust_block
 from bkp_models.modelling.master import Master
+from bkp_models.modelling.users_model import UsersModel
 from bkp_models.patterns.subproblems import initial_scenarios
 from bkp_models.problem.follower import OrderedScenario, distinct
 from bkp_models.problem.instance import Instance, limits_of, resolution, without_items
@@ -48,6 +48,7 @@ class ExclusionSearch:
         self._complete, self._solved = False, set[Subset]()
         self._tolerance = 0.9 * run.allowed_gap if run.is_loose else resolution(self.instance)
         self.best = Incumbent((), self.instance, initial_bounds(self.instance))
+        self.finished = False
         self.without: float | None = None  # the optimum if nothing is excluded
         self.upper_bound, self._highest = self._sieve.bound(self._at_most), -math.inf
 
@@ -66,6 +67,7 @@ class ExclusionSearch:
                 self._sift(itertools.combinations(self._items, count))
             self.upper_bound = max(self._highest, self._level if self.run.is_loose else -math.inf)
         self._drop_needless()
+        self.finished = True
 
     @property
     def _level(self) -> float:
@@ -79,9 +81,8 @@ class ExclusionSearch:
     def _solve(self, subset: Subset, to_beat: float) -> float:
         """Its optimum, unless that is no more than `to_beat`. It becomes the incumbent if it is."""
         instance = without_items(self.instance, subset)
-        run = replace(
-            self.run, instance=instance, known_scenarios=self._scenarios, futile=to_beat, observer=None
-        )
+        run = self.run.anew(instance)
+        run.known_scenarios, run.futile = self._scenarios, to_beat
         try:
             (
                 Leader(run, NothingHarsher(), self._scenarios) if self._complete else leader_from(run)
@@ -147,7 +148,7 @@ class ExclusionSearch:
                 self._solve(tuple(i for i in self._items if m.out[i].value > 0.5), self.best.bounds.value)
             self._bound_by(master)
 
-        master = Master(m, self.run.solver, DEFAULT_GAP, take_in)
+        master = Master(UsersModel(m, self.run.solver), DEFAULT_GAP, take_in)
         try:
             master.run()
         finally:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import itertools
 import logging
 import multiprocessing
 import os
@@ -11,7 +12,7 @@ import signal
 import sys
 import threading
 import uuid
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable
 from contextlib import suppress
 from functools import partial
 from multiprocessing.connection import Connection, wait
@@ -33,7 +34,7 @@ class Task(Protocol):
 
 
 Rows = Generator[Row, None, None]
-Executor = Callable[[Sequence[Task]], Rows]
+Executor = Callable[[Iterable[Task]], Rows]
 
 _DIED = "its worker died"
 _log = logging.getLogger(__name__)
@@ -50,31 +51,34 @@ def executor_for(jobs: int, scheduler: str | None) -> Executor:
     return partial(on_dask, address=scheduler)
 
 
-def in_this_process(tasks: Sequence[Task]) -> Rows:
+def in_this_process(tasks: Iterable[Task]) -> Rows:
     yield from (task.run() for task in tasks)
 
 
-def on_processes(tasks: Sequence[Task], jobs: int) -> Rows:
+def on_processes(tasks: Iterable[Task], jobs: int) -> Rows:
     """Each worker has a pipe of its own. In a shared pool, one death would fail every row under way."""
-    waiting = [(task, _pickled(task)) for task in reversed(tasks)]
-    workers = [_Worker() for _ in range(min(jobs, len(tasks)))]
-    idle = list(workers)
+    waiting, workers, idle = iter(tasks), list[_Worker](), list[_Worker]()
     busy: dict[Any, tuple[_Worker, Task]] = {}
     try:
-        while waiting or busy:
-            while waiting and idle:
-                worker, (task, message) = idle.pop(), waiting.pop()
+        while True:
+            for task in itertools.islice(waiting, jobs - len(busy)):
+                message = _pickled(task)
+                if not idle:
+                    workers.append(_Worker())
+                worker = idle.pop() if idle else workers[-1]
                 with suppress(OSError):  # a worker that is dead already is noticed below
                     worker.pipe.send_bytes(message)
                 busy[worker.pipe] = (worker, task)
+            if not busy:
+                return
             for pipe in wait(list(busy)):
                 worker, task = busy.pop(pipe)
                 try:
                     row = worker.pipe.recv()
                 except (EOFError, OSError):
-                    row, worker = task.row("failed", note=_DIED), _Worker()
-                    workers.append(worker)
-                idle.append(worker)
+                    row = task.row("failed", note=_DIED)
+                else:
+                    idle.append(worker)
                 yield row
     finally:
         for worker in idle:
@@ -142,7 +146,7 @@ def _pickled(task: Task) -> bytes:
         raise InputError(f"with jobs, formulations and rules must be top-level functions: {error}") from None
 
 
-def on_dask(tasks: Sequence[Task], address: str) -> Rows:
+def on_dask(tasks: Iterable[Task], address: str) -> Rows:
     import distributed
 
     try:

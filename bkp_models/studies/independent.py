@@ -31,6 +31,7 @@ from bkp_models.problem.uncertainty import Product
 
 MOST_UNITS = 2_000_000  # of the total size
 MOST_WORK = 10**11  # items² times units; a few minutes
+_ENTRIES_AT_ONCE = 1_000_000  # values of λ times units; it limits the memory
 _NEGLIGIBLE = 1e-13  # a quadrature's error, as a share of the leader values that it weighs
 
 
@@ -65,7 +66,9 @@ class IndependentProfits:
     def expected_gain(self) -> Curve:
         steps = np.zeros(self._sizes.sum() + 1)
         for term in itertools.chain(self._atoms(), self._stretches()):
-            self._add(term, steps)
+            at_once = max(_ENTRIES_AT_ONCE // len(steps), 1)
+            for first in range(0, len(term.ahead), at_once):
+                self._add(_Term(*(own[first : first + at_once] for own in term)), steps)
         bends = np.unique(np.r_[0, np.flatnonzero(steps), len(steps) - 1])
         gains = np.r_[0, np.cumsum(np.cumsum(steps[:-1]))] * float(self._unit)
         return Curve(bends * float(self._unit.numerator) / float(self._unit.denominator), gains[bends])

@@ -69,7 +69,9 @@ class Sweep(Rows):
 class _Point:
     """One task for an executor. Points in one process share their `scenarios`, where those stay valid."""
 
-    instance: Instance
+    instance: Instance  # it is varied only when the point's turn has come
+    vary: str
+    number: Fraction
     method: Any
     at: Fraction | None
     options: dict[str, Any]
@@ -80,11 +82,11 @@ class _Point:
         return {"key": self.key, "status": status} | cells
 
     def run(self) -> Row:
-        started = time.perf_counter()
+        started, instance = time.perf_counter(), _varied(self.instance, self.vary, self.number)
         try:
-            row = self._solved("best", self.instance)
+            row = self._solved("best", instance)
             if self.at is not None and row["status"] != "interrupted":
-                fixed = self._solved("at", self.instance.replace(capacity=[self.at] * 2))
+                fixed = self._solved("at", instance.replace(capacity=[self.at] * 2))
                 row["value_at"] = fixed["value"]
                 row["status"] = row["status"] if fixed["status"] == "optimal" else fixed["status"]
         except SolverError as error:
@@ -147,8 +149,12 @@ def sweep(
         [3.0, 3.0, 0.0]
     """
     numbers, fixed = _numbers(values), None if at is None else non_negative(at, "at")
-    instances = {number: _varied(checked_instance(instance), vary, number) for number in sorted(set(numbers))}
-    method_for(instances[numbers[0]], method, choose_solver(solver, solver_options))
+    rising = sorted(set(numbers))
+    # If any value is out of range, then so is the least, the greatest or the one that is least whole.
+    for number in {rising[0], rising[-1], max(rising, key=lambda number: number.denominator)}:
+        method_for(
+            _varied(checked_instance(instance), vary, number), method, choose_solver(solver, solver_options)
+        )
     options: dict[str, Any] = {
         "solver": solver,
         "solver_options": solver_options,
@@ -159,8 +165,8 @@ def sweep(
     nested = vary != "spread" or not isinstance(instance.uncertainty, Listed | Product)
     shared: dict[str, list[OrderedScenario]] = {}
     points = {
-        number: _Point(own, method, fixed, options, shared if nested else {})
-        for number, own in instances.items()
+        number: _Point(instance, vary, number, method, fixed, options, shared if nested else {})
+        for number in rising
     }
     done, interrupted = _run(list(points.values()), jobs, progress or (lambda *_: None))
     table = Sweep([], vary, None if fixed is None else float(fixed), instance.name, interrupted)

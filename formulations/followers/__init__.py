@@ -24,6 +24,8 @@ class FollowerData:
     threshold_low: float
     threshold_high: float
     precedes: Callable[[int, int], bool]  # whether i is known to be packed before j
+    capacity_low: float = 0.0  # Σ sizes·packing lies between these two
+    capacity_high: float = np.inf
 
     @property
     def items(self) -> range:

@@ -14,6 +14,7 @@ import pyomo.environ as pyo
 import pytest
 
 import bkp_models as bkp
+from bkp_models.api import solve_run
 from bkp_models.comparison import tasks
 from examples.new_formulation import pairwise
 from tests.oracle import EXAMPLES, ROOT
@@ -35,11 +36,11 @@ def test_rows_as_json_and_csv(cli, tmp_path):
 
 
 def test_a_contradiction_is_exit_1(cli, monkeypatch):
-    def optimist(instance, method, **options):
-        found = bkp.solve(instance, method, **options)
+    def optimist(run, method, time_limit):
+        found = solve_run(run, method, time_limit)
         return replace(found, value=found.value + 1e-6) if method == "kkt" else found
 
-    monkeypatch.setattr(tasks, "solve", optimist)
+    monkeypatch.setattr(tasks, "solve_run", optimist)
     outcome = cli("compare", EXAMPLES / "example4.json", "--methods", "kkt")
     assert outcome.code == 1
     assert "kkt guarantees 1e-06" in outcome.out
@@ -58,6 +59,7 @@ def test_saved_rows_are_reused_only_for_the_same_question(tmp_path, example14):
     assert saved_rows(tmp_path / "copy.csv") == saved_rows(out)
     assert bkp.compare([named.replace(capacity=[0, 1])], ["kkt"], out=out)[0]["value"] == 0
     assert [(row["instance"], row["method"]) for row in saved_rows(out)] == [
+        ("'=danger", "kkt"),
         ("'=danger", "pairwise"),
         ("'=danger", "kkt"),
     ]
@@ -119,7 +121,8 @@ def test_a_killed_comparison_resumes_to_the_same_rows(where, tmp_path, saved, cl
     assert all(row in saved_rows(out) for row in before)  # with their timings, so they were not run again
     assert cli(*command, "--out", tmp_path / "unbroken.csv").code == 0
     resumed, unbroken = (
-        [row | {"seconds": 0} for row in saved_rows(p)] for p in (out, tmp_path / "unbroken.csv")
+        [row | {"seconds": 0, "cpu_seconds": 0} for row in saved_rows(p)]
+        for p in (out, tmp_path / "unbroken.csv")
     )
     assert resumed == unbroken
 

@@ -9,7 +9,7 @@ import pytest
 
 import bkp_models as bkp
 from bkp_models.methods.milp import cutting
-from bkp_models.methods.milp.followers import FOLLOWER_BLOCKS
+from bkp_models.methods.milp.catalogue import FOLLOWER_BLOCKS
 from bkp_models.methods.table import fits, takes_plain
 from bkp_models.solvers import mixed_integer
 from bkp_models.solvers.translation import Translation

@@ -10,12 +10,12 @@ import pandas as pd
 import pytest
 
 import bkp_models as bkp
-from bkp_models.comparison.tasks import COLUMNS
+from bkp_models.comparison.columns import COLUMNS
 from bkp_models.generators.suites import RECORDED
 from tests.oracle import EXAMPLES, ROOT
 
 MINE = "import bkp_models as bkp\ndef strong(*given):\n    bkp.formulation('kkt')(*given)\n"
-AWKWARD = ["a_b%c&d", "[1] #$x^2$ {\\it} ~<|>--Γλ", "*=x", "=1+1"]
+AWKWARD = ["a_b%c&d", "[1] #$x^2$ {\\it} ~<|>--Γλ", "*=x", "Λόγος Ἀθήνα ΰ", "=1+1"]
 
 
 @pytest.fixture
@@ -120,7 +120,8 @@ def made_up(methods=("A", "B")):
 
 def test_the_summary_charges_an_unsolved_instance_its_limit():
     first, second = made_up().summary()
-    assert (first["instances"], first["solved"], first["nodes"], first["cuts"]) == (3, 2, 1, None)
+    assert (first["instances"], first["solved"], first["nodes"], first["cuts"]) == (3, 2, 0.5, None)
+    assert (first["solved_by_all"], second["solved_by_all"], second["nodes"]) == (2, 2, 0.5)
     assert [first["seconds"], second["seconds"]] == pytest.approx([32 ** (1 / 3) - 1] * 2)
     by_items = made_up().summary(["set", "items"]).to_pandas()
     assert by_items[["items", "method", "instances"]].values.tolist() == [
@@ -161,7 +162,7 @@ def test_the_plots_show_what_is_unsolved():
         assert ax.get_legend_handles_labels()[1] == ["A (1 unsolved)", "B"]
         assert ax.lines[0].get_ydata()[-1] == pytest.approx(ax.lines[1].get_ydata()[-1] * 2 / 3)
     solved, unsolved = bkp.plot_versus(made_up(), "B").collections
-    assert (len(solved.get_offsets()), unsolved.get_offsets().tolist()) == (2, [[7, 21]])
+    assert (len(solved.get_offsets()), unsolved.get_offsets().tolist()) == (2, [[7, 1.25 * 15]])
     matplotlib.pyplot.close("all")
 
 

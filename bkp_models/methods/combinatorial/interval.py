@@ -16,11 +16,66 @@ from typing import NamedTuple
 import numpy as np
 
 from bkp_models.base.curve import Curve, lower_envelope
-from bkp_models.base.exact import ratio_ranks
+from bkp_models.base.exact import Numbers, ratio_ranks, tidy_step
 from bkp_models.base.limits import checkpoint
-from bkp_models.patterns.box import BoxSubproblem
-from bkp_models.problem.follower import entries, in_range
-from bkp_models.problem.instance import Instance
+from bkp_models.problem.follower import OrderedScenario, entries, in_range
+from bkp_models.problem.instance import Instance, tie_ranks
+
+
+class IntervalOrder:
+    """The ends of the items' ratio ranges as ranks, `lowest` and `highest`.
+
+    Item i precedes item j if lowest[i] > highest[j]. For an optimistic follower, Remark 7 refines the ranks
+    by the leader's ratio d/a, so that equal ranks are left only where the adversary does choose the order.
+    """
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance, self._box, self.ties = instance, instance.uncertainty.box, tie_ranks(instance)
+        self._ranks = ratio_ranks(self._box, instance.sizes)
+        self.lowest, self.highest = self._ranks * len(instance) - self.ties * instance.optimistic
+
+    def heads(self) -> list[int]:
+        """One item for each distinct upper end."""
+        return np.unique(self.highest, return_index=True)[1].tolist()
+
+    def head_scenario(self, head: int) -> OrderedScenario:
+        """The scenario p_i = clip(λ + ε·t_i, lo_i, hi_i) at the head's highest ratio λ.
+
+        It packs the items whose range holds λ by rising d/a. A pessimistic follower does so when they
+        tie (t = 0); an optimistic one must be led, by steps t_i that fall as d/a rises.
+        """
+        low, high = self._ranks
+        level = high[head]
+        steps = np.zeros(len(low), dtype=int)
+        if self.instance.optimistic:
+            steps = self.ties - self.ties[head]
+            movable = np.where(steps > 0, (low <= level) & (level < high), (low < level) & (level <= high))
+            steps *= movable
+        order = np.lexsort((self.ties, -steps, -np.clip(level, low, high)))
+        return OrderedScenario(order, lambda: self._profits(head, steps))
+
+    def _profits(self, head: int, steps: np.ndarray) -> Numbers:
+        (lower, upper), (low, high), sizes = self._box, self._ranks, self.instance.sizes
+        level = high[head]
+        threshold = self._ratio(level)
+        profits = lower.where(low >= level, upper)
+        inside = np.flatnonzero((low < level) & (level < high))
+        if sizes.whole:  # few distinct sizes are common, and fractions are dear
+            products = {size: threshold * int(size) for size in set(sizes[inside])}
+            changes = {i: products[size] for i, size in zip(inside.tolist(), sizes[inside])}
+        else:
+            changes = {i: threshold * sizes.exact[i] for i in inside.tolist()}
+        if steps.any():
+            neighbours = [rank for rank in (level - 1, level + 1) if 0 <= rank <= high.max()]
+            room = min(abs(self._ratio(rank) - threshold) for rank in neighbours)
+            step = tidy_step(room / (2 * int(np.abs(steps).max())))
+            for i in np.flatnonzero(steps).tolist():
+                changes[i] = (threshold + step * int(steps[i])) * sizes.exact[i]
+        return profits.replaced(changes)
+
+    def _ratio(self, rank: int) -> Fraction:
+        end, item = np.argwhere(self._ranks == rank)[0].tolist()
+        return self._box[end].at(item) / self.instance.sizes.at(item)
 
 
 class Split(NamedTuple):
@@ -33,7 +88,7 @@ def by_rising_value(instance: Instance) -> np.ndarray:
     return np.argsort(ratio_ranks([instance.leader_values], instance.sizes)[0], kind="stable")
 
 
-def split_at(head: int, ranges: BoxSubproblem, items: np.ndarray) -> Split:
+def split_at(head: int, ranges: IntervalOrder, items: np.ndarray) -> Split:
     """Divide `items`, given by rising d/a. The outer groups are put in a feasible order too."""
     lowest, highest, threshold = ranges.lowest[items], ranges.highest[items], ranges.highest[head]
     before, after = lowest > threshold, highest < threshold
@@ -44,7 +99,7 @@ def split_at(head: int, ranges: BoxSubproblem, items: np.ndarray) -> Split:
     )
 
 
-def adversary(instance: Instance, ranges: BoxSubproblem, capacity: Fraction) -> int:
+def adversary(instance: Instance, ranges: IntervalOrder, capacity: Fraction) -> int:
     """Algorithm 1: the head of the worst fractional prefix that fills the capacity."""
     sizes, values = instance.sizes.exact, instance.leader_values.exact
     items, capacity = by_rising_value(instance), min(capacity, sizes.sum())
@@ -59,7 +114,7 @@ def adversary(instance: Instance, ranges: BoxSubproblem, capacity: Fraction) -> 
     return min(gains, key=gains.__getitem__)
 
 
-def leader(instance: Instance, ranges: BoxSubproblem, exact: bool) -> Curve:
+def leader(instance: Instance, ranges: IntervalOrder, exact: bool) -> Curve:
     """Algorithm 2: f is the pointwise minimum of one curve g_k for each head k.
 
     The paper defines g_k only where the overlapping items are being packed. Here it continues to

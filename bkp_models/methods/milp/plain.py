@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-import time
 from typing import Any
 
-import pyomo.environ as pyo
-
+from bkp_models.base.limits import apart_from_limit
 from bkp_models.base.types import Formulation
 from bkp_models.methods.milp.adversary import MilpAdversary
+from bkp_models.methods.milp.parts import in_whole_items
 from bkp_models.problem.instance import Instance, limits_of
 from bkp_models.search.separation import Separation
 from bkp_models.search.state import Run
@@ -26,7 +25,7 @@ class PlainAdversary(MilpAdversary):
         model, given = self.model_for(low, high, None, nonlinear), self.run.instance
         given.uncertainty.add_profits(model, model.positions, range(len(given)))
         if len(self.instance) > len(given) or given.item_limits is not None:
-            _in_whole_items(model, limits_of(given).tolist())
+            in_whole_items(model, limits_of(given).tolist())
         return model
 
     def separate(self, separation: Separation) -> None:
@@ -36,19 +35,11 @@ class PlainAdversary(MilpAdversary):
         loop.search(separation.resolution)
         if separation.may_stop:
             return
-        first, nodes, started = loop.bound, self.run.nodes, time.perf_counter()
+        first, nodes = loop.bound, self.run.nodes
         try:
-            loop.search(separation.resolution, confirming=True)
+            with self.run.checking, apart_from_limit(self.run.checking_limit):
+                loop.search(separation.resolution, confirming=True)
         finally:
             self.run.nodes = nodes
-            self.run.checking_seconds += time.perf_counter() - started
         if not separation.may_stop:
             separation.close(min(first, loop.bound))
-
-
-def _in_whole_items(model: Any, limits: list[float]) -> None:
-    """A standard form's packing is in shares of the limits, and may hold the idle item."""
-    shares, items = model.packing, range(len(limits))
-    model.del_component(shares)
-    model.packing_and_idle, model.packing = shares, pyo.Var(items, bounds=(0, 1))
-    model.same_packing = pyo.Constraint(items, rule=lambda _, i: model.packing[i] == limits[i] * shares[i])

@@ -13,8 +13,7 @@ from __future__ import annotations
 import numpy as np
 
 from bkp_models.base.limits import checkpoint
-from bkp_models.methods.combinatorial.interval import by_rising_value
-from bkp_models.patterns.box import BoxSubproblem
+from bkp_models.methods.combinatorial.interval import IntervalOrder, by_rising_value
 from bkp_models.problem.instance import Instance
 from bkp_models.search.separation import Separation
 
@@ -28,7 +27,7 @@ class AllHeads:
     """An adversary for single capacities."""
 
     def __init__(self, instance: Instance) -> None:
-        self._ranges = ranges = BoxSubproblem(instance)
+        self._ranges = ranges = IntervalOrder(instance)
         items = by_rising_value(instance)
         sizes, values = instance.sizes.floats[items], instance.leader_values.floats[items]
         self._slopes = values / sizes

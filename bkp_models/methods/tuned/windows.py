@@ -18,7 +18,6 @@ from bkp_models.base.limits import checkpoint
 from bkp_models.base.tuning import WINDOWS
 from bkp_models.methods.milp.adversary import MilpAdversary
 from bkp_models.methods.milp.cutting import CutLoop
-from bkp_models.methods.milp.plain import PlainAdversary
 from bkp_models.methods.tuned.interior import without_ties
 from bkp_models.methods.tuned.window_bounds import WindowBound, WindowRelaxation
 from bkp_models.patterns.base import Pattern
@@ -49,9 +48,7 @@ class _Window:
         return self.bound if self.searched is None else max(self.bound, self.searched.bound)
 
 
-def milp_adversary(run: Run, instance: Instance, formulation: str | Follower) -> MilpAdversary:
-    if run.plain:
-        return PlainAdversary(run, instance, formulation)
+def tuned_adversary(run: Run, instance: Instance, formulation: str | Follower) -> MilpAdversary:
     windowed = WindowedAdversary if len(instance) >= WINDOWS.narrow_from else WideAdversary
     kind = MilpAdversary if len(instance) < WINDOWS.from_items else windowed
     return kind(run, instance, formulation, without_ties(instance))

@@ -15,11 +15,12 @@ import numpy as np
 from bkp_models.base.containers import as_list
 from bkp_models.base.errors import InputError, unknown
 from bkp_models.base.exact import Numbers, parse_number, to_json
-from bkp_models.base.labels import Alignment, Labelled, Labels
+from bkp_models.base.labels import Alignment, Labels
 from bkp_models.base.types import (
     Matrix,
     Number,
 )
+from bkp_models.problem.uncertainty.reordering import is_reordering
 
 MAX_ITEMS = 2_000_000
 TOLERANCE = 1e-9  # of a set's own extent, where membership needs an LP or a root
@@ -44,11 +45,13 @@ class Move(dict[int, tuple[Fraction, Fraction]]):
 class UncertaintySet(ABC):
     """A non-empty, bounded set of profit vectors. It is frozen once an instance holds it.
 
-    A subclass gives its `kind`, its `box` and its rows. It keeps each constructor argument in an
-    attribute of the same name: those are its fields in a file.
+    A subclass gives its `kind`, its `box` and its rows. It keeps each constructor argument in an attribute of
+    the same name, and those are its fields in a file. In `per_item` it names the fields that have one entry
+    for each item, or rows of such entries. That declares that reordering those entries reorders the items.
     """
 
     kind: ClassVar[str]
+    per_item: ClassVar[tuple[str, ...] | None] = None
     parameters: ClassVar[tuple[str, ...]] = ()  # the single numbers, which tables leave to flags
     nominal: Numbers | None = None
     labels: Labels | None = None  # of the items, if the data came with any
@@ -122,6 +125,8 @@ class UncertaintySet(ABC):
             raise unknown(f"field of the {self.kind} set", name, own)
         changed = type(self)(**own | fields)
         changed._per_sizes = self._per_sizes
+        if fields.keys().isdisjoint({"scenarios", "vertices"}):
+            changed._row_labels = self._row_labels
         if (
             self.labels is None
             or changed.labels is None
@@ -135,7 +140,19 @@ class UncertaintySet(ABC):
 
     def arranged(self, order: list[int], labels: Labels | None) -> Self:
         """The same set, with item i taken from order[i]."""
-        return type(self)(**self._fields_in_order(order, labels))
+        try:
+            arranged = type(self)(**self._fields_in_order(order, labels))
+        except InputError:
+            if self.per_item is not None:
+                raise
+            arranged = None
+        if arranged is None or (self.per_item is None and not is_reordering(arranged, self, order)):
+            raise InputError(
+                f"the items of this {self.kind} set cannot be put in another order. If reordering some of "
+                f"its fields does that, name them in {type(self).__name__}.per_item"
+            )
+        arranged._row_labels = self._row_labels
+        return arranged
 
     def fitted(self, read: ItemReader, field: str, sizes: Numbers) -> Self:
         """The set as an instance holds it: frozen, and with its items in the order of those `read` so far."""
@@ -157,14 +174,18 @@ class UncertaintySet(ABC):
         return held
 
     def _fields_in_order(self, order: list[int], labels: Labels | None) -> dict[str, Any]:
-        def moved(name: str, field: Any) -> Any:
-            if name in ("values", "covariance"):  # their rows belong to the items
-                field = Labelled((field[i] for i in order), labels)
-            if isinstance(field, tuple | Labelled) and name != "values":
-                return [moved("row", row) for row in field]
-            return field.arranged(order, labels) if isinstance(field, Numbers) and name != "rhs" else field
+        """The constructor's arguments. Without `per_item`, every vector of the items' length is reordered."""
 
-        return {name: moved(name, field) for name, field in self._fields().items()}
+        def moved(field: Any) -> Any:
+            if isinstance(field, tuple):
+                return list(map(moved, field))
+            is_vector = isinstance(field, Numbers) and len(field) == len(order)
+            return field.arranged(order, labels) if is_vector else field
+
+        return {
+            name: moved(field) if self.per_item is None or name in self.per_item else field
+            for name, field in self._fields().items()
+        }
 
     def derived(self, **attributes: Any) -> Self:
         """A copy with other attributes, unchecked, and without what was computed from the old ones."""

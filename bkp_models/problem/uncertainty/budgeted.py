@@ -154,6 +154,7 @@ class Interval(Budgeted):
     """
 
     kind = "interval"
+    per_item = ("lower", "upper")
 
     def __init__(self, lower: Vector, upper: Vector) -> None:
         self.lower, self.upper, self.labels = read_box(lower, upper)
@@ -189,6 +190,7 @@ class Simplex(Budgeted):
     """
 
     kind = "simplex"
+    per_item = ("nominal",)
     parameters = ("budget",)
     nominal: Numbers
 
@@ -210,6 +212,7 @@ class _Deviating(Budgeted):
     """c_i = nominal_i + z_i·deviation_i with |z_i| ≤ 1, and gamma limiting the z_i together."""
 
     parameters = ("gamma",)
+    per_item = ("nominal", "deviation")
     nominal: Numbers
     power: int
 
@@ -270,6 +273,7 @@ class Norm(Budgeted):
     """
 
     kind = "norm"
+    per_item = ("nominal", "scale")
     parameters = ("p", "radius")
     nominal: Numbers
 

@@ -17,6 +17,7 @@ from bkp_models.problem.uncertainty.base import (
     UncertaintySet,
     read_box,
 )
+from bkp_models.problem.uncertainty.budgeted import Interval
 
 if TYPE_CHECKING:
     from pyomo.core.base.block import BlockData
@@ -42,6 +43,7 @@ class Custom(UncertaintySet, in_files=False):
     """
 
     kind = "custom"
+    per_item = ("lower", "upper")
 
     def __init__(self, lower: Vector, upper: Vector, rule: Callable[[BlockData, IndexedVar], object]) -> None:
         self.lower, self.upper, self.labels = read_box(lower, upper)
@@ -69,6 +71,10 @@ class Custom(UncertaintySet, in_files=False):
     @property
     def box(self) -> tuple[Numbers, Numbers]:
         return self.lower, self.upper
+
+    def as_box(self) -> Interval:
+        """The set without its rule."""
+        return Interval(self.lower, self.upper)
 
     def to_dict(self) -> dict[str, Any]:
         raise InputError("a Custom set is Python code, so it cannot be written to a file")

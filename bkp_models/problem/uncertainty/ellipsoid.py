@@ -12,7 +12,7 @@ import numpy as np
 from bkp_models.base.containers import as_list
 from bkp_models.base.errors import InputError
 from bkp_models.base.exact import Numbers, square_root
-from bkp_models.base.labels import Labelled, labels_of
+from bkp_models.base.labels import Labelled, Labels, labels_of
 from bkp_models.base.types import (
     Matrix,
     Number,
@@ -40,7 +40,8 @@ class Ellipsoid(UncertaintySet):
     """c = nominal + L·v with L·Lᵀ = covariance and ‖v‖ ≤ radius. The covariance may be singular.
 
     It is kept as c = nominal + reach·(factor·v) with ‖v‖ ≤ 1, where factor·factorᵀ holds the
-    correlations and `reach` is the radius times each standard deviation.
+    correlations and `reach` is the radius times each standard deviation. A covariance holds squares, so
+    floats resolve an axis only down to about 3e-7 of the items' ranges. A shorter axis counts as flat.
 
     Args:
         nominal: The nominal profit of each item.
@@ -49,6 +50,7 @@ class Ellipsoid(UncertaintySet):
     """
 
     kind = "ellipsoid"
+    per_item = ("nominal", "covariance")
     parameters = ("radius",)
     nominal: Numbers
 
@@ -62,6 +64,11 @@ class Ellipsoid(UncertaintySet):
         self.radius = non_negative(radius, "radius")
         deviations, correlations = _standardised(np.array([row.floats for row in self.covariance]))
         self.factor, self.reach = _factorise(correlations), float(self.radius) * deviations
+
+    def _fields_in_order(self, order: list[int], labels: Labels | None) -> dict[str, Any]:
+        """The covariance's rows belong to the items, as its columns do."""
+        fields = super()._fields_in_order(order, labels)
+        return fields | {"covariance": Labelled((fields["covariance"][i] for i in order), labels)}
 
     @property
     def ball_power(self) -> float:

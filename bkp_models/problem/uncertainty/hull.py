@@ -32,6 +32,7 @@ class Hull(UncertaintySet):
     """
 
     kind = "hull"
+    per_item = ("vertices",)
 
     def __init__(self, vertices: Matrix) -> None:
         read, rows = ItemReader(), as_list(vertices, "vertices")

@@ -11,7 +11,7 @@ import numpy as np
 from bkp_models.base.containers import as_list
 from bkp_models.base.errors import InputError
 from bkp_models.base.exact import Numbers
-from bkp_models.base.labels import Alignment, labels_of
+from bkp_models.base.labels import Alignment, Labelled, Labels, labels_of
 from bkp_models.base.types import (
     Matrix,
     Vector,
@@ -75,6 +75,7 @@ class Certain(Listed):
     """
 
     kind = "certain"
+    per_item = ("profits",)
 
     def __init__(self, profits: Vector) -> None:
         self.profits = self.nominal = ItemReader().vector(profits, "profits")
@@ -90,6 +91,7 @@ class Finite(Listed):
     """
 
     kind = "finite"
+    per_item = ("scenarios", "sizes")
 
     def __init__(self, scenarios: Matrix, sizes: Matrix | None = None) -> None:
         read, rows = ItemReader(), Alignment()
@@ -116,6 +118,7 @@ class Product(UncertaintySet):
     """
 
     kind = "product"
+    per_item = ("values",)
 
     def __init__(self, values: Matrix) -> None:
         lists = as_list(values, "values")
@@ -123,6 +126,10 @@ class Product(UncertaintySet):
             raise InputError(f"values must have one list for each of 1 to {MAX_ITEMS:,} items")
         self.values = tuple(_options(options, i) for i, options in enumerate(lists))
         self.labels = labels_of(lists)
+
+    def _fields_in_order(self, order: list[int], labels: Labels | None) -> dict[str, Any]:
+        """Here a whole list belongs to one item."""
+        return {"values": Labelled((self.values[i] for i in order), labels)}
 
     @cached_property
     def box(self) -> tuple[Numbers, Numbers]:

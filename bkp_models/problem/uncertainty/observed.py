@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
@@ -51,7 +52,7 @@ _FIELDS: dict[str, Callable[[_Sample], dict[str, Any]]] = {
     "certain": lambda sample: {"profits": sample.mean},
     "finite": lambda sample: {"scenarios": sample.rows},
     "hull": lambda sample: {"vertices": sample.rows},
-    "product": lambda sample: {"values": [sorted(set(column)) for column in sample.rows.T]},
+    "product": lambda sample: {"values": [sorted(column) for column in sample.rows.T]},
     "interval": lambda sample: {"lower": sample.rows.min(axis=0), "upper": sample.rows.max(axis=0)},
     "simplex": lambda sample: {"nominal": sample.mean},
     "budget": lambda sample: {"nominal": sample.mean, "deviation": sample.deviation},
@@ -60,6 +61,7 @@ _FIELDS: dict[str, Callable[[_Sample], dict[str, Any]]] = {
     "ellipsoid": lambda sample: {"nominal": sample.mean, "covariance": sample.covariance},
 }
 _WITH_SPREAD = ("budget", "cardinality", "norm", "ellipsoid")
+_log = logging.getLogger(__name__)
 
 
 def check_request(kind: object, parameters: Mapping[str, Any], of_mean: bool) -> dict[str, Any]:
@@ -72,6 +74,8 @@ def check_request(kind: object, parameters: Mapping[str, Any], of_mean: bool) ->
         raise InputError(
             f"{option('of_mean')} narrows a spread around the mean, but the {kind} set comes from the rows"
         )
+    if of_mean and kind not in _WITH_SPREAD:
+        _log.warning("%s was ignored, since the %s set uses only the mean", option("of_mean", True), kind)
     return check_parameters(kind, parameters)
 
 

@@ -42,6 +42,7 @@ class Polytope(UncertaintySet):
     """
 
     kind = "polytope"
+    per_item = ("lhs", "lower", "upper")
 
     def __init__(
         self, lhs: Matrix, rhs: Vector, lower: Vector | None = None, upper: Vector | None = None

@@ -17,8 +17,8 @@ import pyomo.environ as pyo
 from bkp_models.base.errors import SolverError
 from bkp_models.base.tuning import WINDOWS
 from bkp_models.methods.milp.adversary import forbid, read_pattern
-from bkp_models.methods.milp.assembly import check_size_spread
 from bkp_models.methods.milp.cutting import CutLoop
+from bkp_models.methods.milp.parts import check_size_spread
 from bkp_models.patterns.sizes import PolyhedralSizes
 from bkp_models.problem.follower import OrderedScenario
 from bkp_models.problem.instance import Instance

@@ -6,8 +6,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from bkp_models.methods.milp.adversary import forbid, read_pattern
-from bkp_models.methods.milp.assembly import check_size_spread
 from bkp_models.methods.milp.cutting import CutLoop
+from bkp_models.methods.milp.parts import check_size_spread
 from bkp_models.methods.tuned.threshold.core import Core, Refuted
 from bkp_models.patterns.base import Pattern, Subproblem
 from bkp_models.problem.follower import OrderedScenario

@@ -1,0 +1,69 @@
+"""The columns of a comparison's rows, and what makes two rows belong to the same question."""
+
+from __future__ import annotations
+
+from bkp_models.base.errors import InputError, unknown
+from bkp_models.results.tables import Row
+
+COLUMN_TYPES: dict[str, type] = {
+    "instance": str,
+    "method": str,
+    "status": str,
+    "capacity": float,
+    "value": float,
+    "upper_bound": float,
+    "variables": int,
+    "binaries": int,
+    "constraints": int,
+    "relaxation_gap": float,
+    "rounds": int,
+    "nodes": int,
+    "seconds": float,
+    "note": str,
+    "key": str,
+    "cuts": int,
+    "set": str,
+    "items": int,
+    "time_limit": float,
+    "resolution": float,
+    "content": str,
+    "at": float,
+    "permutation": int,
+    "cpu_seconds": float,
+    "leader_seconds": float,
+    "reference_capacity": float,
+    "reference_value": float,
+}
+COLUMNS = tuple(COLUMN_TYPES)
+FIRST_COLUMNS = COLUMNS[: COLUMNS.index("key") + 1]  # every release has saved these
+CLOCKS = {"wall": "seconds", "cpu": "cpu_seconds"}
+
+
+def question_of(row: Row) -> tuple:
+    """The instance's content, and the capacity if that was fixed. Rows of one question must agree.
+
+    Earlier releases did not save the content, so their rows go by all that they do say of the instance.
+    """
+    described = tuple(row.get(name) for name in ("instance", "set", "items", "resolution"))
+    return row.get("content") or described, row.get("at")
+
+
+def run_of(row: Row) -> tuple:
+    """The same for all the methods that ran on one instance with its items in one order."""
+    return row["instance"], question_of(row), row.get("permutation") or 0
+
+
+def seconds_of(row: Row, clock: str) -> float:
+    """The time of a row that was solved."""
+    if row.get(column := clock_column(clock)) is None:
+        raise InputError(
+            f"the row of {row['method']} on {row['instance']} has no {column}, as those of earlier releases "
+            "do not; use the wall clock, or run it again"
+        )
+    return row[column]
+
+
+def clock_column(clock: str) -> str:
+    if clock not in list(CLOCKS):
+        raise unknown("clock", clock, CLOCKS)
+    return CLOCKS[clock]

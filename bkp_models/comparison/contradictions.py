@@ -1,0 +1,41 @@
+"""Rows of one question whose bounds cannot all be true."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+from bkp_models.comparison.columns import question_of
+from bkp_models.results.tables import Row
+
+
+def contradictions_in(
+    rows: list[Row], optima: Mapping[str, float], at_optimum: Iterable[str] = ()
+) -> list[str]:
+    """A known optimum counts as one more row, for the instances that are optimised or evaluated
+    `at_optimum`.
+    """
+    questions: dict[tuple, list[Row]] = {}
+    for row in rows:
+        if row["value"] is not None:
+            questions.setdefault(question_of(row), []).append(row)
+    found = []
+    for own in questions.values():
+        label, at = own[0]["instance"], own[0].get("at")
+        # Earlier releases did not save the resolution, so their rows are only checked roughly.
+        noise = max(
+            4 * row["resolution"] if row["resolution"] is not None else 1e-6 * (1 + abs(row["value"]))
+            for row in own
+        )
+        for name in {row["instance"] for row in own} & optima.keys():
+            if at is None or name in at_optimum:
+                own.append(
+                    {"method": "the recorded optimum", "value": optima[name], "upper_bound": optima[name]}
+                )
+        high, low = max(own, key=lambda row: row["value"]), min(own, key=lambda row: row["upper_bound"])
+        if high["value"] - low["upper_bound"] > noise + 1e-13 * abs(high["value"]):
+            subject = "the optimum" if at is None else f"the value at capacity {at:.12g}"
+            found.append(
+                f"on {label}, {high['method']} guarantees {high['value']:.12g}, "
+                f"but {low['method']} bounds {subject} by {low['upper_bound']:.12g}"
+            )
+    return found

@@ -1,0 +1,119 @@
+"""The three parts of which every model is assembled, ours and the user's alike.
+
+the adversary's model:   a member of the set, and the follower's best packings under it
+the leader's model:      the follower's one packing under each of some scenarios
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from bkp_models.base.errors import InputError
+from bkp_models.base.limits import checkpoint
+from bkp_models.base.types import Formulation, LeaderFormulation
+from bkp_models.methods.milp.catalogue import name_of, scenario_formulation
+from bkp_models.problem.follower import OrderedScenario, price_of
+from bkp_models.problem.instance import Instance, limits_of
+from bkp_models.problem.uncertainty import Ellipsoid, UncertaintySet
+from bkp_models.solvers.inspection import apply_rule
+from formulations.followers import FollowerData
+from formulations.precedence import precedence_dag, precedence_inequalities
+from formulations.sets.ball import nonlinear_ball
+
+MAX_SIZE_SPREAD = 1e7
+
+
+def check_size_spread(sizes: np.ndarray) -> None:
+    if sizes.max() > MAX_SIZE_SPREAD * sizes.min():
+        raise InputError(
+            f"the sizes spread too widely for a MILP solver: the largest is {sizes.max() / sizes.min():.1e} "
+            f"times the smallest, and at most {MAX_SIZE_SPREAD:g} is allowed. An item counts with its size "
+            "times its item limit, so a tiny limit has this effect too"
+        )
+
+
+def add_member(model: Any, uncertainty: UncertaintySet, nonlinear: bool) -> None:
+    """Add `positions`, each profit's place in its range, and the rows `uncertainty` that confine them."""
+    model.positions = pyo.Var(range(uncertainty.item_count), bounds=(0, 1), initialize=0)
+    model.uncertainty = pyo.Block()
+    if nonlinear and uncertainty.ball_power:
+        factor = uncertainty.factor if isinstance(uncertainty, Ellipsoid) else None
+        nonlinear_ball(model.uncertainty, model.positions, factor, uncertainty.ball_power)
+    else:
+        uncertainty.add_rows(model.uncertainty, model.positions)
+
+
+def add_best_packing(model: Any, formulation: Formulation, data: FollowerData) -> Any:
+    """Add `packing` and `ratios`, and the rows `follower` that make the one a best packing for the other.
+
+    Return the size that is packed, in the units of `data.sizes`.
+    """
+    checkpoint()
+    model.packing = pyo.Var(data.items, bounds=(0, 1))
+    model.ratios = pyo.Var(data.items, bounds=lambda _, i: (data.ratio_low[i], data.ratio_high[i]))
+    model.follower = pyo.Block()
+    apply_rule("the formulation", formulation, model.follower, model.packing, model.ratios, data)
+    return sum(data.sizes[i] * model.packing[i] for i in data.items)
+
+
+def add_precedence(model: Any, lowest: np.ndarray, highest: np.ndarray, among: Iterable[int]) -> None:
+    """Among these items, one whose lowest ratio exceeds another's highest is packed before that other."""
+    checkpoint()
+    items = list(among)
+    arcs = [(items[i], items[j]) for i, j in precedence_dag(lowest[items], highest[items]).edges]
+    model.precedence = pyo.Block()
+    precedence_inequalities(model.precedence, model.follower, model.packing, arcs)
+
+
+def in_whole_items(model: Any, limits: list[float]) -> None:
+    """Make `packing` the shares of the user's items. The formulation's shares are of what the limits allow,
+    and may end with idle capacity."""
+    shares, items = model.packing, range(len(limits))
+    model.del_component(shares)
+    model.packing_and_idle, model.packing = shares, pyo.Var(items, bounds=(0, 1))
+    model.same_packing = pyo.Constraint(items, rule=lambda _, i: model.packing[i] == limits[i] * shares[i])
+
+
+def add_scenario_packing(
+    rows: Any,
+    instance: Instance,
+    scenario: OrderedScenario,
+    capacity: Any,
+    most: Fraction,
+    formulation: LeaderFormulation,
+    unit: float = 1,
+) -> None:
+    """Add the `packing` that fills a capacity of at most `most` in the scenario's order, and its `gain`."""
+    items, sizes, values = (column.tolist() for column in scenario.steps(instance, exact=True))
+    count, wanted, limits = len(instance), set(items), limits_of(instance).tolist()
+    rows.packing = pyo.Var(range(count), bounds=lambda _, i: (0, limits[i] * (i in wanted)), initialize=0)
+    if count in wanted:  # the flat piece of a bridge
+        rows.filler = pyo.Var(bounds=(0, 1))
+    shares = [rows.filler if i == count else rows.packing[i] / limits[i] for i in items]
+    gain = sum(float(value) * x for value, x in zip(values, shares))
+    excess = most - sum(sizes)
+    if excess > 0 or not items:  # capacity that the follower does not want goes to a last, worthless item
+        rows.idle = pyo.Var(bounds=(0, 1))
+        shares, sizes = [*shares, rows.idle], [*sizes, excess or 1]
+    what = f"the leader formulation {name_of(formulation)}"
+    apply_rule(what, scenario_formulation(formulation), rows, list(shares))
+    packed = sum(float(size) / unit * x for size, x in zip(sizes, shares))
+    add_own(
+        rows,
+        fill=pyo.Constraint(expr=packed == capacity / unit),
+        gain=pyo.Expression(expr=gain - price_of(instance) * capacity),
+    )
+
+
+def add_own(block: Any, **parts: Any) -> None:
+    """Add these by name. A component that a user's formulation has given the same name is renamed."""
+    for name, part in parts.items():
+        if (theirs := block.component(name)) is not None:
+            block.del_component(theirs)
+            block.add_component(f"{name}_of_formulation", theirs)
+        setattr(block, name, part)

@@ -1,0 +1,90 @@
+"""The one kind of block that goes into users' models. It means value ≤ curve(capacity).
+
+The curve is the worst case f in a robust block, and the expected value in an average block.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.block import ScalarBlock
+
+from bkp_models.base.curve import Curve
+from bkp_models.base.types import LeaderFormulation, Method
+from bkp_models.modelling.edits import Snapshot
+from bkp_models.modelling.packing import Packing, YieldsPacking
+from bkp_models.problem.follower import OrderedScenario
+from bkp_models.problem.instance import Instance
+from bkp_models.solvers.inspection import forget_rules
+
+GUARD = "needs_bkp_solve_model"
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """What a block stands for. It is kept on the block as `bkp`."""
+
+    instance: Instance
+    formulation: LeaderFormulation = "ordered"
+    scenarios: Sequence[OrderedScenario] = ()  # those that were written into the block
+    complete: bool = False  # whether the rows give the curve at every capacity
+    chooses_limits: bool = False
+    method: Method = "auto"  # which generates the scenarios that an incomplete block lacks
+    average: Curve | None = None  # the expected value, in an average block
+    least_value: float | None = None  # the lower bound that `value` was given
+    parts: Mapping[tuple[str, int], Snapshot] = field(default_factory=dict)  # the sub-blocks, as built
+
+    def __deepcopy__(self, memo: object) -> Meaning:
+        return self
+
+
+class SizedBlock(YieldsPacking, ScalarBlock):
+    """A block that tells its size, as a model does."""
+
+    def nvariables(self) -> int:
+        return sum(1 for _ in self.component_data_objects(pyo.Var, active=True))
+
+    def nconstraints(self) -> int:
+        return sum(1 for _ in self.component_data_objects(pyo.Constraint, active=True))
+
+
+class SingleLevelModel(YieldsPacking, pyo.ConcreteModel):
+    """A model that is itself a block of this kind."""
+
+
+def is_ours(block: Any) -> bool:
+    return isinstance(getattr(block, "bkp", None), Meaning)
+
+
+def handles(block: Any) -> list[Any]:
+    """The variables that the block relates: `capacity`, `value` and any `item_limit`s."""
+    return [block.capacity, block.value, *(block.item_limit.values() if block.bkp.chooses_limits else ())]
+
+
+def parts_of(block: Any) -> dict[tuple[str, int], Any]:
+    """The sub-blocks that hold the rows, by name and index."""
+    held = {name: block.component(name) for name in ("scenario", "envelope")}
+    return {(name, s): own[s] for name, own in held.items() if isinstance(own, pyo.Block) for s in own}
+
+
+def seal(block: Any, meaning: Meaning) -> Any:
+    """Record what the finished block means and what its rows are, so that any later edit is noticed."""
+    block.bkp = meaning
+    parts = {key: Snapshot.of(part, handles(block)) for key, part in parts_of(block).items()}
+    block.bkp = replace(meaning, parts=parts, least_value=block.value.lb)
+    if meaning.average is None:
+        block.packing = Packing(block, meaning.instance)
+    return forget_rules(block)
+
+
+def guard(block: Any) -> None:
+    """Make any other solver stop at this block, whose few scenarios would flatter the leader."""
+    block.add_component(GUARD, pyo.Param(mutable=True, within=pyo.Reals))
+    block.incomplete = pyo.Constraint(expr=block.value <= block.component(GUARD))
+
+
+def is_guard(row: Any) -> bool:
+    return row.local_name == "incomplete" and row.parent_block().component(GUARD) is not None

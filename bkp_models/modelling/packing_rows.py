@@ -1,0 +1,153 @@
+"""Rows and objectives that use a block's `packing`, rewritten with blocks of the usual kind.
+
+Let f_g be f with the leader values g and no capacity price. For a pessimistic follower, a row g·x ≥ h holds
+for every member of the set and every best packing x exactly when f_g(b) ≥ h. So g·x gives way to a variable
+w, with one more block w ≤ f_g(b) on the same capacity and item limits. Rows with proportional g share it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr.relational_expr import EqualityExpression
+from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables, replace_expressions
+
+from bkp_models.base.errors import InputError
+from bkp_models.methods.milp.leader_block import all_deciding_scenarios, natural_units
+from bkp_models.modelling.block import Meaning, handles
+from bkp_models.modelling.packing import PLACEHOLDERS
+from bkp_models.solvers.reading import terms_of
+from bkp_models.solvers.translation import set_unit
+
+
+class Exposure(NamedTuple):
+    """The block w ≤ f_g(b). Its `handles` are those of the user's block, with w in the place of `value`."""
+
+    owner: str
+    meaning: Meaning
+    handles: list[Any]
+
+
+class Rewritten(NamedTuple):
+    """It stands in for one side of a user's row, as expr ≥ 0, or for the objective."""
+
+    name: str
+    expr: Any
+    exposures: list[Exposure]
+    scale: float  # Σ|g|
+    sense: int = pyo.maximize
+    lb: float = 0.0
+    ub: None = None
+    equality: bool = False
+
+    @property
+    def body(self) -> Any:
+        return self.expr
+
+
+class PackingRows:
+    def __init__(self, blocks: Iterable[Any]) -> None:
+        self.scratch = (
+            pyo.ConcreteModel()
+        )  # it holds the new variables, so that the user's model stays as it is
+        self.scratch.share, self.scratch.worst = pyo.VarList(), pyo.VarList()
+        self.exposures: dict[tuple, Exposure] = {}
+        self._variables: dict[int, Any] = {}  # one for each placeholder, by its id
+        self._items: dict[int, tuple[Any, int]] = {}  # the block and the item, by the id of that variable
+        for block in blocks:
+            placeholders = block.component(PLACEHOLDERS)
+            for item, share in () if placeholders is None else placeholders.sparse_items():
+                self._variables[id(share)] = self.scratch.share.add()
+                self._items[id(self._variables[id(share)])] = block, item
+
+    def rows(self, row: Any) -> list[Any]:
+        """The row itself, or its sides with worst cases in the place of the packing."""
+        if not self._uses_packing(row):
+            return [row]
+        if isinstance(row.expr, EqualityExpression) or row.equality:
+            raise InputError(
+                f"{row.name} is an equality in the follower's packing, which differs between the scenarios; "
+                "write it as an inequality or as a range"
+            )
+        return [self._worst(row.name, high - low) for low, high in self._sides(row)]
+
+    def objective(self, objective: Any) -> Any:
+        """The objective itself, or one in which the terms of the packing count at their joint worst case."""
+        if not self._uses_packing(objective):
+            return objective
+        sign = -int(objective.sense)
+        gain = self._worst(objective.name, sign * objective.expr)
+        return gain._replace(expr=sign * gain.expr, sense=objective.sense)
+
+    def elastic(self, rows: list[Any]) -> tuple[list[Any], Rewritten]:
+        """The rows with a shortfall allowed in those on a packing, and the objective of the least
+        shortfall.
+        """
+        soft = [j for j, row in enumerate(rows) if isinstance(row, Rewritten) and row.exposures]
+        shortfall = self.scratch.shortfall = pyo.Var(soft, bounds=(0, None))
+        rows = [
+            row._replace(expr=row.expr + row.scale * shortfall[j]) if j in shortfall else row
+            for j, row in enumerate(rows)
+        ]
+        return rows, Rewritten("shortfall", sum(shortfall.values()), [], 1, pyo.minimize)
+
+    def _uses_packing(self, component: Any) -> bool:
+        parameters = identify_mutable_parameters(component.expr) if self._variables else ()
+        return any(id(parameter) in self._variables for parameter in parameters)
+
+    @staticmethod
+    def _sides(row: Any) -> Iterator[tuple[Any, Any]]:
+        def is_open(end: Any) -> bool:
+            return end is None or (pyo.is_constant(end) and math.isinf(pyo.value(end)))
+
+        return (side for side in pairwise(row.expr.args) if not any(map(is_open, side)))
+
+    def _worst(self, name: str, expression: Any) -> Rewritten:
+        """The least that the expression can be. Each block's adversary acts on its own."""
+        terms = terms_of(Rewritten(name, None, [], 0), replace_expressions(expression, self._variables))
+        if terms.nonlinear is not None and any(
+            id(x) in self._items for x in identify_variables(terms.nonlinear)
+        ):
+            raise InputError(
+                f"{name} has the follower's packing in a product with a variable or in a nonlinear term; "
+                "a worst case can be found only for a linear sum with constant coefficients"
+            )
+        total = terms.constant if terms.nonlinear is None else terms.constant + terms.nonlinear
+        weights: dict[str, tuple[Any, np.ndarray]] = {}
+        for x, entry in zip(terms.variables, terms.entries):
+            if id(x) in self._items:
+                block, item = self._items[id(x)]
+                weights.setdefault(block.name, (block, np.zeros(len(block.bkp.instance))))[1][item] = entry
+            else:
+                total = total + entry * x
+        exposures = [self._exposure(name, block, g / np.abs(g).max()) for block, g in weights.values()]
+        total += sum(
+            float(np.abs(g).max()) * own.handles[1] for own, (_, g) in zip(exposures, weights.values())
+        )
+        return Rewritten(name, total, exposures, float(sum(np.abs(g).sum() for _, g in weights.values())))
+
+    def _exposure(self, row: str, block: Any, weights: np.ndarray) -> Exposure:
+        if block.bkp.instance.optimistic:
+            raise InputError(
+                f"{row} uses the packing of {block.name}, whose follower is optimistic. That follower breaks "
+                "ties by the leader's values, so a row has no worst case of its own; use a pessimistic "
+                "follower"
+            )
+        if (key := (block.name, *(weights.round(13) + 0.0).tolist())) not in self.exposures:
+            instance, limits = (
+                block.bkp.instance.replace(leader_values=weights, capacity_price=0),
+                handles(block)[2:],
+            )
+            scenarios = all_deciding_scenarios(instance.replace(item_limits=None) if limits else instance)
+            meaning = Meaning(
+                instance, "ordered", scenarios or (), bool(scenarios), bool(limits), block.bkp.method
+            )
+            worst = self.scratch.worst.add()
+            set_unit(self.scratch, worst, natural_units(instance)[1])
+            self.exposures[key] = Exposure(block.name, meaning, [block.capacity, worst, *limits])
+        return self.exposures[key]

@@ -1,0 +1,109 @@
+"""What the master sees of a block that no curve can stand in for: the rows of one scenario after another.
+
+That is so if the item limits are chosen, since f then depends on them too. The orders that the set allows do
+not, so a scenario holds for every capacity and all limits. It is also so for a user's own formulation, whose
+rows are solved as they are written.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from bkp_models.base.errors import SolverError
+from bkp_models.methods.milp.catalogue import is_users, name_of
+from bkp_models.methods.milp.leader_block import add_scenario, natural_units
+from bkp_models.methods.table import leader_from
+from bkp_models.modelling.block import Meaning
+from bkp_models.modelling.master_block import MasterBlock
+from bkp_models.modelling.users_model import UsersModel
+from bkp_models.patterns.subproblems import initial_scenarios
+from bkp_models.problem.follower import OrderedScenario, distinct, entries, gain_curve, harshest_at, price_of
+from bkp_models.problem.instance import Instance, limits_of
+from bkp_models.results.reporting import worst_case_at
+from bkp_models.results.scenario import Scenario
+from bkp_models.search.state import Run
+from bkp_models.solvers.program import Program
+
+_DIGITS = 11  # of a solver's limits, so that its noise makes no tiny items
+_WRONG = 1e-5  # of Σ|d|: a value this far above the scenarios that are written is no matter of tolerance
+
+
+class WrittenBlock(MasterBlock):
+    def __init__(self, meaning: Meaning, handles: list[Any], model: UsersModel) -> None:
+        super().__init__(meaning, handles, model)
+        self._solver = model.solver
+        self._scenarios = list(meaning.scenarios) or initial_scenarios(self.instance)
+        if is_users(meaning.formulation):  # its rows have stayed in the user's model
+            self._written, self._rows = list(self._scenarios), []
+        else:
+            self._written, self._rows = self._scenarios[:1], [self._rows_of(self._scenarios[0])]
+        self._proven: dict[tuple[float, ...], float] = {}
+        self._losses = float(np.minimum(self.instance.leader_values.floats, 0).sum())
+
+    @property
+    def least(self) -> float:
+        return self._losses - float(np.max(price_of(self.instance) * entries(self.instance.capacity, False)))
+
+    def _choice(self, point: np.ndarray) -> tuple[float, ...]:
+        """The capacity, and then any item limits."""
+        limits = (point[self.columns] * self.units)[2:].round(_DIGITS)
+        return self.capacity(point), *limits.clip(0, limits_of(self.instance)[: len(limits)]).tolist()
+
+    def _chosen(self, point: np.ndarray) -> Instance:
+        capacity, *limits = self._choice(point)
+        return self.instance.replace(capacity=[capacity] * 2, item_limits=limits or self.instance.item_limits)
+
+    def _harshest(self, point: np.ndarray, among: Iterable[OrderedScenario]) -> tuple[float, OrderedScenario]:
+        chosen, capacity = self._chosen(point), self.capacity(point)
+        harshest = harshest_at(chosen, among, capacity)
+        return float(gain_curve(chosen, harshest)(capacity)) - price_of(chosen) * capacity, harshest
+
+    def proven(self, point: np.ndarray) -> float:
+        if self.meaning.complete:
+            return self._harshest(point, self._scenarios)[0]
+        return self._proven.get(self._choice(point), self.least)
+
+    def settle(self, point: np.ndarray, tolerance: float) -> None:
+        if self._harshest(point, self._scenarios)[0] - self.proven(point) > tolerance * self.scale:
+            run = Run(self._chosen(point), self._solver, known_scenarios=self._scenarios)
+            leader = leader_from(run, self.meaning.method)
+            try:
+                leader.probe(self.capacity(point), tolerance * self.scale, exhaustive=True)
+            finally:
+                self._scenarios = distinct([*self._scenarios, *leader.scenarios])
+                self._proven[self._choice(point)] = max(self.proven(point), leader.value)
+
+    def refine(self, point: np.ndarray, tolerance: float) -> bool:
+        if self.excess(point) <= tolerance:
+            return False
+        self.settle(point, tolerance)
+        value, harshest = self._harshest(point, self._scenarios)
+        allowed = self._harshest(point, self._written)[0]
+        if is_users(self.meaning.formulation) and self.value(point) > allowed + _WRONG * self.scale:
+            raise SolverError(
+                f"the leader formulation {name_of(self.meaning.formulation)} allows the value "
+                f"{self.value(point):.12g} at the capacity {self.capacity(point):.12g}, but the curves of "
+                f"its own scenarios allow only {allowed:.12g}"
+            )
+        if allowed - value <= self.resolution / 10 + self._noise:
+            return False
+        self._rows.append(self._rows_of(harshest))
+        self._written.append(harshest)
+        return True
+
+    def relaxed(self, program: Program) -> Program:
+        for rows in self._rows:
+            program = program.joined(rows, self.columns)
+        return program
+
+    def _rows_of(self, scenario: OrderedScenario) -> Program:
+        model, units = self._bare_model(), natural_units(self.instance)
+        add_scenario(model.rows, model, self.instance, self.meaning.formulation, scenario, units)
+        return self._as_program(model)
+
+    def worst_case(self, point: np.ndarray) -> Scenario:
+        harshest = self._harshest(point, self._scenarios)[1]
+        return worst_case_at(self._chosen(point), harshest, self.capacity(point))
