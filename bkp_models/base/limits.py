@@ -23,6 +23,7 @@ Status = Literal["optimal", "time_limit", "solver_limit", "interrupted"]
 
 GRACE_SECONDS = 0.3  # how long a search may take to wind up before it is left behind
 _THREAD_NAME = "bkp-search"
+_COROUTINE_NAME = "bkp-search-in-turns"
 _Result = TypeVar("_Result")
 
 
@@ -41,9 +42,15 @@ class _Deadline:
     cancelled: bool = False
     paused: bool = False  # while a block runs under a limit of its own
     hooks: list[Callable[[], object]] = field(default_factory=list)
+    outer: _Deadline | None = None  # which holds as well
+    at_checkpoint: Callable[[], object] | None = None
 
     def seconds_left(self) -> float:
-        return 0.0 if self.cancelled else self.end - self.reserved - time.monotonic()
+        if self.cancelled:
+            return 0.0
+        return (
+            self.end - self.reserved - time.monotonic() if self.outer is None else self.outer.seconds_left()
+        )
 
     def cancel(self) -> None:
         self.cancelled = True
@@ -64,8 +71,81 @@ def reserve(seconds: float) -> None:
 
 
 def checkpoint() -> None:
-    if seconds_left() <= 0:
+    deadline = _deadline.get()
+    if deadline.at_checkpoint is not None and deadline.seconds_left() > 0:
+        deadline.at_checkpoint()
+    if deadline.seconds_left() <= 0:
         raise Stopped
+
+
+def checkpoint_hook() -> Callable[[], object] | None:
+    """What a solver must call now and then, so that another search can have its turn."""
+    return _deadline.get().at_checkpoint
+
+
+@contextmanager
+def interruptible(is_over: Callable[[], bool]) -> Iterator[None]:
+    """Ask `is_over` at each checkpoint of this block. If it says so, the block is stopped as at a limit."""
+    inner = _Deadline(outer=_deadline.get())
+    inner.at_checkpoint = lambda: is_over() and inner.cancel()  # type: ignore[func-returns-value]
+    with on_cancel(inner.cancel):
+        token = _deadline.set(inner)
+        try:
+            yield
+        finally:
+            _deadline.reset(token)
+            inner.at_checkpoint = None
+
+
+class Coroutine:
+    """Work that runs only while its caller waits in `resume`, and otherwise rests at a checkpoint."""
+
+    def __init__(self, work: Callable[[], object]) -> None:
+        self._outer = outer = _deadline.get().outer or _deadline.get()
+        self._deadline = _Deadline(outer=outer, at_checkpoint=self._rest_if_due)
+        self._may_run, self._has_yielded = threading.Semaphore(0), threading.Semaphore(0)
+        self._turn_ends, self._outcome = 0.0, list[BaseException | None]()
+        self._thread = threading.Thread(target=self._run, args=[work], name=_COROUTINE_NAME, daemon=True)
+        outer.hooks.append(self.cancel)
+        self._thread.start()
+
+    def resume(self, seconds: float) -> bool:
+        """Let it work for about so long. Return whether it has finished, and raise its error if it failed."""
+        if not self._outcome:
+            self._turn_ends = time.perf_counter() + seconds
+            self._may_run.release()
+            self._has_yielded.acquire()
+        for failure in filter(None, self._outcome):
+            if isinstance(failure, StoppedBySolver) or not isinstance(failure, Stopped):
+                raise RuntimeError(repr(failure)) from failure
+        return self._outcome == [None]
+
+    def cancel(self) -> None:
+        self._deadline.cancel()
+        self._may_run.release()
+        if threading.current_thread() is not self._thread:
+            self._thread.join(GRACE_SECONDS / 3)
+
+    def _rest_if_due(self) -> None:
+        if time.perf_counter() > self._turn_ends and not self._deadline.cancelled:
+            self._has_yielded.release()
+            self._may_run.acquire()
+
+    def _run(self, work: Callable[[], object]) -> None:
+        _deadline.set(self._deadline)
+        self._may_run.acquire()
+        try:
+            work()
+            self._outcome.append(None)
+        except BaseException as failure:
+            self._outcome.append(failure)
+        finally:
+            self._outer.hooks.remove(self.cancel)
+            self._has_yielded.release()
+
+
+def in_coroutine() -> bool:
+    return threading.current_thread().name == _COROUTINE_NAME
 
 
 @contextmanager
@@ -99,7 +179,7 @@ def apart_from_limit(seconds: float | None) -> Iterator[None]:
 
 def run_limited(work: Callable[[], object], time_limit: float | None) -> Status:
     """Run `work` until it ends ("optimal"), the time is up or Ctrl-C is pressed."""
-    if threading.current_thread().name == _THREAD_NAME and time_limit is None:
+    if threading.current_thread().name.startswith(_THREAD_NAME) and time_limit is None:
         work()  # already under a deadline, which must keep holding
         return "optimal"
     deadline = _Deadline(math.inf if time_limit is None else time.monotonic() + time_limit)
@@ -161,4 +241,4 @@ def _lasting_thread(process: int) -> ThreadPoolExecutor:
 
 def search_left_behind() -> bool:
     """Whether a search that was told to stop is still inside a solver."""
-    return any(thread.name == _THREAD_NAME for thread in threading.enumerate())
+    return any(thread.name.startswith(_THREAD_NAME) for thread in threading.enumerate())

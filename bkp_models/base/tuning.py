@@ -120,6 +120,16 @@ class ExclusionParameters:
     entries_at_once: int = 200_000  # subsets times items; more would leave the processor's cache
 
 
+@dataclass
+class TurnsParameters:
+    """How `auto` shares its time with the plain MILP, in `methods/tuned/turns.py`."""
+
+    most_items: int = 60  # on larger instances the plain MILP has no turns
+    head_start: float = 0.15  # seconds for the tuned search, in which most small instances are solved
+    turn: float = 0.05  # seconds
+
+
+TURNS = TurnsParameters()
 SEPARABLE = SeparableParameters()
 CONFLICTS = ConflictsParameters()
 HULLS = HullsParameters()

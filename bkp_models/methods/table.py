@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from bkp_models.base.errors import InputError, option, unknown
+from bkp_models.base.tuning import TURNS
 from bkp_models.methods import enumeration, polynomial
 from bkp_models.methods.kinds import Method, ScenarioGeneration, SingleLevel, WholeCurve
 from bkp_models.methods.milp.catalogue import (
@@ -18,6 +21,7 @@ from bkp_models.methods.tuned.product_dp import ProductProgram
 from bkp_models.methods.tuned.threshold.conflicts import ConflictAdversary
 from bkp_models.methods.tuned.threshold.hull import hull_adversary
 from bkp_models.methods.tuned.threshold.separable import SeparableAdversary
+from bkp_models.methods.tuned.turns import TakingTurns
 from bkp_models.problem.instance import Instance, has_listed_sizes
 from bkp_models.problem.uncertainty import Budgeted, Ellipsoid, Hull, Interval, Polytope, Product
 from bkp_models.search.scenario_generation import Leader
@@ -26,6 +30,7 @@ from bkp_models.search.state import Run
 from bkp_models.solvers.solver import Solver
 
 _LISTED = "fixed or finite sizes"
+_RIVAL = "critical-item"
 _SMALL_HULL = 10  # items; up to here the arrangement in rationals is affordable
 
 
@@ -57,7 +62,10 @@ def _by_milp(name: str, formulation: Any) -> Method:
 
 
 def fastest(instance: Instance, in_rounds: bool = False) -> Method:
-    """The choice of `auto`. It may be confined to the methods that generate scenarios `in_rounds`."""
+    """The method that suits the kind of set.
+
+    It may be confined to the methods that generate scenarios `in_rounds`.
+    """
     uncertainty = instance.uncertainty
     large_hull = (
         isinstance(uncertainty, Hull) and len(uncertainty.vertices) > 1 and len(instance) > _SMALL_HULL
@@ -73,6 +81,28 @@ def fastest(instance: Instance, in_rounds: bool = False) -> Method:
         + ["window", "kkt"]
     )
     return next(METHODS[name] for name in names if METHODS[name].fits(instance))
+
+
+def automatic(instance: Instance, in_rounds: bool = False) -> Method:
+    """What `auto` runs: the fastest method, which on a small instance takes turns with the plain MILP."""
+    first = fastest(instance, in_rounds)
+    if (
+        not isinstance(first, ScenarioGeneration)
+        or not has_listed_sizes(instance)
+        or len(instance) > TURNS.most_items
+    ):
+        return first
+
+    def adversary(run: Run, standard: Instance) -> Adversary:
+        def rival() -> Adversary:
+            from bkp_models.methods.milp.plain import PlainAdversary
+
+            own = Run(standard, Solver(log=run.solver.log), precedence=run.precedence)
+            return PlainAdversary(own, standard, _RIVAL)
+
+        return TakingTurns(partial(first.adversary, run, standard), rival, _RIVAL)
+
+    return replace(first, adversary=adversary)
 
 
 def leader_from(run: Run, method: Any = "auto") -> Leader:
@@ -98,7 +128,7 @@ _TABLE = (
         adversary=_threshold_search,
     ),
     *(_by_milp(name, name) for name in FOLLOWER_BLOCKS),
-    SingleLevel(name="single-level", generator=fastest),
+    SingleLevel(name="single-level", generator=automatic),
     ScenarioGeneration(
         name="dp",
         fits=lambda instance: isinstance(instance.uncertainty, Product) and has_listed_sizes(instance),
@@ -161,7 +191,7 @@ def method_for(
             f"{', '.join(filter(takes_plain, METHODS))}, and not with the method {name}"
         )
     if method == "auto":
-        return fastest(instance, in_rounds=leader is not None)
+        return automatic(instance, in_rounds=leader is not None)
     if name == "kkt-sos1" and not solver.takes_sos:
         raise InputError(f"kkt-sos1 needs the solver scip or gurobi, since {solver} has no SOS constraints")
     if name == "strong-duality" and solver.family not in ("scip", "gurobi", None):

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty import Budgeted
 from bkp_models.problem.uncertainty.base import TOLERANCE
 
+_CLOSE = 1e-3  # ratios within this share of each other have leading digits in common
 _GRID = np.linspace(0, 1, 17)
 
 
@@ -52,6 +54,15 @@ class BudgetSubproblem(Subproblem):
         units = self.budget_row.unit.astype(float)
         # One unit of cost moves a ratio by 1 / weight.
         self.weights = np.divide(sizes.floats, units, out=np.zeros(len(units)), where=units > 0)
+
+    @cached_property
+    def offsets(self) -> np.ndarray:
+        """The levels, less the common part of the movable ratios if floats would lose their differences in it."""
+        ends = self.levels[self.ranks[:, self.weights > 0]]
+        if not ends.size or np.ptp(ends) > _CLOSE * np.abs(ends).max():
+            return self.levels
+        origin = Fraction(float(np.median(ends)))
+        return np.array([float(self._ratio(2 * rank) - origin) for rank in range(len(self.levels))])
 
     def reachable(self, pattern: Pattern) -> bool:
         demand = self._demand(pattern)

@@ -73,7 +73,7 @@ def conclude(run: Run, status: Status, method: str) -> Solution:
         worst_case=worst_case_at(instance, worst, bounds.capacity, bounds.exact),
         scenarios=proof,
         bridges=None if instance.size_uncertainty is None else bridges,
-        method=method,
+        method=bounds.prover or method,
         iterations=run.rounds,
         seconds=0.0,
         gap=run.gap,

@@ -43,6 +43,7 @@ class Leader:
         self.price = price_of(self.instance)
         self.capacity, self.value = gain_floor(self.instance).less(self.price).peak()
         self.attained = False  # whether a known scenario gives `value` at `capacity`
+        self._prover: str | None = None
         self._total = largest_total(self.instance)
         self._publish()
 
@@ -80,6 +81,7 @@ class Leader:
             allowance = 2 * resolution(self.instance) if exact and not self.attained else 0
             if proven >= self.value - allowance - self._noise(capacity) * exact:
                 self.capacity, self.value, self.attained = capacity, proven, exact
+                self._prover = separation.prover
             self._publish()
         return separation
 
@@ -105,7 +107,7 @@ class Leader:
             else:
                 self.adversary.separate(separation)
         finally:
-            self._learn(separation.scenarios)
+            self._learn([*separation.scenarios, *separation.aside])
         if not (separation.closed or separation.scenarios):
             raise SolverError("the adversary's search ended with neither a scenario nor a proof")
 
@@ -133,11 +135,8 @@ class Leader:
                 f"{self.value:.12g} had been proven; the solver or the formulation is wrong"
             )
         upper_bound = self.envelope.less(self.price).peak()[1]
-        self.run.publish(
-            Bounds(
-                self.capacity, min(self.value, upper_bound), upper_bound, tuple(self.scenarios), self.envelope
-            )
-        )
+        value, scenarios = min(self.value, upper_bound), tuple(self.scenarios)
+        self.run.publish(Bounds(self.capacity, value, upper_bound, scenarios, self.envelope, self._prover))
 
 
 def prove_envelope(leader: Leader, above: float = -math.inf) -> None:

@@ -40,7 +40,9 @@ class Separation:
         self.tolerance = max(tolerance, self.resolution)
         self.item_values = instance.leader_values.floats - slope * instance.sizes.floats
         self.scenarios: list[OrderedScenario] = []
+        self.aside: list[OrderedScenario] = []  # found on the way, and harsh at other capacities
         self.closed = False
+        self.prover: str | None = None  # the method that has closed it, if not the one that was asked
         self._bound = -math.inf
 
     def posed_to(self, standard: Instance, high: float, attained: bool) -> Separation:
@@ -48,8 +50,12 @@ class Separation:
         inner = copy.copy(self)
         inner.instance, inner.high, inner.attained = standard, high, attained and self.attained
         inner.item_values = standard.leader_values.floats - self.slope * standard.sizes.floats
-        inner.scenarios, inner._bound = [], -math.inf
+        inner.scenarios, inner.aside, inner._bound = [], [], -math.inf
         return inner
+
+    @property
+    def question(self) -> tuple[float, float, float]:
+        return self.low, self.high, self.slope
 
     @property
     def cutoff(self) -> float:

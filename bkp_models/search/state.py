@@ -30,6 +30,7 @@ class Bounds:
     upper_bound: Number
     scenarios: Sequence[OrderedScenario]
     envelope: Curve
+    prover: str | None = None  # the method that has proven the value, if it is not the one that was chosen
 
     @property
     def exact(self) -> bool:

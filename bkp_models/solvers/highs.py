@@ -9,7 +9,7 @@ import highspy
 import numpy as np
 
 from bkp_models.base.errors import InputError, brief, unknown
-from bkp_models.base.limits import on_cancel
+from bkp_models.base.limits import checkpoint_hook, on_cancel
 from bkp_models.solvers.program import Outcome, Program, Settings, Verdict
 
 _STATUS = highspy.HighsModelStatus
@@ -73,6 +73,8 @@ def run(program: Program, settings: Settings) -> Outcome:
     statuses.append(highs.passModel(_as_lp(program)))
     if highspy.HighsStatus.kError in statuses:
         return Outcome("failed")
+    if hook := checkpoint_hook():
+        highs.cbMipInterrupt.subscribe(lambda _: hook())
     highs.HandleUserInterrupt = True
     with on_cancel(highs.cancelSolve):
         highs.run()

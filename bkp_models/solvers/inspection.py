@@ -63,7 +63,7 @@ def apply_rule(what: str, rule: Callable[..., object], block: Any, *arguments: A
     _adopt(what, block, rule(block, *arguments))
     if str(getattr(rule, "__module__", "")).startswith("formulations."):
         return
-    *_, model = enclosing_blocks(block)
+    *_, model = block, *enclosing_blocks(block)
     for variable in used_variables(block):
         if not variable.fixed and not any(outer is model for outer in enclosing_blocks(variable)):
             raise InputError(

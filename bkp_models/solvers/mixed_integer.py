@@ -20,6 +20,7 @@ from bkp_models.base.errors import SolverError
 from bkp_models.base.limits import (
     Stopped,
     checkpoint,
+    in_coroutine,
     off_the_users_thread,
     on_a_lasting_thread,
     on_a_new_thread,
@@ -136,6 +137,9 @@ def run_once(program: Program, solver: Solver, settings: Settings) -> Outcome:
 def _one_at_a_time() -> Iterator[None]:
     """Solvers keep process-wide state, so threads take turns; the wait counts against the time limit."""
     checkpoint()
+    if in_coroutine():  # it runs only HiGHS, and only while the search that may hold the lock waits for it
+        yield
+        return
     while not _lock.acquire(timeout=0.05):
         checkpoint()
     try:

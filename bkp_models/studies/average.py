@@ -15,7 +15,7 @@ from bkp_models.base.errors import InputError
 from bkp_models.base.exact import parse_number
 from bkp_models.base.limits import run_limited
 from bkp_models.base.types import Matrix, Number, SolverChoice, SolverOptions, Vector
-from bkp_models.methods.table import fastest
+from bkp_models.methods.table import automatic
 from bkp_models.problem.follower import in_range, price_of
 from bkp_models.problem.instance import Instance, resolution
 from bkp_models.results.display import Displayed, Summary, shown
@@ -136,7 +136,7 @@ def _optimise(run: Run, distribution: Distribution, guarantee: float | None, fou
     found["gain"] = gain = distribution.expected_gain()
     allowed = np.array([list(instance.capacity)])
     if guarantee is not None:
-        fastest(instance).trace(run)
+        automatic(instance).trace(run)
         assert run.bounds is not None
         f = run.bounds.envelope.in_floats().less(price)
         found["best_guarantee"] = float(f.values.max())
@@ -152,7 +152,7 @@ def _optimise(run: Run, distribution: Distribution, guarantee: float | None, fou
     best = near[capacities[near].argmin()]
     found.update(capacity=float(capacities[best]), value=float(values[best]) + 0.0)
     there = run.anew(instance.replace(capacity=[found["capacity"]] * 2))
-    fastest(there.instance).maximise(there)
+    automatic(there.instance).maximise(there)
     assert there.bounds is not None
     found["worst_value"] = float(there.bounds.value) + 0.0
 

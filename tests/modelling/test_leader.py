@@ -127,7 +127,7 @@ def test_a_partial_model_warns_and_its_scenarios_say_what_they_are():
         ratios = [own.profits[i] / INVESTOR.sizes[i] for i in own.order]
         assert ratios == pytest.approx(sorted(ratios, reverse=True))
         profits = [Fraction(c).limit_denominator(10**4) for c in own.profits]
-        assert own.gain() == pytest.approx(
+        assert own.gain() + 15 * INVESTOR.capacity_price == pytest.approx(
             gain(INVESTOR.sizes.exact, INVESTOR.leader_values.exact, profits, 15, False)
         )
 

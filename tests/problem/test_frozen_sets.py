@@ -53,9 +53,12 @@ def test_replace_matches_labels_and_keeps_a_rules_numbering():
     )
 
 
-def test_only_a_free_variable_that_becomes_data_gets_a_warning():
+def test_only_what_may_change_gets_a_warning_when_it_becomes_data():
     m = pyo.ConcreteModel()
-    m.subsidy, m.known = pyo.Var([0, 1], initialize=1), pyo.Param(initialize=2, mutable=True)
+    m.subsidy, m.known = pyo.Var([0, 1], initialize=1), pyo.Param(initialize=2)
+    m.budget = pyo.Param(initialize=2, mutable=True)
+    with pytest.warns(UserWarning, match="budget is mutable"):
+        bkp.Simplex([1, 2], m.budget + 1)
     for build in (lambda: bkp.Certain(m.subsidy), lambda: bkp.Simplex([1, 2], 2 * m.subsidy[0])):
         with pytest.warns(UserWarning, match="subsidy is not fixed") as caught:
             build()

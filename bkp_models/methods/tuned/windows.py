@@ -88,9 +88,9 @@ class WindowedAdversary(MilpAdversary):
 
     def _take_up(self, separation: Separation) -> None:
         """A new capacity starts from the lines. The same one goes on from the bounds."""
-        if (question := (separation.low, separation.high, separation.slope)) == self._question:
+        if separation.question == self._question:
             return
-        self._question = question
+        self._question = separation.question
         least, most = self.assembly.ranges.thresholds(separation.low, separation.high)
         for window in self._windows:
             intercept, tilt = window.line[0], window.line[1] - separation.slope

@@ -21,6 +21,7 @@ from bkp_models.problem.uncertainty.base import (
     UncertaintySet,
     box_of_rows,
 )
+from bkp_models.problem.uncertainty.budgeted import BudgetedBox, BudgetRow
 from bkp_models.problem.uncertainty.mixtures import extreme_points, nearest_mixture
 
 
@@ -47,11 +48,31 @@ class Hull(UncertaintySet):
     def largest_total(self) -> Fraction:
         return max(vertex.total() for vertex in self.vertices)
 
-    def simplest(self, optimistic: bool) -> Hull:
-        """Without the vertices that are repeated, or that are mixtures of others."""
+    def simplest(self, optimistic: bool) -> UncertaintySet:
+        """Without the vertices that are repeated, or that are mixtures of others.
+
+        What is left may be a simplex.
+        """
         distinct = list({tuple(vertex.exact): s for s, vertex in enumerate(self.vertices)}.values())
         kept = np.array(distinct)[extreme_points(self.corners[distinct], HULLS.most_vertices)]
-        return self if len(kept) == len(self.vertices) else Hull([self.vertices[s] for s in kept])
+        hull = self if len(kept) == len(self.vertices) else Hull([self.vertices[s] for s in kept])
+        return hull._as_simplex() or hull
+
+    def _as_simplex(self) -> BudgetedBox | None:
+        """If the vertices are one point and a step from it along some axes, Σ |move_i| / |step_i| ≤ 1
+        says it all.
+        """
+        if not 3 < len(self.vertices) <= self.item_count + 1:
+            return None
+        rows = np.array([vertex.floats for vertex in self.vertices])
+        # Along each axis, all the vertices but one agree with the point.
+        start = self.vertices[int((rows != np.median(rows, axis=0)).sum(axis=1).argmin())]
+        if (rows != start.floats).sum(axis=1).max() > 1:
+            return None
+        steps = np.array([vertex.exact - start.exact for vertex in self.vertices])
+        if max((steps != 0).sum(axis=axis).max() for axis in (0, 1)) > 1:
+            return None
+        return BudgetedBox(*self.box, BudgetRow(start, np.abs(steps).sum(axis=0), 1, Fraction(1)))
 
     def moved(self, move: Move) -> Hull:
         return Hull(list(map(move, self.vertices)))

@@ -79,7 +79,7 @@ class ProductPricing(BoxPricing):
 def _generous_allowance(subproblem: BudgetSubproblem) -> float:
     """The allowance, plus all that rounding could add to a pattern's cost. Realising it decides."""
     budget_row = subproblem.budget_row
-    rounding = 2e-15 * float(subproblem.weights @ np.abs(subproblem.levels[subproblem.ranks]).max(axis=0))
+    rounding = 2e-15 * float(subproblem.weights @ np.abs(subproblem.offsets[subproblem.ranks]).max(axis=0))
     return float(budget_row.allowance) * (1 + budget_row.power * TOLERANCE / 2) + budget_row.power * rounding
 
 
@@ -90,7 +90,7 @@ class LevelPricing(Pricing):
         keys = follower_keys(subproblem.instance, subproblem.ranks)
         self._lowest, self._start, self._highest = keys
         self._ratios = np.empty(keys.max() + 1)
-        self._ratios[keys] = subproblem.levels[subproblem.ranks]
+        self._ratios[keys] = subproblem.offsets[subproblem.ranks]
         self._starts = self._ratios[self._start]
         self._weights = subproblem.weights if subproblem.budget_row.power else None
         self.allowance = _generous_allowance(subproblem)
@@ -121,7 +121,7 @@ class PowerPricing(Pricing):
     """
 
     def __init__(self, subproblem: BudgetSubproblem) -> None:
-        low, self._starts, high = subproblem.levels[subproblem.ranks]
+        low, self._starts, high = subproblem.offsets[subproblem.ranks]
         magnitudes = np.maximum(-low, high)
         self._low, self._high = low - 2e-15 * magnitudes, high + 2e-15 * magnitudes
         self._smallest = magnitudes[magnitudes > 0].min(initial=magnitudes.max() or 1)

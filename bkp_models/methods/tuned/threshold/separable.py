@@ -54,7 +54,7 @@ class SeparableAdversary:
         self._branchings = 0  # for the present question
 
     def separate(self, separation: Separation) -> None:
-        windows, question = self._windows, (separation.low, separation.high, separation.slope)
+        windows, question = self._windows, separation.question
         if question != self._question:  # else the search goes on
             windows["bound"] = line_bounds(windows, separation)
             windows["merge"], windows["patience"], self._question = True, SEPARABLE.first_patience, question
