@@ -2,10 +2,17 @@ site_name: bkp-models
 site_dir: build/site
 use_directory_urls: false
 theme:
-  name: readthedocs
-  highlightjs: false
+  name: material
+  font: false # so that the site needs no network
+  features: [navigation.footer, content.code.copy, toc.integrate]
+extra_css: [site.css]
 hooks: [docs/site.py]
 exclude_docs: "*.py"
+markdown_extensions:
+  - pymdownx.arithmatex: { generic: true } # marks the formulas, which docs/site.py turns into MathML
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: { permalink: true }
 plugins:
   - search
   - mkdocstrings:
@@ -18,6 +25,7 @@ plugins:
             show_bases: false
             separate_signature: true
             merge_init_into_class: true
+            docstring_section_style: list
             docstring_options: { warn_unknown_params: false }
 validation:
   omitted_files: warn
@@ -25,8 +33,10 @@ validation:
   anchors: warn
 nav:
   - Home: index.md
-  - Using it: [tutorial.md, sets.md, sizes.md, files.md, command-line.md, python.md, limits.md, what-if.md, extending.md, comparing.md]
+  - problem.md
+  - Solving: [tutorial.md, choosing.md, sets.md, sizes.md, limits.md, what-if.md]
+  - Modelling: [formulations.md, extending.md, recipes.md, comparing.md]
+  - The blocks: [] # docs/site.py adds a page for each file in formulations/
   - Trusting it: [guarantees.md, performance.md]
-  - Reference: [reference.md, glossary.md, CHANGELOG.md]
-  - Formulations: [formulations.md]
+  - Reference: [command-line.md, python.md, files.md, reference.md, glossary.md, CHANGELOG.md]
   - Developing it: [architecture.md, CONTRIBUTING.md]

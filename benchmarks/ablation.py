@@ -4,8 +4,9 @@
 
 The folders are those of benchmarks.markets and benchmarks.knapsack. A device's factor on a group of
 instances is their total time without it over their total time with it. Without it, a solve is stopped
-after four times as long, so a factor marked > is a lower bound. A device earns its place with a factor of
-1.5 on some group; the first such group is shown, or else the best. The run fails if a device earns none.
+after four times as long, so a factor marked > is a lower bound. In a group that is not proven within the
+time limit, the factor is that of the gaps that are left. A device earns its place with a factor of 1.5 on
+some group; the first such group is shown, or else the best. The run fails if a device earns none.
 """
 
 import argparse
@@ -14,7 +15,7 @@ from functools import cache
 from pathlib import Path
 
 import bkp_models as bkp
-from benchmarks import families, markets, shapes
+from benchmarks import families, markets, shapes, small
 from benchmarks.devices import DEVICES
 from benchmarks.harness import LIMIT, Measured, header, measure, row
 from benchmarks.knapsack import knapsacks
@@ -78,6 +79,10 @@ def groups_of(market_folder: Path, hard: Path) -> dict[str, list[tuple]]:
         "MILPs, 200 items": family("product budget cardinality", 200, "window")
         + family("simplex", 100, "window"),
         "polyhedral sizes": [(market(1, "size-simplex", stocks=25),)],
+        "small and hard": [(small.instance(*entry),) for entry in small.HARD[:9]],
+        "gap of sectors": [(market(5, "sectors"),)],
+        "gap under polyhedral sizes": [(market(4, "size-simplex"),)],
+        "gap of a polytope": family("polytope", 2000),
         "intervals": [(bkp.generate("interval", 2000, 1).to_dict(),)],
         "20 blocks": [({"blocks": 20, "items": 50}, "blocks")],
         "50 blocks": [({"blocks": 50, "items": 100}, "blocks")],
@@ -105,6 +110,8 @@ def main() -> int:
             assert run.value <= known.upper_bound + 1e-6 * abs(run.value) + 1e-6, (
                 f"{device} changes an optimum"
             )
+        if gap := sum(run.gap for run in with_all(group) if run.status != "optimal"):
+            return sum(run.gap for run in runs) / gap, False, group
         ratio = sum(run.seconds for run in runs) / sum(run.seconds for run in with_all(group))
         return ratio, any(run.status != "optimal" for run in runs), group
 

@@ -56,45 +56,49 @@ MARKETS, KNAPSACKS = ("separable markets", "hard knapsacks"), ("hard knapsacks",
 HULLS, MILPS = ("hulls", "hulls of 24"), ("MILPs, 200 items", "MILPs, 50 items")
 DEVICES = {
     "kept-bounds": Device(
-        "windows and cells outlive a capacity",
+        "Windows and cells are kept from one capacity to the next.",
         {"methods.kinds.decomposed": Forgetful},
         ("separable families", *HULLS),
     ),
     "balance": Device(
-        "a core starts near the rows that bind",
+        "A core starts near the rows that bind.",
         {T + "core.Core.balance": nothing},
         ("agreeing players",),
     ),
     "roles": Device(
-        "branching on an item's role",
+        "The search branches on whether an item is full, critical or empty.",
         {T + "separable.SeparableAdversary._branch": nothing},
         ("circle knapsacks",),
     ),
     "tilting": Device(
-        "μ gives up some bound for higher penalties",
+        "The budget's multiplier gives up some bound for higher reduced costs.",
         {T + "separable.SeparableAdversary._tilted": lambda _, row, core: core},
         ("flat bounds",),
     ),
-    "halves": Device("states meet in the middle", {P + "SEPARABLE.halves_from": math.inf}, MARKETS),
-    "whole-lists": Device("but not if they repeat much", {T + "states.States.repetitive": False}, KNAPSACKS),
-    "dominance": Device("dominated states are dropped", {P + "SEPARABLE.merge_above": math.inf}, KNAPSACKS),
+    "halves": Device(
+        "Long lists of states meet in the middle.", {P + "SEPARABLE.halves_from": math.inf}, MARKETS
+    ),
+    "whole-lists": Device(
+        "Lists that repeat much are not halved.", {T + "states.States.repetitive": False}, KNAPSACKS
+    ),
+    "dominance": Device("Dominated states are dropped.", {P + "SEPARABLE.merge_above": math.inf}, KNAPSACKS),
     "completion": Device(
-        "a state's bound counts what it still needs",
+        "A state's bound counts what it still needs.",
         {T + "states.States._least_losses": lambda self, _: self.totals[:, 3]},
         KNAPSACKS,
     ),
     "divisor": Device(
-        "whole sizes bound the critical item's share",
+        "Whole sizes bound the critical item's share.",
         {T + "core.least_shares": no_shares, M + "windows.least_shares": no_shares},
         MARKETS,
     ),
     "tangents": Device(
-        "second-order costs in a ball's windows",
+        "The windows of a ball use second-order costs.",
         {T + "pricing.PowerPricing._least_cost": lambda self, near, *_: np.clip(near, 0, 1.1) ** self._power},
         ("balls",),
     ),
     "simplest": Device(
-        "a set is reduced on the way in",
+        "A set is reduced to its simplest form.",
         {
             "problem.standard_form.with_simplest_set": unchanged,
             "problem.uncertainty.Polytope.simplest": itself,
@@ -102,85 +106,134 @@ DEVICES = {
         ("rewritten sets", "one row"),
     ),
     "interior": Device(
-        "an optimist's relaxation has no ties",
+        "The relaxation for an optimistic follower has no ties.",
         {T + "separable.without_ties": itself, M + "windows.without_ties": itself},
         ("tied separable sets",),
     ),
     "tie-conflicts": Device(
-        "the tie rule is part of a conflict", {"patterns.conflict_finders._LEAD": 0.0}, ("tied coupled sets",)
+        "The rule for ties is part of a conflict.",
+        {"patterns.conflict_finders._LEAD": 0.0},
+        ("tied coupled sets",),
     ),
     "many-conflicts": Device(
-        "a MILP's pattern gives several cuts",
+        "A MILP's pattern gives several cuts.",
         {"patterns.conflict_finders.PolyhedralConflicts.conflicts_among": lambda *_: []},
         ("tied MILPs",),
     ),
     "spendable": Device(
-        "a budget is rounded to its costs' divisor",
+        "A budget is rounded to the divisor of its costs.",
         {T + "separable.spendable": lambda _, allowance: allowance},
         ("agreeing players",),
     ),
     "turns": Device(
-        "free flips alternate in direction",
+        "Changes that cost nothing alternate in direction.",
         {T + "core.Core._turns": lambda _, items: items},
         ("agreeing players",),
     ),
     "long-rows": Device(
-        "long rows go to `window`", {"problem.uncertainty.polytope._LONG_ROW": math.inf}, ("sectors",)
+        "Polytopes with long rows go to `window`.",
+        {"problem.uncertainty.polytope._LONG_ROW": math.inf},
+        ("sectors",),
     ),
     "threshold-first": Device(
-        "the conflict search branches on λ",
+        "The search over conflicts first branches on the threshold.",
         {T + "conflicts.ConflictAdversary._split_threshold": nothing},
         ("polytopes",),
     ),
     "descent": Device(
-        "smoothed descent finds scenarios",
+        "A smoothed descent finds scenarios.",
         {T + "conflicts.ConflictAdversary._descend": nothing},
         ("ellipsoid to 12%",),
     ),
     "perspective": Device(
-        "a bound on a whole ellipsoid",
+        "A whole ellipsoid gets a perspective bound.",
         {T + "perspective.PerspectiveBound.prove": nothing},
         ("ellipsoid to 14%",),
     ),
     "centring": Device(
-        "the ratios' common move is removed",
+        "The move that all ratios have in common is removed.",
         {T + "conflicts.centred": lambda instance: instance},
         ("hulls of 24", "ellipsoid to 14%"),
     ),
     "cells": Device(
-        "branching on a hull's weights", {P + "HULLS.few_vertices": 0, P + "HULLS.most_vertices": 0}, HULLS
+        "The search branches on the weights of a hull.",
+        {P + "HULLS.few_vertices": 0, P + "HULLS.most_vertices": 0},
+        HULLS,
     ),
-    "local-search": Device("on a hull's weights", {T + "hull.HullAdversary._wander": nothing}, HULLS),
+    "local-search": Device(
+        "A local search moves the weights of a hull.", {T + "hull.HullAdversary._wander": nothing}, HULLS
+    ),
     "joint-loss": Device(
-        "a cell's items cannot all have their way", {T + "cells.Frame.add_joint_loss": nothing}, HULLS
+        "The items of a cell cannot all take their worst ratio at once.",
+        {T + "cells.Frame.add_joint_loss": nothing},
+        HULLS,
     ),
-    "windows": Device("MILPs are solved window by window", {P + "WINDOWS.from_items": math.inf}, MILPS[1:]),
+    "windows": Device("MILPs are solved window by window.", {P + "WINDOWS.from_items": math.inf}, MILPS[1:]),
     "wide-windows": Device(
-        "below 60 items", {P + "WINDOWS.narrow_from": 0}, ("MILPs, 50 items", "coupled MILPs")
+        "Below 60 items, the windows stay wide.",
+        {P + "WINDOWS.narrow_from": 0},
+        ("MILPs, 50 items", "coupled MILPs"),
     ),
     "rounding": Device(
-        "of a window's LP", {M + "windows.WindowedAdversary._offer_rounded": nothing}, MILPS[::-1]
+        "The solution of a window's LP is rounded to a scenario.",
+        {M + "windows.WindowedAdversary._offer_rounded": nothing},
+        MILPS[::-1],
     ),
     "fixing": Device(
-        "by the LP's reduced costs", {M + "windows._fix_by_costs": nothing}, ("narrow windows",)
+        "Items are fixed by the LP's reduced costs.",
+        {M + "windows._fix_by_costs": nothing},
+        ("narrow windows",),
     ),
     "finite-thresholds": Device(
-        "only the λ that can matter", {M + "window_bounds._stops": lambda *_: np.empty(0)}, MILPS
+        "Only the thresholds that can matter are tried.",
+        {M + "window_bounds._stops": lambda *_: np.empty(0)},
+        MILPS,
     ),
-    "few-cuts": Device("HiGHS keeps a small pool", {"solvers.highs._FEW_CUTS": {}}, ("MILPs, 100 items",)),
+    "few-cuts": Device(
+        "HiGHS keeps a small pool of cuts.", {"solvers.highs._FEW_CUTS": {}}, ("MILPs, 100 items",)
+    ),
     "size-windows": Device(
-        "windows for a polyhedron of sizes", {P + "WINDOWS.most_windows": 1}, ("polyhedral sizes",)
+        "A polyhedron of sizes is solved window by window.",
+        {P + "WINDOWS.most_windows": 1},
+        ("polyhedral sizes",),
     ),
-    "rough-first": Device(
-        "all such windows are first solved roughly", {P + "WINDOWS.rough_share": 0}, ("polyhedral sizes",)
+    "inexact-rounds": Device(
+        "A round over a polyhedron of sizes is answered to a share of the leader's gap.",
+        {P + "ROUNDS.share": 0},
+        ("gap under polyhedral sizes",),
+    ),
+    "glance": Device(
+        "A large MILP is first solved to a wide gap.",
+        {"methods.milp.cutting.CutLoop.glance": nothing},
+        ("gap of sectors", "gap under polyhedral sizes", "polyhedral sizes"),
+    ),
+    "neighbourhoods": Device(
+        "In such a glance, HiGHS searches neighbourhoods.",
+        {"solvers.highs._NEIGHBOURHOODS": {}},
+        ("gap of sectors",),
+    ),
+    "conflicts-at-once": Device(
+        "Several conflicts are sought in one packing.",
+        {P + "CONFLICTS.at_once": 1},
+        ("gap of a polytope", "polytopes"),
+    ),
+    "offsets": Device(
+        "Close ratios are measured from their common part.",
+        {"patterns.budgeted._CLOSE": 0},
+        ("small and hard",),
+    ),
+    "rival": Device(
+        "The plain MILP takes turns with the tuned search.", {P + "TURNS.most_items": 0}, ("small and hard",)
     ),
     "all-heads": Device(
-        "Algorithm 1 for all heads at once",
+        "Algorithm 1 runs for all heads at once.",
         {"methods.polynomial._QUADRATIC_UP_TO": math.inf},
         ("intervals",),
     ),
-    "probes": Device("a block tries nearby capacities", {P + "MASTER.probes": 0}, ("20 blocks", "50 blocks")),
+    "probes": Device(
+        "A block also tries nearby capacities.", {P + "MASTER.probes": 0}, ("20 blocks", "50 blocks")
+    ),
     "no-restarts": Device(
-        "HiGHS does not restart on a master", {"solvers.highs._NO_RESTARTS": {}}, ("50 blocks",)
+        "HiGHS does not restart on a master problem.", {"solvers.highs._NO_RESTARTS": {}}, ("50 blocks",)
     ),
 }

@@ -10,9 +10,11 @@ import time
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from statistics import geometric_mean
 from typing import NamedTuple
 
 LIMIT = 60.0
+MOST_SLOWDOWN = 1.5
 # Two checkouts take so many turns, but for no less and not much more than so many seconds.
 TURNS, LEAST_SECONDS, MOST_SECONDS = 7, 3.0, 15.0
 ROOT = Path(__file__).resolve().parent.parent
@@ -40,7 +42,10 @@ def measure(
     checkout: Path = ROOT,
     without: str | None = None,
 ) -> Measured:
-    """`method` may be "baseline" or "blocks". The package in `checkout` runs, perhaps `without` a device."""
+    """Solve with the package in `checkout`, perhaps `without` a device.
+
+    `method` is a method's name, perhaps followed by ":plain", or else "baseline" or "blocks".
+    """
     worker = _worker(checkout)
     assert worker.stdin and worker.stdout
     print(json.dumps([data, method, gap, limit, without]), file=worker.stdin, flush=True)
@@ -49,15 +54,29 @@ def measure(
     return Measured(*json.loads(answer))
 
 
-def measure_beside(data: dict, method: str, checkout: Path) -> tuple[Measured, Measured]:
+def measure_beside(data: dict, method: str, checkout: Path, once: bool = False) -> tuple[Measured, Measured]:
     """This checkout and the other take turns, so that both meet the same noise. Each one's best counts."""
-    turns: list[tuple[Measured, Measured]] = []
-    while sum(run.seconds for turn in turns for run in turn) < (
+    turns = [(measure(data, method), measure(data, method, checkout=checkout))]
+    while not once and sum(run.seconds for turn in turns for run in turn) < (
         MOST_SECONDS if len(turns) < TURNS else LEAST_SECONDS
     ):
         turns.append((measure(data, method), measure(data, method, checkout=checkout)))
     ours, theirs = (min(runs, key=lambda run: run.seconds) for runs in zip(*turns))
     return ours, theirs
+
+
+def slowdown(ours: Measured, theirs: Measured) -> float:
+    """The ratio of the times, or the ratio of the gaps that are left if neither solve was proven."""
+    if "optimal" in (ours.status, theirs.status):
+        return min(ours.seconds, LIMIT) / min(theirs.seconds, LIMIT)
+    return ours.gap / theirs.gap
+
+
+def report_slowdowns(slowdowns: dict[str, float]) -> None:
+    mean = geometric_mean(slowdowns.values())
+    print(f"\n{len(slowdowns)} solves have {mean:.2f} times the other checkout's time or gap. The worst:")
+    for name in sorted(slowdowns, key=slowdowns.__getitem__, reverse=True)[:5]:
+        print(f"- {name}: {slowdowns[name]:.2f}")
 
 
 @cache
@@ -103,7 +122,8 @@ def _measure_here(
     if method == "baseline":
         result = by_textbook(data, limit)
     else:
-        result = vars(bkp.solve(bkp.Instance.from_dict(data), method, gap=gap, time_limit=limit))
+        name, plain = method.removesuffix(":plain"), method.endswith(":plain")
+        result = vars(bkp.solve(bkp.Instance.from_dict(data), name, gap=gap, time_limit=limit, plain=plain))
     seconds, peak = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     left = (result["upper_bound"] - result["value"]) / sum(map(abs, data["leader_values"]))
     return Measured(result["status"], result["value"], result["upper_bound"], left, seconds, peak)

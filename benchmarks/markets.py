@@ -1,14 +1,18 @@
 """The investor's problem on five real stock markets, from weekly prices.
 
-    python -m benchmarks.markets FOLDER [--markets 1 2] [--kinds simplex hull24] [--gap 1e-3]
+    python -m benchmarks.markets FOLDER [--markets 1 2] [--kinds simplex hull24] [--gap 1e-3] [--beside
+    CHECKOUT]
 
 The folder holds indtrack1.txt to indtrack5.txt of J. E. Beasley's OR-Library (Beasley, Meade and Chang,
 EJOR 148, 2003): 31, 85, 89, 98 and 225 stocks with 291 weekly prices each.
 
 A position's size follows its first price. The manager's ratio is a stock's mean return in percent a year,
-which he knows only up to its sampling error. The investor gains what a stock returns above the median
+which is known only up to its sampling error. The investor gains what a stock returns above the median
 stock: over the `same` weeks, so that their interests agree, or over the `earlier` half of them. The
 manager must stay `invested` (every ratio is raised by 1,000), or may leave money `idle`.
+
+With --beside, the package in another checkout solves each instance too, and the times are compared. Where
+neither proves an instance, the gaps that are left at the time limit are compared instead.
 """
 
 import argparse
@@ -20,7 +24,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import LIMIT, header, measure, row
+from benchmarks.harness import LIMIT, header, measure, report_slowdowns, row, slowdown
 
 SEPARABLE = ("simplex", "budget", "cardinality", "norm1", "norm2")
 COUPLED = ("one-row", "sectors", "hull6", "hull12", "hull24", "ellipsoid")
@@ -46,13 +50,13 @@ def instance(levels: np.ndarray, kind: str, leader: str = "same", money: str = "
     nominal, error = profits(returns), np.sqrt(np.diag(covariance)).round(2)
 
     def sectors(groups: int) -> dict:
-        """He may raise his estimates, within one budget for each group of stocks."""
+        """The manager may raise the estimates, within one budget for each group of stocks."""
         member = 1 * (np.arange(n) % groups == np.arange(groups)[:, None])
         rhs, upper = (member @ (nominal + error / 10)).round(2), (nominal + 2 * error).round(2)
         return {"type": "polytope", "lhs": member, "rhs": rhs, "lower": nominal, "upper": upper}
 
     def hull(blocks: int) -> dict:
-        """He may leave out any one block of weeks, or mix such estimates."""
+        """The manager may leave out any one block of weeks, or mix such estimates."""
         left_out = np.array_split(np.arange(count), blocks)
         return {
             "type": "hull",
@@ -94,7 +98,9 @@ def main() -> int:
     parser.add_argument(
         "--bounds", type=Path, help="a CSV of instance, value and upper_bound to check against"
     )
+    parser.add_argument("--beside", type=Path, help="another checkout of this project")
     arguments = parser.parse_args()
+    limits, slowdowns = {"gap": arguments.gap, "limit": arguments.time_limit}, {}
     listed = csv.DictReader(arguments.bounds.read_text().splitlines()) if arguments.bounds else []
     known, contradictions = {entry["instance"]: entry for entry in listed}, []
     print("\nA cell has the seconds of the slowest variant, or else the widest gap left, as a share of Σ|d|.")
@@ -106,7 +112,11 @@ def main() -> int:
             levels, runs = prices(arguments.folder, market)[slice(*arguments.weeks)], []
             for variant in variants if kind in SEPARABLE else variants[:1]:
                 data, name = instance(levels, kind, *variant), "-".join([f"market{market}", kind, *variant])
-                runs.append(run := measure(data, gap=arguments.gap, limit=arguments.time_limit))
+                runs.append(run := measure(data, **limits))
+                if arguments.beside:
+                    slowdowns[name] = slowdown(
+                        run, measure(data, checkout=arguments.beside.resolve(), **limits)
+                    )
                 bounds = known.get(name, {"value": -np.inf, "upper_bound": np.inf})
                 excess = max(
                     run.value - float(bounds["upper_bound"]), float(bounds["value"]) - run.upper_bound
@@ -115,6 +125,8 @@ def main() -> int:
             cells.append(max(runs, key=lambda run: (run.status != "optimal" and run.gap, run.seconds)).cell)
             peak = max(peak, *(run.peak for run in runs))
         row(kind, *cells, f"{peak:.0f}")
+    if slowdowns:
+        report_slowdowns(slowdowns)
     if known:
         print("\nOutside the given bounds:", ", ".join(contradictions) or "none")
     return 1 if contradictions else 0

@@ -3,7 +3,7 @@
     python -m benchmarks.speed [--parts reach milp] [--seeds 1] [--beside CHECKOUT [--knapsacks FOLDER]]
 
 With --beside, the package in another checkout takes the baseline's place in every table. The run then
-fails if any solve takes over 1.5 times as long as it does there.
+fails if any solve takes over 1.5 times as long as it does there, or leaves a gap that is so much wider.
 """
 
 import argparse
@@ -12,8 +12,18 @@ import sys
 from pathlib import Path
 from statistics import geometric_mean
 
-from benchmarks import families
-from benchmarks.harness import LIMIT, Measured, header, measure, measure_beside, row
+from benchmarks import families, small
+from benchmarks.harness import (
+    LIMIT,
+    MOST_SLOWDOWN,
+    Measured,
+    header,
+    measure,
+    measure_beside,
+    report_slowdowns,
+    row,
+    slowdown,
+)
 from benchmarks.knapsack import knapsacks
 from bkp_models.generators.reductions import embed_knapsack
 
@@ -22,21 +32,20 @@ SPEED_UP = dict.fromkeys(SEPARABLE, 50) | {"polytope": 100, "hull": 100, "ellips
 REACH = {kind: 500 if kind.startswith("norm") else 1000 for kind in SEPARABLE}
 REACH |= {"polytope": 200, "hull": 200, "ellipsoid": 30, "interval": 100_000, "finite": 10_000}
 MILP_FAMILIES = ("product", "simplex", "budget", "cardinality", "polytope", "hull")
-PARTS = ("speed-up", "reach", "tenth", "ten-fold", "milp", "window", "optimistic")
-MOST_SLOWDOWN = 1.5
+PARTS = ("speed-up", "reach", "tenth", "ten-fold", "milp", "window", "optimistic", "small")
 
 
 class Bench:
-    def __init__(self, seeds: list[int], beside: Path | None) -> None:
-        self.seeds, self.beside = seeds, beside
+    def __init__(self, seeds: list[int], beside: Path | None, once: bool) -> None:
+        self.seeds, self.beside, self.once = seeds, beside, once
         self.contradictions: list[str] = []
         self.slowdowns: dict[str, float] = {}
 
     def run(self, name: str, data: dict, method: str, baseline: bool) -> tuple[Measured, ...]:
         """Our solve, and the rival's if there is one."""
         if self.beside:
-            ours, theirs = measure_beside(data, method, self.beside)
-            self.slowdowns[name] = 1 / speed_up(ours, theirs)
+            ours, theirs = measure_beside(data, method, self.beside, self.once)
+            self.slowdowns[name] = slowdown(ours, theirs)
         elif baseline:
             ours, theirs = measure(data, method), measure(data, "baseline")
         else:
@@ -100,6 +109,12 @@ class Bench:
             print(f"\nThe {follower} follower:")
             self.table(dict.fromkeys(SEPARABLE, 200), follower=follower)
 
+    def small(self) -> None:
+        header("Instance", "`auto`, s", *["Other checkout, s"] * bool(self.beside))
+        for entry in small.HARD:
+            data = small.instance(*entry)
+            row(data["name"], *(run.cell for run in self.run(data["name"], data, "auto", baseline=False)))
+
     def knapsacks(self, folder: Path) -> None:
         header("Knapsack", "`auto`, s", *["Other checkout, s"] * bool(self.beside))
         for name, profits, weights, limit, _ in knapsacks(folder):
@@ -120,13 +135,6 @@ def speed_up(ours: Measured, theirs: Measured) -> float:
     return min(theirs.seconds, LIMIT) / min(ours.seconds, LIMIT)
 
 
-def report_slowdowns(slowdowns: dict[str, float]) -> None:
-    mean = geometric_mean(slowdowns.values())
-    print(f"\n{len(slowdowns)} solves take {mean:.2f} times the other checkout's time. The worst:")
-    for name in sorted(slowdowns, key=slowdowns.__getitem__, reverse=True)[:5]:
-        print(f"- {name}: {slowdowns[name]:.2f}")
-
-
 def cells(runs: list[Measured]) -> str:
     return " / ".join(run.cell if run.gap < 1e9 else "stopped" for run in runs)
 
@@ -136,10 +144,11 @@ def main() -> int:
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
     parser.add_argument("--parts", nargs="*", choices=PARTS, default=PARTS)
     parser.add_argument("--beside", type=Path, help="another checkout of this project")
+    parser.add_argument("--once", action="store_true", help="run each checkout once on each instance")
     parser.add_argument("--knapsacks", type=Path, help="a folder as for benchmarks.knapsack")
     parser.add_argument("--optima", type=Path, help="a CSV of kind, n, seed and optimum to check against")
     arguments = parser.parse_args()
-    bench = Bench(arguments.seeds, arguments.beside and arguments.beside.resolve())
+    bench = Bench(arguments.seeds, arguments.beside and arguments.beside.resolve(), arguments.once)
     for part in arguments.parts:
         getattr(bench, part.replace("-", "_"))()
     if arguments.knapsacks:

@@ -111,6 +111,6 @@ __all__ = [
     "write",
 ]
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 keep_formulations_reachable()

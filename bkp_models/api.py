@@ -5,13 +5,15 @@ from __future__ import annotations
 import logging
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
 from bkp_models.base.errors import InputError, brief
 from bkp_models.base.exact import current_value
 from bkp_models.base.limits import run_limited
+from bkp_models.base.progress import reporting_to
 from bkp_models.base.types import (
     LeaderFormulation,
     Method,
@@ -21,7 +23,7 @@ from bkp_models.base.types import (
 )
 from bkp_models.methods.milp.catalogue import naming_users
 from bkp_models.methods.table import method_for
-from bkp_models.problem.instance import Instance
+from bkp_models.problem.instance import Instance, value_scale
 from bkp_models.problem.uncertainty.base import non_negative
 from bkp_models.results.reporting import conclude, traced_function
 from bkp_models.results.solution import Evaluation, Solution, ValueFunction
@@ -56,7 +58,7 @@ def solve(
     precedence: bool = True,
     plain: bool = False,
     leader: LeaderFormulation | None = None,
-    progress: Callable[[Progress], object] | None = None,
+    progress: Callable[[Progress], object] | bool | None = None,
     solver_options: SolverOptions | None = None,
     tee: bool = False,
 ) -> Solution:
@@ -67,16 +69,17 @@ def solve(
     Args:
         instance: The problem.
         method: A method's name, or a follower formulation of your own.
-        solver: The MILP solver: a name that Pyomo knows, or a Pyomo solver object.
-        time_limit: Seconds, or None for no limit.
-        gap: The accepted distance between the bounds, as a share of Σ|leader_values|.
+        solver: The MILP solver, as a name that Pyomo knows or as a Pyomo solver object.
+        time_limit: The most seconds to spend, or None for no limit.
+        gap: How far apart the bounds may be at the end, as a share of the sum of the absolute leader values.
         precedence: Whether the MILPs get the precedence inequalities.
-        plain: Whether each round is one solve of the method's MILP and nothing else, for a fair comparison.
+        plain: Whether to switch off all tuning, so that each round is one solve of the method's MILP.
         leader: A leader formulation: "ordered", "kkt", "envelope", or your own function of (block, packing).
             Each round then takes its capacity from the single-level MILP over the scenarios found so far.
             Without it, the capacity is read from the curves of those scenarios.
-        progress: Called after every round, from another thread.
-        solver_options: Options in the solver's own words. They overrule ours.
+        progress: True shows a line of progress in a terminal or a notebook. A function is called with a
+            `Progress` after every round, from another thread.
+        solver_options: Options passed to the solver. They override the defaults.
         tee: Whether to print the rounds and the solver's log.
 
     Examples:
@@ -86,9 +89,10 @@ def solve(
         >>> solution.status, solution.capacity, solution.value
         ('optimal', 1.0, 3.0)
     """
-    run = new_run(instance, choose_solver(solver, solver_options, tee), gap, precedence, progress)
+    run = new_run(instance, choose_solver(solver, solver_options, tee), gap, precedence)
     run.plain, run.leader = plain, leader
-    return solve_run(run, method, time_limit)
+    with observed(run, progress):
+        return solve_run(run, method, time_limit)
 
 
 def solve_run(run: Run, method: Method, time_limit: float | None) -> Solution:
@@ -113,7 +117,7 @@ def evaluate(
     gap: float = DEFAULT_GAP,
     precedence: bool = True,
     plain: bool = False,
-    progress: Callable[[Progress], object] | None = None,
+    progress: Callable[[Progress], object] | bool | None = None,
     solver_options: SolverOptions | None = None,
     tee: bool = False,
 ) -> Evaluation:
@@ -123,13 +127,14 @@ def evaluate(
         instance: The problem.
         capacity: Any capacity, inside the leader's range or not.
         method: A method's name, or a follower formulation of your own.
-        solver: The MILP solver: a name that Pyomo knows, or a Pyomo solver object.
-        time_limit: Seconds, or None for no limit.
-        gap: The accepted distance between the bounds, as a share of Σ|leader_values|.
+        solver: The MILP solver, as a name that Pyomo knows or as a Pyomo solver object.
+        time_limit: The most seconds to spend, or None for no limit.
+        gap: How far apart the bounds may be at the end, as a share of the sum of the absolute leader values.
         precedence: Whether the MILPs get the precedence inequalities.
-        plain: Whether each round is one solve of the method's MILP and nothing else, for a fair comparison.
-        progress: Called after every round, from another thread.
-        solver_options: Options in the solver's own words. They overrule ours.
+        plain: Whether to switch off all tuning, so that each round is one solve of the method's MILP.
+        progress: True shows a line of progress in a terminal or a notebook. A function is called with a
+            `Progress` after every round, from another thread.
+        solver_options: Options passed to the solver. They override the defaults.
         tee: Whether to print the rounds and the solver's log.
 
     Examples:
@@ -166,22 +171,23 @@ def value_function(
     gap: float = DEFAULT_GAP,
     precedence: bool = True,
     plain: bool = False,
-    progress: Callable[[Progress], object] | None = None,
+    progress: Callable[[Progress], object] | bool | None = None,
     solver_options: SolverOptions | None = None,
     tee: bool = False,
 ) -> ValueFunction:
-    """Compute the whole of f over the capacity range.
+    """Compute the worst-case value at every capacity in the leader's range.
 
     Args:
         instance: The problem.
         method: A method's name, or a follower formulation of your own.
-        solver: The MILP solver: a name that Pyomo knows, or a Pyomo solver object.
-        time_limit: Seconds, or None for no limit.
-        gap: The accepted distance between the bounds, as a share of Σ|leader_values|.
+        solver: The MILP solver, as a name that Pyomo knows or as a Pyomo solver object.
+        time_limit: The most seconds to spend, or None for no limit.
+        gap: How far apart the bounds may be at the end, as a share of the sum of the absolute leader values.
         precedence: Whether the MILPs get the precedence inequalities.
-        plain: Whether each round is one solve of the method's MILP and nothing else, for a fair comparison.
-        progress: Called after every round, from another thread.
-        solver_options: Options in the solver's own words. They overrule ours.
+        plain: Whether to switch off all tuning, so that each round is one solve of the method's MILP.
+        progress: True shows a line of progress in a terminal or a notebook. A function is called with a
+            `Progress` after every round, from another thread.
+        solver_options: Options passed to the solver. They override the defaults.
         tee: Whether to print the rounds and the solver's log.
 
     Examples:
@@ -190,29 +196,37 @@ def value_function(
         >>> bkp.value_function(instance).vertices
         [(0.0, 0.0), (1.0, 3.0), (2.0, -1.0), (3.0, 1.0)]
     """
-    run = new_run(instance, choose_solver(solver, solver_options, tee), gap, precedence, progress)
+    run = new_run(instance, choose_solver(solver, solver_options, tee), gap, precedence)
     chosen, run.plain = method_for(instance, method, run.solver, plain), plain
-    with naming_users(method):
+    with naming_users(method), observed(run, progress):
         return traced_function(run, run_limited(lambda: chosen.trace(run), checked_time_limit(time_limit)))
 
 
-def new_run(
-    instance: Instance,
-    solver: Solver,
-    gap: float = DEFAULT_GAP,
-    precedence: bool = True,
-    progress: Callable[[Progress], object] | None = None,
-) -> Run:
-    def observe(run: Run) -> None:
-        assert run.bounds is not None
-        state = Progress(run.rounds, float(run.bounds.value), float(run.bounds.upper_bound))
-        _log.debug("round %d: value %.10g, upper bound %.10g", *state)
-        if solver.log is not None:
-            print("round {}: value {:.10g}, upper bound {:.10g}".format(*state), file=solver.log, flush=True)
-        if progress is not None:
-            progress(state)
+def new_run(instance: Instance, solver: Solver, gap: float = DEFAULT_GAP, precedence: bool = True) -> Run:
+    return Run(checked_instance(instance), solver, float(non_negative(gap, "gap")), precedence, _log_round)
 
-    return Run(checked_instance(instance), solver, float(non_negative(gap, "gap")), precedence, observe)
+
+@contextmanager
+def observed(run: Run, progress: Callable[[Progress], object] | bool | None) -> Iterator[None]:
+    """Report each round of the run to the user's `progress`."""
+    scale = value_scale(run.instance) or 1
+
+    def describe(now: Progress) -> str:
+        gap = (now.upper_bound - now.value) / scale
+        return f"round {now.rounds}  value {now.value:.8g}  bound {now.upper_bound:.8g}  gap {gap:.1e}"
+
+    with reporting_to(progress, "solving", describe) as report:
+        run.observer = lambda own: report(_log_round(own))
+        yield
+
+
+def _log_round(run: Run) -> Progress:
+    assert run.bounds is not None
+    state = Progress(run.rounds, float(run.bounds.value), float(run.bounds.upper_bound))
+    _log.debug("round %d: value %.10g, upper bound %.10g", *state)
+    if run.solver.log is not None:
+        print("round {}: value {:.10g}, upper bound {:.10g}".format(*state), file=run.solver.log, flush=True)
+    return state
 
 
 def checked_instance(instance: Instance) -> Instance:

@@ -1,13 +1,16 @@
 """The MkDocs hooks that make the site's other pages: from the README, the docstrings and the formulations.
 
 In the repository the manual links to those sources. On the site the same links lead to their pages.
+Formulas are LaTeX, as GitHub shows it. Here they become MathML, which a browser typesets by itself.
 """
 
 import ast
+import html
 import os
 import re
 from pathlib import Path
 
+from latex2mathml.converter import convert
 from mkdocs.structure.files import File
 
 import bkp_models as bkp
@@ -21,10 +24,43 @@ ON_TOP = {ROOT / "README.md": "index.md"} | {
     ROOT / name: name for name in ("CHANGELOG.md", "CONTRIBUTING.md")
 }
 PAGES = FORMULATIONS | ON_TOP | {ROOT / "bkp_models/__init__.py": "reference.md"}
+TITLES = {
+    "Follower blocks": {
+        "followers/kkt": "KKT conditions",
+        "followers/critical_item": "Critical item",
+        "followers/window": "Window of thresholds",
+        "followers/textbook_kkt": "Textbook KKT",
+        "followers/disaggregated": "Disaggregated",
+        "followers/strong_duality": "Strong duality",
+        "followers/sorting": "Sorting",
+    },
+    "Set blocks": {
+        "sets/mixture": "Finite sets and hulls",
+        "sets/product": "Products",
+        "sets/budget": "Budgets",
+        "sets/polytope": "Polytopes",
+        "sets/ball": "Balls and ellipsoids",
+    },
+    "Leader blocks": {
+        "scenarios/ordered": "Ordered packing",
+        "scenarios/ranked_kkt": "KKT conditions on ranks",
+        "envelope": "Envelope",
+        "scenarios/convex_combination": "Convex combination",
+        "scenarios/limited": "Chosen item limits",
+    },
+    "Uncertain sizes": {"sizes/knapsack": "Intervals of sizes", "sizes/scaled_kkt": "Polyhedra of sizes"},
+    "Shared parts": {
+        "precedence": "Precedence inequalities",
+        "indicators": "Indicators and cuts",
+        "window_knapsack": "The knapsack of a window",
+    },
+}
 
 
 def on_config(config):
-    next(entry for entry in config.nav if "Formulations" in entry)["Formulations"][1:] = FORMULATIONS.values()
+    next(entry for entry in config.nav if "The blocks" in entry)["The blocks"] = [
+        {group: [f"formulations/{name}.md" for name in titles]} for group, titles in TITLES.items()
+    ]
 
 
 def on_files(files, config):
@@ -49,12 +85,23 @@ def on_page_markdown(markdown, page, **_):
     return re.sub(r'(\]\(|src=")(?!http)([^)#"]+)', relinked, markdown)
 
 
+def on_page_content(content, **_):
+    def typeset(formula):
+        return convert(html.unescape(formula[2]), display="block" if formula[1] == "div" else "inline")
+
+    return re.sub(
+        r'<(div|span) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', typeset, content, flags=re.DOTALL
+    )
+
+
 def formulation_page(path):
     source = path.read_text(encoding="utf-8")
     tree = ast.parse(source)
     code = "\n".join(source.splitlines()[tree.body[0].end_lineno :]).strip()
     name = path.relative_to(ROOT / "formulations").with_suffix("").as_posix()
-    return f"# {name}\n\n{ast.get_docstring(tree)}\n\n## In Pyomo\n\n```python\n{code}\n```\n"
+    title = next(titles[name] for titles in TITLES.values() if name in titles)
+    listing = f"This is the file `formulations/{name}.py`.\n\n```python\n{code}\n```\n"
+    return f"# {title}\n\n{ast.get_docstring(tree)}\n\n## In Pyomo\n\n{listing}"
 
 
 def reference_page():

@@ -1,4 +1,4 @@
-"""A set with a logical condition: the manager warms to crypto only in a boom, when he likes utilities too."""
+"""A set with a logical condition: the manager expects much of crypto only if utilities do well too."""
 
 from pathlib import Path
 

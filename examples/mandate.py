@@ -1,4 +1,4 @@
-"""An investor writes a mandate: she caps assets in steps of a half, and each cap costs her a fee."""
+"""An investor writes a mandate that caps assets in steps of a half. Each cap costs a fee."""
 
 from pathlib import Path
 
@@ -11,7 +11,7 @@ assets = range(len(investor))
 
 m = pyo.ConcreteModel()
 m.fund = bkp.robust_block(investor, choose_limits=True)
-m.halves = pyo.Var(assets, within=pyo.Integers, bounds=(0, 2))  # that she takes away
+m.halves = pyo.Var(assets, within=pyo.Integers, bounds=(0, 2))  # that the cap takes away
 m.cap = pyo.Constraint(assets, rule=lambda m, i: m.fund.item_limit[i] == 1 - m.halves[i] / 2)
 m.short_mandate = pyo.Constraint(expr=sum(m.halves.values()) <= 3)
 m.gain = pyo.Objective(expr=m.fund.value - 1.5 * sum(m.halves.values()), sense=pyo.maximize)

@@ -1,4 +1,4 @@
-"""An investor splits 150 between three managers, in lots of 5. Each manager she hires takes a fee of 4."""
+"""An investor splits 150 between three managers, in lots of 5. Each manager who is hired takes a fee of 4."""
 
 from pathlib import Path
 
@@ -22,6 +22,6 @@ m.cash = pyo.Constraint(expr=LOT * sum(m.lots.values()) <= BUDGET)
 m.gain = pyo.Objective(expr=sum(m.manager[k].value - FEE * m.hired[k] for k in MANAGERS), sense=pyo.maximize)
 
 result = bkp.solve_model(m)
-print(f"{result.status}: she is sure of {result.value:.4f}")
+print(f"{result.status}: the investor is sure of {result.value:.4f}")
 for name in MANAGERS:
     print(f"  {name}: {m.lots[name].value:.0f} lots, worth at least {m.manager[name].value.value:.4f}")

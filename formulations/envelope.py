@@ -1,10 +1,13 @@
-"""A piecewise linear function of the capacity, as a choice among concave pieces.
+r"""The worst-case value as a choice among its concave pieces.
 
-With one binary y_r for each piece, and one weight for each of its vertices (b_rj, v_rj):
+The function is cut wherever it bends upwards, which leaves concave pieces. Piece $r$ gets a binary $y_r$, and
+each of its vertices $(b_{rj}, v_{rj})$ gets a weight $w_{rj} \ge 0$:
 
-    Σ_r y_r = 1,      Σ_j w_rj = y_r,      capacity = Σ w_rj·b_rj,      value ≤ Σ w_rj·v_rj.
+$$\sum_r y_r = 1, \quad \sum_j w_{rj} = y_r, \quad b = \sum_{r,j} w_{rj} b_{rj}, \quad
+v \le \sum_{r,j} w_{rj} v_{rj}.$$
 
-The LP relaxation is the function's concave hull, and a concave function needs no binary at all.
+Here $b$ is the capacity and $v$ the leader's value. The LP relaxation is the function's concave hull, and a
+concave function needs no binary at all.
 
 Source: the disaggregated convex combination model (see Vielma, Ahmed and Nemhauser, 2010), with a concave
 piece in the place of a segment.

@@ -1,10 +1,13 @@
-"""Binaries that describe a packing's pattern, and the cuts that are written in them.
+r"""The binaries that describe a packing's pattern, and the cuts that are written in them.
 
-The binaries satisfy
+The binary $s_i$ (`started`) is 1 if any of item $i$ is packed, and $u_i$ (`full`) is 1 only if all of it is.
+Exactly one item, the critical one, is started and not full:
 
-    full_i ≤ x_i ≤ started_i,      Σ (started_i − full_i) = 1.
+$$u_i \le x_i \le s_i, \qquad \sum_i (s_i - u_i) = 1.$$
 
-A cut says that some item of a conflict takes another role.
+A *conflict* is a part of a pattern that no member of the set leads to. Its cut says that at least one of
+its items takes another role.
+
 Source: combinatorial Benders cuts (Codato and Fischetti, 2006).
 """
 

@@ -1,4 +1,8 @@
-"""Precedence: if p_i > p_j throughout the set, then x_j > 0 ⇒ x_i = 1.
+r"""Precedence inequalities, for items whose ranges of ratios do not overlap.
+
+If $p_i > p_j$ for every member of the set, then item $j$ is started only after item $i$ is full:
+
+$$x_j > 0 \;\Rightarrow\; x_i = 1.$$
 
 Source: this is the interval order of the ratio ranges, on which Buchheim and Henke (2022) build their
 Algorithm 1.

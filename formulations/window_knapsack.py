@@ -1,9 +1,14 @@
-"""The adversary's problem on a window of thresholds, for sets that charge item by item.
+r"""The adversary's problem for a narrow window of thresholds, in a set with one budget.
 
-    min d·x    with    low ≤ a·x ≤ high,      x a pattern,
-                       Σ full_i·cost_in_i + critical_i·cost_critical_i + empty_i·cost_out_i ≤ allowance.
+The window fixes what it costs the adversary to make item $i$ full, critical or empty. With the binaries
+$u_i$ (`full`) and $s_i$ (`started`), the adversary minimises $d^\top x$ subject to
 
-The window has fixed the costs, so there is no big-M.
+$$u_i \le x_i \le s_i, \qquad \sum_i (s_i - u_i) = 1, \qquad b^- \le a^\top x \le b^+,$$
+
+$$\sum_i k_i^{\mathrm{full}} u_i + k_i^{\mathrm{critical}} (s_i - u_i) +
+k_i^{\mathrm{empty}} (1 - s_i) \le K.$$
+
+The costs $k$ and the allowance $K$ are constants, so there is no big-M.
 
 Source: derived for this package.
 """

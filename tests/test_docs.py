@@ -8,6 +8,8 @@ import sys
 from pathlib import Path
 
 import matplotlib
+import nbclient
+import nbformat
 import pytest
 
 import bkp_models as bkp
@@ -57,6 +59,14 @@ def test_the_commands_of_a_walk_through(page, cli, monkeypatch):
         if target:
             Path(target).write_text(outcome.out)
         assert all(Path(name).stat().st_size for name in re.findall(r"--(?:out|plot) (\S+)", command))
+
+
+@pytest.mark.parametrize("notebook", sorted(EXAMPLES.glob("*.ipynb")), ids=lambda path: path.name)
+def test_a_notebook_runs_and_draws(notebook):
+    cells = nbclient.execute(nbformat.read(notebook, as_version=4), cwd="examples").cells
+    shown = [output for cell in cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in output.get("data", {}) for output in shown) >= 3
+    assert [output for output in shown if "Warning" in output.get("text", "")] == []
 
 
 def test_ci_runs_the_readmes_test_command():
@@ -116,7 +126,8 @@ def test_the_new_formulation_agrees(capsys):
 
 def test_the_crypto_limit_against_a_grid():
     example = runpy.run_path(str(EXAMPLES / "crypto_limit.py"))
-    gain, crypto = (bkp.value_function(example[name]) for name in ("investor", "exposure"))
+    exposure = example["investor"].replace(leader_values=[0, 0, 0, -25, 0])
+    gain, crypto = map(bkp.value_function, (example["investor"], exposure))
     allowed = [b / 20 for b in range(int(20 * gain.vertices[-1][0])) if -crypto(b / 20) <= b / 100 + 1e-9]
     assert example["result"].value == pytest.approx(max(map(gain, allowed)), abs=0.05)
     assert example["result"].value < bkp.solve(example["investor"]).value

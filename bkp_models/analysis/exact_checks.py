@@ -9,12 +9,12 @@ from typing import Any
 
 from bkp_models.analysis.listed_check import best_packing, listed_pairs
 from bkp_models.analysis.smtlib import members, number_of, refutation, size_vectors, why_not_linear
+from bkp_models.base.display import printable
 from bkp_models.base.errors import InputError, SolverError, VerificationError
 from bkp_models.base.limits import checkpoint, on_cancel
 from bkp_models.problem.follower import OrderedScenario
 from bkp_models.problem.instance import Instance, item_names
 from bkp_models.problem.uncertainty import Custom, Listed
-from bkp_models.results.display import printable
 
 _MOST_NAMED = 40  # items in a message
 
@@ -68,7 +68,7 @@ class Claim:
     def has_member_like(self, scenario: OrderedScenario) -> bool:
         """Whether under some member of the set the follower may pack in this order, or one that is harsher.
 
-        A pessimist takes the harshest order of his ties, so any will do. An optimist's rule must allow it.
+        A pessimist takes the harshest order of the ties, so any will do. An optimist's rule must allow it.
         """
         instance, sizes = self._instance, (scenario.sizes or self._instance.sizes).exact
         keys = [

@@ -24,8 +24,7 @@ def listed_pairs(data: Mapping[str, Any]) -> Iterator[tuple[list[Fraction], list
 def best_packing(
     data: Mapping[str, Any], profits: list[Fraction], sizes: list[Any], capacity: Fraction
 ) -> list[Fraction]:
-    """The follower ranks the items by profit for each unit of size, and then by liking for the leader's
-    value.
+    """The follower ranks the items by ratio, and breaks ties by the leader's values.
 
     Idle capacity ranks as (0, 0).
     """

@@ -26,7 +26,10 @@ def nominal_curve(instance: Instance) -> Curve | None:
 
 
 def nominal_choice(instance: Instance, time_limit: float) -> NominalChoice | None:
-    """Her choice and its worst case, or None if there is no such choice or no time to find its worst case."""
+    """The choice of a leader who trusts the nominal profits, and its worst case.
+
+    It is None if there is none, or no time.
+    """
     curve = nominal_curve(instance)
     if curve is None:
         return None

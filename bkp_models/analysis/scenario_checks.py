@@ -48,7 +48,7 @@ def checked_scenario(instance: Instance, scenario: Scenario, name: str) -> tuple
             profits.at(i) * sizes[j] == profits.at(j) * sizes[i]
             and values[i] * sizes[j] == values[j] * sizes[i]
         )
-        demand(alike, f"the order of {name} is not the follower's: he packs item {j} before item {i}")
+        demand(alike, f"the order of {name} is not the follower's, who packs item {j} before item {i}")
     basis: Basis = "exact" if membership == size_membership == "exact" else "floating point"
     return scenario_in_order(instance, order, profits, true.sizes), basis
 

@@ -37,12 +37,12 @@ def refutation(data: Fields, capacity: Fraction, value: Fraction, tolerance: Fra
         "(set-logic QF_LRA)",
         f"(define-fun capacity () Real {number_of(capacity)})",
         *members(data),
-        "; The follower packs the share x of each item, within its limit. lambda is his threshold.",
+        "; The follower packs the share x of each item, within its limit. lambda is the threshold.",
         *(f"(declare-const {name} Real)" for name in ("lambda", "mu", *(f"x{i}" for i in items))),
         *(f"(assert (<= 0.0 x{i} {_limit(data, i)}))" for i in items),
     ]
     for s, sizes in enumerate(size_vectors(data)):
-        lines.append(f"; Under the sizes number {s}, x is his best packing.")
+        lines.append(f"; Under the sizes number {s}, x is a best packing.")
         lines += (f"(assert (=> sizes{s} {row})) ; {why}" for row, why in _best_packing(data, sizes))
     net = f"(- {gain} (* {number_of(data['capacity_price'])} capacity))"
     lines += ["; The leader's gain, less the price of the capacity, lies below the claim."]
@@ -52,7 +52,7 @@ def refutation(data: Fields, capacity: Fraction, value: Fraction, tolerance: Fra
 
 
 def _best_packing(data: Fields, sizes: list[Any]) -> Iterator[tuple[str, str]]:
-    """An optimist compares (profit, leader's value) lexicographically, so his threshold is a pair (λ, μ)."""
+    """An optimist compares (profit, leader's value) lexicographically, so the threshold is a pair (λ, μ)."""
 
     def at_least(left: tuple[str, str], right: tuple[str, str]) -> str:
         if data["follower"] == "pessimistic":
@@ -61,7 +61,7 @@ def _best_packing(data: Fields, sizes: list[Any]) -> Iterator[tuple[str, str]]:
 
     packed = _sum(f"(* {number_of(a)} x{i})" for i, a in enumerate(sizes))
     yield f"(<= {packed} capacity)", "it fits"
-    yield at_least(("lambda", "mu"), ("0.0", "0.0")), "he may leave capacity idle"
+    yield at_least(("lambda", "mu"), ("0.0", "0.0")), "capacity may stay idle"
     yield (
         f"(=> (< {packed} capacity) {at_least(('0.0', '0.0'), ('lambda', 'mu'))})",
         "but only at threshold 0",

@@ -18,7 +18,8 @@ from bkp_models.analysis.second_opinion import basis_of, second_opinion
 from bkp_models.api import checked_instance, checked_time_limit
 from bkp_models.base.curve import lower_envelope
 from bkp_models.base.disk import write_text
-from bkp_models.base.errors import InputError, VerificationError, require_extra
+from bkp_models.base.display import Displayed, Summary
+from bkp_models.base.errors import InputError, VerificationError, option, require_extra
 from bkp_models.base.exact import decimal_of
 from bkp_models.base.limits import run_limited
 from bkp_models.base.types import (
@@ -41,7 +42,6 @@ from bkp_models.problem.instance import (
     rounding_error,
     value_scale,
 )
-from bkp_models.results.display import Displayed, Summary
 from bkp_models.results.solution import Solution
 from bkp_models.search.state import DEFAULT_GAP, Run
 from bkp_models.solvers.choice import choose_solver
@@ -107,9 +107,9 @@ def verify(
         solution: What `solve` returned, or the fields of a result file.
         exact: Whether every check must be exact. z3 then proves the value from the problem's definition.
         proof: A file for that question in SMT-LIB 2, which is unsatisfiable exactly when the value holds.
-        solver: The MILP solver: a name that Pyomo knows, or a Pyomo solver object.
-        time_limit: Seconds, or None for no limit.
-        solver_options: Options in the solver's own words. They overrule ours.
+        solver: The MILP solver, as a name that Pyomo knows or as a Pyomo solver object.
+        time_limit: The most seconds to spend, or None for no limit.
+        solver_options: Options passed to the solver. They override the defaults.
         tee: Whether to print the rounds and the solver's log.
 
     Examples:
@@ -151,6 +151,11 @@ def verify(
 
     status = run_limited(work, seconds and max(seconds - (time.monotonic() - started), 0))
     if rejections:
+        given = f"{option('capacity_price')} or {option('follower')}"
+        advice = (
+            f"If the problem was changed for the solve, as by {given}, the same change must be repeated here"
+        )
+        rejections[0].args = (f"{rejections[0]}. {advice}",)
         raise rejections[0]
     if status == "interrupted":
         raise KeyboardInterrupt

@@ -39,18 +39,18 @@ def function_named(dotted: str) -> Callable[..., Any]:
 
 
 def _module(path: str) -> ModuleType:
-    """Hers gets a name of its own if another module has it, as our `formulations` may."""
+    """Import the user's module, under a unique name if its name is taken."""
     (top, dot, rest), folder = path.partition("."), os.getcwd()
     importlib.invalidate_caches()
-    if (hers := PathFinder.find_spec(top, [folder])) is None:
+    if (users := PathFinder.find_spec(top, [folder])) is None:
         return importlib.import_module(path)
     if folder not in sys.path:
-        sys.path.append(folder)  # for the modules that hers imports
+        sys.path.append(folder)  # for the modules that it imports
     found = sys.modules[top].__spec__ if top in sys.modules else importlib.util.find_spec(top)
-    if hers.origin is not None and getattr(found, "origin", None) != hers.origin:
-        top += "_" + hashlib.sha256(hers.origin.encode()).hexdigest()[:8]
+    if users.origin is not None and getattr(found, "origin", None) != users.origin:
+        top += "_" + hashlib.sha256(users.origin.encode()).hexdigest()[:8]
         if top not in sys.modules:
-            _load(top, hers.origin)
+            _load(top, users.origin)
     return importlib.import_module(top + dot + rest)
 
 

@@ -1,4 +1,4 @@
-"""A user's own `formulations.py` beside her script would hide our package of that name."""
+"""A user's own `formulations.py` beside the script would hide our package of that name."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from pathlib import Path
 
 
 def keep_formulations_reachable() -> None:
-    """Her module keeps its name. Ours are entered as its submodules, and load when they are first used."""
+    """Leave the user's module its name, and enter ours as submodules that load when they are first used."""
     folder, found = Path(__file__).parents[2] / "formulations", PathFinder.find_spec("formulations")
     if found is None or found.origin is None or Path(found.origin).parent.samefile(folder):
         return

@@ -57,6 +57,7 @@ class SeparableParameters:
 class ConflictsParameters:
     """Branch and cut for sets that couple the items, in `methods/tuned/threshold/conflicts.py`."""
 
+    at_once: int = 8  # conflicts that are sought among the needs of one packing
     descend_at: tuple[int, ...] = (10, 60, 300, 1500)  # numbers of nodes without a scenario
     descent_steps: int = 100  # the first time, and more each further time
     starts: int = 24  # of a descent
@@ -102,7 +103,6 @@ class WindowsParameters:
     sizes_above: int = 8  # items; smaller instances with a polyhedron of sizes get one window
     items_per_window: int = 4  # and larger ones one for so many
     most_windows: int = 24  # up to this many
-    rough_share: float = 0.2  # of the leader's gap; all their MILPs are first solved to that
 
 
 @dataclass
@@ -125,10 +125,20 @@ class TurnsParameters:
     """How `auto` shares its time with the plain MILP, in `methods/tuned/turns.py`."""
 
     most_items: int = 60  # on larger instances the plain MILP has no turns
-    head_start: float = 0.15  # seconds for the tuned search, in which most small instances are solved
+    head_start: float = 0.25  # seconds for the tuned search, in which most small instances are solved
     turn: float = 0.05  # seconds
 
 
+@dataclass
+class RoundsParameters:
+    """How roughly the adversary may answer, in `search/separation.py` and `methods/milp/cutting.py`."""
+
+    share: float = 0.2  # of the leader's gap; an inexact round is answered to this tolerance
+    glance: float = 0.3  # of a MILP's own gap; its first solve goes only so far
+    large: int = 120  # open integers; a glance at a MILP with more uses the neighbourhood searches of HiGHS
+
+
+ROUNDS = RoundsParameters()
 TURNS = TurnsParameters()
 SEPARABLE = SeparableParameters()
 CONFLICTS = ConflictsParameters()

@@ -12,6 +12,7 @@ from bkp_models.cli.parsing import Command, Overview
 app = typer.Typer(
     cls=Overview,
     add_completion=False,
+    context_settings={"help_option_names": ["--help", "-h"]},
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode="rich",
@@ -32,8 +33,8 @@ def overview(
 ) -> None:
     """Solve the robust bilevel continuous knapsack problem.
 
-    You buy a capacity. A follower fills it with the items that pay him best,
-    and you know his profits only roughly. Which capacity is safest for you?
+    You buy a capacity. A follower fills it with the most profitable items,
+    and you know those profits only roughly. Which capacity is safest for you?
 
     From a spreadsheet (CSV, TSV or xlsx) with one row for each item:
 
@@ -44,8 +45,9 @@ def overview(
     bkp solve items.csv                    the best capacity
     bkp curve items.csv --plot curve.png   its picture
 
-    Other profit columns: profit; profit_1, profit_2, ...; or profit and
-    deviation. See --set in bkp solve --help.
+    In place of profit_low and profit_high, a table may have one column profit,
+    the columns profit_1, profit_2, ..., or the columns profit and deviation.
+    The flag --set then says which uncertainty set to make of them.
 
     Exit codes: 0 done, 1 a check failed, 2 bad input, 3 stopped at a limit,
     4 the solver failed, 130 interrupted.

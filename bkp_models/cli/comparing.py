@@ -10,31 +10,46 @@ import typer
 
 import bkp_models as bkp
 from bkp_models.base.disk import write_csv
+from bkp_models.base.display import shown
 from bkp_models.base.errors import InputError, unknown
 from bkp_models.cli.options import AsJson, Effort, Group, Picture, Plain, Source, flag
-from bkp_models.cli.output import check_output, check_picture, exit_code_of_rows, live_line, then_show
+from bkp_models.cli.output import (
+    check_output,
+    check_picture,
+    exit_code_of_rows,
+    live_line,
+    quiet_stdout,
+    then_show,
+)
 from bkp_models.comparison.summary import summarise
 from bkp_models.comparison.variants import DEFAULT_METHODS
 from bkp_models.plots.canvas import save_picture
 from bkp_models.plots.comparisons import PLOTS
-from bkp_models.results.display import shown
 from bkp_models.solvers.choice import solver_option as parsed_option
 
 _TABLES = {".md": "to_markdown", ".tex": "to_latex", ".csv": "to_csv"}
-_SUMMARY = "Write the summary, as .md, .tex or .csv."
+_SUMMARY = "Save the summary, as .md, .tex or .csv."
 
 
 @dataclass
 class Report(Group):
     """How rows become a summary and a picture."""
 
-    by: Annotated[str | None, flag(help="Split the summary by set, items or both.", metavar="set,items")] = (
-        None
-    )
+    by: Annotated[
+        str | None,
+        flag(
+            help="Split the summary by the kind of set, by the number of items, or by both.",
+            metavar="set,items",
+        ),
+    ] = None
     plot: Picture = None
     plot_kind: Annotated[
         str | None,
-        flag(help="profile (default), solved, or versus for the first two methods.", metavar="KIND"),
+        flag(
+            help="The kind of picture: profile (default), solved, or versus, which takes the first two "
+            "methods.",
+            metavar="KIND",
+        ),
     ] = None
     versus: Annotated[str | None, flag(help="Plot these two methods against each other.", metavar="A,B")] = (
         None
@@ -72,15 +87,19 @@ def compare(
         list[Path] | None, typer.Argument(metavar="FILE...", help="Instances or item tables.")
     ] = None,
     suite: Annotated[
-        str | None, flag(help="Run small, medium or large, against its recorded optima.", metavar="NAME")
+        str | None,
+        flag(
+            help="Run a standard suite (small, medium or large), and check against its recorded optima.",
+            metavar="NAME",
+        ),
     ] = None,
     methods: Annotated[
         str | None,
         flag(
             "--methods",
             "--method",
-            help="Names or module.function, with any options, as in kkt:plain:no-precedence:solver=scip. "
-            f"Default: {', '.join(DEFAULT_METHODS)}.",
+            help="The methods, by name or as module.function. Options follow a colon, as in "
+            f"kkt:plain:no-precedence:solver=scip. Default: {', '.join(DEFAULT_METHODS)}.",
             metavar="A,B",
         ),
     ] = None,
@@ -97,7 +116,11 @@ def compare(
         int, flag(help="Run each instance with its items in this many orders (default: 1).", metavar="K")
     ] = 1,
     out: Annotated[
-        Path | None, flag(help="Save the rows as they finish, and resume from them.", metavar="T.csv")
+        Path | None,
+        flag(
+            help="Save each row as it finishes. Rows that are already in the file are not run again.",
+            metavar="T.csv",
+        ),
     ] = None,
     summary: Annotated[Path | None, flag(help=_SUMMARY, metavar="OUT.tex")] = None,
     jobs: Annotated[int, flag(help="Run on this many local processes.", metavar="N")] = 1,
@@ -114,7 +137,7 @@ def compare(
         )
     standard = [] if suite is None else bkp.suite(suite)
     instances = [own if (own := source.read(file)).name else own.replace(name=file.stem) for file in files]
-    with live_line("comparing", effort.verbose) as update:
+    with quiet_stdout(effort.verbose) as progress:
         comparison = bkp.compare(
             [*standard, *instances],
             None if methods is None else [name.strip() for name in methods.split(",")],
@@ -125,7 +148,7 @@ def compare(
             jobs=jobs,
             scheduler=scheduler,
             out=out,
-            progress=lambda done, total: update(f"{done} of {total} rows"),
+            progress=progress,
             **effort.options(time_limit=effort.time_limit),
         )
     with then_show(
@@ -159,12 +182,21 @@ def summary(
 
 def check(
     function: Annotated[str, typer.Argument(metavar="MODULE.FUNCTION", help="Your follower formulation.")],
-    seed: Annotated[int, flag(help="Of the instances that are tried (0).", metavar="S")] = 0,
+    seed: Annotated[
+        int, flag(help="The seed of the instances that are tried (default: 0).", metavar="S")
+    ] = 0,
     solver: Annotated[
-        str | None, flag(help="By default highs, or scip if it needs that.", metavar="NAME")
+        str | None,
+        flag(
+            help="The MILP solver. The default is highs, or scip if the formulation needs it.", metavar="NAME"
+        ),
     ] = None,
     solver_option: Annotated[
-        list[str] | None, flag(help="An option of the solver.", metavar="KEY=VALUE")
+        list[str] | None,
+        flag(
+            help="An option that is passed to the solver. Repeat the flag for more options.",
+            metavar="KEY=VALUE",
+        ),
     ] = None,
     out: Annotated[Path | None, flag(help="Save the counterexample's instance.", metavar="CASE.json")] = None,
     as_json: AsJson = False,
@@ -181,9 +213,9 @@ def check(
 
 
 def suite(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="small, medium or large.")],
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The suite: small, medium or large.")],
     out: Annotated[
-        Path | None, flag(help="Write its instances and optima.csv here.", metavar="FOLDER")
+        Path | None, flag(help="Save its instances and optima.csv in this folder.", metavar="FOLDER")
     ] = None,
     as_json: AsJson = False,
 ) -> int:

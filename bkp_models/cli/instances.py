@@ -9,6 +9,7 @@ import typer
 
 import bkp_models as bkp
 from bkp_models.analysis.verification import DEFAULT_SECONDS
+from bkp_models.base.display import shown
 from bkp_models.base.exact import to_json
 from bkp_models.cli.options import AsJson, Effort, File, Picture, Source, flag
 from bkp_models.cli.output import (
@@ -27,7 +28,6 @@ from bkp_models.methods.milp.catalogue import SCENARIO_BLOCKS
 from bkp_models.plots.canvas import save_picture
 from bkp_models.plots.precedence import precedence_graph
 from bkp_models.problem.instance import item_names
-from bkp_models.results.display import shown
 
 
 def export(
@@ -121,13 +121,19 @@ def verify(
     result: Annotated[Path, typer.Argument(metavar="RESULT.json", help="What bkp solve --json printed.")],
     source: Source,
     effort: Effort,
-    exact: Annotated[bool, flag("--exact", help="Make every check exact, with z3.")] = False,
+    exact: Annotated[
+        bool, flag("--exact", help="Make every check in exact arithmetic. This needs the package z3-solver.")
+    ] = False,
     proof: Annotated[
-        Path | None, flag(help="Write the claim for any SMT solver; unsat proves it.", metavar="OUT.smt2")
+        Path | None,
+        flag(
+            help="Save the claim as a file for any SMT solver. The answer unsat proves the claim.",
+            metavar="OUT.smt2",
+        ),
     ] = None,
     as_json: AsJson = False,
 ) -> int:
-    """Re-check a result without the search that produced it, for 60 s unless told otherwise."""
+    """Check a result without the search that produced it. The default time limit is 60 seconds."""
     check_output(proof, [".smt2"], file, result)
     seconds = DEFAULT_SECONDS if effort.time_limit is None else effort.time_limit
     instance = source.read(file)
@@ -156,35 +162,53 @@ def precedence(file: File, source: Source, plot: Picture = None, as_json: AsJson
         print(json.dumps({"arcs": arcs}))
     else:
         print(
-            f"{len(arcs):,} arcs that no others imply",
+            f"{len(arcs):,} arcs. Each says that its first item is always packed before its second. Arcs "
+            "that follow from others are left out.",
             *(f"{shown(names[i])} -> {shown(names[j])}" for i, j in arcs[:40]),
             sep="\n",
         )
         if len(arcs) > 40:
-            complain("note: --json lists them all")
+            complain("note: only the first 40 are shown; --json lists them all")
     return 0
 
 
 def generate(
-    kind: Annotated[str, typer.Argument(metavar="KIND", help=f"{', '.join(KINDS)}.")],
-    items: Annotated[int, flag(help="The number of items, or of random weights (10).", metavar="N")] = 10,
-    seed: Annotated[int, flag(help="The seed (0).", metavar="S")] = 0,
-    p: Annotated[str, flag("--p", help="The exponent of a norm (2).", metavar="P")] = "2",
-    weights: Annotated[str | None, flag(help="A reduction's weights.", metavar="3,5,7")] = None,
+    kind: Annotated[str, typer.Argument(metavar="KIND", help=f"The kind of instance: {', '.join(KINDS)}.")],
+    items: Annotated[
+        int, flag(help="The number of items, or of a reduction's random weights (default: 10).", metavar="N")
+    ] = 10,
+    seed: Annotated[int, flag(help="The seed of the random numbers (default: 0).", metavar="S")] = 0,
+    p: Annotated[str, flag("--p", help="The exponent of a norm (default: 2).", metavar="P")] = "2",
+    weights: Annotated[
+        str | None, flag(help="The weights of the subset-sum problem in a reduction.", metavar="3,5,7")
+    ] = None,
     target: Annotated[
-        str | None, flag(help="A reduction's target (half the weights' sum).", metavar="W")
+        str | None,
+        flag(
+            help="The target of that subset-sum problem (default: half the sum of the weights).", metavar="W"
+        ),
     ] = None,
     follower: Annotated[
-        str, flag(help="pessimistic (default) or optimistic.", metavar="KIND")
+        str,
+        flag(
+            help="How the follower breaks ties: pessimistic (default) is against the leader, and "
+            "optimistic in the leader's favour.",
+            metavar="KIND",
+        ),
     ] = "pessimistic",
     size_uncertainty: Annotated[
         str | None, flag(help=f"Make the sizes uncertain too: {', '.join(SIZE_FAMILIES)}.", metavar="KIND")
     ] = None,
     spread: Annotated[
-        str | None, flag(help="The mean share by which a ratio is uncertain (0.25).", metavar="S")
+        str | None, flag(help="The mean share by which a ratio is uncertain (default: 0.25).", metavar="S")
     ] = None,
     agreement: Annotated[
-        str | None, flag(help="From -1 to 1: how her values follow the ratios (0.71).", metavar="R")
+        str | None,
+        flag(
+            help="The correlation, from -1 to 1, of the leader's values with the follower's ratios "
+            "(default: 0.71).",
+            metavar="R",
+        ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", hidden=True)] = False,
 ) -> int:

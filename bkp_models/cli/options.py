@@ -34,12 +34,19 @@ File = Annotated[
         metavar="FILE", help="A JSON instance, an item table (CSV, TSV, xlsx), or - for standard input."
     ),
 ]
-AsJson = Annotated[bool, flag("--json", help="Print one JSON value and nothing else.")]
-Plain = Annotated[bool, flag("--plain", help="Each round is one solve of the method's MILP.", panel=_SOLVING)]
+AsJson = Annotated[bool, flag("--json", help="Print the result as one JSON value, and nothing else.")]
+Plain = Annotated[
+    bool,
+    flag(
+        "--plain",
+        help="Switch off all tuning, so that each round is one solve of the method's MILP.",
+        panel=_SOLVING,
+    ),
+]
 Method = Annotated[
     str,
     flag(
-        help=f"auto (default), {', '.join(METHODS)}, or your own module.function.",
+        help=f"How to solve it: auto (default), {', '.join(METHODS)}, or your own module.function.",
         metavar="NAME",
         panel=_SOLVING,
     ),
@@ -53,7 +60,9 @@ Leader = Annotated[
         panel=_SOLVING,
     ),
 ]
-Picture = Annotated[Path | None, flag(help="Draw it, as .png, .svg or .pdf.", metavar="OUT.png")]
+Picture = Annotated[
+    Path | None, flag(help="Save a picture of the result, as .png, .svg or .pdf.", metavar="OUT.png")
+]
 
 
 class Group:
@@ -65,51 +74,89 @@ class Source(Group):
     """How FILE becomes an instance. The fields are `read`'s keywords."""
 
     follower: Annotated[
-        str | None, flag(help="pessimistic (default) or optimistic.", metavar="KIND", panel=_PROBLEM)
+        str | None,
+        flag(
+            help="How the follower breaks ties: pessimistic (default) is against the leader, and "
+            "optimistic in the leader's favour.",
+            metavar="KIND",
+            panel=_PROBLEM,
+        ),
     ] = None
     capacity: Annotated[
-        tuple[str, str] | None, flag(help="The leader's range.", metavar="LOW HIGH", panel=_PROBLEM)
+        tuple[str, str] | None,
+        flag(
+            help="The range from which the leader chooses the capacity.", metavar="LOW HIGH", panel=_PROBLEM
+        ),
     ] = None
     capacity_price: Annotated[
-        str | None, flag(help="Her price for a unit of capacity.", metavar="PRICE", panel=_PROBLEM)
+        str | None, flag(help="What the leader pays for a unit of capacity.", metavar="PRICE", panel=_PROBLEM)
     ] = None
     exclude: Annotated[
         list[str] | None,
-        flag(help="An item that he may not take; repeat it for more.", metavar="NAME", panel=_PROBLEM),
+        flag(
+            help="An item that the follower may not take. Repeat the flag for more items.",
+            metavar="NAME",
+            panel=_PROBLEM,
+        ),
     ] = None
     set: Annotated[
         str | None,
         flag(
-            help="certain, interval, finite, hull, product, simplex, norm, budget, cardinality, "
-            "or with --returns, ellipsoid.",
+            help="The kind of uncertainty set to make of the table: certain, interval, finite, hull, "
+            "product, simplex, norm, budget or cardinality. With --returns it may also be ellipsoid.",
             metavar="KIND",
             panel=_TABLE,
         ),
     ] = None
-    budget: Annotated[str | None, flag(help="For --set simplex.", metavar="B", panel=_TABLE)] = None
+    budget: Annotated[
+        str | None,
+        flag(help="For --set simplex: by how much the profits may rise in total.", metavar="B", panel=_TABLE),
+    ] = None
     gamma: Annotated[
-        str | None, flag(help="For --set budget and cardinality.", metavar="G", panel=_TABLE)
+        str | None,
+        flag(
+            help="For --set budget and cardinality: how many items may deviate fully.",
+            metavar="G",
+            panel=_TABLE,
+        ),
     ] = None
     p: Annotated[
-        str | None, flag("--p", help="For --set norm: 1 or more, or inf.", metavar="P", panel=_TABLE)
+        str | None,
+        flag(
+            "--p", help="For --set norm: its exponent, which is 1 or more, or inf.", metavar="P", panel=_TABLE
+        ),
     ] = None
-    radius: Annotated[str | None, flag(help="For --set norm and ellipsoid.", metavar="R", panel=_TABLE)] = (
-        None
-    )
+    radius: Annotated[
+        str | None, flag(help="For --set norm and ellipsoid: its radius.", metavar="R", panel=_TABLE)
+    ] = None
     returns: Annotated[
         Path | None,
         flag(
-            help="Make the set from this table, with a column for each item.", metavar="T.csv", panel=_TABLE
+            help="Make the set from this table of observed returns, which has a column for each item.",
+            metavar="T.csv",
+            panel=_TABLE,
         ),
     ] = None
-    prices: Annotated[bool, flag("--prices", help="Its cells are price levels.", panel=_TABLE)] = False
+    prices: Annotated[
+        bool,
+        flag(
+            "--prices",
+            help="The table of --returns holds prices, from which the returns are computed.",
+            panel=_TABLE,
+        ),
+    ] = False
     of_mean: Annotated[
-        bool, flag("--of-mean", help="Use the spread of the mean, not of one observation.", panel=_TABLE)
+        bool,
+        flag(
+            "--of-mean",
+            help="Let the set describe the error of the mean return, and not the scatter of single returns.",
+            panel=_TABLE,
+        ),
     ] = False
     dates: Annotated[
         str | None,
         flag(
-            help=f"How to read its dates, if in doubt: {', '.join(DATE_CHOICES)}.",
+            help=f"How to read dates that are ambiguous: {', '.join(DATE_CHOICES)}.",
             metavar="HOW",
             panel=_TABLE,
         ),
@@ -124,12 +171,23 @@ class Source(Group):
     ] = None
     decimal: Annotated[
         str | None,
-        flag(help="The decimal mark, if 1,234 leaves it open.", metavar="point|comma", panel=_TABLE),
+        flag(
+            help="The decimal mark, for a table in which 1,234 could mean either.",
+            metavar="point|comma",
+            panel=_TABLE,
+        ),
     ] = None
     totals: Annotated[
-        str | None, flag(help="What to do with a totals line.", metavar="skip|keep", panel=_TABLE)
+        str | None,
+        flag(
+            help="Whether to skip a row that looks like a total, or keep it as an item.",
+            metavar="skip|keep",
+            panel=_TABLE,
+        ),
     ] = None
-    sheet: Annotated[str | None, flag(help="The workbook's sheet.", metavar="NAME", panel=_TABLE)] = None
+    sheet: Annotated[
+        str | None, flag(help="The sheet of the workbook that holds the items.", metavar="NAME", panel=_TABLE)
+    ] = None
     encoding: Annotated[
         str | None, flag(help="The file's encoding, such as cp1250.", metavar="NAME", panel=_TABLE)
     ] = None
@@ -148,27 +206,43 @@ class Effort(Group):
     solver: Annotated[
         str,
         flag(
-            help="For the MILPs: highs (default), scip, gurobi, or any that Pyomo knows.",
+            help="The MILP solver: highs (default), scip, gurobi, or any other that Pyomo knows.",
             metavar="NAME",
             panel=_SOLVING,
         ),
     ] = "highs"
     time_limit: Annotated[
-        float | None, flag(help="Stop then, with the best result so far.", metavar="SECONDS", panel=_SOLVING)
+        float | None,
+        flag(
+            help="Stop after so many seconds, and report the best result so far.",
+            metavar="SECONDS",
+            panel=_SOLVING,
+        ),
     ] = None
     gap: Annotated[
         float,
         flag(
             "--gap",
-            help="Accepted gap, as a share of the sum of |leader values| (1e-8).",
+            help="How far apart the bounds may be at the end, as a share of the sum of the absolute leader "
+            "values (default: 1e-8).",
             metavar="GAP",
             panel=_SOLVING,
         ),
     ] = DEFAULT_GAP
-    precedence: Annotated[bool, flag(help="Precedence inequalities (on).", panel=_SOLVING)] = True
+    precedence: Annotated[
+        bool,
+        flag(
+            help="Whether the MILPs state which items are always packed before which (default: yes).",
+            panel=_SOLVING,
+        ),
+    ] = True
     solver_option: Annotated[
         list[str] | None,
-        flag(help="An option of the solver; repeat it for more.", metavar="KEY=VALUE", panel=_SOLVING),
+        flag(
+            help="An option that is passed to the solver. Repeat the flag for more options.",
+            metavar="KEY=VALUE",
+            panel=_SOLVING,
+        ),
     ] = None
     verbose: Annotated[
         bool, flag("--verbose", help="Show the rounds and the solver's log.", panel=_SOLVING)

@@ -5,20 +5,17 @@ from __future__ import annotations
 import json
 import logging
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
 from rich.console import Console
-from rich.progress import Progress as Bar
-from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 
-from bkp_models.api import Progress
+from bkp_models.base.display import print_summary, printable
 from bkp_models.base.errors import InputError
+from bkp_models.base.progress import reporting_to
 from bkp_models.plots.canvas import PICTURE_SUFFIXES, require_matplotlib
-from bkp_models.problem.instance import Instance, value_scale
-from bkp_models.results.display import print_summary, printable
 
 EXIT_CODES = {"optimal": 0, "time_limit": 3, "solver_limit": 3, "interrupted": 130}
 
@@ -83,29 +80,17 @@ def check_picture(path: Path | None) -> None:
 
 
 @contextmanager
-def live_line(first: str, verbose: bool) -> Iterator[Callable[[str], None]]:
-    """One line of progress on a terminal, gone afterwards, unless a `verbose` log takes its place.
+def quiet_stdout(verbose: bool) -> Iterator[bool]:
+    """Send whatever is printed meanwhile to standard error, which keeps standard output for the result.
 
-    Whatever is printed meanwhile goes to standard error, which keeps standard output for the result.
+    Yield the argument `progress` for the work: a `verbose` log takes the place of the line of progress.
     """
-    if verbose or not sys.stderr.isatty():
-        with redirect_stdout(sys.stderr):
-            yield lambda _: None
-        return
-    columns = (SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn())
-    with (
-        Bar(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar,
-        redirect_stdout(sys.stderr),
-    ):
-        task = bar.add_task(first)
-        yield lambda text: bar.update(task, description=text)
+    with redirect_stdout(sys.stderr):
+        yield not verbose
 
 
 @contextmanager
-def live_bounds(instance: Instance, verbose: bool) -> Iterator[Callable[[Progress], None]]:
-    scale = value_scale(instance) or 1
-    with live_line("solving", verbose) as update:
-        yield lambda now: update(
-            f"round {now.rounds}  value {now.value:.8g}  bound {now.upper_bound:.8g}  "
-            f"gap {(now.upper_bound - now.value) / scale:.1e}"
-        )
+def live_line(text: str, verbose: bool) -> Iterator[None]:
+    """The same, for work that reports no progress of its own."""
+    with quiet_stdout(verbose) as progress, reporting_to(progress, text, str):
+        yield

@@ -8,21 +8,22 @@ from typing import Annotated
 import bkp_models as bkp
 from bkp_models.analysis.nominal_leader import nominal_choice
 from bkp_models.base.disk import write_csv
+from bkp_models.base.display import shown
 from bkp_models.cli.options import AsJson, Effort, File, Leader, Method, Picture, Plain, Source, flag
 from bkp_models.cli.output import (
     EXIT_CODES,
     check_output,
     check_picture,
-    live_bounds,
-    live_line,
+    quiet_stdout,
     then_show,
 )
 from bkp_models.plots.canvas import save_picture
 from bkp_models.problem.uncertainty.base import non_negative
-from bkp_models.results.display import shown
 from bkp_models.results.scenario import WORST_CASE_COLUMNS, worst_case_rows
 
-Plan = Annotated[Path | None, flag(help="Write the worst-case table.", metavar="PLAN.csv")]
+Plan = Annotated[
+    Path | None, flag(help="Save the worst case as a table, with a row for each item.", metavar="PLAN.csv")
+]
 _NOMINAL_SECONDS = 2.0  # the most that the summary spends on the nominal choice
 
 
@@ -41,7 +42,7 @@ def solve(
     check_output(out, [".csv"], file, source.returns)
     check_picture(plot)
     instance = source.read(file)
-    with live_bounds(instance, effort.verbose) as progress:
+    with quiet_stdout(effort.verbose) as progress:
         solution = bkp.solve(
             instance, method, plain=plain, leader=leader, progress=progress, **effort.options()
         )
@@ -51,7 +52,9 @@ def solve(
 
 def evaluate(
     file: File,
-    at: Annotated[list[str], flag(help="The capacity; repeat it for more.", metavar="B")],
+    at: Annotated[
+        list[str], flag(help="The capacity to evaluate. Repeat the flag for more capacities.", metavar="B")
+    ],
     source: Source,
     effort: Effort,
     method: Method = "auto",
@@ -67,7 +70,7 @@ def evaluate(
         raise bkp.InputError("--out and --plot hold one worst case, so they go with one --at")
     instance, capacities = source.read(file), [non_negative(own, "capacity") for own in at]
     found: list[bkp.Evaluation] = []
-    with live_bounds(instance, effort.verbose) as progress:
+    with quiet_stdout(effort.verbose) as progress:
         for capacity in capacities:
             found.append(
                 bkp.evaluate(instance, capacity, method, plain=plain, progress=progress, **effort.options())
@@ -87,22 +90,16 @@ def curve(
     effort: Effort,
     method: Method = "auto",
     plain: Plain = False,
-    out: Annotated[Path | None, flag(help="Write its vertices.", metavar="T.csv")] = None,
+    out: Annotated[Path | None, flag(help="Save the curve's vertices as a table.", metavar="T.csv")] = None,
     plot: Picture = None,
     as_json: AsJson = False,
 ) -> int:
-    """Compute the worst-case value at every capacity; --plot draws it."""
+    """Compute the worst-case value at every capacity."""
     check_output(out, [".csv"], file, source.returns)
     check_picture(plot)
     instance = source.read(file)
-    with live_line("computing the curve", effort.verbose) as update:
-        f = bkp.value_function(
-            instance,
-            method,
-            plain=plain,
-            progress=lambda now: update(f"round {now.rounds}"),
-            **effort.options(),
-        )
+    with quiet_stdout(effort.verbose) as progress:
+        f = bkp.value_function(instance, method, plain=plain, progress=progress, **effort.options())
     with then_show(f, as_json):
         if out is not None:
             write_csv(out, [("capacity", "value" if f.status == "optimal" else "upper_bound"), *f.vertices])
@@ -113,18 +110,18 @@ def curve(
 
 def exclude(
     file: File,
-    at_most: Annotated[int, flag(help="How many items she may exclude.", metavar="K")],
+    at_most: Annotated[int, flag(help="How many items the leader may exclude.", metavar="K")],
     source: Source,
     effort: Effort,
     out: Plan = None,
     plot: Picture = None,
     as_json: AsJson = False,
 ) -> int:
-    """Find the best items to exclude, and the best capacity with them gone."""
+    """Find the best items to exclude, and the best capacity without them."""
     check_output(out, [".csv"], file, source.returns)
     check_picture(plot)
     instance = source.read(file)
-    with live_bounds(instance, effort.verbose) as progress:
+    with quiet_stdout(effort.verbose) as progress:
         best = bkp.exclude(instance, at_most, progress=progress, **effort.options())
     with then_show(best, as_json):
         return _save_worst_case(instance, best, out, plot)

@@ -12,6 +12,7 @@ from bkp_models.cli.output import (
     check_picture,
     exit_code_of_rows,
     live_line,
+    quiet_stdout,
     then_show,
 )
 from bkp_models.plots.canvas import save_picture
@@ -20,18 +21,29 @@ from bkp_models.problem.uncertainty import SETS
 
 def sweep(
     file: File,
-    vary: Annotated[str, flag(help="gamma, radius, budget, capacity_price or spread.", metavar="NAME")],
-    values: Annotated[str, flag(help="A list, or FIRST:LAST:STEP.", metavar="0,1,2|0:8:0.5")],
+    vary: Annotated[
+        str,
+        flag(
+            help="The parameter to vary: gamma, radius, budget, capacity_price, or spread, which stretches "
+            "the set.",
+            metavar="NAME",
+        ),
+    ],
+    values: Annotated[
+        str, flag(help="Its values, as a list or as FIRST:LAST:STEP.", metavar="0,1,2|0:8:0.5")
+    ],
     source: Source,
     effort: Effort,
-    at: Annotated[str | None, flag(help="Follow this fixed capacity's worst case too.", metavar="B")] = None,
+    at: Annotated[
+        str | None, flag(help="Also report the worst-case value of this fixed capacity.", metavar="B")
+    ] = None,
     method: Method = "auto",
-    out: Annotated[Path | None, flag(help="Write the rows.", metavar="T.csv")] = None,
+    out: Annotated[Path | None, flag(help="Save the rows as a table.", metavar="T.csv")] = None,
     plot: Picture = None,
     jobs: Annotated[int, flag(help="Run on this many local processes.", metavar="N")] = 1,
     as_json: AsJson = False,
 ) -> int:
-    """Solve for each value of one parameter."""
+    """Solve the instance for each value of one parameter."""
     check_output(out, [".csv"], file, source.returns)
     check_picture(plot)
     parameter = vary.replace("-", "_")
@@ -39,7 +51,7 @@ def sweep(
     if parameter in own and getattr(source, parameter) is None:
         setattr(source, parameter, "1")  # a table's set needs some value, and each point replaces it
     instance = source.read(file)
-    with live_line("sweeping", effort.verbose) as update:
+    with quiet_stdout(effort.verbose) as progress:
         table = bkp.sweep(
             instance,
             parameter,
@@ -47,7 +59,7 @@ def sweep(
             at,
             method=method,
             jobs=jobs,
-            progress=lambda done, total: update(f"{done} of {total} points"),
+            progress=progress,
             **effort.options(time_limit=effort.time_limit),
         )
     with then_show(table, as_json):
@@ -65,12 +77,13 @@ def average(
     weights: Annotated[
         str | None,
         flag(
-            help="Of the scenarios, or of each item's options. Semicolons part the items, if they differ.",
+            help="The weights of the scenarios, or of each item's options. Separate the weights of "
+            "different items with semicolons.",
             metavar="2,1,1",
         ),
     ] = None,
     at_least: Annotated[
-        str | None, flag(help="Only capacities that guarantee this count.", metavar="V")
+        str | None, flag(help="Require a worst-case value of at least V.", metavar="V")
     ] = None,
     plot: Picture = None,
     as_json: AsJson = False,

@@ -10,7 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from bkp_models.api import checked_instance
+from bkp_models.base.display import Summary, printable
 from bkp_models.base.errors import InputError, brief
+from bkp_models.base.progress import reporting_to
 from bkp_models.base.types import FilePath, MethodVariant, Number, SolverChoice, SolverOptions
 from bkp_models.comparison.columns import COLUMNS, FIRST_COLUMNS
 from bkp_models.comparison.contradictions import contradictions_in
@@ -22,7 +24,6 @@ from bkp_models.comparison.variants import Variant, variants_of
 from bkp_models.methods.table import fits, method_for
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty.base import non_negative
-from bkp_models.results.display import Summary, printable
 from bkp_models.results.tables import Row, Rows
 from bkp_models.search.state import DEFAULT_GAP
 from bkp_models.solvers.solver import Solver
@@ -115,7 +116,7 @@ def compare(
     jobs: int = 1,
     scheduler: str | None = None,
     out: FilePath | None = None,
-    progress: Callable[[int, int], object] | None = None,
+    progress: Callable[[int, int], object] | bool | None = None,
     solver_options: SolverOptions | None = None,
     tee: bool = False,
 ) -> Comparison:
@@ -126,11 +127,11 @@ def compare(
         methods: Names, or follower formulations of your own; by default the MILPs and `threshold`. An entry
             may have options that override the call's, as "kkt:plain" or {"method": "kkt", "plain": True}.
             A dict of entries gives them its keys as labels.
-        solver: The MILP solver: a name that Pyomo knows, or a Pyomo solver object.
-        time_limit: Seconds for each solve, or None for no limit.
-        gap: The accepted distance between the bounds, as a share of Σ|leader_values|.
+        solver: The MILP solver, as a name that Pyomo knows or as a Pyomo solver object.
+        time_limit: The most seconds to spend on each solve, or None for no limit.
+        gap: How far apart the bounds may be at the end, as a share of the sum of the absolute leader values.
         precedence: Whether the MILPs get the precedence inequalities.
-        plain: Whether each round is one solve of the method's MILP, for the methods that have such a form.
+        plain: Whether to switch off all tuning in the MILP methods, so that each round is one solve.
         at: A capacity, or "optimum" for each instance's best one. Each row then evaluates the worst case at
             that one capacity, so that all the methods do the same work.
         permutations: In how many orders of its items each instance runs. All but the first are random.
@@ -138,8 +139,9 @@ def compare(
         jobs: The number of local processes.
         scheduler: The address of a Dask cluster to run on instead.
         out: A CSV file to which rows are saved as they finish. Those already in it are not run again.
-        progress: Called with the number of rows that are done and the number in all.
-        solver_options: Options in the solver's own words. They overrule ours.
+        progress: True shows a line of progress. A function is called with the number of rows that are done
+            and the number in all.
+        solver_options: Options passed to the solver. They override the defaults.
         tee: Whether to print the rounds and the solver's log.
 
     Examples:
@@ -158,11 +160,13 @@ def compare(
     tasks = _plan(subjects, variants, permutations)
     known = getattr(instances, "optima", {}) if optima is None else optima
     executor, ledger = executor_for(jobs, scheduler), Ledger(None if out is None else Path(out), tasks)
-    report = progress or (lambda done, total: None)
     interrupted = False
     try:
-        report(len(ledger.rows()), len(tasks))
-        with closing(executor(ledger.pending())) as rows:
+        with (
+            reporting_to(progress, "comparing", "{} of {} rows".format) as report,
+            closing(executor(ledger.pending())) as rows,
+        ):
+            report(len(ledger.rows()), len(tasks))
             for row in rows:
                 ledger.record(row)
                 report(len(ledger.rows()), len(tasks))

@@ -11,9 +11,7 @@ from bkp_models.results.tables import Row
 def contradictions_in(
     rows: list[Row], optima: Mapping[str, float], at_optimum: Iterable[str] = ()
 ) -> list[str]:
-    """A known optimum counts as one more row, for the instances that are optimised or evaluated
-    `at_optimum`.
-    """
+    """A known optimum counts as one more row, unless the rows evaluate another capacity."""
     questions: dict[tuple, list[Row]] = {}
     for row in rows:
         if row["value"] is not None:

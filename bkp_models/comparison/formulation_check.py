@@ -13,13 +13,13 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from bkp_models.api import evaluate
+from bkp_models.base.display import Displayed, Summary, shown
 from bkp_models.base.errors import InputError, brief
 from bkp_models.base.limits import off_the_users_thread
 from bkp_models.base.types import Formulation, SolverChoice, SolverOptions
 from bkp_models.methods.milp.catalogue import follower_formulation
 from bkp_models.problem.instance import Instance, value_scale
 from bkp_models.problem.uncertainty import Certain, Finite, Interval
-from bkp_models.results.display import Displayed, Summary, shown
 from bkp_models.search.state import Run
 from bkp_models.solvers.choice import choose_solver
 
@@ -36,7 +36,7 @@ class Counterexample:
         capacity: The capacity that the follower gets.
         value: The minimum of `adversary_model(..., refine=False)`; infinite if that is infeasible.
         expected: f at the capacity.
-        precedence: True or False if it takes that setting of `precedence`, and None if either will do.
+        precedence: The setting of `precedence` under which the mistake shows, or None if it shows under both.
     """
 
     instance: Instance
@@ -68,9 +68,10 @@ class FormulationCheck(Displayed):
     """What `check_formulation` has found.
 
     Attributes:
-        too_loose: A case where it allows a packing that is not the follower's best, or None. That only slows
-            it.
-        too_tight: A case where it forbids a best packing, or None. That can make its answers wrong.
+        too_loose: A case in which the formulation allows a packing that is not the follower's best, or None.
+            That makes it slow, but not wrong.
+        too_tight: A case in which the formulation forbids a best packing, or None. That can make its answers
+            wrong.
         probes: The number of instances that were tried.
     """
 
@@ -216,9 +217,9 @@ def check_formulation(
 
     Args:
         function: A follower formulation, its dotted name, or the name of one of ours.
-        seed: Of the instances.
+        seed: The seed of the random instances.
         solver: By default HiGHS, or SCIP if the formulation has SOS constraints or is not linear.
-        solver_options: Options in the solver's own words. They overrule ours.
+        solver_options: Options passed to the solver. They override the defaults.
 
     Examples:
         >>> import bkp_models as bkp

@@ -63,9 +63,7 @@ def _grouped(rows: Iterable[Row], key: Callable[[Row], object]) -> dict:
 
 
 def _solved_by_all(methods: dict[str, list[Row]]) -> set[tuple]:
-    """`combinatorial` joins a comparison only on the instances that it fits, so its absence does not
-    count.
-    """
+    """`combinatorial` runs only on the instances that it fits, so its absence does not count."""
     rows = [row for own in methods.values() for row in own]
     common = set(map(run_of, rows)) - {run_of(row) for row in rows if row["status"] != "optimal"}
     return common.intersection(

@@ -67,7 +67,7 @@ def _variant(label: object, entry: Any, shared: dict[str, Any], asked: bool) -> 
     if not isinstance(label, str) or not label.strip():
         raise InputError(f"a variant's label must be text, not {brief(label)}")
     if shared["plain"] and "plain" not in own and not takes_plain(method):
-        _log.warning("%s has no plain form, so it runs with all its devices", label)
+        _log.warning("%s has no plain form, so it runs with all its tuning", label)
         own["plain"] = False
     if (
         own.get("solver", shared["solver"]) != shared["solver"]

@@ -85,15 +85,18 @@ def read(
         sheet: The workbook's sheet.
         encoding: The file's encoding, if it is not Unicode.
         returns: Observations to make the set from, as in `from_returns`.
-        prices: Whether the cells of the returns are price levels.
-        of_mean: Whether the spread is that of the mean, and not of one observation.
+        prices: Whether the table holds prices, from which the returns are to be computed.
+        of_mean: Whether the set describes the error of the mean return, and not the scatter of single
+            returns.
         dates: "day-first", "month-first" or "year-first", if the dates leave it open; "as-given" to ignore
             them.
         date_column: The name of the column that holds the dates, if several could.
         price_column: The name of the column that holds the prices, if several could.
-        follower: "pessimistic" if he breaks his ties against her, or "optimistic".
-        capacity: The leader's range [low, high]; by default from 0 to the total size.
-        capacity_price: What she pays for a unit of capacity.
+        follower: "pessimistic" if the follower breaks ties against the leader, or "optimistic" if in the
+            leader's favour.
+        capacity: The range [low, high] from which the leader chooses. By default it runs from 0 to the total
+            size.
+        capacity_price: What the leader pays for a unit of capacity.
         name: The instance's name.
         items: The items' names; by default the labels of the data.
         sizes: The items' sizes, all positive.
@@ -180,8 +183,9 @@ def from_returns(
         gamma: For a budget or cardinality set: how many items may deviate.
         budget: For a simplex: by how much the profits may rise in total.
         p: For a norm: its exponent, from 1 to 1,000 or "inf".
-        prices: Whether the cells of the returns are price levels.
-        of_mean: Whether the spread is that of the mean, and not of one observation.
+        prices: Whether the table holds prices, from which the returns are to be computed.
+        of_mean: Whether the set describes the error of the mean return, and not the scatter of single
+            returns.
         items: The names of the items' columns; by default the labels of `sizes`. Without either, the columns
             are taken in order.
         decimal: "point" or "comma", if the numbers leave the decimal mark open.

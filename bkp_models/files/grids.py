@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bkp_models.base.containers import Table, is_missing
-from bkp_models.base.errors import InputError
+from bkp_models.base.errors import InputError, brief
 from bkp_models.base.labels import Labels
 from bkp_models.files.columns import header_score, role_of
 from bkp_models.problem.uncertainty.base import MAX_ITEMS
@@ -64,6 +64,14 @@ def find_header(
     """The row among the first hundred that names the most columns, if it names enough."""
     scores = [score(row) for row in rows[:100]]
     return scores.index(max(scores)) if max(scores, default=0) >= least else None
+
+
+def columns_found(grid: Grid) -> str:
+    """For an error: the cells of the row that is likeliest to be meant as the header."""
+    rows = [[as_name(cell) for cell in row if not is_blank(cell)] for row in grid.rows[:100]]
+    widest = max(rows, key=len, default=[])
+    listed = ", ".join(map(brief, widest[:20])) + ", ..." * (len(widest) > 20)
+    return f"The columns that were found are {listed}" if widest else "The table is empty"
 
 
 def check_widths(grid: Grid, start: int, rows: dict[int, list[Any]], known: Collection[int]) -> None:

@@ -16,7 +16,15 @@ from typing import Any, NamedTuple
 from bkp_models.base.errors import InputError, brief, option, unknown
 from bkp_models.files.dates import is_amount, time_unit
 from bkp_models.files.fields import Reading, chosen_field, column_named, field_of, is_quote_field, key_of
-from bkp_models.files.grids import Grid, HeaderScore, as_name, check_widths, find_header, is_blank
+from bkp_models.files.grids import (
+    Grid,
+    HeaderScore,
+    as_name,
+    check_widths,
+    columns_found,
+    find_header,
+    is_blank,
+)
 
 _log = logging.getLogger(__name__)
 
@@ -56,7 +64,9 @@ def history_in(grid: Grid, items: Sequence[str], reading: Reading) -> History:
             if (found := score(column)) > named or (found == 1 and sum(score([cell]) for cell in column) > 1):
                 return _by_rows(grid, j, items, reading)
     if start is None:
-        raise InputError(f"no header row names any of the items, such as {brief(items[0])}")
+        raise InputError(
+            f"no header row names any of the items, such as {brief(items[0])}. {columns_found(grid)}"
+        )
     return _by_columns(grid, start, items, reading)
 
 
@@ -143,9 +153,7 @@ def _long(grid: Grid, start: int, j: int, items: Sequence[str], reading: Reading
 def _dates_and_numbers(
     header: list[Any], j: int, rows: list[list[Any]], reading: Reading
 ) -> tuple[list[int], int]:
-    """In long format with the items in column j: the columns that tell the time, and the one with the
-    numbers.
-    """
+    """Find the columns of time and of numbers, in a long table whose items are in column j."""
     texts = {k: [as_name(row[k]) for row in rows] for k in range(len(header)) if k != j}
     named = [k for k in texts if not is_blank(header[k])]
     times = [k for k in named if time_unit(header[k], texts[k], is_label=k == named[0]) is not None]

@@ -56,9 +56,7 @@ _log = logging.getLogger(__name__)
 
 
 def returns_in(grid: Grid, items: Sequence[str], reading: Reading) -> tuple[np.ndarray, Labels | None]:
-    """The items' returns as fractions, with one row for each observation that has no gap, and their
-    labels.
-    """
+    """The returns as fractions, with a row for each complete observation, and their labels."""
     if reading.dates not in (None, *DATE_CHOICES):
         raise unknown("choice for dates", reading.dates, DATE_CHOICES)
     if reading.dates == "as-given" and reading.date_column is not None:
@@ -104,9 +102,7 @@ def _row_labels(rows: list[Observation], history: History) -> list[Any] | None:
 
 
 def _without(rows: list[Observation], flawed: list[tuple[int, str]], flaw: str) -> list[Observation]:
-    """Leave out the rows of these cells, which are given by row and item, with a note that names the
-    items.
-    """
+    """Leave out the rows of these (row, item) cells, with a note that names the items."""
     left_out, counts = {k for k, _ in flawed}, Counter(item for _, item in flawed)
     if left_out:
         named = ", ".join(f"{count} in {brief(item)}" for item, count in counts.most_common(_MOST_NAMED))

@@ -12,7 +12,7 @@ from bkp_models.base.errors import InputError, brief, option, unknown
 from bkp_models.base.exact import Numbers
 from bkp_models.base.labels import Labelled, Labels
 from bkp_models.files.columns import assign_roles
-from bkp_models.files.grids import Grid, as_name, check_widths, find_header, is_blank, is_total
+from bkp_models.files.grids import Grid, as_name, check_widths, columns_found, find_header, is_blank, is_total
 from bkp_models.files.numerals import read_numbers
 from bkp_models.files.table_sets import build_set, choose_set
 from bkp_models.problem.instance import Instance
@@ -101,7 +101,8 @@ class _Table:
         start = find_header(grid.rows)
         if start is None:
             raise InputError(
-                "no header row was found; a table needs the columns size, leader_value and profit"
+                "no header row was found; a table needs the columns size, leader_value and profit. "
+                f"{columns_found(grid)}"
             )
         self.header, self.separator = grid.rows[start], grid.separator
         self.roles = assign_roles(self.header)

@@ -62,7 +62,8 @@ def generate(
         p: The exponent, for the two kinds with a norm.
         weights: A reduction's weights.
         target: A reduction's target; by default half the weights' sum.
-        follower: "pessimistic" if he breaks his ties against her, or "optimistic".
+        follower: "pessimistic" if the follower breaks ties against the leader, or "optimistic" if in the
+            leader's favour.
         size_uncertainty: The type of a set for the sizes.
         spread: The mean share by which a ratio is uncertain, from 0 to 10; by default 0.25.
         agreement: The correlation of the leader's values per size with the ratios, from −1 to 1; by default

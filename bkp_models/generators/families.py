@@ -1,7 +1,7 @@
 """A random family for every set.
 
 Sizes are 1 to 100 and nominal ratios 100 to 300, each uncertain by 10% to 40%. The leader tends to
-gain from the items that the follower likes, so her best capacity is usually an interior one.
+gain from the items that the follower likes, so the best capacity is usually an interior one.
 """
 
 from __future__ import annotations

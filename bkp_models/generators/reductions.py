@@ -35,7 +35,8 @@ def product_reduction(weights: Sequence[int], target: int) -> Reduction:
     """Theorem 8: the best capacity is W + 2ε exactly when V ≠ W.
 
     With M = Σw + ε, the adversary packs the first item (size ε, value −M) and a subset, and tops up
-    with the last item (size M, value ε). Or he packs a larger subset, and only part of the first item.
+    with the last item (size M, value ε). Or the adversary packs a larger subset, and only part of the first
+    item.
     """
     big, count = sum(weights) + _EPSILON, len(weights) + 2
     sizes = [_EPSILON, *map(Fraction, weights), big]
@@ -104,6 +105,6 @@ def embed_knapsack_in_sizes(profits: Sequence[int], weights: Sequence[int], limi
 def _against_one_large_item(
     sizes: Sequence[int], big: int, uncertainty: UncertaintySet, best: int
 ) -> Reduction:
-    """The leader wants only the last item, and the adversary packs as much as he can ahead of it."""
+    """The leader wants only the last item, and the adversary packs as much as possible ahead of it."""
     instance = Instance([*sizes, big], [*(-size for size in sizes), big], uncertainty)
     return Reduction(instance, Fraction(big + best), Fraction(big - best))

@@ -1,6 +1,4 @@
-"""The method `combinatorial`: the paper's algorithm for the kind of set, or its faster form for many
-items.
-"""
+"""The method `combinatorial`: the paper's algorithm for the set, or its faster form for many items."""
 
 from __future__ import annotations
 

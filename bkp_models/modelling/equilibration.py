@@ -1,4 +1,4 @@
-"""Units for a user's program, so that what a solver sees does not depend on hers.
+"""Units for a user's program, so that what a solver sees does not depend on the user's.
 
 Solvers have absolute tolerances. So each continuous variable is measured in a unit that its rows
 suggest, and each row and the objective are divided by a factor. All of these are powers of two, which

@@ -85,9 +85,7 @@ class PackingRows:
         return gain._replace(expr=sign * gain.expr, sense=objective.sense)
 
     def elastic(self, rows: list[Any]) -> tuple[list[Any], Rewritten]:
-        """The rows with a shortfall allowed in those on a packing, and the objective of the least
-        shortfall.
-        """
+        """Let the rows on a packing fall short, and make the least shortfall the objective."""
         soft = [j for j, row in enumerate(rows) if isinstance(row, Rewritten) and row.exposures]
         shortfall = self.scratch.shortfall = pyo.Var(soft, bounds=(0, None))
         rows = [

@@ -111,9 +111,7 @@ class GeneratedBlock(RelaxedBlock):
         self._probe(self.capacity(point), tolerance, exhaustive=True)
 
     def _generate(self, hull: Curve, capacity: float, tolerance: float) -> None:
-        """A round of the master is dear, so also probe where it would go next at its present price of
-        capacity.
-        """
+        """A round of the master is slow, so also probe where its price of capacity would lead next."""
         while self._probe(capacity, tolerance) and not self._lies_above(hull, capacity):
             pass  # a scenario that is barely harsher leaves the capacity neither proven nor cut off
         place = int(np.clip(hull.capacities.searchsorted(capacity), 1, len(hull.capacities) - 1))

@@ -65,9 +65,7 @@ def _leaves_capacity_idle(block: Any) -> bool:
 def _wanted_as_solved(
     instance: Instance, profits: Numbers, packed: np.ndarray, spurned: np.ndarray
 ) -> Numbers:
-    """A profit of about 0 gets the sign that explains why its item was packed, or left beside idle
-    capacity.
-    """
+    """Give a profit of about 0 the sign that explains why its item was packed or left out."""
     wanted, tiny = (
         wanted_items(instance, profits),
         decimal_of(1e-12 * np.abs(profits.floats).max()) or Fraction(1, 10**12),

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from bkp_models.api import checked_time_limit
 from bkp_models.base.errors import InputError, SolverError, brief
 from bkp_models.base.limits import run_limited
+from bkp_models.base.progress import reporting_to
 from bkp_models.base.types import (
     SolverChoice,
     SolverOptions,
@@ -40,7 +41,8 @@ class ModelResult:
         bound: No solution is better than this.
         iterations: The rounds of the master problem.
         seconds: The time that it took.
-        worst_cases: The harshest scenario at each block's capacity, by the block's name.
+        worst_cases: The harshest scenario of each block, by the block's name. Each row or objective that uses
+            a `packing` has an entry too, by its name, even if such rows make the model infeasible.
     """
 
     status: str
@@ -74,12 +76,14 @@ def solve_model(
     Args:
         model: A concrete Pyomo model or block, with one objective. It may be whatever the solver can prove
             optimal.
-        solver: The MILP solver: a name that Pyomo knows, or a Pyomo solver object.
-        time_limit: Seconds, or None for no limit.
-        gap: Each block's `value` ends within this share of its Σ|leader_values| of f(capacity).
-        solver_options: Options in the solver's own words. They overrule ours.
+        solver: The MILP solver, as a name that Pyomo knows or as a Pyomo solver object.
+        time_limit: The most seconds to spend, or None for no limit.
+        gap: How far each block's `value` may lie from its worst case at the end, as a share of the sum of its
+            absolute leader values.
+        solver_options: Options passed to the solver. They override the defaults.
         tee: Whether to print the rounds and the solver's log.
-        progress: Called after every round with the rounds, the value and the bound, from another thread.
+        progress: True shows a line of progress in a terminal or a notebook. A function is called after every
+            round with the rounds, the value and the bound, from another thread.
 
     Examples:
         >>> import bkp_models as bkp
@@ -111,8 +115,7 @@ def solve_model(
                 file=chosen.log,
                 flush=True,
             )
-        if progress is not None:
-            progress(_state(master, master.best))
+        show(_state(master, master.best))
 
     def work() -> None:
         masters.append(master := Master(UsersModel(model, chosen), gap, report))
@@ -120,7 +123,8 @@ def solve_model(
         if master.verdict == "infeasible" and master.model.packing.exposures:
             culprits.update(_at_nearest_miss(Master(UsersModel(model, chosen, elastic=True), gap, id)))
 
-    status: str = run_limited(work, checked_time_limit(time_limit))
+    with reporting_to(progress, "solving", lambda now: "round {}  value {}  bound {}".format(*now)) as show:
+        status: str = run_limited(work, checked_time_limit(time_limit))
     forget_solution(model)
     if not masters:
         return ModelResult(status, None, None, 0, time.perf_counter() - started)

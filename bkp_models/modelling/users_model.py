@@ -38,9 +38,7 @@ class UsersModel:
     """
 
     def __init__(self, model: Any, solver: Solver, elastic: bool = False) -> None:
-        """An `elastic` program minimises the shortfall in the rows on a packing, in place of the
-        objective.
-        """
+        """An `elastic` program minimises the shortfall of the packing rows, and not the objective."""
         refuse_untransformed(model)
         self._model, self.solver, ours = model, solver, _blocks_in(model)
         for block in ours:

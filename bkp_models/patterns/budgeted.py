@@ -57,7 +57,7 @@ class BudgetSubproblem(Subproblem):
 
     @cached_property
     def offsets(self) -> np.ndarray:
-        """The levels, less the common part of the movable ratios if floats would lose their differences in it."""
+        """The levels, less the movable ratios' common part if that would drown their differences."""
         ends = self.levels[self.ranks[:, self.weights > 0]]
         if not ends.size or np.ptp(ends) > _CLOSE * np.abs(ends).max():
             return self.levels

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from bkp_models.base.disk import whole_or_not_at_all
+from bkp_models.base.display import printable
 from bkp_models.base.errors import require_extra
-from bkp_models.results.display import printable
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 MOST_LABELS = 40
@@ -45,6 +45,31 @@ def literal(text: str, most: int = 28) -> str:
     return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
 
 
+def split(ax: Any, share: float, below: bool) -> Any:
+    """Give this share of the axes' place to new axes, below them or to their right, and return those."""
+    shared, spec = {"sharex" if below else "sharey": ax}, ax.get_subplotspec()
+    if spec is None:
+        left, bottom, width, height = ax.get_position().bounds
+        kept, own = 0.95 - share, share - 0.05
+        ax.set_position(
+            [left, bottom + (1 - kept) * height, width, kept * height]
+            if below
+            else [left, bottom, kept * width, height]
+        )
+        place = (
+            [left, bottom, width, own * height]
+            if below
+            else [left + (1 - own) * width, bottom, own * width, height]
+        )
+        return ax.figure.add_axes(place, **shared)
+    ratios = [1 - share, share]
+    grid = (
+        spec.subgridspec(2, 1, height_ratios=ratios) if below else spec.subgridspec(1, 2, width_ratios=ratios)
+    )
+    ax.set_subplotspec(grid[0])
+    return ax.figure.add_subplot(grid[1], **shared)
+
+
 def log_scale(ax: Any, axis: str) -> None:
     """A logarithmic axis with plain numbers, such as 0.5 and 20. Call it once the limits are known."""
     from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
@@ -58,15 +83,19 @@ def log_scale(ax: Any, axis: str) -> None:
     own.set_minor_formatter(NullFormatter())
 
 
-def finish(ax: Any, title: str, name: str | None, xlabel: str, ylabel: str) -> Any:
-    ax.set_title(f"{title}: {literal(name, 50)}" if name else title)
+def finish(
+    ax: Any, title: str, name: str | None, xlabel: str, ylabel: str, legend_inside: bool = False
+) -> Any:
+    separator = ": " if len(title) + len(name or "") < 45 else "\n"
+    ax.set_title(f"{title}{separator}{literal(name, 50)}" if name else title, wrap=True)
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.spines[["top", "right"]].set_visible(False)
     if labels := ax.get_legend_handles_labels()[1]:
-        if ax.figure.get_layout_engine() is None:  # nothing would make room for it below the axes
+        if legend_inside or ax.figure.get_layout_engine() is None:  # no layout would make room below the axes
             ax.legend(fontsize="small")
         else:
-            columns = 2 if max(map(len, labels)) > 24 else 4
+            inches = ax.get_position().width * ax.figure.get_figwidth()
+            columns = min(max(int(inches / (0.6 + 0.06 * max(map(len, labels)))), 1), 4)
             ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=columns, frameon=False)
     return ax
 

@@ -80,7 +80,7 @@ def plot_profile(comparison: Iterable[dict[str, Any]], ax: Axes | None = None, c
 
     Args:
         comparison: What `compare` returned, or its rows.
-        ax: The axes to draw on; by default new ones.
+        ax: The Matplotlib axes to draw on. By default, new ones are made.
         clock: "wall" for the column `seconds`, or "cpu" for `cpu_seconds`.
     """
     times, ax = _times(comparison, clock), axes(ax)
@@ -106,7 +106,7 @@ def plot_solved(comparison: Iterable[dict[str, Any]], ax: Axes | None = None, cl
 
     Args:
         comparison: What `compare` returned, or its rows.
-        ax: The axes to draw on; by default new ones.
+        ax: The Matplotlib axes to draw on. By default, new ones are made.
         clock: "wall" for the column `seconds`, or "cpu" for `cpu_seconds`.
     """
     times, ax = _times(comparison, clock), axes(ax)
@@ -131,7 +131,7 @@ def plot_versus(
         comparison: What `compare` returned, or its rows.
         first: The method along the horizontal axis; by default the first in the rows.
         second: The method along the vertical axis; by default the next.
-        ax: The axes to draw on; by default new ones.
+        ax: The Matplotlib axes to draw on. By default, new ones are made.
         clock: "wall" for the column `seconds`, or "cpu" for `cpu_seconds`.
     """
     rows = list(comparison)
@@ -158,8 +158,8 @@ def plot_versus(
     log_scale(ax, "x")
     log_scale(ax, "y")
     ax.set_aspect("equal")
-    labels = (f"{_label(method)}, {_seconds_label(clock)}" for method in (first, second))
-    return finish(ax, "One method against another", None, *labels)
+    across, up = (f"{_label(method)}, {_seconds_label(clock)}" for method in (first, second))
+    return finish(ax, "One method against another", None, across, up)
 
 
 def _two_of(methods: list[str], first: str | None, second: str | None) -> tuple[str, str]:

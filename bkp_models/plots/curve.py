@@ -12,7 +12,7 @@ from bkp_models.api import value_function
 from bkp_models.base.exact import Numbers
 from bkp_models.plots.canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, axes, finish
 from bkp_models.problem.follower import net_curve, scenario_in_order
-from bkp_models.problem.instance import Instance
+from bkp_models.problem.instance import Instance, resolution
 from bkp_models.results.solution import ValueFunction
 
 if TYPE_CHECKING:
@@ -22,11 +22,11 @@ _MOST_NAMED = 4
 
 
 def plot_curve(curve: ValueFunction | Instance, ax: Axes | None = None) -> Axes:
-    """f with its optimum, the curves of the scenarios that decide the optimum, and the nominal curve.
+    """Draw the worst-case value with its optima, the scenarios that decide them, and the nominal curve.
 
     Args:
         curve: What `value_function` returned, or an instance to compute it for.
-        ax: The axes to draw on; by default new ones.
+        ax: The Matplotlib axes to draw on. By default, new ones are made.
     """
     ax = axes(ax)
     f = curve if isinstance(curve, ValueFunction) else value_function(curve)
@@ -42,13 +42,20 @@ def plot_curve(curve: ValueFunction | Instance, ax: Axes | None = None) -> Axes:
         zorder=2.5,
     )
     _draw_scenarios(ax, f)
-    best = int(np.argmax(values))
-    label = f"{'optimum' if proven else 'highest point'} {values[best]:.6g} at {capacities[best]:.6g}"
+    best = values >= values.max() - 10 * resolution(f.instance)
+    places = [f"{capacity:.6g}" for capacity in capacities[best]]
+    where = " and ".join(places) if len(places) <= 2 else f"{len(places)} vertices"
+    if len(places) == 2 and (best[1:] & best[:-1]).any():
+        where = " to ".join(places)
+    label = f"{'optimum' if proven else 'highest point'} {values.max():.6g} at {where}"
+    # Neighbouring optimal vertices are joined, since every capacity between them is optimal too.
+    marks = np.where(best, values, np.nan)
     ax.plot(
-        capacities[best],
-        values[best],
-        "o",
+        capacities,
+        marks,
+        "o-",
         color=RED,
+        linewidth=3,
         markersize=9,
         markeredgecolor="white",
         label=label,

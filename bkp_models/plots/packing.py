@@ -7,7 +7,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bkp_models.base.errors import InputError
-from bkp_models.plots.canvas import BLUE, GREY, MOST_LABELS, ORANGE, PURPLE, RED, SKY, axes, finish, literal
+from bkp_models.plots.canvas import (
+    BLUE,
+    GREEN,
+    GREY,
+    MOST_LABELS,
+    ORANGE,
+    PURPLE,
+    RED,
+    SKY,
+    axes,
+    finish,
+    literal,
+    log_scale,
+    split,
+)
 from bkp_models.problem.instance import item_names, limits_of
 from bkp_models.results.scenario import idle_capacity
 from bkp_models.results.solution import Evaluation, Solution
@@ -17,12 +31,27 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+def _draw_leader_values(ax: Axes, places: np.ndarray, values: np.ndarray, few: bool) -> None:
+    ax.hlines(
+        places, 0, values, colors=np.where(values < 0, RED, GREEN).tolist(), linewidth=5 if few else 0.6
+    )
+    for place, value in zip(places, values) if len(places) <= 20 else ():
+        side = {"xytext": (3 if value < 0 else -3, 0), "ha": "left" if value < 0 else "right"}
+        ax.annotate(f"{value:.4g}", (0, place), textcoords="offset points", va="center", fontsize=8, **side)  # type: ignore[arg-type]
+    reach = 1.05 * np.abs(values).max() or 1
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.set(xlabel="leader's value", xlim=(-reach, reach))
+    ax.locator_params(axis="x", nbins=3)
+    ax.tick_params(left=False, labelleft=False)
+    ax.spines[["top", "right", "left"]].set_visible(False)
+
+
 def plot_packing(result: Solution | Evaluation | Exclusion, ax: Axes | None = None) -> Axes:
-    """Each item's range of ratios, its ratio in the worst case, whether it is packed, and the threshold.
+    """Draw the worst case: each item's ratio within its range, whether it is packed, and its leader value.
 
     Args:
         result: What `solve`, `evaluate` or `exclude` returned.
-        ax: The axes to draw on; by default new ones.
+        ax: The Matplotlib axes to draw on. By default, new ones are made.
     """
     instance, worst = getattr(result, "instance", None), getattr(result, "worst_case", None)
     if instance is None or worst is None:
@@ -72,11 +101,12 @@ def plot_packing(result: Solution | Evaluation | Exclusion, ax: Axes | None = No
     threshold = max(threshold, 0.0)
     ax.axvline(threshold, color=RED, linestyle="--", linewidth=1, label=f"threshold {threshold:.6g}")
     if high.max() > 30 * low.min() > 0:
-        ax.set_xscale("log")
+        log_scale(ax, "x")
     if few:
         names = item_names(instance)
         ax.set_yticks(places, [literal(names[i]) for i in order], fontsize=10 if len(order) <= 20 else 6)
     ax.yaxis.set_inverted(True)
+    _draw_leader_values(split(ax, 0.2, below=False), places, instance.leader_values.floats[order], few)
     title = f"Worst case at capacity {result.capacity:.6g}"
     return finish(
         ax,

@@ -43,7 +43,7 @@ def plot_precedence(instance: Instance, ax: Axes | None = None) -> Axes:
 
     Args:
         instance: The problem.
-        ax: The axes to draw on; by default new ones.
+        ax: The Matplotlib axes to draw on. By default, new ones are made.
     """
     import networkx as nx
 

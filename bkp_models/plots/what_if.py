@@ -8,7 +8,7 @@ import numpy as np
 
 from bkp_models.api import value_function
 from bkp_models.base.errors import InputError
-from bkp_models.plots.canvas import BLUE, GREEN, GREY, ORANGE, RED, axes, finish
+from bkp_models.plots.canvas import BLUE, GREEN, GREY, ORANGE, RED, axes, finish, split
 from bkp_models.problem.follower import in_range, price_of
 from bkp_models.results.solution import ValueFunction
 from bkp_models.studies.average import Average
@@ -20,11 +20,11 @@ if TYPE_CHECKING:
 
 
 def plot_sweep(sweep: Iterable[dict[str, object]], ax: Axes | None = None) -> Axes:
-    """The guaranteed value against the parameter, and the best capacity on a second axis.
+    """The guaranteed value against the parameter, and the best capacity in a panel below it.
 
     Args:
         sweep: What `sweep` returned, or its rows.
-        ax: The axes to draw on; by default new ones.
+        ax: The Matplotlib axes to draw on. By default, new ones are made.
     """
     rows = [row for row in sweep if row["value"] is not None]
     if not rows:
@@ -44,13 +44,15 @@ def plot_sweep(sweep: Iterable[dict[str, object]], ax: Axes | None = None) -> Ax
         at = getattr(sweep, "at", None)
         label = "value at the fixed capacity" if at is None else f"value at capacity {at:g}"
         ax.plot(x, column("value_at"), "^--", color=ORANGE, markersize=4, label=label)
-    right = ax.twinx()
-    right.plot(x, column("capacity"), "s:", color=BLUE, markersize=4)
-    right.set_ylabel("best capacity", color=BLUE)
-    right.spines["top"].set_visible(False)
-    ax.plot([], [], "s:", color=BLUE, markersize=4, label="best capacity (right axis)")
+    lower = split(ax, 0.35, below=True)
+    lower.plot(x, column("capacity"), "s:", color=BLUE, markersize=4)
+    lower.set(xlabel=parameter.replace("_", " "), ylabel="best capacity")
+    lower.spines[["top", "right"]].set_visible(False)
+    lower.grid(alpha=0.25)
     ax.grid(alpha=0.25)
-    return finish(ax, "What if", getattr(sweep, "name", None), parameter.replace("_", " "), "value")
+    ax.tick_params(labelbottom=False)
+    title = f"The answer as {parameter.replace('_', ' ')} varies"
+    return finish(ax, title, getattr(sweep, "name", None), "", "value", legend_inside=True)
 
 
 def plot_average(average: Average, curve: ValueFunction | None = None, ax: Axes | None = None) -> Axes:
@@ -59,7 +61,7 @@ def plot_average(average: Average, curve: ValueFunction | None = None, ax: Axes 
     Args:
         average: What `average` returned.
         curve: f, if it is at hand; else it is computed.
-        ax: The axes to draw on; by default new ones.
+        ax: The Matplotlib axes to draw on. By default, new ones are made.
     """
     if not isinstance(average, Average) or average.gain is None:
         raise InputError("plot_average takes what average returned, once that has computed the average")

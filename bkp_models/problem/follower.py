@@ -159,15 +159,19 @@ def joined_ratios(ratios: np.ndarray, reaches: np.ndarray, with_zero: bool) -> n
 
     A ratio that joins 0 ties with idle capacity.
     """
-    placed, ratios = [Fraction(0)] * with_zero, ratios.copy()
+    # Each ratio follows its float, which settles most comparisons much faster.
+    placed, ratios = [(0.0, Fraction(0))] * with_zero, ratios.copy()
     for i in np.argsort(reaches, kind="stable").tolist():
         ratio = ratios[i]
-        at = bisect.bisect(placed, ratio)
-        nearest = min(placed[max(at - 1, 0) : at + 1], key=lambda x: abs(x - ratio), default=None)
+        rounded = float(ratio)
+        at = bisect.bisect(placed, (rounded, ratio))
+        distance = 2 * float(reaches[i]) + 1e-15 * abs(rounded)
+        near = [exact for x, exact in placed[max(at - 1, 0) : at + 1] if abs(x - rounded) <= distance]
+        nearest = min(near, key=lambda x: abs(x - ratio), default=None)
         if nearest is not None and abs(nearest - ratio) <= reaches[i]:
             ratios[i] = nearest
         else:
-            placed.insert(at, ratio)
+            placed.insert(at, (rounded, ratio))
     return ratios
 
 
@@ -216,7 +220,7 @@ def in_range(instance: Instance, curve: Curve) -> Curve:
 
 
 def net_curve(instance: Instance, scenario: OrderedScenario, exact: bool = False) -> Curve:
-    """What the leader gets under this scenario, over her range and after the price of capacity."""
+    """What the leader gets under this scenario, over the range and after the price of capacity."""
     return in_range(instance, gain_curve(instance, scenario, exact)).less(price_of(instance, exact))
 
 
@@ -279,9 +283,9 @@ def _floor_between(instance: Instance, small: np.ndarray, large: np.ndarray) -> 
 
 
 def follower_keys(instance: Instance, ranks: np.ndarray, items: np.ndarray | None = None) -> np.ndarray:
-    """Ranks of ratios, refined so that the adversary may order equal keys as he likes (Remark 7).
+    """Ranks of ratios, refined so that the adversary may order equal keys freely (Remark 7).
 
-    He may do so for equal ratios if the follower is pessimistic. An optimistic follower's ties are
+    That holds for equal ratios if the follower is pessimistic. An optimistic follower's ties are
     broken here instead, by ranking the pairs (ratio, d/a). `items` says whose ratio each rank is.
     """
     if not instance.optimistic:

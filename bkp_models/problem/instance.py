@@ -25,6 +25,7 @@ from bkp_models.base.types import (
 from bkp_models.problem.sizes import check_pairing
 from bkp_models.problem.uncertainty import Finite, Listed, UncertaintySet, arguments_for, set_from_dict
 from bkp_models.problem.uncertainty.base import ItemReader, non_negative
+from bkp_models.problem.uncertainty.notebook import as_table, set_data
 
 FORMAT = "bkp/1"
 FOLLOWERS = ("pessimistic", "optimistic")
@@ -42,9 +43,11 @@ class Instance:
         sizes: The items' sizes, all positive.
         leader_values: What the leader gains from each whole item.
         uncertainty: The set from which the adversary picks the follower's profits.
-        capacity: The leader's range [low, high]; by default from 0 to the total size.
-        capacity_price: What she pays for a unit of capacity.
-        follower: "pessimistic" if he breaks his ties against her, or "optimistic".
+        capacity: The range [low, high] from which the leader chooses. By default it runs from 0 to the total
+            size.
+        capacity_price: What the leader pays for a unit of capacity.
+        follower: "pessimistic" if the follower breaks ties against the leader, or "optimistic" if in the
+            leader's favour.
         items: The items' names; by default the labels of the data.
         name: The instance's name.
         size_uncertainty: A set from which the adversary picks the sizes too.
@@ -179,9 +182,11 @@ class Instance:
             sizes: The items' sizes, all positive.
             leader_values: What the leader gains from each whole item.
             uncertainty: The set from which the adversary picks the follower's profits.
-            capacity: The leader's range [low, high]; by default from 0 to the total size.
-            capacity_price: What she pays for a unit of capacity.
-            follower: "pessimistic" if he breaks his ties against her, or "optimistic".
+            capacity: The range [low, high] from which the leader chooses. By default it runs from 0 to the
+                total size.
+            capacity_price: What the leader pays for a unit of capacity.
+            follower: "pessimistic" if the follower breaks ties against the leader, or "optimistic" if in the
+                leader's favour.
             items: The items' names; by default the labels of the data.
             name: The instance's name.
             size_uncertainty: A set from which the adversary picks the sizes too.
@@ -234,6 +239,18 @@ class Instance:
     def __repr__(self) -> str:
         title = f"{self.name!r}: " if self.name else ""
         return f"<Instance {title}{len(self)} items, {self.uncertainty.kind} set, {self.follower} follower>"
+
+    def _repr_html_(self) -> str:
+        facts = [("instance", self.name)] if self.name else []
+        facts.append(("capacity", f"from {self.capacity[0]:.10g} to {self.capacity[1]:.10g}"))
+        facts += [("capacity price", f"{float(self.capacity_price):.10g}"), ("follower", self.follower)]
+        own = {"size": self.sizes, "leader_value": self.leader_values, "item_limit": self.item_limits}
+        columns: dict[str, Any] = {name: column for name, column in own.items() if column is not None}
+        for of, held in (("", self.uncertainty), ("size ", self.size_uncertainty)):
+            if held is not None:
+                more_facts, more_columns = set_data(held, of)
+                facts, columns = facts + more_facts, columns | more_columns
+        return as_table(facts, self.items, columns, len(self))
 
 
 def tie_ranks(instance: Instance, sizes: Numbers | None = None) -> np.ndarray:
@@ -320,6 +337,17 @@ def rounding_error(instance: Instance) -> float:
 def resolution(instance: Instance) -> float:
     """The smallest difference in value that a search in floats is asked to find."""
     return max(RESOLUTION, rounding_error(instance)) * value_scale(instance)
+
+
+def tidy_capacity(instance: Instance, capacity: float) -> float:
+    """A capacity such as 100.49999999999999 as the short decimal that rounding alone has moved it from."""
+    short = float(f"{capacity:.9g}")
+    if short == capacity or abs(short - capacity) > 2e-13 * capacity:
+        return capacity
+    slopes = (np.abs(instance.leader_values.floats) / sizes.floats for sizes in size_vectors(instance))
+    steepest = max(map(np.max, slopes)) + abs(float(instance.capacity_price))
+    harmless = steepest * abs(short - capacity) <= RESOLUTION * value_scale(instance) / 100
+    return short if harmless and instance.capacity[0] <= short <= instance.capacity[1] else capacity
 
 
 def item_names(instance: Instance) -> list[str]:

@@ -23,7 +23,7 @@ from bkp_models.problem.follower import (
     price_of,
     with_ends,
 )
-from bkp_models.problem.instance import RESOLUTION, Instance, resolution, value_scale
+from bkp_models.problem.instance import RESOLUTION, Instance, resolution, tidy_capacity, value_scale
 from bkp_models.results.scenario import Bridge, Scenario, unspelt
 from bkp_models.results.solution import MAX_SCENARIO_NUMBERS, Solution, ValueFunction
 from bkp_models.search.covering import needed
@@ -47,6 +47,8 @@ def proven_bounds(run: Run, status: Status) -> tuple[Status, Bounds]:
         bounds = _at_a_float(run, bounds)
     harshest = bounds.envelope(bounds.capacity) - price_of(instance, bounds.exact) * bounds.capacity
     meet = bounds.upper_bound - bounds.value <= max(run.allowed_gap, noise)
+    if not bounds.exact:
+        bounds = replace(bounds, capacity=tidy_capacity(instance, float(bounds.capacity)))
     return "optimal" if meet and (run.is_loose or harshest - bounds.value <= noise) else status, bounds
 
 
@@ -66,7 +68,7 @@ def conclude(run: Run, status: Status, method: str) -> Solution:
     peak = bounds.envelope.less(price_of(instance, bounds.exact)).peak()[0]
     return Solution(
         status=status,
-        candidate=None if status == "optimal" else float(peak),
+        candidate=None if status == "optimal" else tidy_capacity(instance, float(peak)),
         capacity=float(bounds.capacity),
         value=float(bounds.value) + 0.0,  # never −0.0
         upper_bound=float(bounds.upper_bound) + 0.0,
@@ -89,8 +91,11 @@ def traced_function(run: Run, status: Status) -> ValueFunction:
     bounds = run.bounds or initial_bounds(instance)
     curve = bounds.envelope.less(price_of(instance, bounds.exact))
     curve = curve.simplified(0 if bounds.exact else resolution(instance) / 100)
-    bounds = replace(bounds, upper_bound=curve.peak()[1])
-    vertices = [(float(b), float(value) + 0.0) for b, value in zip(curve.capacities, curve.values)]
+    bounds, tidy = replace(bounds, upper_bound=curve.peak()[1]), len(curve.values) * len(instance) < 10**7
+    vertices = [
+        (tidy_capacity(instance, float(b)) if tidy else float(b), float(value) + 0.0)
+        for b, value in zip(curve.capacities, curve.values)
+    ]
     return ValueFunction(status, vertices, proof_of(instance, bounds)[0] or [], instance)
 
 

@@ -23,9 +23,9 @@ class Scenario:
     """A member of the set, and the order in which the follower packs the items under it.
 
     Attributes:
-        profits: One for each item.
-        order: All the items' indices, as he ranks them.
-        packing: The share of each item that he packs. Only a worst case has one.
+        profits: The follower's profit from each item.
+        order: All the items' indices, as the follower ranks them.
+        packing: The share of each item that the follower packs. Only a worst case has one.
         sizes: The items' sizes, if those are uncertain.
         exact_profits: By item, the profits that no float spells: a tie such as 7/3 must survive being saved.
         exact_sizes: Likewise for the sizes.

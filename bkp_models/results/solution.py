@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bkp_models.base.containers import as_list
+from bkp_models.base.display import Displayed, Summary, abridged, shown
 from bkp_models.base.errors import InputError, brief
 from bkp_models.base.limits import Status
 from bkp_models.problem.instance import Instance, item_names, limits_of, value_scale
-from bkp_models.results.display import Displayed, Summary, abridged, shown
+from bkp_models.results.no_capacity import why_nothing_is_bought
 from bkp_models.results.scenario import (
     WORST_CASE_COLUMNS,
     Bridge,
@@ -23,8 +24,12 @@ from bkp_models.results.scenario import (
     require_fields,
     worst_case_rows,
 )
+from bkp_models.results.tables import data_frame
 from bkp_models.results.ties import tie_notes
 from bkp_models.search.state import DEFAULT_GAP
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 STATUS_WORDS = {
     "optimal": "optimal",
@@ -36,8 +41,23 @@ FORMAT = "bkp-result/1"
 MAX_SCENARIO_NUMBERS = 10_000_000
 
 
+class WithWorstCase(Displayed):
+    """A result that has a `worst_case` and its `instance`."""
+
+    def to_pandas(self: Any) -> DataFrame:
+        """The worst case as a data frame, indexed by item and in the follower's order.
+
+        Its columns are `size`, `leader_value`, `profit`, `ratio` and `packed`.
+        """
+        if self.instance is None:
+            raise InputError("this result was read from a file, which does not hold the items")
+        return data_frame(worst_case_rows(self.instance, self.worst_case), WORST_CASE_COLUMNS).set_index(
+            "item"
+        )
+
+
 @dataclass(frozen=True)
-class Solution(Displayed):
+class Solution(WithWorstCase):
     """What `solve` has proven. The bounds hold at every status.
 
     "optimal" adds that they differ by at most gap·Σ|leader_values|.
@@ -47,20 +67,21 @@ class Solution(Displayed):
         capacity: The best capacity found.
         value: The leader is sure to get this much at `capacity`.
         upper_bound: No capacity gives more.
-        worst_case: If "optimal", it gives the value; under a gap above the default, it comes within that gap
-            of it.
-        scenarios: Their curves prove the upper bound. None where they would exceed ten million numbers.
-        method: The method that ran.
-        iterations: Its rounds.
-        seconds: Its time.
-        gap: The gap that it was given.
-        nodes: The nodes of all its searches and MILPs.
+        worst_case: The harshest scenario found at `capacity`. If the status is "optimal", it gives the value,
+            or comes within the gap of it.
+        scenarios: The scenarios whose curves prove the upper bound. It is None if they would hold more than
+            ten million numbers.
+        method: The method that gave the proof.
+        iterations: The number of rounds.
+        seconds: The time that the solve took.
+        gap: The gap that was asked for.
+        nodes: The number of nodes in all the searches and MILPs.
         instance: The problem, unless the result was read from a file.
         bridges: The bridges between the scenarios, if sizes are uncertain.
         candidate: The capacity at which `upper_bound` is reached. At a limit it is the most promising one,
             with nothing proven; if "optimal" it is `capacity`.
-        cuts: How many patterns of its MILPs proved unreachable, and were cut off.
-        checking_seconds: Of a plain solve, the part of `seconds` that went into confirming its proofs.
+        cuts: How many solutions of the MILPs were cut off, because no member of the set leads to them.
+        checking_seconds: In a plain solve, the part of `seconds` that went into confirming the proofs.
     """
 
     status: Status
@@ -116,7 +137,10 @@ class Solution(Displayed):
             facts.append(("Bounds apart", shown(gap, 4) + share))
         if self.candidate not in (None, self.capacity):
             facts.append(
-                ("Candidate", f"{shown(self.candidate)} is the most promising capacity, with nothing proven")
+                (
+                    "Candidate",
+                    f"{shown(self.candidate)} is the most promising capacity, but its value is not proven",
+                )
             )
         return with_worst_case(self, self.method, facts)
 
@@ -175,7 +199,7 @@ class Solution(Displayed):
 
 
 @dataclass(frozen=True)
-class Evaluation(Displayed):
+class Evaluation(WithWorstCase):
     """What `evaluate` has proven.
 
     Attributes:
@@ -183,8 +207,8 @@ class Evaluation(Displayed):
         capacity: The capacity that was asked about.
         value: The leader is sure to get this much there.
         worst_case: The harshest scenario found. If "optimal", it gives just that value.
-        method: The method that ran.
-        seconds: Its time.
+        method: The method that gave the proof.
+        seconds: The time that the solve took.
         instance: The problem.
     """
 
@@ -212,12 +236,14 @@ class Evaluation(Displayed):
 
 @dataclass(frozen=True)
 class ValueFunction(Displayed):
-    """f over the capacity range. Short of "optimal" it only lies above f.
+    """The worst-case value f at every capacity in the range.
+
+    Unless it is "optimal", it is an upper bound on f.
 
     Attributes:
         status: "optimal", "time_limit", "solver_limit" or "interrupted".
         vertices: The points (b, f(b)) between which it is linear.
-        scenarios: A few that attain f at its peak, and prove it the peak.
+        scenarios: A few scenarios whose curves prove that no capacity beats the peak of f.
         instance: The problem.
     """
 
@@ -245,6 +271,10 @@ class ValueFunction(Displayed):
     def to_dict(self) -> dict[str, Any]:
         return {"status": self.status, "vertices": [list(vertex) for vertex in self.vertices]}
 
+    def to_pandas(self) -> DataFrame:
+        """The vertices as a data frame, with the columns `capacity` and `value`."""
+        return data_frame(self.vertices, ("capacity", "value"))
+
     def _summary(self) -> Summary:
         best = max(range(len(self.vertices)), key=lambda j: self.vertices[j][1])
         capacity, value = map(shown, self.vertices[best])
@@ -262,11 +292,13 @@ def with_worst_case(result: Any, method: str, facts: list[tuple[str, str]]) -> S
     if result.instance.name:
         facts.insert(0, ("Instance", shown(result.instance.name)))
     if (sizes := result.instance.size_uncertainty) is not None:
-        facts.append(("Sizes", f"uncertain ({sizes.kind}); the table has those of its case"))
+        facts.append(("Sizes", f"uncertain ({sizes.kind}); the table shows the sizes in the worst case"))
     if limited := np.flatnonzero(limits_of(result.instance) < 1).tolist():
         names, limits = item_names(result.instance), limits_of(result.instance)
         listed = ", ".join(f"{shown(names[i])} {limits[i]:g}" for i in limited[:8])
         facts.append(("Item limits", listed + f" and {len(limited) - 8:,} more" * (len(limited) > 8)))
+    if result.capacity == 0 and not isinstance(result, Evaluation):
+        return Summary(facts, notes=[why_nothing_is_bought(result)])
     if idle := idle_capacity(result.instance, result.worst_case, result.capacity):
         facts.append(("Idle capacity", f"{shown(idle)} in the case below; the follower wants no more items"))
     rows = worst_case_rows(result.instance, result.worst_case)

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bkp_models.base.disk import csv_text, write_text
+from bkp_models.base.display import Displayed, Summary, shown
 from bkp_models.base.errors import require_extra
 from bkp_models.base.types import FilePath
-from bkp_models.results.display import Displayed, Summary, shown
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -63,10 +63,7 @@ class Rows(Displayed, Sequence[Row]):
 
     def to_pandas(self) -> DataFrame:
         """A data frame of the rows."""
-        require_extra("pandas", "pandas", "to_pandas")
-        import pandas
-
-        return pandas.DataFrame(self.rows, columns=self.columns)
+        return data_frame(self.rows, self.columns)
 
     def to_csv(self, path: FilePath | None = None) -> str:
         """The rows as CSV, with all their digits.
@@ -118,6 +115,13 @@ class Rows(Displayed, Sequence[Row]):
             for line, row in zip(body, self)
         ]
         return Summary([], "", head, lines)
+
+
+def data_frame(rows: Sequence[Any], columns: Sequence[str]) -> DataFrame:
+    require_extra("pandas", "pandas", "to_pandas")
+    import pandas
+
+    return pandas.DataFrame(rows, columns=list(columns))
 
 
 def _saved(text: str, path: FilePath | None) -> str:

@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from bkp_models.base.curve import Curve
+from bkp_models.base.display import shown
 from bkp_models.problem.instance import Instance, item_names, limits_of, resolution
-from bkp_models.results.display import shown
 from bkp_models.results.scenario import Scenario, idle_capacity
 
 _LOOKS_EQUAL = 1e-6  # in the digits that a table shows
 
 
 def tie_notes(instance: Instance, worst: Scenario, capacity: float) -> list[str]:
-    """A note if the items at the threshold, packed in the leader's favour, would give her more."""
+    """A note if the items at the threshold, packed in the leader's favour, would give the leader more."""
     sizes, packing, limits = (
         np.array(worst.sizes or instance.sizes),
         np.array(worst.packing),

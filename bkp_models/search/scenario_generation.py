@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterable, Sequence
 from bkp_models.base.curve import Curve
 from bkp_models.base.errors import SolverError
 from bkp_models.base.limits import checkpoint
+from bkp_models.base.tuning import ROUNDS
 from bkp_models.problem.follower import (
     OrderedScenario,
     envelope_of,
@@ -51,6 +52,7 @@ class Leader:
         """Each round's capacity is the peak of the envelope, which `choose` may find in its own way."""
         single = self.instance.capacity[0] == self.instance.capacity[1]
         allowed = max(self.run.allowed_gap, resolution(self.instance))
+        share = ROUNDS.share
         while True:
             net = self.envelope.less(self.price)
             candidate = net.peak()[0] if choose is None else choose(self.scenarios, net)
@@ -65,13 +67,18 @@ class Leader:
                 continue
             # A round that is closed to this tolerance ends the solve.
             tolerance = max(0.9 * self.run.allowed_gap * self.run.is_loose, upper_bound - self.run.enough)
-            self.probe(candidate, tolerance, single)
+            rough = share * gap if share * gap > allowed else 0.0
+            separation = self.probe(candidate, tolerance, single, rough)
+            # A peak that no scenario has lowered is likely the optimum, so the next round is much finer.
+            share = ROUNDS.share if separation.scenarios else share**2
 
-    def probe(self, capacity: float, tolerance: float = 0.0, exhaustive: bool = False) -> Separation:
+    def probe(
+        self, capacity: float, tolerance: float = 0.0, exhaustive: bool = False, rough: float = 0.0
+    ) -> Separation:
         """Ask the adversary about one capacity, and move both bounds."""
         known, filled = float(self.envelope(capacity)), min(capacity, self._total)
         separation = Separation(
-            self.instance, filled, filled, known, tolerance=tolerance, exhaustive=exhaustive
+            self.instance, filled, filled, known, tolerance=tolerance, exhaustive=exhaustive, rough=rough
         )
         try:
             self._ask(separation)

@@ -31,6 +31,7 @@ class Separation:
         tolerance: float = 0.0,
         exhaustive: bool = False,
         attained: bool = True,
+        rough: float = 0.0,
     ) -> None:
         self.instance, self.low, self.high, self.slope = instance, low, high, slope
         self.value, self.exhaustive = value, exhaustive
@@ -41,6 +42,7 @@ class Separation:
         self.item_values = instance.leader_values.floats - slope * instance.sizes.floats
         self.scenarios: list[OrderedScenario] = []
         self.aside: list[OrderedScenario] = []  # found on the way, and harsh at other capacities
+        self._rough, self._enough = rough, value  # a scenario below `_enough` may end the round
         self.closed = False
         self.prover: str | None = None  # the method that has closed it, if not the one that was asked
         self._bound = -math.inf
@@ -53,6 +55,15 @@ class Separation:
         inner.scenarios, inner.aside, inner._bound = [], [], -math.inf
         return inner
 
+    def loosen(self) -> None:
+        """Answer only to a share of the leader's gap, and end the round only at a gain of that much.
+
+        This is for an adversary that proves nothing until a hard MILP is solved. Each round then moves one of
+        the leader's bounds by that share, so a search that is stopped has proven a value near its candidate.
+        """
+        self.tolerance = max(self.tolerance, self._rough)
+        self._enough = self.value - self._rough
+
     @property
     def question(self) -> tuple[float, float, float]:
         return self.low, self.high, self.slope
@@ -62,6 +73,14 @@ class Separation:
         return self.value - self.tolerance
 
     @property
+    def ceiling(self) -> float:
+        """The limit of a MILP's cutoff row.
+
+        At the resolution it lets the known scenario in, so that no proof hangs on that row's tolerance.
+        """
+        return self.value + self.slack if self.tolerance <= self.slack else self.cutoff
+
+    @property
     def finest_cutoff(self) -> float:
         """The cutoff without a tolerance, for searches whose work hardly depends on the tolerance."""
         return self.value - self.resolution
@@ -69,7 +88,7 @@ class Separation:
     @property
     def may_stop(self) -> bool:
         """Whether a harsher scenario has been found, so that the round may end without a proof."""
-        return bool(self.scenarios) and not self.exhaustive
+        return bool(self.scenarios) and self.value < self._enough and not self.exhaustive
 
     @property
     def bound(self) -> float:

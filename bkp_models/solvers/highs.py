@@ -10,6 +10,7 @@ import numpy as np
 
 from bkp_models.base.errors import InputError, brief, unknown
 from bkp_models.base.limits import checkpoint_hook, on_cancel
+from bkp_models.base.tuning import ROUNDS
 from bkp_models.solvers.program import Outcome, Program, Settings, Verdict
 
 _STATUS = highspy.HighsModelStatus
@@ -26,6 +27,8 @@ _VERDICTS: dict[object, Verdict] = {
 }
 # These double the time of small MILPs.
 _HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+# Without these two, a glance at a large MILP finds few good solutions.
+_NEIGHBOURHOODS = {"mip_heuristic_run_rins": True, "mip_heuristic_run_rens": True}
 # On the package's own models, strong branching and a large pool of cuts cost more than they save.
 _FEW_CUTS = {"mip_pscost_minreliable": 0, "mip_pool_soft_limit": 1, "mip_lp_age_limit": 1}
 # Restarts make the last master problems of 50 blocks take three times as long.
@@ -64,6 +67,8 @@ def run(program: Program, settings: Settings) -> Outcome:
     options = {"output_flag": bool(settings.log or settings.options.get("log_file"))} | options_for(settings)
     options |= {"time_limit": settings.seconds, "small_matrix_value": 1e-12}
     options |= _FEW_CUTS if settings.own_model else _NO_RESTARTS
+    if settings.glancing and np.sum(program.integer & (program.lower < program.upper)) > ROUNDS.large:
+        options |= _NEIGHBOURHOODS
     if not is_mip:
         options["primal_feasibility_tolerance"] /= 10
     if log := settings.log:

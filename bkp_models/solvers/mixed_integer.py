@@ -63,9 +63,11 @@ def solve_program(
             return Outcome(_without_optimum(program, solver, answers), nodes=nodes)
 
 
-def solve_once(program: Program, solver: Solver, gap: float, at_most: float, confirming: bool) -> Outcome:
+def solve_once(
+    program: Program, solver: Solver, gap: float, at_most: float, confirming: bool, glancing: bool = False
+) -> Outcome:
     """One answer that stands up to checking, for a caller who asks again before relying on it."""
-    attempts = [Settings(gap, *attempt) for attempt in ATTEMPTS[confirming:]]
+    attempts = [Settings(gap, *attempt, glancing=glancing) for attempt in ATTEMPTS[confirming:]]
     asked = opinions(solver, attempts, lambda settings: _attempt(program, solver, settings, at_most, False))
     outcome = next(answer for answer in asked if answer.verdict == "optimal" or at_most == np.inf)
     if outcome.verdict != "optimal" and confirming:

@@ -170,6 +170,7 @@ class Settings:
     options: Mapping[str, Any] = field(default_factory=dict)  # the user's, which overrule these
     log: TextIO | None = None
     own_model: bool = True  # what suits the package's models need not suit a user's
+    glancing: bool = False  # whether a good solution is wanted more than a proof
 
 
 Verdict = Literal["optimal", "infeasible", "unbounded", "stopped", "own limit", "failed"]

@@ -1,4 +1,4 @@
-"""A MILP solver as a user names it, with her options for it."""
+"""A MILP solver as a user names it, with the user's options for it."""
 
 from __future__ import annotations
 

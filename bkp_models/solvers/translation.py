@@ -111,10 +111,14 @@ class Translation:
         )
         return self._result(outcome)
 
-    def solve_once(self, solver: Solver, gap: float, known: float | None, confirming: bool) -> Result:
+    def solve_once(
+        self, solver: Solver, gap: float, known: float | None, confirming: bool, glancing: bool = False
+    ) -> Result:
         self._check_fits(solver)
         gap /= self.objective_unit
-        return self._result(solve_once(self.program, solver, gap, self._scaled(known, np.inf), confirming))
+        return self._result(
+            solve_once(self.program, solver, gap, self._scaled(known, np.inf), confirming, glancing)
+        )
 
     def _check_fits(self, solver: Solver) -> None:
         if self.program.sos and not solver.takes_sos:

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 
 from bkp_models.api import checked_instance, checked_time_limit, new_run
 from bkp_models.base.curve import Curve
+from bkp_models.base.display import Displayed, Summary, shown
 from bkp_models.base.errors import InputError
 from bkp_models.base.exact import parse_number
 from bkp_models.base.limits import run_limited
 from bkp_models.base.types import Matrix, Number, SolverChoice, SolverOptions, Vector
 from bkp_models.methods.table import automatic
 from bkp_models.problem.follower import in_range, price_of
-from bkp_models.problem.instance import Instance, resolution
-from bkp_models.results.display import Displayed, Summary, shown
+from bkp_models.problem.instance import Instance, resolution, tidy_capacity
 from bkp_models.results.solution import STATUS_WORDS
 from bkp_models.search.state import Run
 from bkp_models.solvers.choice import choose_solver
@@ -30,13 +30,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Average(Displayed):
-    """What `average` has found. What a limit has cut off, or what does not exist, is None.
+    """What `average` has found. An attribute is None if it does not exist, or if a limit came before it.
 
     Attributes:
         status: "optimal", "infeasible", "time_limit", "solver_limit" or "interrupted".
         capacity: The capacity of the best expected value, among those that guarantee `at_least`.
         value: That expected value.
-        worst_value: f at that capacity.
+        worst_value: The worst-case value at that capacity.
         at_least: The guarantee that was asked for.
         best_guarantee: The most that any capacity guarantees, if one was asked for.
         seconds: The time that it took.
@@ -102,11 +102,12 @@ def average(
 
     Args:
         instance: The problem, with a certain, finite, product or interval set.
-        weights: Positive, in any scale: one for each row of a list, or a list for each item of a product.
-        at_least: Only the capacities whose worst case is at least this count.
-        solver: The MILP solver: a name that Pyomo knows, or a Pyomo solver object.
-        time_limit: Seconds, or None for no limit.
-        solver_options: Options in the solver's own words. They overrule ours.
+        weights: Positive numbers in any scale. A finite set takes one for each row, and a product set takes a
+            list for each item. Labelled weights are matched by label.
+        at_least: Require a worst-case value of at least this much.
+        solver: The MILP solver, as a name that Pyomo knows or as a Pyomo solver object.
+        time_limit: The most seconds to spend, or None for no limit.
+        solver_options: Options passed to the solver. They override the defaults.
         tee: Whether to print the rounds and the solver's log.
 
     Examples:
@@ -150,7 +151,7 @@ def _optimise(run: Run, distribution: Distribution, guarantee: float | None, fou
     )
     near = np.flatnonzero(values >= values.max() - noise / 100)
     best = near[capacities[near].argmin()]
-    found.update(capacity=float(capacities[best]), value=float(values[best]) + 0.0)
+    found.update(capacity=tidy_capacity(instance, float(capacities[best])), value=float(values[best]) + 0.0)
     there = run.anew(instance.replace(capacity=[found["capacity"]] * 2))
     automatic(there.instance).maximise(there)
     assert there.bounds is not None

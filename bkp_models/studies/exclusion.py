@@ -8,15 +8,15 @@ from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
-from bkp_models.api import Progress, checked_time_limit, new_run
+from bkp_models.api import Progress, checked_time_limit, new_run, observed
+from bkp_models.base.display import Summary, shown
 from bkp_models.base.errors import InputError, brief
 from bkp_models.base.limits import Status, run_limited
 from bkp_models.base.types import SolverChoice, SolverOptions
 from bkp_models.problem.instance import Instance, item_names, require_limitable, resolution
-from bkp_models.results.display import Displayed, Summary, shown
 from bkp_models.results.reporting import conclude
 from bkp_models.results.scenario import Scenario
-from bkp_models.results.solution import with_worst_case
+from bkp_models.results.solution import WithWorstCase, with_worst_case
 from bkp_models.search.state import DEFAULT_GAP
 from bkp_models.solvers.choice import choose_solver
 
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Exclusion(Displayed):
+class Exclusion(WithWorstCase):
     """What `exclude` has proven. The bounds hold at every status.
 
     Attributes:
@@ -82,21 +82,22 @@ def exclude(
     time_limit: float | None = None,
     gap: float = DEFAULT_GAP,
     precedence: bool = True,
-    progress: Callable[[Progress], object] | None = None,
+    progress: Callable[[Progress], object] | bool | None = None,
     solver_options: SolverOptions | None = None,
     tee: bool = False,
 ) -> Exclusion:
-    """Find the best items to exclude and the best capacity together. The adversary moves after her.
+    """Find the best items to exclude and the best capacity together. The adversary moves afterwards.
 
     Args:
-        instance: The problem. Its own item limits stay, and do not count.
-        at_most: How many items she may exclude.
-        solver: The MILP solver: a name that Pyomo knows, or a Pyomo solver object.
-        time_limit: Seconds, or None for no limit.
-        gap: The accepted distance between the bounds, as a share of Σ|leader_values|.
+        instance: The problem. Its own item limits still hold, and do not count against `at_most`.
+        at_most: How many items the leader may exclude.
+        solver: The MILP solver, as a name that Pyomo knows or as a Pyomo solver object.
+        time_limit: The most seconds to spend, or None for no limit.
+        gap: How far apart the bounds may be at the end, as a share of the sum of the absolute leader values.
         precedence: Whether the MILPs get the precedence inequalities.
-        progress: Called after every subset that is solved, from another thread.
-        solver_options: Options in the solver's own words. They overrule ours.
+        progress: True shows a line of progress in a terminal or a notebook. A function is called with a
+            `Progress` after every subset of items that is solved, from another thread.
+        solver_options: Options passed to the solver. They override the defaults.
         tee: Whether to print the rounds and the solver's log.
 
     Examples:
@@ -110,7 +111,7 @@ def exclude(
 
     started, run = (
         time.perf_counter(),
-        new_run(instance, choose_solver(solver, solver_options, tee), gap, precedence, progress),
+        new_run(instance, choose_solver(solver, solver_options, tee), gap, precedence),
     )
     if not isinstance(at_most, Integral) or isinstance(at_most, bool) or at_most < 0:
         raise InputError(f"at_most must be a whole number of at least 0, not {brief(at_most)}")
@@ -123,7 +124,8 @@ def exclude(
         )
 
     search = ExclusionSearch(run, int(at_most), report)
-    status = run_limited(search.search, checked_time_limit(time_limit))
+    with observed(run, progress):
+        status = run_limited(search.search, checked_time_limit(time_limit))
     finished, without, (excluded, limited, bounds) = search.finished, search.without, search.best
     found = conclude(replace(run, instance=limited, bounds=bounds), status, "")
     upper_bound = max(search.upper_bound, found.value)

@@ -102,7 +102,7 @@ class IndependentProfits:
         return lower, upper
 
     def _atoms(self) -> Iterator[_Term]:
-        """The listed ratios and the ranges of no width, in the follower's order, until he would idle."""
+        """The listed ratios and the ranges of no width, in the follower's order, down to the ratio 0."""
         instance, (lower, upper) = self._instance, self._ranges()
         if self._chances is None:
             atoms = [(lower[j], j, 1.0) for j in np.flatnonzero(lower == upper).tolist()]

@@ -20,6 +20,7 @@ from bkp_models.base.containers import as_list
 from bkp_models.base.errors import InputError, SolverError, brief
 from bkp_models.base.exact import parse_number
 from bkp_models.base.limits import run_limited
+from bkp_models.base.progress import reporting_to
 from bkp_models.base.types import Method, Number, SolverChoice, SolverOptions, Vector
 from bkp_models.methods.table import method_for
 from bkp_models.problem.follower import OrderedScenario
@@ -120,7 +121,7 @@ def sweep(
     gap: float = DEFAULT_GAP,
     precedence: bool = True,
     jobs: int = 1,
-    progress: Callable[[int, int], object] | None = None,
+    progress: Callable[[int, int], object] | bool | None = None,
     solver_options: SolverOptions | None = None,
     tee: bool = False,
 ) -> Sweep:
@@ -133,13 +134,14 @@ def sweep(
         values: Numbers, or text such as "0,1,2,4" or "0:8:0.5". A range includes its end.
         at: A fixed capacity, whose worst case the rows then have as `value_at`.
         method: A method's name, or a follower formulation of your own.
-        solver: The MILP solver: a name that Pyomo knows, or a Pyomo solver object.
-        time_limit: Seconds for each solve, or None for no limit.
-        gap: The accepted distance between the bounds, as a share of Σ|leader_values|.
+        solver: The MILP solver, as a name that Pyomo knows or as a Pyomo solver object.
+        time_limit: The most seconds to spend on each solve, or None for no limit.
+        gap: How far apart the bounds may be at the end, as a share of the sum of the absolute leader values.
         precedence: Whether the MILPs get the precedence inequalities.
         jobs: The number of local processes. They share no scenarios.
-        progress: Called with the number of points that are done and the number in all.
-        solver_options: Options in the solver's own words. They overrule ours.
+        progress: True shows a line of progress. A function is called with the number of points that are done
+            and the number in all.
+        solver_options: Options passed to the solver. They override the defaults.
         tee: Whether to print the rounds and the solver's log.
 
     Examples:
@@ -168,7 +170,8 @@ def sweep(
         number: _Point(instance, vary, number, method, fixed, options, shared if nested else {})
         for number in rising
     }
-    done, interrupted = _run(list(points.values()), jobs, progress or (lambda *_: None))
+    with reporting_to(progress, "sweeping", "{} of {} points".format) as report:
+        done, interrupted = _run(list(points.values()), jobs, report)
     table = Sweep([], vary, None if fixed is None else float(fixed), instance.name, interrupted)
     rows = {
         number: {name: done[point.key].get(name) for name in table.columns} | {vary: float(number)}

@@ -1,9 +1,13 @@
-"""The follower's packing as a pattern: some items full, one critical, the rest empty.
+r"""The follower's packing as a pattern: some items are full, one is critical, and the rest are empty.
 
-    full_i ≤ x_i ≤ started_i,      Σ (started_i − full_i) = 1,
-    started_i ⇒ p_i ≥ λ,           not full_i ⇒ p_i ≤ λ.
+With the binaries $u_i$ (`full`) and $s_i$ (`started`), the ratios $p$ and the threshold $\lambda$:
 
-The critical item is the one that is started and not full, so its ratio is the threshold λ.
+$$u_i \le x_i \le s_i, \qquad \sum_i (s_i - u_i) = 1,$$
+
+$$s_i = 1 \;\Rightarrow\; p_i \ge \lambda, \qquad u_i = 0 \;\Rightarrow\; p_i \le \lambda.$$
+
+The critical item is the one that is started and not full, so its ratio is the threshold. Each implication is
+a big-M row.
 
 Source: the shape of an optimal packing is Dantzig's (1957). The rows were derived for this package.
 """

@@ -1,12 +1,15 @@
-"""The critical-item block, with a copy of the pattern and of λ for each item that may be critical.
+r"""The critical-item block, with a copy of the pattern for each item that may be critical.
 
-Let z_k = started_k − full_k say that k is critical. Then λ lies in k's own range [l_k, u_k], and y_ik stands
-for z_k·full_i. It is 0 if item i cannot reach l_k, and z_k if it cannot fall to u_k.
+Let $z_k = s_k - u_k$ say that item $k$ is critical. The threshold $\lambda$ then lies in that item's own
+range $[l_k, r_k]$. The variable $y_{ik}$ stands for the product $z_k u_i$. It is 0 if item $i$ cannot reach
+$l_k$, and $z_k$ if item $i$ cannot fall to $r_k$.
 
-    0 ≤ y_ik ≤ z_k,      full_i = Σ_k y_ik,      Σ_k l_k·z_k ≤ λ ≤ Σ_k u_k·z_k,
-    p_i ≥ lo_i + Σ_k (l_k − lo_i)⁺·y_ik,         p_i ≤ hi_i − Σ_k (hi_i − u_k)⁺·(z_k − y_ik).
+$$0 \le y_{ik} \le z_k, \qquad u_i = \sum_k y_{ik}, \qquad \sum_k l_k z_k \le \lambda \le \sum_k r_k z_k,$$
 
-So each critical item has its own big-Ms, at the price of up to n² continuous variables.
+$$p_i \ge p_i^- + \sum_k (l_k - p_i^-)^+ \, y_{ik}, \qquad
+p_i \le p_i^+ - \sum_k (p_i^+ - r_k)^+ \, (z_k - y_{ik}).$$
+
+So each critical item has its own big-Ms, at the price of up to $n^2$ continuous variables.
 
 Source: the extended formulation of a disjunction is Balas's (1985). The rows were derived for this package.
 """

@@ -1,8 +1,9 @@
-"""The follower's Karush–Kuhn–Tucker conditions.
+r"""The follower's Karush–Kuhn–Tucker conditions.
 
-With the threshold λ as the dual of a·x = b, and a surplus μ_i ≥ 0 as the dual of x_i ≤ 1:
+The threshold $\lambda$ is the dual variable of the capacity row $a^\top x = b$, and the surplus $\mu_i \ge 0$
+is that of $x_i \le 1$. With the ratios $p$ and the slacks $\sigma$:
 
-    λ + μ_i − p_i = slack_i ≥ 0,      x_i · slack_i = 0,      (1 − x_i) · μ_i = 0.
+$$\lambda + \mu_i - p_i = \sigma_i \ge 0, \qquad x_i \, \sigma_i = 0, \qquad (1 - x_i) \, \mu_i = 0.$$
 
 Source: `kkt` writes each complementarity with a binary and two big-M rows, after Fortuny-Amat and McCarl
 (1981). `kkt_sos1` leaves it to special ordered sets (Beale and Tomlin, 1970).

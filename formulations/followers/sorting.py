@@ -1,8 +1,11 @@
-"""The follower's packing from his order, with one binary for each pair of items.
+r"""The follower's packing from the order of the items, with one binary for each pair.
 
-    before_ij + before_ji = 1,      before_ij ⇒ p_i ≥ p_j,      before_ij and x_j > 0 ⇒ x_i = 1.
+The binary $y_{ij}$ (`before`) says that item $i$ comes before item $j$:
 
-No transitivity is needed: a cycle can only run through equal ratios, where any order is a best one.
+$$y_{ij} + y_{ji} = 1, \qquad y_{ij} = 1 \;\Rightarrow\; p_i \ge p_j, \qquad
+y_{ij} = 1 \text{ and } x_j > 0 \;\Rightarrow\; x_i = 1.$$
+
+No transitivity is needed. A cycle can only run through equal ratios, where any order is a best one.
 
 Source: Dantzig's (1957) rule of packing by falling ratio. The rows were derived for this package.
 """

@@ -1,12 +1,14 @@
-"""The follower's packing is worth as much as a feasible solution of his dual.
+r"""The follower's packing is worth as much as a feasible solution of the dual problem.
 
-The dual of max { Σ a_i·p_i·x_i : a·x = b, 0 ≤ x ≤ 1 } is min { λ·b + Σ a_i·μ_i : λ + μ_i ≥ p_i, μ ≥ 0 }.
-With b = a·x and the dual's slacks s_i = λ + μ_i − p_i, strong duality is the one row
+The dual of the follower's problem minimises $\lambda b + \sum_i a_i \mu_i$ subject to $\lambda + \mu_i \ge
+p_i$ and $\mu \ge 0$. With $b = a^\top x$ and the slacks $\sigma_i = \lambda + \mu_i - p_i$, strong duality is
+one row:
 
-    λ·b + Σ a_i·μ_i − Σ a_i·p_i·x_i  =  Σ a_i·(μ_i·(1 − x_i) + s_i·x_i)  ≤  0.
+$$\lambda b + \sum_i a_i \mu_i - \sum_i a_i p_i x_i \;=\;
+\sum_i a_i \bigl(\mu_i (1 - x_i) + \sigma_i x_i\bigr) \;\le\; 0.$$
 
-It is written in the second form, in which a solver sees that no term is negative.
-There is no binary and no big-M. But the row is bilinear, so it takes a global solver such as SCIP or Gurobi.
+It is written in the second form, in which a solver sees that no term is negative. There is no binary and no
+big-M. But the row is bilinear, so it takes a global solver such as SCIP or Gurobi.
 
 Source: the strong-duality reformulation, as surveyed by Kleinert, Labbé, Ljubić and Schmidt (2021).
 """

@@ -1,12 +1,16 @@
-"""The Karush–Kuhn–Tucker conditions as they are usually written, with one big-M for all the rows.
+r"""The Karush–Kuhn–Tucker conditions as they are usually written, with one big-M for all the rows.
 
-    λ + μ_i − p_i ≥ 0,      λ + μ_i − p_i ≤ M·(1 − started_i),      x_i ≤ M·started_i,
-    μ_i ≥ 0,                μ_i ≤ M·full_i,                         1 − x_i ≤ M·(1 − full_i).
+With the binaries $s_i$ (`started`) and $u_i$ (`full`):
 
-Why M is valid: some optimal dual has λ = p_k for a critical item k, and μ_i = (p_i − λ)⁺. Both μ_i and the
-slack are then differences of two ratios, so at most max hi − min lo. The rows on x need M ≥ 1.
+$$0 \le \lambda + \mu_i - p_i \le M (1 - s_i), \qquad x_i \le M s_i,$$
 
-Source: Fortuny-Amat and McCarl (1981). Pineda and Morales (2019) show what a guessed M can cost.
+$$0 \le \mu_i \le M u_i, \qquad 1 - x_i \le M (1 - u_i).$$
+
+Some optimal dual solution has $\lambda = p_k$ for a critical item $k$, and $\mu_i = (p_i - \lambda)^+$. Both
+$\mu_i$ and the slack are then differences of two ratios, so $M = \max p^+ - \min p^-$ is valid. The rows on
+$x$ also need $M \ge 1$.
+
+Source: Fortuny-Amat and McCarl (1981). Pineda and Morales (2019) show what a guessed big-M can cost.
 """
 
 from __future__ import annotations

@@ -1,12 +1,12 @@
-"""The critical-item block, strengthened for a threshold λ that lies in a window [l, u].
+r"""The critical-item block, strengthened for a threshold that lies in a window.
 
-A started item has at least the ratio l, and one that is not full has at most u. With the item's own
-range [lo_i, hi_i], that is
+Let the window be $[l, r]$. A started item then has a ratio of at least $l$, and an item that is not full has
+one of at most $r$. With the item's own range $[p_i^-, p_i^+]$, that is
 
-    p_i ≥ lo_i + (l − lo_i)⁺·started_i,        p_i ≤ u + (hi_i − u)⁺·full_i.
+$$p_i \ge p_i^- + (l - p_i^-)^+ \, s_i, \qquad p_i \le r + (p_i^+ - r)^+ \, u_i.$$
 
-As the window narrows, these rows become the convex hull of the item's three roles, so that packing a
-share of an item takes that share of the move. They do not look into the set, so they serve any set block.
+As the window narrows, these rows become the convex hull of the item's three roles. Packing a share of an item
+then takes that share of the move in its ratio. The rows do not depend on the kind of set.
 
 Source: derived for this package.
 """

@@ -1,9 +1,9 @@
-"""One scenario's packing as a mixture of two neighbouring vertices of its curve.
+r"""One scenario's packing as a mixture of two neighbouring vertices of its curve.
 
 At vertex $j$ the first $j$ items are full. With a weight $w_j$ for each vertex, and a binary $y_k$ that says
 that the capacity lies between the vertices $k$ and $k + 1$:
 
-$$x_k = \\sum_{j > k} w_j, \\qquad \\sum_j w_j = 1, \\qquad w_j \\le y_{j-1} + y_j, \\qquad \\sum_k y_k = 1.$$
+$$x_k = \sum_{j > k} w_j, \qquad \sum_j w_j = 1, \qquad w_j \le y_{j-1} + y_j, \qquad \sum_k y_k = 1.$$
 
 It is what the formulation `envelope` becomes in a `scenario_block`, which has one curve and needs a packing.
 

@@ -1,13 +1,15 @@
-"""One scenario's packing when the leader also limits each item to a share y_k.
+r"""One scenario's packing when the leader also limits each item to a share.
 
-A limit shrinks an item and leaves its ratio, so the follower's order does not depend on y. With the items
-that he wants in that order, and a binary past_k that says that he has taken all he may of item k:
+A limit $y_k$ shrinks an item and leaves its ratio, so the follower's order does not depend on the limits.
+Number the items that the follower wants from 1 to $m$ in that order. The binary $t_k$ (`past`) says that the
+follower has taken all that is allowed of item $k$:
 
-    x_k ≤ y_k,      x_k ≥ y_k + past_k − 1,      x_(k+1) ≤ past_k,      past_(k+1) ≤ past_k,
-    a·x ≤ b,        a·x ≥ b − B·past_last,       where B is the largest capacity.
+$$x_k \le y_k, \qquad x_k \ge y_k + t_k - 1, \qquad x_{k+1} \le t_k, \qquad t_{k+1} \le t_k,$$
 
-It is linear, and exact for continuous y too. With certain profits and d = −c it is knapsack interdiction
-against a continuous follower.
+$$b - B \, t_m \le a^\top x \le b,$$
+
+where $B$ is the largest capacity. The model is linear, and exact for continuous limits too. With certain
+profits and $d = -c$, it is knapsack interdiction against a continuous follower.
 
 Source: derived for this package, from the incremental model. For interdiction see Caprara, Carvalho, Lodi and
 Woeginger (2016).

@@ -1,6 +1,10 @@
-"""The incremental model of a piecewise linear curve, whose LP relaxation is the curve's convex hull.
+r"""One scenario's packing by the incremental model of a piecewise linear curve.
 
-With the items in the follower's order:   x_(k+1) ≤ full_k ≤ x_k.
+With the items in the follower's order, and a binary $u_k$ (`full`) for each but the last:
+
+$$x_{k+1} \le u_k \le x_k.$$
+
+The LP relaxation is the convex hull of the scenario's curve.
 
 Source: see Vielma, Ahmed and Nemhauser (2010) for the incremental model.
 """

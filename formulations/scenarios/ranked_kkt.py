@@ -1,7 +1,9 @@
-"""The follower's KKT conditions, with each ratio replaced by its rank in his order.
+r"""One scenario's packing by the KKT conditions, with each ratio replaced by its rank.
 
-With the ratios themselves, a maximising leader would get to break the follower's ties. Ranks have
-none, and they keep every big-M below n.
+With the ratios themselves, a maximising leader would get to break the follower's ties. Ranks have no ties,
+and they keep every big-M below $n$. For the item in place $k$ of the follower's order:
+
+$$\lambda + \mu_k - (n + 1 - k) = \sigma_k \ge 0, \qquad x_k \, \sigma_k = 0, \qquad (1 - x_k) \, \mu_k = 0.$$
 
 Source: the big-M rows of Fortuny-Amat and McCarl (1981).
 """

@@ -1,7 +1,11 @@
-"""Balls and ellipsoids: 2z − 1 = factor·v with Σ |v_i|^p ≤ 1.
+r"""Balls and ellipsoids.
 
-The linear form is an outer approximation. It lifts to shares t_i ≥ |v_i|^p with Σ t_i ≤ 1, and
-keeps only tangents of each |v_i|^p, so it admits points outside the set.
+With the positions $z$ of the profits in their ranges, and a matrix $L$ that is the identity for a ball:
+
+$$2z - 1 = L v, \qquad \sum_i \lvert v_i \rvert^p \le 1.$$
+
+The linear form is an outer approximation. It introduces shares $t_i \ge \lvert v_i \rvert^p$ whose sum is at
+most 1, and keeps only some tangents of each of these curves. So it admits points outside the set.
 
 Source: outer approximation by tangents is Kelley's (1960).
 """

@@ -1,6 +1,12 @@
-"""A budget on the moves m_i ≥ |z_i − start_i|: simplices, Γ-budgets, 1-norms and cardinalities.
+r"""Sets with one budget: simplices, budgets of deviations, 1-norms and cardinalities.
 
-A linear budget is Σ price_i·m_i ≤ 1. A cardinality has a binary for each item that moves, and at most Γ do.
+Each profit's position $z_i$ moves away from its nominal position $\hat z_i$ by at most $m_i$, at a price
+$k_i$:
+
+$$m_i \ge \lvert z_i - \hat z_i \rvert, \qquad \sum_i k_i m_i \le 1.$$
+
+A cardinality set has a binary for each item that moves, and at most $\Gamma$ of them are 1.
+
 Source: the budget of uncertainty of Bertsimas and Sim (2004).
 """
 

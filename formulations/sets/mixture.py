@@ -1,4 +1,11 @@
-"""z = Σ w_s·corner_s with Σ w_s = 1: a hull, or a finite set if the weights are binary."""
+r"""Hulls and finite sets.
+
+The positions $z$ of the profits are a mixture of the positions $z^s$ of the vertices or scenarios:
+
+$$z = \sum_s w_s z^s, \qquad \sum_s w_s = 1, \qquad w \ge 0.$$
+
+In a finite set the weights are binary.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""matrix·z ≤ limits."""
+r"""Polytopes.
+
+The rows are rewritten for the positions $z$ of the profits in their ranges, and scaled to a largest entry of
+1:
+
+$$A z \le h.$$
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Each z_i is one of its own options, chosen by binaries."""
+r"""Product sets.
+
+Each position $z_i$ is one of the item's own options $o_{ij}$, which are chosen by binaries $y_{ij}$:
+
+$$z_i = \sum_j o_{ij} y_{ij}, \qquad \sum_j y_{ij} = 1.$$
+"""
 
 from __future__ import annotations
 

@@ -1,1 +1,1 @@
-"""The adversary's MILPs when he picks the items' sizes too."""
+"""The adversary's MILPs that pick the items' sizes too."""

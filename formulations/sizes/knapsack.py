@@ -1,12 +1,12 @@
-"""The adversary's problem at one threshold λ, when each item has its own choice of sizes and profits.
+r"""The adversary's problem at one threshold, when each item has its own choice of sizes and profits.
 
-With the multiplier λ fixed, the follower's KKT conditions only say which roles an item can take, and
-with which sizes. Each *option* j of an item is a role with a range of sizes [least_j, most_j]:
+With the threshold fixed, the follower's KKT conditions only say which roles an item can take, and with which
+sizes. Each *option* $j$ of an item is a role with a range of sizes $[a_j^-, a_j^+]$, and has a binary $y_j$:
 
-    min Σ d_j·x_j    with    Σ least_j·x_j ≤ b ≤ Σ most_j·x_j,
-                             x_j = chosen_j if the option is full, and x_j ≤ chosen_j if it is critical,
+$$\min \sum_j d_j x_j \quad \text{subject to} \quad \sum_j a_j^- x_j \le b \le \sum_j a_j^+ x_j.$$
 
-where an item takes at most one option, exactly one if it cannot be left out, and at most one is critical.
+A full option has $x_j = y_j$, and a critical one has $x_j \le y_j$. An item takes at most one option, and
+exactly one if it cannot be left out. At most one option is critical.
 
 Source: derived for this package, for the problem in section 8 of Buchheim and Henke (2022).
 """

@@ -1,12 +1,14 @@
-"""The follower's KKT conditions for certain profits c, when the sizes a lie in a polyhedron.
+r"""The follower's KKT conditions for certain profits, when the sizes lie in a polyhedron.
 
-The products λ·a_i and a_i·x_i are bilinear. In the scaled sizes â = λ·a the polyhedron G·a ≤ h becomes
-G·â ≤ h·λ, and strong duality takes the place of a·x = b:
+The products $\lambda a_i$ and $a_i x_i$ are bilinear. In the scaled sizes $\hat a = \lambda a$, the
+polyhedron $G a \le h$ becomes $G \hat a \le h \lambda$, and strong duality takes the place of $a^\top x = b$:
 
-    â_i + μ_i − c_i = slack_i ≥ 0,    x_i·slack_i = 0,    (1 − x_i)·μ_i = 0,    c·x = λ·b + Σ μ_i.
+$$\hat a_i + \mu_i - c_i = \sigma_i \ge 0, \qquad x_i \, \sigma_i = 0, \qquad (1 - x_i) \, \mu_i = 0, \qquad
+c^\top x = \lambda b + \sum_i \mu_i.$$
 
-That needs a fixed b. Where b is free, what matters is where a curve bends: at the end of a *prefix*, a
-set of items that the follower can pack before all others. `prefix` is that model, in the sizes themselves.
+That needs a fixed capacity $b$. Where the capacity is free, what matters is where a curve bends. That is at
+the end of a *prefix*, a set of items that the follower can pack before all others. The function `prefix` is
+that model, in the sizes themselves.
 
 Source: derived for this package, with the big-M rows of Fortuny-Amat and McCarl (1981).
 """

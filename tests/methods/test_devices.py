@@ -1,5 +1,6 @@
 """Each search device fires on some instance, and the optimum does not depend on it."""
 
+import math
 import sys
 import threading
 from collections import Counter
@@ -10,10 +11,10 @@ import highspy
 import pytest
 
 import bkp_models as bkp
-from benchmarks import families, shapes
+from benchmarks import families, shapes, small
 from benchmarks.blocks import under_one_cash_limit
 from benchmarks.devices import DEVICES, switched_off
-from bkp_models.base.tuning import CONFLICTS, SEPARABLE
+from bkp_models.base.tuning import CONFLICTS, ROUNDS, SEPARABLE, TURNS
 from bkp_models.methods.table import method_for
 from bkp_models.problem.instance import value_scale
 from bkp_models.search.state import Run
@@ -63,12 +64,14 @@ SOLVES = {
     "tie-conflicts": tied("small-integers", "polytope", 14),
     "many-conflicts": tied("small-integers", "polytope", 10, "window"),
     "long-rows": with_rows(2),
-    "threshold-first": family("polytope", 30),
+    "threshold-first conflicts-at-once": family("polytope", 30),
     "descent perspective centring": family("ellipsoid", 8),
     "cells local-search joint-loss": family("hull", 30),
     "windows wide-windows rounding finite-thresholds": family("budget", 12, "window"),
     "fixing few-cuts": family("budget", 20, "window"),
-    "size-windows rough-first": with_uncertain_sizes,
+    "size-windows inexact-rounds glance neighbourhoods": with_uncertain_sizes,
+    "offsets": lambda: bkp.solve(bkp.Instance.from_dict(small.instance("sum-norm2", 8, 1, 100_000))).value,
+    "rival": family("budget", 8),
     "all-heads": generated("interval", 70),
     "probes no-restarts": blocks,
 }
@@ -106,6 +109,8 @@ def with_all_devices(solve):
 @pytest.fixture
 def eager(monkeypatch):
     """Devices for long searches set in early, so that small instances show them."""
+    monkeypatch.setattr(ROUNDS, "large", 0)
+    monkeypatch.setattr(TURNS, "head_start", math.inf)  # turns go by the clock, so their work would vary
     early = {"first_states": 2, "halves_from": 4, "merge_above": 4, "review_above": 4, "plain_states": 1}
     brief = {"descend_at": (1, 2), "far": 0.0, "perspective_splits": 1, "perspective_windows": 2}
     for parameters, changes in ((SEPARABLE, early), (CONFLICTS, brief | {"descent_steps": 5})):

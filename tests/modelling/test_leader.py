@@ -1,6 +1,4 @@
-"""The leader's MILP: solved round by round, complete or partial, and independent of the paper's
-algorithms.
-"""
+"""The leader's MILP, solved round by round and independently of the paper's algorithms."""
 
 import sys
 import threading

@@ -1,6 +1,4 @@
-"""The recipes of the manual, against brute force over the scenarios and the capacities where a curve
-bends.
-"""
+"""The recipes of the manual, against brute force over scenarios and capacities."""
 
 import itertools
 import random

@@ -2,7 +2,7 @@
 
 The ratios are affine in the weights (s, t) of the second and third vertex, so each tie p_i = p_j is
 a line. The lines cut the triangle of weights into cells, each with one order. A pessimistic follower
-is at his worst at the vertices of this arrangement, and an optimistic one inside its cells.
+is at its worst at the vertices of this arrangement, and an optimistic one inside its cells.
 """
 
 from __future__ import annotations

@@ -16,6 +16,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
+from bkp_models.base.tuning import ROUNDS
 from bkp_models.problem.follower import OrderedScenario
 from bkp_models.search.separation import Separation
 from bkp_models.search.state import Run
@@ -51,17 +52,28 @@ class CutLoop:
         """A bound that two solves agree on, or None if a scenario ends the round first."""
         bounds = []
         for confirming in (False, True):
-            self.search(tolerance, confirming)
+            if confirming or self.bound < self._separation.value - tolerance:  # a glance may have done it
+                self.search(tolerance, confirming)
             if self._separation.may_stop:
                 return None
             bounds.append(self.bound)
         return max(min(bounds), self._separation.value - tolerance)
 
-    def search(self, tolerance: float, confirming: bool = False) -> None:
+    def glance(self, known_bound: float) -> None:
+        """Look for a good scenario before any proof is tried, since such a scenario ends the round.
+
+        The MILP is solved only to a share of the distance from the best scenario down to a known bound.
+        """
+        separation = self._separation
+        rough = ROUNDS.glance * (min(self._ceiling, separation.value) - known_bound)
+        if not separation.exhaustive and rough < math.inf:
+            self.search(max(rough, separation.tolerance), glancing=True)
+
+    def search(self, tolerance: float, confirming: bool = False, glancing: bool = False) -> None:
         """Offer the best pattern, and bound the others to within the tolerance of the best scenario."""
         separation = self._separation
         while True:
-            result = self._solve(tolerance, confirming)
+            result = self._solve(tolerance, confirming, glancing)
             self.bound = min(result.bound, self._ceiling) if result.verdict == "optimal" else self._ceiling
             if result.verdict != "optimal" or result.objective >= separation.finest_cutoff:
                 return
@@ -74,12 +86,12 @@ class CutLoop:
             self._translation = None
             self.holds_known_scenario &= not scenarios
 
-    def _solve(self, tolerance: float, confirming: bool) -> Result:
+    def _solve(self, tolerance: float, confirming: bool, glancing: bool) -> Result:
         separation = self._separation
         known = separation.value + separation.slack if self.holds_known_scenario else None
         self._translation = self._translation or Translation(self._model, cache=self._rows, nonlinear=True)
         result = self._translation.solve_once(
-            self._run.solver, separation.solver_gap(tolerance), known, confirming
+            self._run.solver, separation.solver_gap(tolerance), known, confirming, glancing
         )
         self._run.nodes += result.nodes
         return result

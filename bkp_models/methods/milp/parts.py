@@ -71,8 +71,10 @@ def add_precedence(model: Any, lowest: np.ndarray, highest: np.ndarray, among: I
 
 
 def in_whole_items(model: Any, limits: list[float]) -> None:
-    """Make `packing` the shares of the user's items. The formulation's shares are of what the limits allow,
-    and may end with idle capacity."""
+    """Make `packing` the shares of the user's items.
+
+    The formulation's own shares are of what the limits allow, and may end with idle capacity.
+    """
     shares, items = model.packing, range(len(limits))
     model.del_component(shares)
     model.packing_and_idle, model.packing = shares, pyo.Var(items, bounds=(0, 1))

@@ -1,7 +1,7 @@
 """An optimist's instance as a pessimist's, for the relaxations of listed and separable sets.
 
 Near any profits c the follower's best packings are among those of c. So an optimist's d·x can only fall
-under a small move, and the adversary loses nothing by keeping to the interior of his set. There, only the
+under a small move, and the adversary loses nothing by keeping to the interior of the set. There, only the
 items that do not move can tie. A relaxation, which lets the adversary break ties, is therefore given
 
 - ranges that end a step ε early, and unmoved ratios that are up to ε apart in the order of the tie rule;

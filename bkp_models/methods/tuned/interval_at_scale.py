@@ -5,7 +5,7 @@ List these events with signed sizes and values. A head's overlapping items are t
 list, and Dantzig's rule is a weighted selection in that prefix by d/a. A wavelet matrix answers it
 bit by bit, for every head in one array operation.
 
-The leader needs few heads: she adds the worst head at the peak of their envelope until it is tight.
+The leader needs few heads: each round adds the worst head at the peak of their envelope until it is tight.
 """
 
 from __future__ import annotations

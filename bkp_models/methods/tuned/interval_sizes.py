@@ -1,6 +1,6 @@
 """Intervals of sizes and of profits, when no leader value is negative.
 
-The adversary then wants each packed item as large as it can be. For each threshold λ = c⁻_k / a⁺_k he takes
+The adversary then wants each packed item as large as it can be. For each threshold λ = c⁻_k / a⁺_k it takes
 
     a_i = clip(c⁺_i / λ, a⁻_i, a⁺_i),        p_i = clip(λ, c⁻_i / a⁺_i, c⁺_i / a⁻_i),
 

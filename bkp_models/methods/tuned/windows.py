@@ -55,6 +55,8 @@ def tuned_adversary(run: Run, instance: Instance, formulation: str | Follower) -
 
 
 class WindowedAdversary(MilpAdversary):
+    _glances = True  # whether its MILPs are hard enough to be solved inexactly first
+
     def __init__(self, run: Run, instance: Instance, formulation: str | Follower, modelled: Instance) -> None:
         super().__init__(run, instance, formulation, modelled)
         self.assembly.margin = _MARGIN
@@ -140,14 +142,15 @@ class WindowedAdversary(MilpAdversary):
         return loss > min(enough, gap) or 1 < stops <= WINDOWS.few_thresholds
 
     def _solve_window(self, window: _Window, separation: Separation) -> None:
-        tolerance = separation.tolerance
-        # At the resolution the known scenario is let in, so that no proof hangs on a row's tolerance.
-        ceiling = separation.value + (separation.slack if tolerance <= separation.slack else -tolerance)
+        tolerance, ceiling = separation.tolerance, separation.ceiling
         model = self.model_for(separation.low, separation.high, (window.left, window.right))
         assert window.relaxed is not None
         _fix_by_costs(model, window.relaxed, ceiling - window.relaxed.bound, separation)
         window.searched = self.cut_loop(separation, model, ceiling)
-        window.searched.search(tolerance)
+        if self._glances:
+            window.searched.glance(window.bound)
+        if not separation.may_stop and window.hope < separation.value - tolerance:
+            window.searched.search(tolerance)
 
     def _confirm(self, window: _Window, separation: Separation) -> None:
         searched, window.searched = window.searched, None
@@ -163,6 +166,8 @@ class WindowedAdversary(MilpAdversary):
 
 class WideAdversary(WindowedAdversary):
     """A small MILP takes much the same time at any width and to any gap, so solve as few as will do."""
+
+    _glances = False
 
     def separate(self, separation: Separation) -> None:
         self._widest_gap = 0.0

@@ -20,6 +20,7 @@ from bkp_models.base.types import (
     Matrix,
     Number,
 )
+from bkp_models.problem.uncertainty.notebook import as_table, set_data
 from bkp_models.problem.uncertainty.reordering import is_reordering
 
 MAX_ITEMS = 2_000_000
@@ -241,6 +242,11 @@ class UncertaintySet(ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} set for {self.item_count} items>"
+
+    def _repr_html_(self) -> str:
+        facts, columns = set_data(self)
+        names = None if self.labels is None or self.labels.plain else self.labels.names
+        return as_table(facts, names, columns, self.item_count)
 
     def positions(self, profits: Numbers) -> np.ndarray:
         """Where each profit lies in its range: 0 at the box's lower end and 1 at its upper."""

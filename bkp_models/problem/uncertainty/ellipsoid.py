@@ -45,8 +45,8 @@ class Ellipsoid(UncertaintySet):
 
     Args:
         nominal: The nominal profit of each item.
-        covariance: Symmetric and positive semidefinite.
-        radius: In standard deviations.
+        covariance: The covariance of the profits. It must be symmetric and positive semidefinite.
+        radius: The ellipsoid's radius, in standard deviations.
     """
 
     kind = "ellipsoid"

@@ -59,9 +59,7 @@ class Hull(UncertaintySet):
         return hull._as_simplex() or hull
 
     def _as_simplex(self) -> BudgetedBox | None:
-        """If the vertices are one point and a step from it along some axes, Σ |move_i| / |step_i| ≤ 1
-        says it all.
-        """
+        """One point and a step from it along some axes span the simplex Σ |move_i| / |step_i| ≤ 1."""
         if not 3 < len(self.vertices) <= self.item_count + 1:
             return None
         rows = np.array([vertex.floats for vertex in self.vertices])

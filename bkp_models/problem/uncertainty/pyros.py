@@ -31,8 +31,10 @@ _MOST_SCENARIOS = 10_000  # a larger product of lists is described by binaries
 
 
 def from_pyros(pyros_set: pyros.UncertaintySet) -> UncertaintySet:
-    """The same set of profit vectors, for PyROS's box, cardinality, budget, polyhedral, factor-model,
-    ellipsoidal and discrete sets, and for intersections and products of those that are not round.
+    """Convert a set of PyROS into the same set of profit vectors.
+
+    It takes box, cardinality, budget, polyhedral, factor-model, ellipsoidal and discrete sets, and
+    intersections and products of those that are not round.
 
     PyROS's "cardinality" set is a continuous budget, and its "budget" set is a polytope.
 

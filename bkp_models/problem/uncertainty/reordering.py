@@ -22,9 +22,7 @@ def is_reordering(arranged: Any, original: Any, order: Sequence[int]) -> bool:
 
 
 def _rows(uncertainty: Any, items: Sequence[int]) -> set[tuple]:
-    """The set's rows and variables, where position j is that of items[j], and the others go by their
-    names.
-    """
+    """The set's rows and variables. Position j is that of items[j], and the others go by name."""
     import pyomo.environ as pyo
     from pyomo.repn import generate_standard_repn
 

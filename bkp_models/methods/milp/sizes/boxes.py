@@ -48,7 +48,7 @@ class Boxes:
         self.firsts = items.searchsorted(np.arange(len(instance)))
         ratios = np.concatenate([poor / large, rich / small])
         keys = ranks(ratios.astype(float), ratios.__getitem__)
-        if instance.optimistic:  # his ties go by falling d/a (Remark 7)
+        if instance.optimistic:  # ties go by falling d/a (Remark 7)
             liking = np.tile(instance.leader_values.exact[items] / small, 2)
             keys = ranks(keys * len(keys) + ranks(liking.astype(float), liking.__getitem__))
         self.levels = np.zeros(keys.max() + 1)

@@ -51,6 +51,8 @@ class PolyhedronAdversary:
         self._sizes = _polyhedron(self._low, self._high, self.subproblem.description)
 
     def separate(self, separation: Separation) -> None:
+        if len(self._values) > WINDOWS.sizes_above and not self.run.plain:
+            separation.loosen()
         ends = sorted({separation.low, separation.high} - {0})
         models = [self._at_capacity(separation, b, window) for b in ends for window in self._windows(b, b)]
         if separation.low < separation.high:
@@ -59,36 +61,21 @@ class PolyhedronAdversary:
                 for window in self._windows(separation.low, separation.high)
             ]
         bounds = [self._relaxed(model) for model, *_ in models]
-        ceiling = separation.value + separation.slack
         loops = [
-            CutLoop(self.run, separation, model, model.gain, ceiling, scenarios, cut)
+            CutLoop(self.run, separation, model, model.gain, separation.ceiling, scenarios, cut)
             for model, scenarios, cut in models
         ]
-        if len(loops) > 1 and not separation.exhaustive:
-            self._sweep(separation, loops, bounds)
+        # The LP bounds do not say where to look, so every window gets a glance before any gets a proof.
+        separation.prove(min(bounds))
+        for j in np.argsort(bounds).tolist():
+            if bounds[j] < separation.cutoff and not separation.may_stop:
+                loops[j].glance(bounds[j])
         while bounds[best := int(np.argmin(bounds))] < separation.cutoff:
             separation.prove(bounds[best])
             if separation.may_stop or (proven := loops[best].prove(separation.tolerance)) is None:
                 return
             bounds[best] = proven
         separation.close(min(bounds))
-
-    def _sweep(self, separation: Separation, loops: list[CutLoop], bounds: list[float]) -> None:
-        """Solve every window to a share of the leader's gap, since the LP bounds do not say where to look.
-
-        That lowers her upper bound by so much, or else a second solve lifts her lower bound.
-        """
-        assert self.run.bounds is not None
-        rough = WINDOWS.rough_share * float(self.run.bounds.upper_bound - self.run.bounds.value)
-        known, searched = separation.value, []
-        for j in np.argsort(bounds).tolist() if rough > separation.tolerance else []:
-            if bounds[j] < separation.value - rough:
-                loops[j].search(rough)
-                searched.append(j)
-        for j in searched if separation.value > known - rough else []:
-            first = loops[j].bound
-            loops[j].search(rough, confirming=True)
-            bounds[j] = max(bounds[j], min(first, loops[j].bound))
 
     def _windows(self, low: float, high: float) -> list[Window]:
         """The range of λ, cut where the items' own ranges end."""

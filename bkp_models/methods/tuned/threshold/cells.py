@@ -1,6 +1,6 @@
 """Bounding the adversary on boxes of a hull's weights.
 
-Whatever the number of items, he only chooses m weights w and a threshold. An item is packed if its
+Whatever the number of items, the adversary only chooses m weights w and a threshold. An item is packed if its
 *margin*  Σ_s w_s·(p_i^s − λ^s) − shift  is positive, where λ^s is vertex s's own threshold. Only signs
 matter, so scale the weights to a maximum of 1: they then fill m unit cubes.
 

@@ -126,7 +126,7 @@ class ConflictAdversary:
             if (children := self._split_threshold(node, needs)) is not None:
                 return relaxed.bound, children
             if not self._program.learn([], relaxed.truth):
-                conflicts = self._conflicts_among(separation, needs) or self._reach_or_refute(
+                conflicts = self._conflicts_among(separation, needs, relaxed.truth) or self._reach_or_refute(
                     separation, relaxed
                 )
                 if not self._program.learn(conflicts, relaxed.truth):
@@ -142,12 +142,20 @@ class ConflictAdversary:
         denials = np.r_[none, lowest > middle], np.r_[highest <= middle, none]
         return [np.where(denied, DENIED, node) for denied in denials if not np.any(node[denied] == MADE)]
 
-    def _conflicts_among(self, separation: Separation, needs: np.ndarray) -> list[np.ndarray]:
-        """One conflict among the packing's needs, if there is any. The nearest member is tried as well."""
-        conflict, positions = self._finder.examine(needs)
+    def _conflicts_among(
+        self, separation: Separation, needs: np.ndarray, truth: np.ndarray
+    ) -> list[np.ndarray]:
+        """Some conflicts among the packing's needs. Giving up one demand of each leads towards a scenario."""
+        demands, worth, conflicts = needs.copy(), np.tile(np.abs(separation.item_values), 2), []
+        for _ in range(CONFLICTS.at_once):
+            conflict, positions = self._finder.examine(demands)
+            if not len(conflict):
+                break
+            conflicts.append(conflict)
+            demands[conflict[np.lexsort((worth[conflict], truth[conflict].round(3)))[0]]] = False
         if positions is not None:
             self.try_point(separation, positions)
-        return [conflict] if len(conflict) else []
+        return conflicts
 
     def _reach_or_refute(self, separation: Separation, relaxed: Relaxed) -> list[np.ndarray]:
         """Offer the LP's pattern, or return the conflict that the conflict finder was too lenient to see."""

@@ -38,7 +38,7 @@ class Displayed:
         return as_text(self)
 
     def _repr_html_(self) -> str:
-        return as_html(self)
+        return as_html(self._summary())
 
 
 def printable(text: str) -> str:
@@ -100,13 +100,12 @@ def as_text(result: Displayed) -> str:
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
 
 
-def as_html(result: Displayed) -> str:
+def as_html(summary: Summary) -> str:
     def table(rows: Sequence[Sequence[Any]], header: Sequence[str] = ()) -> str:
         head = "".join(f"<th>{html.escape(column)}</th>" for column in header)
         body = ("".join(f"<td>{html.escape(shown(cell))}</td>" for cell in row) for row in rows)
         return "<table>" + "".join(f"<tr>{row}</tr>" for row in (head, *body) if row) + "</table>"
 
-    summary = result._summary()
     parts = [table(summary.facts)]
     if summary.columns:
         parts += [f"<p><b>{html.escape(summary.title)}</b></p>", table(summary.rows, summary.columns)]
