@@ -1,5 +1,6 @@
 """Each search device fires on some instance, and the optimum does not depend on it."""
 
+import gc
 import math
 import sys
 import threading
@@ -87,15 +88,17 @@ def work_of(solve):
             calls[frame.f_code] += 1
 
     def count_option(highs, name, value):
-        calls[name] += 1
+        calls[name, value is True] += 1
         return set_option(highs, name, value)
 
+    gc.collect()  # so that no finaliser of an earlier solve is counted
+    gc.disable()
     sys.setprofile(count), threading.setprofile(count)
     try:
         with mock.patch.object(highspy.Highs, "setOptionValue", count_option):
             return solve(), calls
     finally:
-        sys.setprofile(None), threading.setprofile(None)
+        sys.setprofile(None), threading.setprofile(None), gc.enable()
 
 
 @cache

@@ -1,0 +1,48 @@
+"""The paper's reductions against subset sum, and the turns of `auto` against enumeration."""
+
+import pytest
+
+import bkp_models as bkp
+from benchmarks import small
+from bkp_models.base.limits import checkpoint
+from bkp_models.base.tuning import TURNS
+from bkp_models.methods.tuned.threshold.conflicts import ConflictAdversary
+from bkp_models.problem.instance import value_scale
+
+
+@pytest.mark.parametrize("top", [1000, 100_000])
+@pytest.mark.parametrize("kind", small.REDUCTIONS)
+def test_a_reduction_has_the_optimum_of_its_subset_sum(kind, top):
+    instance = bkp.Instance.from_dict(small.instance(kind, 9, 7, top))
+    expected = pytest.approx(small.optimum(kind, 9, 7, top), abs=1e-8 * value_scale(instance))
+    assert bkp.solve(instance).value == expected
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", [*small.DENSE, "sum-hull-extra"])
+def test_turns_at_every_checkpoint_keep_the_answer(kind, seed, monkeypatch):
+    monkeypatch.setattr(TURNS, "head_start", 0)
+    monkeypatch.setattr(TURNS, "turn", 1e-3)
+    instance = bkp.Instance.from_dict(small.instance(kind, 6, seed))
+    solution, expected = bkp.solve(instance), bkp.solve(instance, "enumerate").value
+    assert solution.value == pytest.approx(expected, abs=1e-8 * value_scale(instance))
+    assert bkp.verify(instance, solution).status == "verified"
+
+
+def test_the_plain_milp_rescues_a_stalled_search_and_is_named(monkeypatch):
+    def stall(*_):
+        while True:
+            checkpoint()
+
+    monkeypatch.setattr(ConflictAdversary, "separate", stall)
+    instance = bkp.Instance.from_dict(small.instance("dense-polytope", 6, 1))
+    solution = bkp.solve(instance)
+    assert solution.value == pytest.approx(bkp.solve(instance, "enumerate").value)
+    assert solution.method.startswith("critical-item")
+
+
+def test_a_hull_of_steps_along_the_axes_is_searched_as_a_simplex():
+    corners = [[5, 4, 3], [7, 4, 3], [5, 1, 3]]
+    steps, oblique = bkp.Hull([*corners, [5, 4, 9]]), bkp.Hull([*corners, [5, 5, 9]])
+    assert not isinstance(steps.simplest(optimistic=False), bkp.Hull)
+    assert isinstance(oblique.simplest(optimistic=False), bkp.Hull)
