@@ -4,9 +4,10 @@
 
 The folders are those of benchmarks.markets and benchmarks.knapsack. A device's factor on a group of
 instances is their total time without it over their total time with it. Without it, a solve is stopped
-after four times as long, so a factor marked > is a lower bound. In a group that is not proven within the
-time limit, the factor is that of the gaps that are left. A device earns its place with a factor of 1.5 on
-some group; the first such group is shown, or else the best. The run fails if a device earns none.
+after four times as long, or sixteen if that decides nothing. A factor marked > is thus a lower bound. In a
+group that is not proven within the time limit, the factor is that of the gaps that are left. A device earns
+its place with a factor of 1.5 on some group; the first such group is shown, or else the best. The run fails
+if a device earns none.
 """
 
 import argparse
@@ -101,9 +102,9 @@ def main() -> int:
     def with_all(group: str) -> list[Measured]:
         return [measure(*instance) for instance in groups[group]]
 
-    def factor(device: str, group: str) -> tuple[float, bool, str]:
+    def factor(device: str, group: str, patience: float = PATIENCE) -> tuple[float, bool, str]:
         runs = [
-            measure(*instance, limit=min(PATIENCE * known.seconds + 0.5, LIMIT), without=device)
+            measure(*instance, limit=min(patience * known.seconds + 0.5, LIMIT), without=device)
             for instance, known in zip(groups[group], with_all(group))
         ]
         for run, known in zip(runs, with_all(group)):
@@ -113,7 +114,10 @@ def main() -> int:
         if gap := sum(run.gap for run in with_all(group) if run.status != "optimal"):
             return sum(run.gap for run in runs) / gap, False, group
         ratio = sum(run.seconds for run in runs) / sum(run.seconds for run in with_all(group))
-        return ratio, any(run.status != "optimal" for run in runs), group
+        stopped = any(run.status != "optimal" for run in runs)
+        if stopped and ratio < ENOUGH and patience == PATIENCE:  # such a lower bound decides nothing
+            return factor(device, group, PATIENCE**2)
+        return ratio, stopped, group
 
     header("Device", "What it is", "Group", "Seconds with it", "Factor")
     idle = 0

@@ -89,7 +89,9 @@ def on_page_content(content, **_):
     def typeset(formula):
         mathml = convert(html.unescape(formula[2]), display="block" if formula[1] == "div" else "inline")
         # Browsers stretch the bars of a norm and space them as operators, and put no space around "log".
-        mathml = re.sub("<mo>(&#x0007C;|&#x02016;|&#x0002F;)</mo>", r'<mi mathvariant="normal">\1</mi>', mathml)
+        mathml = re.sub(
+            "<mo>(&#x0007C;|&#x02016;|&#x0002F;)</mo>", r'<mi mathvariant="normal">\1</mi>', mathml
+        )
         return mathml.replace("<mi>log</mi>", '<mo lspace="0.17em" rspace="0.17em">log</mo>')
 
     return re.sub(

@@ -33,9 +33,9 @@ RESOLUTION = 1e-9  # of Σ|leader values|: values closer than this are not told 
 
 
 class Instance:
-    """The leader maximises f(b) = min over c in the set of d·x(b, c) − price·b, for b in a range.
+    """The items, the set of their profits, and the range and the price of the leader's capacity.
 
-    Here x(b, c) is the follower's best packing of capacity b under the profits c. With a
+    The leader maximises the worst-case value of the follower's packing, less the price of capacity. With a
     `size_uncertainty` the adversary picks the sizes too, and `sizes` are the nominal ones. An instance
     is immutable; `replace` gives a changed copy.
 

@@ -60,7 +60,7 @@ class WithWorstCase(Displayed):
 class Solution(WithWorstCase):
     """What `solve` has proven. The bounds hold at every status.
 
-    "optimal" adds that they differ by at most gap·Σ|leader_values|.
+    "optimal" adds that they differ by at most `gap` times the sum of the absolute leader values.
 
     Attributes:
         status: "optimal", "time_limit", "solver_limit" or "interrupted".

@@ -159,7 +159,7 @@ def _optimise(run: Run, distribution: Distribution, guarantee: float | None, fou
 
 
 def average_block(instance: Instance, weights: Vector | Matrix | None = None) -> Block:
-    """A block for your own model, with the variables `.capacity` and `.value` ≤ the expected value there.
+    """A block for your own model, whose `value` is at most the expected value at its `capacity`.
 
     It is complete, so any MILP solver will do.
 

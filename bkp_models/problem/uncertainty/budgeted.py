@@ -146,7 +146,7 @@ class BudgetedBox(Budgeted, in_files=False):
 
 
 class Interval(Budgeted):
-    """lower ≤ c ≤ upper.
+    """Each profit lies between its own two bounds, independently of the others.
 
     Args:
         lower: The least profit of each item.
@@ -182,7 +182,7 @@ class Interval(Budgeted):
 
 
 class Simplex(Budgeted):
-    """c ≥ nominal with Σ (c_i − nominal_i) ≤ budget.
+    """The profits may rise above their nominal values, by at most `budget` in total.
 
     Args:
         nominal: The nominal profit of each item.
@@ -237,7 +237,9 @@ class _Deviating(Budgeted):
 
 
 class Budget(_Deviating):
-    """c_i = nominal_i + z_i·deviation_i with |z_i| ≤ 1 and Σ |z_i| ≤ gamma (Bertsimas and Sim, 2004).
+    """Each profit moves by a share of its deviation, and the shares sum to at most `gamma`.
+
+    This is the budget of uncertainty of Bertsimas and Sim (2004). A profit may move up or down.
 
     Args:
         nominal: The nominal profit of each item.
@@ -250,7 +252,7 @@ class Budget(_Deviating):
 
 
 class Cardinality(_Deviating):
-    """c_i = nominal_i + z_i·deviation_i with |z_i| ≤ 1, and at most gamma of the z_i non-zero.
+    """At most `gamma` profits move from their nominal values, each by at most its deviation.
 
     Args:
         nominal: The nominal profit of each item.
@@ -263,7 +265,7 @@ class Cardinality(_Deviating):
 
 
 class Norm(Budgeted):
-    """‖(c − nominal) / scale‖_p ≤ radius.
+    """A ball around the nominal profits: the p-norm of `(profits - nominal) / scale` is at most `radius`.
 
     Args:
         nominal: The nominal profit of each item.

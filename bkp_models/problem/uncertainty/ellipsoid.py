@@ -37,11 +37,11 @@ _log = logging.getLogger(__name__)
 
 
 class Ellipsoid(UncertaintySet):
-    """c = nominal + L·v with L·Lᵀ = covariance and ‖v‖ ≤ radius. The covariance may be singular.
+    """Correlated profits, within `radius` standard deviations of the nominal ones.
 
-    It is kept as c = nominal + reach·(factor·v) with ‖v‖ ≤ 1, where factor·factorᵀ holds the
-    correlations and `reach` is the radius times each standard deviation. A covariance holds squares, so
-    floats resolve an axis only down to about 3e-7 of the items' ranges. A shorter axis counts as flat.
+    The members are `nominal + L @ v`, where `L @ L.T` is the covariance and `v` is no longer than the
+    radius. The covariance may be singular. It holds squares, so floats resolve an axis only down to about
+    3e-7 of the items' ranges. A shorter axis counts as flat.
 
     Args:
         nominal: The nominal profit of each item.
@@ -49,6 +49,8 @@ class Ellipsoid(UncertaintySet):
         radius: The ellipsoid's radius, in standard deviations.
     """
 
+    # It is kept as c = nominal + reach·(factor·v) with ‖v‖ ≤ 1, where factor·factorᵀ holds the
+    # correlations and `reach` is the radius times each standard deviation.
     kind = "ellipsoid"
     per_item = ("nominal", "covariance")
     parameters = ("radius",)

@@ -111,7 +111,7 @@ class Finite(Listed):
 
 
 class Product(UncertaintySet):
-    """Each profit c_i is one of `values[i]`, independently of the others.
+    """The profit of item i is one of `values[i]`, independently of the others.
 
     Args:
         values: The possible profits of each item. The lists may differ in length.

@@ -32,7 +32,7 @@ _EMPTY = "the polytope is empty: no profits satisfy lhs·c ≤ rhs within the bo
 
 
 class Polytope(UncertaintySet):
-    """lhs·c ≤ rhs, with lower ≤ c ≤ upper where those are given. It must be bounded and not empty.
+    """The profits with `lhs @ profits <= rhs`, within any bounds. The set must be bounded and not empty.
 
     Args:
         lhs: One row for each inequality, and one column for each item.
