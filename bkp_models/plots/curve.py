@@ -49,10 +49,10 @@ def plot_curve(curve: ValueFunction | Instance, ax: Axes | None = None) -> Axes:
         where = " to ".join(places)
     label = f"{'optimum' if proven else 'highest point'} {values.max():.6g} at {where}"
     # Neighbouring optimal vertices are joined, since every capacity between them is optimal too.
-    marks = np.where(best, values, np.nan)
+    drawn = slice(best.argmax(), len(best) - best[::-1].argmax())
     ax.plot(
-        capacities,
-        marks,
+        capacities[drawn],
+        np.where(best, values, np.nan)[drawn],
         "o-",
         color=RED,
         linewidth=3,

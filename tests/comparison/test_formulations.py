@@ -21,7 +21,7 @@ PLAIN = list(filter(takes_plain, FOLLOWER_BLOCKS))
 
 @pytest.mark.parametrize("method", PLAIN)
 @pytest.mark.parametrize("case", CASES, ids=case_name)
-@pytest.mark.sampled(24)
+@pytest.mark.sampled(72)
 def test_plain_gives_the_values_of_the_cases(case, method):
     instance, allowed = bkp.Instance.from_dict(case["instance"]), tolerance(case["instance"])
     if not fits(instance, method):
@@ -107,6 +107,7 @@ def test_a_bilinear_formulation_names_its_solvers(example14):
             bkp.solve(example14, method)
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("name", FOLLOWER_BLOCKS)
 def test_our_formulations_pass_the_check(name):
     assert bkp.check_formulation(bkp.formulation(name)).ok
@@ -128,6 +129,7 @@ def planted(share=1.0, skip=False, flip=1, lead=0.0):
     return formulation
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("mistake", "side"),
     [

@@ -114,6 +114,7 @@ WIDE_CONTAINERS = {
 }
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("seed", sorted({*range(SEEDS), 616}))
 def test_every_way_to_write_prices(seed, tmp_path):
     rng = random.Random(seed)

@@ -33,6 +33,7 @@ def test_all_methods_agree(kind, seed):
     assert disagreements(awkward_instance(kind, seed)) == []
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(50, 52))
 def test_all_methods_agree_on_profits_of_any_sign(kind, seed):

@@ -121,6 +121,7 @@ def eager(monkeypatch):
             monkeypatch.setattr(parameters, name, value)
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.usefixtures("eager")
 @pytest.mark.parametrize("device", DEVICES)
 def test_a_device_changes_the_work_and_not_the_optimum(device):

@@ -42,6 +42,7 @@ def test_hull_cells_give_the_arrangements_curve(follower, seed):
     assert_same_value(instance, "threshold", "combinatorial")
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("seed", range(3))
 def test_tangent_windows_give_the_conflict_searchs_curve(seed):
     ball = bkp.generate("norm", 14, seed)

@@ -31,7 +31,7 @@ def solve_file(path):
 @pytest.mark.parametrize(
     ("suffix", "formulation"), [(".lp", "ordered"), (".mps", "ordered"), (".lp", "kkt"), (".mps", "kkt")]
 )
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(6)
 def test_exported_models_reach_the_value_at_an_optimal_capacity(
     case, suffix, formulation, cli, saved, tmp_path
 ):

@@ -50,7 +50,7 @@ def test_a_scenario_block_has_one_packing(formulation, capacity, tmp_path):
 @pytest.mark.parametrize(
     "case", [own for own in LIMIT_CASES if own["instance"].get("follower") != "optimistic"], ids=case_name
 )
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(6)
 def test_item_limits_hold_and_the_solved_scenario_gives_the_packing(case):
     for limits, capacity, value in case["probes"]:
         instance = bkp.Instance.from_dict(case["instance"]).replace(item_limits=limits)

@@ -23,7 +23,7 @@ def model_of(block, sense=pyo.maximize):
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("BKP_SEEDS", 2000))))
-@pytest.mark.sampled(16)
+@pytest.mark.sampled(32)
 def test_one_random_edit(seed):
     assert outcome(seed) in ("agrees", "refused")
 

@@ -43,7 +43,7 @@ def test_the_cases(case):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(8))
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(6)
 def test_every_method_respects_given_limits(kind, seed):
     instance = with_limits(awkward_instance(kind, seed, most_items=4, signed=seed % 2 == 1), seed)
     assert bkp.Instance.from_dict(json.loads(json.dumps(instance.to_dict()))) == instance
@@ -180,6 +180,7 @@ def test_the_mandate_against_every_mandate():
     assert example["result"].value == pytest.approx(best)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("kind", ["polytope", "polytope-equalities", "hull"])
 @pytest.mark.parametrize("seed", range(3))
 def test_an_excluded_items_ties_survive_for_other_subsets(kind, seed):

@@ -38,7 +38,7 @@ def too_tight(block, packing):
 
 @pytest.mark.parametrize("case", CASES, ids=case_name)
 @pytest.mark.parametrize("leader", ["ordered", "kkt", "envelope", in_turn])
-@pytest.mark.sampled(12)
+@pytest.mark.sampled(24)
 def test_each_leader_formulation_gives_the_values_of_the_cases(case, leader):
     found = bkp.solve(bkp.Instance.from_dict(case["instance"]), "kkt", plain=True, leader=leader)
     assert found.status == "optimal"

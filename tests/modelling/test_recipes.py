@@ -78,7 +78,7 @@ def test_the_loop_by_hand(seed, recipes):
 
 
 @pytest.mark.parametrize("case", PESSIMISTIC, ids=case_name)
-@pytest.mark.sampled(6)
+@pytest.mark.sampled(18)
 def test_the_blocks_give_the_probes_and_the_optimum_of_the_cases(case, recipes):
     instance = bkp.Instance.from_dict(case["instance"])
     for capacity, value in case["probes"]:
