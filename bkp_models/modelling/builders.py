@@ -50,7 +50,7 @@ def single_level_model(
         method: The method that generates the scenarios, for a set that does not list them.
         complete: True generates every scenario that the worst-case value needs, so the model is exact at
             every capacity. False generates only those needed near the optimum; if you add to such a model,
-            solve it with `solve_model`. The default is as False, but with a warning.
+            solve it with `solve_model`. If it is not given, it acts as False and you get a warning.
         solver: The MILP solver, as a name that Pyomo knows or as a Pyomo solver object.
         time_limit: The most seconds to spend, or None for no limit.
         solver_options: Options passed to the solver. They override the defaults.

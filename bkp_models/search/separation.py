@@ -56,7 +56,7 @@ class Separation:
         return inner
 
     def loosen(self) -> None:
-        """Answer only to a share of the leader's gap, and end the round only at a gain of that much.
+        """Widen the tolerance to a share of the leader's gap. Only a scenario that much worse ends the round.
 
         This is for an adversary that proves nothing until a hard MILP is solved. Each round then moves one of
         the leader's bounds by that share, so a search that is stopped has proven a value near its candidate.

@@ -52,7 +52,8 @@ class CutLoop:
         """A bound that two solves agree on, or None if a scenario ends the round first."""
         bounds = []
         for confirming in (False, True):
-            if confirming or self.bound < self._separation.value - tolerance:  # a glance may have done it
+            # The first solve is needless if a glance has already reached the bound.
+            if confirming or self.bound < self._separation.value - tolerance:
                 self.search(tolerance, confirming)
             if self._separation.may_stop:
                 return None

@@ -49,9 +49,10 @@ class PolyhedronAdversary:
         profits = instance.uncertainty.box[0].floats
         self._profits = profits / np.median(profits / self._high)
         self._sizes = _polyhedron(self._low, self._high, self.subproblem.description)
+        self._is_tuned = len(self._values) > WINDOWS.sizes_above and not run.plain
 
     def separate(self, separation: Separation) -> None:
-        if len(self._values) > WINDOWS.sizes_above and not self.run.plain:
+        if self._is_tuned:
             separation.loosen()
         ends = sorted({separation.low, separation.high} - {0})
         models = [self._at_capacity(separation, b, window) for b in ends for window in self._windows(b, b)]
@@ -85,7 +86,7 @@ class PolyhedronAdversary:
         ends = np.unique(np.r_[lowest, highest].clip(left, right))
         count = (
             min(len(lowest) // WINDOWS.items_per_window, WINDOWS.most_windows, len(ends) - 1)
-            if len(lowest) > WINDOWS.sizes_above and not self.run.plain
+            if self._is_tuned
             else 1
         )
         cuts = np.quantile(ends, np.linspace(0, 1, max(count, 1) + 1)).tolist()
@@ -93,7 +94,7 @@ class PolyhedronAdversary:
 
     def _relaxed(self, model: Any) -> float:
         """The LP bound. A small model goes to the solver without one."""
-        if len(self._values) <= WINDOWS.sizes_above or self.run.plain:
+        if not self._is_tuned:
             return -math.inf
         model.relaxed = pyo.Objective(expr=model.gain)
         translation = Translation(model)
