@@ -1,6 +1,6 @@
 """Switch off one search device at a time, and print what it buys.
 
-    python -m benchmarks.ablation MARKETS HARD_KNAPSACKS [--devices descent cells] [--all-groups]
+    python -m benchmarks.ablation MARKETS HARD_KNAPSACKS [--devices ladder cells] [--all-groups]
 
 The folders are those of benchmarks.markets and benchmarks.knapsack. A device's factor on a group of
 instances is their total time without it over their total time with it. Without it, a solve is stopped
@@ -69,10 +69,11 @@ def groups_of(market_folder: Path, hard: Path) -> dict[str, list[tuple]]:
         "one row": [(market(number, "one-row"),) for number in (1, 2, 3)],
         "sectors": [(market(1, "sectors"),), *((market(number, "sectors", stocks=62),) for number in (2, 3))],
         "polytopes": family("polytope", 150, seeds=(1, 2)),
-        "ellipsoid to 12%": [(market(2, "ellipsoid"), "auto", 0.12)],
-        "ellipsoid to 14%": [(market(4, "ellipsoid"), "auto", 0.14)],
-        "hulls": [*family("hull", 150), *((market(number, "hull12"),) for number in (2, 3, 5))],
-        "hulls of 24": [(market(number, "hull24"),) for number in (1, 2, 3)],
+        "dense polytopes": [(small.instance("dense-polytope", 30, seed),) for seed in (1, 2, 3)],
+        "tied ellipsoids": [(shapes.twins(*own),) for own in ((20, 10, 3), (60, 300, 10), (40, 400, 2))],
+        "market 2, ellipsoid": [(market(2, "ellipsoid"),)],
+        "large hull": family("hull", 2000),
+        "hidden subset sums": [(small.instance("sum-hull-extra", count, 1),) for count in (20, 30)],
         "MILPs, 50 items": family("product simplex budget cardinality", 50, "critical-item"),
         "MILPs, 100 items": family("simplex budget norm1", 100, "critical-item", seeds=(2,)),
         "narrow windows": family("product budget", 200, "window"),
@@ -83,6 +84,7 @@ def groups_of(market_folder: Path, hard: Path) -> dict[str, list[tuple]]:
         "small and hard": [(small.instance(*entry),) for entry in small.HARD[:9]],
         "gap of sectors": [(market(5, "sectors"),)],
         "gap under polyhedral sizes": [(market(4, "size-simplex"),)],
+        "gap of an ellipsoid": [(market(5, "ellipsoid"),)],
         "gap of a polytope": family("polytope", 2000),
         "intervals": [(bkp.generate("interval", 2000, 1).to_dict(),)],
         "20 blocks": [({"blocks": 20, "items": 50}, "blocks")],

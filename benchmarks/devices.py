@@ -39,6 +39,12 @@ def no_shares(sizes: Any, *_: Any) -> tuple:
     return (0 * sizes.floats,) * 2
 
 
+def no_conflict(*_: Any) -> tuple:
+    from bkp_models.patterns.conflict_finders import Finding
+
+    return Finding(np.zeros(0, int), None)
+
+
 class Forgetful:
     """An adversary who starts afresh at each capacity."""
 
@@ -53,7 +59,7 @@ class Forgetful:
 
 T, M, P = "methods.tuned.threshold.", "methods.tuned.", "base.tuning."
 MARKETS, KNAPSACKS = ("separable markets", "hard knapsacks"), ("hard knapsacks", "separable markets")
-HULLS, MILPS = ("hulls", "hulls of 24"), ("MILPs, 200 items", "MILPs, 50 items")
+HULLS, MILPS = ("tied coupled sets", "large hull"), ("MILPs, 200 items", "MILPs, 50 items")
 DEVICES = {
     "kept-bounds": Device(
         "Windows and cells are kept from one capacity to the next.",
@@ -140,26 +146,40 @@ DEVICES = {
         {T + "conflicts.ConflictAdversary._split_threshold": nothing},
         ("polytopes",),
     ),
-    "descent": Device(
-        "A smoothed descent finds scenarios.",
-        {T + "conflicts.ConflictAdversary._descend": nothing},
-        ("ellipsoid to 12%",),
+    "polyhedral-conflicts": Device(
+        "The duals of an LP give the conflicts of a polytope or a hull.",
+        {"patterns.conflict_finders.PolyhedralConflicts.examine": no_conflict},
+        ("polytopes",),
     ),
-    "perspective": Device(
-        "A whole ellipsoid gets a perspective bound.",
-        {T + "perspective.PerspectiveBound.prove": nothing},
-        ("ellipsoid to 14%",),
+    "round-conflicts": Device(
+        "The duals of a projection give the conflicts of an ellipsoid.",
+        {"patterns.conflict_finders.EllipsoidConflicts.examine": no_conflict},
+        ("tied ellipsoids",),
     ),
-    "centring": Device(
-        "The move that all ratios have in common is removed.",
-        {T + "conflicts.centred": lambda instance: instance},
-        ("hulls of 24", "ellipsoid to 14%"),
+    "dense-polytopes": Device(
+        "Small dense polytopes go to the search over demands.",
+        {P + "DEMANDS.most_polytope_items": 0},
+        ("dense polytopes",),
     ),
-    "cells": Device(
-        "The search branches on the weights of a hull.",
-        {P + "HULLS.few_vertices": 0, P + "HULLS.most_vertices": 0},
-        HULLS,
+    "fast": Device(
+        "Numba compiles the search over demands.",
+        {"base.compiling.has_compiler": nothing},
+        ("market 2, ellipsoid",),
     ),
+    "ladder": Device(
+        "Cutoffs are proven one rung after another.", {P + "DEMANDS.rungs": ()}, ("gap of an ellipsoid",)
+    ),
+    "exploring": Device(
+        "Small trees around good patterns find scenarios.",
+        {P + "DEMANDS.least_exploring": math.inf},
+        ("market 2, ellipsoid", "gap of an ellipsoid"),
+    ),
+    "successor": Device(
+        "After many refused patterns, a search that learns conflicts takes over.",
+        {P + "DEMANDS.most_refusals": math.inf},
+        ("tied ellipsoids",),
+    ),
+    "cells": Device("The search branches on the weights of a hull.", {P + "HULLS.most_vertices": 0}, HULLS),
     "local-search": Device(
         "A local search moves the weights of a hull.", {T + "hull.HullAdversary._wander": nothing}, HULLS
     ),
@@ -223,7 +243,9 @@ DEVICES = {
         ("small and hard",),
     ),
     "rival": Device(
-        "The plain MILP takes turns with the tuned search.", {P + "TURNS.most_items": 0}, ("small and hard",)
+        "The plain MILP takes turns with the tuned search.",
+        {P + "TURNS.most_items": 0},
+        ("hidden subset sums",),
     ),
     "all-heads": Device(
         "Algorithm 1 runs for all heads at once.",

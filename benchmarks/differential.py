@@ -4,18 +4,23 @@ The checks of `_TAKING_TURNS` share the instances among them, and all the others
 
 With --shapes, the instances are those of benchmarks.shapes, of 3 to 7 items.
 With --exact they have 7 to 12 items and linear sets, and z3 judges the answers of `auto`.
+With --demands, the search over demands solves ellipsoids, hulls and polytopes of up to 20 items.
+With --exact-demands, z3 judges its answers.
 
-python -m benchmarks.differential --count 20000 --jobs 2 [--shapes | --exact]
+python -m benchmarks.differential --count 20000 --jobs 2 [--shapes | --exact | --demands | --exact-demands]
 """
 
 import argparse
 import multiprocessing
 import sys
 import time
+from collections.abc import Callable
 from fractions import Fraction
+from functools import partial
 from random import Random
 
 from bkp_models.problem.instance import has_listed_sizes
+from tests.correlated import faults_of_demands, unproven_by_z3
 from tests.differential import beyond_enumeration, checks_for, disagreements, inexact_checks, small_shape
 from tests.random_instances import (
     KINDS,
@@ -86,13 +91,16 @@ def examine_shape(number: int) -> str | None:
     return f"{number} ({instance.name}): {found}" if found else None
 
 
-def examine_exactly(number: int) -> str | None:
-    instance = beyond_enumeration(number)
+def examine_by(faults: Callable[[int], list], number: int) -> str | None:
     try:
-        found = inexact_checks(instance)
+        found = faults(number)
     except Exception as error:
-        return f"{number} ({instance.name}): {error!r}"
-    return f"{number} ({instance.name}): {found}" if found else None
+        return f"{number}: {error!r}"
+    return f"{number}: {found}" if found else None
+
+
+def unproven_answers(number: int) -> list:
+    return inexact_checks(beyond_enumeration(number))
 
 
 def main() -> int:
@@ -102,7 +110,12 @@ def main() -> int:
     parser.add_argument("--jobs", type=int, default=1)
     parser.set_defaults(examine=examine)
     parser.add_argument("--shapes", dest="examine", action="store_const", const=examine_shape)
-    parser.add_argument("--exact", dest="examine", action="store_const", const=examine_exactly)
+    for flag, check in {
+        "--exact": unproven_answers,
+        "--demands": faults_of_demands,
+        "--exact-demands": unproven_by_z3,
+    }.items():
+        parser.add_argument(flag, dest="examine", action="store_const", const=partial(examine_by, check))
     arguments = parser.parse_args()
     started, faults = time.perf_counter(), 0
     numbers = range(arguments.first, arguments.first + arguments.count)

@@ -19,6 +19,13 @@ MOST_SLOWDOWN = 1.5
 TURNS, LEAST_SECONDS, MOST_SECONDS = 7, 3.0, 15.0
 ROOT = Path(__file__).resolve().parent.parent
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# This fills Numba's cache, if the checkout has the search over demands. Loading from that cache is timed.
+_COMPILE = """
+import bkp_models as bkp, bkp_models.base.tuning as tuning
+if hasattr(tuning, "DEMANDS"):
+    tuning.DEMANDS.load_after = tuning.DEMANDS.compile_after = 0
+    bkp.solve(bkp.generate("ellipsoid", 10, 1))
+"""
 
 
 class Measured(NamedTuple):
@@ -84,6 +91,7 @@ def _worker(checkout: Path) -> subprocess.Popen[str]:
     # With -P this folder stays off the path, where its formulations.py would hide the package of that name.
     command, pipe = [sys.executable, "-P", __file__], subprocess.PIPE
     environment = os.environ | ONE_THREAD | {"PYTHONPATH": str(checkout)}
+    subprocess.run([*command[:2], "-c", _COMPILE], env=environment, check=True)
     return subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=environment)
 
 

@@ -10,6 +10,8 @@ is the same set written plainly, or else the same data with the pessimistic foll
 import argparse
 import random
 
+import numpy as np
+
 from benchmarks.harness import header, measure, row
 
 SHAPES = ("plain", "equal-sizes", "few-ratios", "duplicates", "small-integers", "agreeing")
@@ -129,6 +131,24 @@ def instance(shape: str, kind: str, n: int, seed: int, follower: str = "pessimis
 def relative(shape: str, kind: str, n: int, seed: int, follower: str = "pessimistic") -> dict:
     has_plain_form = kind.startswith(("hull-", "ellipsoid-"))
     return build(shape, kind, n, seed, follower if has_plain_form else "pessimistic", plainly=True)
+
+
+def twins(n: int, kinds: int, rank: int, seed: int = 1) -> dict:
+    """A singular ellipsoid and an optimistic follower. The items of one kind always have the same ratio."""
+    rng = np.random.default_rng(seed)
+    sizes, kind = rng.integers(1, 10, n), rng.integers(0, kinds, n)
+    ratios, axes = (
+        rng.integers(20, 26, kinds)[kind],
+        rng.integers(-1, 2, (kinds, rank))[kind] * sizes[:, None],
+    )
+    nominal, covariance = (sizes * ratios).tolist(), (axes @ axes.T).tolist()
+    return {
+        "format": "bkp/1",
+        "sizes": sizes.tolist(),
+        "leader_values": (sizes * (ratios - 22) + rng.integers(-15, 16, n)).tolist(),
+        "follower": "optimistic",
+        "uncertainty": {"type": "ellipsoid", "nominal": nominal, "covariance": covariance, "radius": 2},
+    }
 
 
 def main() -> None:

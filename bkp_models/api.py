@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import math
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -14,6 +13,7 @@ from bkp_models.base.errors import InputError, brief
 from bkp_models.base.exact import current_value
 from bkp_models.base.limits import run_limited
 from bkp_models.base.progress import reporting_to
+from bkp_models.base.stopwatch import now
 from bkp_models.base.types import (
     LeaderFormulation,
     Method,
@@ -96,7 +96,7 @@ def solve(
 
 
 def solve_run(run: Run, method: Method, time_limit: float | None) -> Solution:
-    started = time.perf_counter()
+    started = now()
     chosen = method_for(run.instance, method, run.solver, run.plain, run.leader)
     with naming_users(method):
         status = run_limited(lambda: chosen.maximise(run), checked_time_limit(time_limit))
@@ -104,7 +104,7 @@ def solve_run(run: Run, method: Method, time_limit: float | None) -> Solution:
         solution = conclude(run, status, chosen.name)
     except KeyboardInterrupt:  # writing up a large result takes a moment, and is worth finishing
         solution = conclude(run, "interrupted", chosen.name)
-    return replace(solution, seconds=time.perf_counter() - started)
+    return replace(solution, seconds=now() - started)
 
 
 def evaluate(
@@ -211,9 +211,9 @@ def observed(run: Run, progress: Callable[[Progress], object] | bool | None) -> 
     """Report each round of the run to the user's `progress`."""
     scale = value_scale(run.instance) or 1
 
-    def describe(now: Progress) -> str:
-        gap = (now.upper_bound - now.value) / scale
-        return f"round {now.rounds}  value {now.value:.8g}  bound {now.upper_bound:.8g}  gap {gap:.1e}"
+    def describe(state: Progress) -> str:
+        gap = (state.upper_bound - state.value) / scale
+        return f"round {state.rounds}  value {state.value:.8g}  bound {state.upper_bound:.8g}  gap {gap:.1e}"
 
     with reporting_to(progress, "solving", describe) as report:
         run.observer = lambda own: report(_log_round(own))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from fractions import Fraction
@@ -22,6 +21,7 @@ from bkp_models.base.display import Displayed, Summary
 from bkp_models.base.errors import InputError, VerificationError, option, require_extra
 from bkp_models.base.exact import decimal_of
 from bkp_models.base.limits import run_limited
+from bkp_models.base.stopwatch import now
 from bkp_models.base.types import (
     FilePath,
     SolverChoice,
@@ -118,7 +118,7 @@ def verify(
         >>> bkp.verify(instance, bkp.solve(instance)).status
         'verified'
     """
-    started, seconds = time.monotonic(), checked_time_limit(time_limit)
+    started, seconds = now(), checked_time_limit(time_limit)
     result = solution if isinstance(solution, Solution) else Solution.from_dict(solution)
     auditor = _Auditor(checked_instance(instance), result, choose_solver(solver, solver_options, tee))
     if exact:
@@ -149,7 +149,7 @@ def verify(
             if auditor.claim is not None and rejection.counterexample is None:
                 auditor.claim.prove()  # a counterexample says more than a mismatch
 
-    status = run_limited(work, seconds and max(seconds - (time.monotonic() - started), 0))
+    status = run_limited(work, seconds and max(seconds - (now() - started), 0))
     if rejections:
         given = f"{option('capacity_price')} or {option('follower')}"
         advice = (

@@ -8,10 +8,10 @@ handler. The search calls `checkpoint` often, and ends there once it has been to
 from __future__ import annotations
 
 import contextvars
+import logging
 import math
 import os
 import threading
-import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -19,12 +19,13 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Literal, TypeVar
 
+from bkp_models.base.stopwatch import now
+
 Status = Literal["optimal", "time_limit", "solver_limit", "interrupted"]
 
 GRACE_SECONDS = 0.3  # how long a search may take to wind up before it is left behind
-_THREAD_NAME = "bkp-search"
-_COROUTINE_NAME = "bkp-search-in-turns"
 _Result = TypeVar("_Result")
+_log = logging.getLogger(__name__)
 
 
 class Stopped(BaseException):
@@ -42,15 +43,10 @@ class _Deadline:
     cancelled: bool = False
     paused: bool = False  # while a block runs under a limit of its own
     hooks: list[Callable[[], object]] = field(default_factory=list)
-    outer: _Deadline | None = None  # which holds as well
-    at_checkpoint: Callable[[], object] | None = None
+    note: str | None = None
 
     def seconds_left(self) -> float:
-        if self.cancelled:
-            return 0.0
-        return (
-            self.end - self.reserved - time.monotonic() if self.outer is None else self.outer.seconds_left()
-        )
+        return 0.0 if self.cancelled else self.end - self.reserved - now()
 
     def cancel(self) -> None:
         self.cancelled = True
@@ -58,7 +54,9 @@ class _Deadline:
             hook()
 
 
-_deadline = contextvars.ContextVar("deadline", default=_Deadline())  # noqa: B039 (never cancelled)
+_OUTSIDE_ANY_SEARCH = _Deadline()
+_deadline = contextvars.ContextVar("deadline", default=_OUTSIDE_ANY_SEARCH)
+_running: set[threading.Event] = set()  # one for each search, which it sets when it ends
 
 
 def seconds_left() -> float:
@@ -71,81 +69,13 @@ def reserve(seconds: float) -> None:
 
 
 def checkpoint() -> None:
-    deadline = _deadline.get()
-    if deadline.at_checkpoint is not None and deadline.seconds_left() > 0:
-        deadline.at_checkpoint()
-    if deadline.seconds_left() <= 0:
+    if _deadline.get().seconds_left() <= 0:
         raise Stopped
 
 
-def checkpoint_hook() -> Callable[[], object] | None:
-    """What a solver must call now and then, so that another search can have its turn."""
-    return _deadline.get().at_checkpoint
-
-
-@contextmanager
-def interruptible(is_over: Callable[[], bool]) -> Iterator[None]:
-    """Ask `is_over` at each checkpoint of this block. If it says so, the block is stopped as at a limit."""
-    inner = _Deadline(outer=_deadline.get())
-    inner.at_checkpoint = lambda: is_over() and inner.cancel()  # type: ignore[func-returns-value]
-    with on_cancel(inner.cancel):
-        token = _deadline.set(inner)
-        try:
-            yield
-        finally:
-            _deadline.reset(token)
-            inner.at_checkpoint = None
-
-
-class Coroutine:
-    """Work that runs only while its caller waits in `resume`, and otherwise rests at a checkpoint."""
-
-    def __init__(self, work: Callable[[], object]) -> None:
-        self._outer = outer = _deadline.get().outer or _deadline.get()
-        self._deadline = _Deadline(outer=outer, at_checkpoint=self._rest_if_due)
-        self._may_run, self._has_yielded = threading.Semaphore(0), threading.Semaphore(0)
-        self._turn_ends, self._outcome = 0.0, list[BaseException | None]()
-        self._thread = threading.Thread(target=self._run, args=[work], name=_COROUTINE_NAME, daemon=True)
-        outer.hooks.append(self.cancel)
-        self._thread.start()
-
-    def resume(self, seconds: float) -> bool:
-        """Let it work for about so long. Return whether it has finished, and raise its error if it failed."""
-        if not self._outcome:
-            self._turn_ends = time.perf_counter() + seconds
-            self._may_run.release()
-            self._has_yielded.acquire()
-        for failure in filter(None, self._outcome):
-            if isinstance(failure, StoppedBySolver) or not isinstance(failure, Stopped):
-                raise RuntimeError(repr(failure)) from failure
-        return self._outcome == [None]
-
-    def cancel(self) -> None:
-        self._deadline.cancel()
-        self._may_run.release()
-        if threading.current_thread() is not self._thread:
-            self._thread.join(GRACE_SECONDS / 3)
-
-    def _rest_if_due(self) -> None:
-        if time.perf_counter() > self._turn_ends and not self._deadline.cancelled:
-            self._has_yielded.release()
-            self._may_run.acquire()
-
-    def _run(self, work: Callable[[], object]) -> None:
-        _deadline.set(self._deadline)
-        self._may_run.acquire()
-        try:
-            work()
-            self._outcome.append(None)
-        except BaseException as failure:
-            self._outcome.append(failure)
-        finally:
-            self._outer.hooks.remove(self.cancel)
-            self._has_yielded.release()
-
-
-def in_coroutine() -> bool:
-    return threading.current_thread().name == _COROUTINE_NAME
+def note_at_time_limit(note: str) -> None:
+    """Have this said if the search runs out of time."""
+    _deadline.get().note = note
 
 
 @contextmanager
@@ -168,36 +98,38 @@ def apart_from_limit(seconds: float | None) -> Iterator[None]:
         return
     checkpoint()
     deadline = _deadline.get()
-    left, deadline.end, deadline.paused = deadline.end - time.monotonic(), time.monotonic() + seconds, True
+    left, deadline.end, deadline.paused = deadline.end - now(), now() + seconds, True
     try:
         yield
     except Stopped:
         deadline.cancel()
         raise
-    deadline.end, deadline.paused = time.monotonic() + left, False
+    deadline.end, deadline.paused = now() + left, False
 
 
 def run_limited(work: Callable[[], object], time_limit: float | None) -> Status:
     """Run `work` until it ends ("optimal"), the time is up or Ctrl-C is pressed."""
-    if threading.current_thread().name.startswith(_THREAD_NAME) and time_limit is None:
+    if _deadline.get() is not _OUTSIDE_ANY_SEARCH and time_limit is None:
         work()  # already under a deadline, which must keep holding
         return "optimal"
-    deadline = _Deadline(math.inf if time_limit is None else time.monotonic() + time_limit)
+    deadline = _Deadline(math.inf if time_limit is None else now() + time_limit)
     failures: list[BaseException] = []
     ended = threading.Event()
 
     def guarded() -> None:
         _deadline.set(deadline)
+        _running.add(ended)
         try:
             work()
         except BaseException as failure:
             failures.append(failure)
         finally:
+            _running.discard(ended)
             ended.set()
 
     status: Status = "time_limit"
     try:
-        threading.Thread(target=contextvars.copy_context().run, args=[guarded], name=_THREAD_NAME).start()
+        threading.Thread(target=contextvars.copy_context().run, args=[guarded], name="bkp-search").start()
         while not ended.wait(0.05) and deadline.seconds_left() > 0:
             pass  # short waits, because on Windows a long one is deaf to Ctrl-C
     except KeyboardInterrupt:
@@ -206,15 +138,19 @@ def run_limited(work: Callable[[], object], time_limit: float | None) -> Status:
         deadline.cancel()
     if deadline.paused and status == "time_limit":
         status = "solver_limit"  # the search itself had time left
-    if not ended.wait(GRACE_SECONDS) or status == "interrupted":
-        return status
-    if not failures:
-        return "optimal"
-    if isinstance(failures[0], KeyboardInterrupt):
+    if ended.wait(GRACE_SECONDS) and status != "interrupted":
+        status = _status_after(failures[0], status) if failures else "optimal"
+    if status == "time_limit" and deadline.note is not None:
+        _log.warning(deadline.note)
+    return status
+
+
+def _status_after(failure: BaseException, at_limit: Status) -> Status:
+    if isinstance(failure, KeyboardInterrupt):
         return "interrupted"
-    if isinstance(failures[0], Stopped):
-        return "solver_limit" if isinstance(failures[0], StoppedBySolver) else status
-    raise failures[0]
+    if isinstance(failure, Stopped):
+        return "solver_limit" if isinstance(failure, StoppedBySolver) else at_limit
+    raise failure
 
 
 def off_the_users_thread(call: Callable[[], object]) -> None:
@@ -241,4 +177,4 @@ def _lasting_thread(process: int) -> ThreadPoolExecutor:
 
 def search_left_behind() -> bool:
     """Whether a search that was told to stop is still inside a solver."""
-    return any(thread.name.startswith(_THREAD_NAME) for thread in threading.enumerate())
+    return bool(_running)

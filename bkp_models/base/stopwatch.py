@@ -1,25 +1,42 @@
-"""Adding up the wall time and the processor time of a stretch of work."""
+"""The clock of every time limit and every reported time, and a stopwatch for stretches of work."""
 
 from __future__ import annotations
 
 import os
 import time
+from collections.abc import Callable
 
 
-def _now() -> tuple[float, float]:
+def now() -> float:
+    """Seconds of wall time, apart from those that were `uncounted`."""
+    return time.perf_counter() - _UNCOUNTED.seconds
+
+
+def uncounted() -> Stopwatch:
+    """A `with` block of this stops the clock, in all threads."""
+    return _UNCOUNTED
+
+
+def _real_times() -> tuple[float, float]:
     """The processor time includes that of finished child processes, as which CBC and GLPK run."""
     children = os.times()
     return time.perf_counter(), time.process_time() + children.children_user + children.children_system
 
 
+def _counted_times() -> tuple[float, float]:
+    wall, cpu = _real_times()
+    return wall - _UNCOUNTED.seconds, cpu - _UNCOUNTED.cpu_seconds
+
+
 class Stopwatch:
     """It runs inside `with` blocks, and another thread may read it meanwhile."""
 
-    def __init__(self) -> None:
+    def __init__(self, clock: Callable[[], tuple[float, float]] = _counted_times) -> None:
+        self._clock = clock
         self._state: tuple[tuple[float, float], tuple[float, float] | None] = ((0.0, 0.0), None)
 
     def __enter__(self) -> Stopwatch:
-        self._state = self._read(), _now()
+        self._state = self._read(), self._clock()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -37,5 +54,8 @@ class Stopwatch:
         (wall, cpu), since = self._state
         if since is None:
             return wall, cpu
-        now = _now()
-        return wall + now[0] - since[0], cpu + now[1] - since[1]
+        times = self._clock()
+        return wall + times[0] - since[0], cpu + times[1] - since[1]
+
+
+_UNCOUNTED = Stopwatch(_real_times)

@@ -58,28 +58,35 @@ class ConflictsParameters:
     """Branch and cut for sets that couple the items, in `methods/tuned/threshold/conflicts.py`."""
 
     at_once: int = 8  # conflicts that are sought among the needs of one packing
-    descend_at: tuple[int, ...] = (10, 60, 300, 1500)  # numbers of nodes without a scenario
-    descent_steps: int = 100  # the first time, and more each further time
-    starts: int = 24  # of a descent
-    elite: int = 8  # the points that are kept for the next one
-    stride: float = 2.5  # a step's length, in multiples of the temperature
-    hottest: float = 0.2  # the temperature, as a share of the typical range of a ratio
-    coldest: float = 0.002  # and at the end
-    centring_below: float = 0.95  # a set is centred if that shrinks its ranges to this share
-    far: float = 0.06  # of Σ|d|; a wider gap gets the perspective bound
-    perspective_splits: int = 6  # of the ellipsoid's norm that are tried
-    perspective_windows: int = 60  # for each split
-    reweightings: int = 40  # to find a split
-    heats: tuple[float, ...] = (0.3, 0.1, 0.03, 0.01, 0.003)  # of the smoothing, in typical leader values
-    newton_steps: int = 6  # at each heat
+    steps_per_node: int = 300  # what a node counts for, when this search takes turns
+
+
+@dataclass
+class DemandsParameters:
+    """The search over demands, in `methods/tuned/threshold/demands/`. Its work is counted in steps."""
+
+    most_polytope_items: int = 150  # a larger polytope goes to `window`, or to the search over conflicts
+    dense_from: float = 7  # and so does one whose items take part in fewer rows, on average
+    rungs: tuple[float, ...] = tuple(0.009 + 0.04 * k for k in range(12, -1, -1))  # of Σ|d|, below the value
+    exploring: float = 0.3  # of a proof's steps go to neighbourhoods
+    least_exploring: int = 100  # steps; fewer are not worth starting
+    neighbourhood: int = 500  # steps in one of them
+    first_staying: float = 0.7  # the share of the items that are fixed in the first
+    failures: int = 10  # neighbourhoods in a row, after which a pattern counts as a local optimum
+    most_refusals: int = 30  # in one round; after more, a search that learns conflicts takes over
+    load_after: int = 1500  # steps in NumPy, which take about as long as loading the compiled search
+    compile_after: int = 20_000  # and after so many it is compiled, if it has never been
+    most_bytes: int = 150_000_000  # of the tableaux of one tree
+    entries_at_once: int = 20_000_000  # of a tableau, times the steps between two checkpoints
+    steps_at_once: int = 1000  # between two pauses
 
 
 @dataclass
 class HullsParameters:
     """Spatial branch and bound on the weights, in `methods/tuned/threshold/hull.py`."""
 
-    few_vertices: int = 12  # a hull with more goes to the search over conflicts
-    most_vertices: int = 32  # or with more than this, if it has twice as many items
+    most_vertices: int = 12  # a hull with more goes to the search over demands
+    items_per_vertex: int = 30  # and so does one with fewer items than this for each vertex
     frame_reach: float = 0.1  # of the total size; cells are kept this far from a capacity
     most_bytes: int = 350_000_000  # of the cells that are kept
     first_beam: int = 100  # cells that the first dive follows
@@ -122,11 +129,12 @@ class ExclusionParameters:
 
 @dataclass
 class TurnsParameters:
-    """How `auto` shares its time with the plain MILP, in `methods/tuned/turns.py`."""
+    """How `auto` shares its work with the plain MILP, in `methods/tuned/turns.py`."""
 
     most_items: int = 60  # on larger instances the plain MILP has no turns
-    head_start: float = 0.25  # seconds for the tuned search, in which most small instances are solved
-    turn: float = 0.05  # seconds
+    head_start: int = 25  # steps of the tuned search for each pair of items, before the MILP's first turn
+    first_nodes: int = 200  # of that turn; both double after each turn that settles nothing
+    nodes_per_cut: int = 20  # what solving the MILP again with a new cut counts for
 
 
 @dataclass
@@ -142,6 +150,7 @@ ROUNDS = RoundsParameters()
 TURNS = TurnsParameters()
 SEPARABLE = SeparableParameters()
 CONFLICTS = ConflictsParameters()
+DEMANDS = DemandsParameters()
 HULLS = HullsParameters()
 WINDOWS = WindowsParameters()
 MASTER = MasterParameters()

@@ -4,7 +4,6 @@ import dataclasses
 import functools
 import inspect
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +13,7 @@ import typer
 
 from bkp_models.api import checked_time_limit
 from bkp_models.base.errors import InputError
+from bkp_models.base.stopwatch import now
 from bkp_models.files import read
 from bkp_models.files.chronology import DATE_CHOICES
 from bkp_models.methods.table import METHODS
@@ -250,13 +250,13 @@ class Effort(Group):
 
     def __post_init__(self) -> None:
         self.time_limit = checked_time_limit(self.time_limit)
-        self._started = time.monotonic()
+        self._started = now()
 
     def seconds_left(self) -> float:
         """Reading the file counts against the limit too."""
         if self.time_limit is None:
             return math.inf
-        return max(self.time_limit - (time.monotonic() - self._started), 0)
+        return max(self.time_limit - (now() - self._started), 0)
 
     def for_models(self, **changes: Any) -> dict[str, Any]:
         """The options of the functions that take no gap."""

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
+import numpy as np
+
 from bkp_models.base.errors import InputError, option, unknown
-from bkp_models.base.tuning import TURNS
+from bkp_models.base.tuning import DEMANDS, HULLS, TURNS
 from bkp_models.methods import enumeration, polynomial
 from bkp_models.methods.kinds import Method, ScenarioGeneration, SingleLevel, WholeCurve
 from bkp_models.methods.milp.catalogue import (
@@ -19,26 +20,39 @@ from bkp_models.methods.milp.catalogue import (
 )
 from bkp_models.methods.tuned.product_dp import ProductProgram
 from bkp_models.methods.tuned.threshold.conflicts import ConflictAdversary
-from bkp_models.methods.tuned.threshold.hull import hull_adversary
+from bkp_models.methods.tuned.threshold.demands.adversary import DemandAdversary
+from bkp_models.methods.tuned.threshold.hull import HullAdversary
 from bkp_models.methods.tuned.threshold.separable import SeparableAdversary
 from bkp_models.methods.tuned.turns import TakingTurns
 from bkp_models.problem.instance import Instance, has_listed_sizes
 from bkp_models.problem.uncertainty import Budgeted, Ellipsoid, Hull, Interval, Polytope, Product
 from bkp_models.search.scenario_generation import Leader
-from bkp_models.search.separation import Adversary
+from bkp_models.search.separation import Adversary, StepwiseAdversary
 from bkp_models.search.state import Run
 from bkp_models.solvers.solver import Solver
 
 _LISTED = "fixed or finite sizes"
-_RIVAL = "critical-item"
 _SMALL_HULL = 10  # items; up to here the arrangement in rationals is affordable
 
 
 def _threshold_search(run: Run, standard: Instance) -> Adversary:
-    if isinstance(standard.uncertainty, Hull):
-        return hull_adversary(run, standard)
-    separable = isinstance(standard.uncertainty, Budgeted | Product)
-    return (SeparableAdversary if separable else ConflictAdversary)(run, standard)
+    given = standard.uncertainty
+    if isinstance(given, Budgeted | Product):
+        return SeparableAdversary(run, standard)
+    few_vertices = isinstance(given, Hull) and len(given.vertices) <= HULLS.most_vertices
+    learning = HullAdversary if few_vertices else ConflictAdversary
+    if isinstance(given, Hull):
+        by_demands = not few_vertices or len(standard) < HULLS.items_per_vertex * len(given.vertices)
+    else:
+        by_demands = isinstance(given, Ellipsoid) or _is_small_and_dense(run.instance)
+    return DemandAdversary(run, standard, learning) if by_demands else learning(run, standard)
+
+
+def _is_small_and_dense(instance: Instance) -> bool:
+    """Whether a tableau of the polytope is cheap, while its conflicts are long."""
+    assert isinstance(instance.uncertainty, Polytope)
+    rows_per_item = int(np.count_nonzero(instance.uncertainty.rows[0])) / len(instance)
+    return len(instance) <= DEMANDS.most_polytope_items and rows_per_item >= DEMANDS.dense_from
 
 
 def _by_milp(name: str, formulation: Any) -> Method:
@@ -73,6 +87,7 @@ def fastest(instance: Instance, in_rounds: bool = False) -> Method:
     budget_rows = (
         isinstance(uncertainty, Polytope)
         and uncertainty.has_long_rows
+        and not _is_small_and_dense(instance)
         and uncertainty.simplest(instance.optimistic) is uncertainty
     )
     names = (
@@ -84,25 +99,17 @@ def fastest(instance: Instance, in_rounds: bool = False) -> Method:
 
 
 def automatic(instance: Instance, in_rounds: bool = False) -> Method:
-    """What `auto` runs: the fastest method, which on a small instance takes turns with the plain MILP."""
-    first = fastest(instance, in_rounds)
-    if (
-        not isinstance(first, ScenarioGeneration)
-        or not has_listed_sizes(instance)
-        or len(instance) > TURNS.most_items
-    ):
+    """What `auto` runs: the fastest method, which on a small polyhedron takes turns with the plain MILP."""
+    first, is_polyhedron = fastest(instance, in_rounds), isinstance(instance.uncertainty, Hull | Polytope)
+    if first.name != "threshold" or not is_polyhedron or len(instance) > TURNS.most_items:
         return first
+    assert isinstance(first, ScenarioGeneration)
+    return replace(first, adversary=_threshold_search_or_rival)
 
-    def adversary(run: Run, standard: Instance) -> Adversary:
-        def rival() -> Adversary:
-            from bkp_models.methods.milp.plain import PlainAdversary
 
-            own = Run(standard, Solver(log=run.solver.log), precedence=run.precedence)
-            return PlainAdversary(own, standard, _RIVAL)
-
-        return TakingTurns(partial(first.adversary, run, standard), rival, _RIVAL)
-
-    return replace(first, adversary=adversary)
+def _threshold_search_or_rival(run: Run, standard: Instance) -> Adversary:
+    search = _threshold_search(run, standard)
+    return TakingTurns(run, standard, search) if isinstance(search, StepwiseAdversary) else search
 
 
 def leader_from(run: Run, method: Any = "auto") -> Leader:

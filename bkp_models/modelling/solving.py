@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import math
-import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -14,6 +13,7 @@ from bkp_models.api import checked_time_limit
 from bkp_models.base.errors import InputError, SolverError, brief
 from bkp_models.base.limits import run_limited
 from bkp_models.base.progress import reporting_to
+from bkp_models.base.stopwatch import now
 from bkp_models.base.types import (
     SolverChoice,
     SolverOptions,
@@ -99,7 +99,7 @@ def solve_model(
     from bkp_models.modelling.master import Master
     from bkp_models.modelling.users_model import UsersModel, forget_solution
 
-    started, chosen = time.perf_counter(), choose_solver(solver, solver_options, tee)
+    started, chosen = now(), choose_solver(solver, solver_options, tee)
     if hasattr(model, "children") and not hasattr(model, "is_constructed"):
         raise InputError("models of pyomo.kernel are not supported; build it with pyomo.environ")
     if not hasattr(model, "block_data_objects") or not model.parent_component().is_constructed():
@@ -127,16 +127,16 @@ def solve_model(
         status: str = run_limited(work, checked_time_limit(time_limit))
     forget_solution(model)
     if not masters:
-        return ModelResult(status, None, None, 0, time.perf_counter() - started)
+        return ModelResult(status, None, None, 0, now() - started)
     master, best, verdict = masters[0], masters[0].best, masters[0].verdict
     if verdict != "optimal":
         status = status if verdict == "open" else verdict
-        return ModelResult(status, None, None, master.rounds, time.perf_counter() - started, dict(culprits))
+        return ModelResult(status, None, None, master.rounds, now() - started, dict(culprits))
     rounds, value, bound = _state(master, best)
     if best.point is not None:
         master.model.load(best.point)
     worst = {} if best.point is None else master.worst_cases(best.point)
-    return ModelResult(status, value, bound, rounds, time.perf_counter() - started, worst)
+    return ModelResult(status, value, bound, rounds, now() - started, worst)
 
 
 def _state(master: Master, best: Incumbent) -> ModelProgress:

@@ -40,12 +40,9 @@ class PolyhedralConflicts:
     all their items tie at λ, and they are a conflict if the tie rule packs one below before one above.
     """
 
-    def __init__(self, instance: Instance, centred: Instance, ranges: RatioRanges) -> None:
-        polyhedron = AffineImage.of(centred.uncertainty)
-        self._image, self._program = (
-            AffineImage.of(instance.uncertainty).image,
-            polyhedron.program([0, -1], [0, -2], [1, 1]),
-        )
+    def __init__(self, instance: Instance, ranges: RatioRanges) -> None:
+        polyhedron = AffineImage.of(instance.uncertainty)
+        self._image, self._program = polyhedron.image, polyhedron.program([0, -1], [0, -2], [1, 1])
         ones = np.ones((len(instance), 1))
         excess = np.hstack([(ranges.high - ranges.low)[:, None] * polyhedron.image, -ones])
         self._rows = self._program.add_rows(np.block([[excess, -ones], [-excess, -ones]]), -np.inf, np.inf)
@@ -108,10 +105,10 @@ class EllipsoidConflicts:
 
     _FREE = 1e-4
 
-    def __init__(self, instance: Instance, centred: Instance, ranges: RatioRanges) -> None:
-        assert isinstance(instance.uncertainty, Ellipsoid) and isinstance(centred.uncertainty, Ellipsoid)
+    def __init__(self, instance: Instance, ranges: RatioRanges) -> None:
+        assert isinstance(instance.uncertainty, Ellipsoid)
         self._factor = instance.uncertainty.factor
-        axes = (ranges.high - ranges.low)[:, None] / 2 * centred.uncertainty.factor
+        axes = (ranges.high - ranges.low)[:, None] / 2 * self._factor
         excess = np.c_[axes, np.full(len(axes), -0.5 / self._FREE**0.5)]
         centres = (ranges.low + ranges.high) / 2 - 0.5
         self._matrix = np.vstack([excess, -excess])
@@ -127,7 +124,6 @@ class EllipsoidConflicts:
         return Finding(rows[proven & (duals > 0)], (1 + self._factor @ inside) / 2)
 
 
-def conflict_finder_for(instance: Instance, centred: Instance, ranges: RatioRanges) -> ConflictFinder:
-    """Demands and `ranges` are those of the `centred` instance. Positions are the instance's own."""
+def conflict_finder_for(instance: Instance, ranges: RatioRanges) -> ConflictFinder:
     is_round = isinstance(instance.uncertainty, Ellipsoid)
-    return (EllipsoidConflicts if is_round else PolyhedralConflicts)(instance, centred, ranges)
+    return (EllipsoidConflicts if is_round else PolyhedralConflicts)(instance, ranges)

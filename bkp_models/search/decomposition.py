@@ -54,7 +54,6 @@ class _Decomposed:
             finally:
                 for scenario in inner.scenarios:
                     separation.offer(form.invert(scenario))
-                separation.aside += map(form.invert, inner.aside)
                 separation.prover = inner.prover or separation.prover
                 bounds[j] = inner.bound
                 separation.prove(min(bounds))

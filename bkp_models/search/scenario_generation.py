@@ -114,7 +114,7 @@ class Leader:
             else:
                 self.adversary.separate(separation)
         finally:
-            self._learn([*separation.scenarios, *separation.aside])
+            self._learn(separation.scenarios)
         if not (separation.closed or separation.scenarios):
             raise SolverError("the adversary's search ended with neither a scenario nor a proof")
 

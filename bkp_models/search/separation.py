@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import copy
 import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import Any, Protocol
 
 import numpy as np
@@ -41,7 +43,6 @@ class Separation:
         self.tolerance = max(tolerance, self.resolution)
         self.item_values = instance.leader_values.floats - slope * instance.sizes.floats
         self.scenarios: list[OrderedScenario] = []
-        self.aside: list[OrderedScenario] = []  # found on the way, and harsh at other capacities
         self._rough, self._enough = rough, value  # a scenario below `_enough` may end the round
         self.closed = False
         self.prover: str | None = None  # the method that has closed it, if not the one that was asked
@@ -52,7 +53,7 @@ class Separation:
         inner = copy.copy(self)
         inner.instance, inner.high, inner.attained = standard, high, attained and self.attained
         inner.item_values = standard.leader_values.floats - self.slope * standard.sizes.floats
-        inner.scenarios, inner.aside, inner._bound = [], [], -math.inf
+        inner.scenarios, inner._bound = [], -math.inf
         return inner
 
     def loosen(self) -> None:
@@ -129,3 +130,15 @@ class Separation:
 
 class Adversary(Protocol):
     def separate(self, separation: Separation) -> None: ...
+
+
+class StepwiseAdversary(ABC):
+    """An adversary whose search can pause, so that another can have a turn."""
+
+    @abstractmethod
+    def steps(self, separation: Separation) -> Iterator[int]:
+        """Search, and now and then yield the work done since, in pivots of a small tableau."""
+
+    def separate(self, separation: Separation) -> None:
+        for _ in self.steps(separation):
+            pass

@@ -9,7 +9,7 @@ import highspy
 import numpy as np
 
 from bkp_models.base.errors import InputError, brief, unknown
-from bkp_models.base.limits import checkpoint_hook, on_cancel
+from bkp_models.base.limits import on_cancel
 from bkp_models.base.tuning import ROUNDS
 from bkp_models.solvers.program import Outcome, Program, Settings, Verdict
 
@@ -21,9 +21,9 @@ _VERDICTS: dict[object, Verdict] = {
     _STATUS.kUnboundedOrInfeasible: "unbounded",
     _STATUS.kTimeLimit: "stopped",
     _STATUS.kInterrupt: "stopped",
-    _STATUS.kIterationLimit: "stopped",
-    _STATUS.kSolutionLimit: "stopped",
-    _STATUS.kObjectiveTarget: "stopped",
+    _STATUS.kIterationLimit: "own limit",
+    _STATUS.kSolutionLimit: "own limit",
+    _STATUS.kObjectiveTarget: "own limit",
 }
 # These double the time of small MILPs.
 _HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
@@ -39,6 +39,7 @@ def options_for(settings: Settings) -> dict[str, Any]:
     return {
         "threads": 1,
         "presolve": "choose" if settings.presolve else "off",
+        "mip_max_nodes": int(min(settings.nodes, highspy.kHighsIInf)),
         "mip_rel_gap": 0.0,
         "mip_abs_gap": float(settings.gap),
         "mip_feasibility_tolerance": settings.tolerance,
@@ -78,8 +79,6 @@ def run(program: Program, settings: Settings) -> Outcome:
     statuses.append(highs.passModel(_as_lp(program)))
     if highspy.HighsStatus.kError in statuses:
         return Outcome("failed")
-    if hook := checkpoint_hook():
-        highs.cbMipInterrupt.subscribe(lambda _: hook())
     highs.HandleUserInterrupt = True
     with on_cancel(highs.cancelSolve):
         highs.run()

@@ -19,8 +19,8 @@ import numpy as np
 from bkp_models.base.errors import SolverError
 from bkp_models.base.limits import (
     Stopped,
+    StoppedBySolver,
     checkpoint,
-    in_coroutine,
     off_the_users_thread,
     on_a_lasting_thread,
     on_a_new_thread,
@@ -98,6 +98,8 @@ def _attempt(program: Program, solver: Solver, settings: Settings, at_most: floa
         return outcome
     if outcome.verdict == "stopped":
         raise Stopped
+    if outcome.verdict == "own limit" and solver.node_limit < np.inf:
+        raise StoppedBySolver
     if outcome.verdict == "own limit":
         raise OwnLimit(solver, outcome.point is not None)
     _check(program, outcome, settings, at_most)
@@ -122,7 +124,13 @@ def run_once(program: Program, solver: Solver, settings: Settings) -> Outcome:
     outcomes: list[Outcome] = []
     with _one_at_a_time():
         seconds, started = max(min(settings.seconds, seconds_left()), 0.0), time.monotonic()
-        settings = replace(settings, seconds=seconds, options=solver.options, log=solver.log)
+        settings = replace(
+            settings,
+            seconds=seconds,
+            nodes=min(settings.nodes, solver.node_limit),
+            options=solver.options,
+            log=solver.log,
+        )
         off_the_users_thread(lambda: outcomes.append(run() if solver.is_plain else on_a_new_thread(run)))
     if not outcomes:
         raise Stopped
@@ -139,9 +147,6 @@ def run_once(program: Program, solver: Solver, settings: Settings) -> Outcome:
 def _one_at_a_time() -> Iterator[None]:
     """Solvers keep process-wide state, so threads take turns; the wait counts against the time limit."""
     checkpoint()
-    if in_coroutine():  # it runs only HiGHS, and only while the search that may hold the lock waits for it
-        yield
-        return
     while not _lock.acquire(timeout=0.05):
         checkpoint()
     try:

@@ -167,6 +167,7 @@ class Settings:
     tolerance: float
     presolve: bool
     seconds: float = np.inf
+    nodes: float = np.inf
     options: Mapping[str, Any] = field(default_factory=dict)  # the user's, which overrule these
     log: TextIO | None = None
     own_model: bool = True  # what suits the package's models need not suit a user's

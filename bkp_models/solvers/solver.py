@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TextIO
@@ -16,6 +17,7 @@ class Solver:
     choice: Any = "highs"
     options: Mapping[str, Any] = field(default_factory=dict)
     log: TextIO | None = None
+    node_limit: float = math.inf  # our own, on the solves of one cut loop; unlike the user's, it is final
 
     def __str__(self) -> str:
         return self.choice if isinstance(self.choice, str) else self.family or type(self.choice).__name__

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +14,7 @@ from bkp_models.base.display import Displayed, Summary, shown
 from bkp_models.base.errors import InputError
 from bkp_models.base.exact import parse_number
 from bkp_models.base.limits import run_limited
+from bkp_models.base.stopwatch import now
 from bkp_models.base.types import Matrix, Number, SolverChoice, SolverOptions, Vector
 from bkp_models.methods.table import automatic
 from bkp_models.problem.follower import in_range, price_of
@@ -117,7 +117,7 @@ def average(
         >>> best.capacity, best.value, best.worst_value, best(2)
         (1.0, 2.5, -2.0, 2.0)
     """
-    started, run = time.perf_counter(), new_run(instance, choose_solver(solver, solver_options, tee))
+    started, run = now(), new_run(instance, choose_solver(solver, solver_options, tee))
     distribution = Distribution(instance, weights)
     guarantee = None if at_least is None else float(parse_number(at_least, "at_least"))
     found: dict[str, Any] = dict.fromkeys(("capacity", "value", "worst_value", "best_guarantee", "gain"))
@@ -126,9 +126,7 @@ def average(
     )
     if status == "optimal" and found["capacity"] is None:
         status = "infeasible"
-    return Average(
-        status, at_least=guarantee, seconds=time.perf_counter() - started, instance=instance, **found
-    )
+    return Average(status, at_least=guarantee, seconds=now() - started, instance=instance, **found)
 
 
 def _optimise(run: Run, distribution: Distribution, guarantee: float | None, found: dict[str, Any]) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from numbers import Integral
@@ -12,6 +11,7 @@ from bkp_models.api import Progress, checked_time_limit, new_run, observed
 from bkp_models.base.display import Summary, shown
 from bkp_models.base.errors import InputError, brief
 from bkp_models.base.limits import Status, run_limited
+from bkp_models.base.stopwatch import now
 from bkp_models.base.types import SolverChoice, SolverOptions
 from bkp_models.problem.instance import Instance, item_names, require_limitable, resolution
 from bkp_models.results.reporting import conclude
@@ -110,7 +110,7 @@ def exclude(
     from bkp_models.studies.exclusion_search import ExclusionSearch
 
     started, run = (
-        time.perf_counter(),
+        now(),
         new_run(instance, choose_solver(solver, solver_options, tee), gap, precedence),
     )
     if not isinstance(at_most, Integral) or isinstance(at_most, bool) or at_most < 0:
@@ -134,7 +134,7 @@ def exclude(
     )
     if meet and (finished or not excluded):  # else an exclusion may still be needless
         status = "optimal"
-    seconds = time.perf_counter() - started
+    seconds = now() - started
     return Exclusion(
         status,
         found.capacity,

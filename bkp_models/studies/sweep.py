@@ -7,7 +7,6 @@ set up, each from the scenarios of those before it. And what a larger set guaran
 from __future__ import annotations
 
 import logging
-import time
 import uuid
 from collections.abc import Callable
 from contextlib import closing
@@ -21,6 +20,7 @@ from bkp_models.base.errors import InputError, SolverError, brief
 from bkp_models.base.exact import parse_number
 from bkp_models.base.limits import run_limited
 from bkp_models.base.progress import reporting_to
+from bkp_models.base.stopwatch import now
 from bkp_models.base.types import Method, Number, SolverChoice, SolverOptions, Vector
 from bkp_models.methods.table import method_for
 from bkp_models.problem.follower import OrderedScenario
@@ -83,7 +83,7 @@ class _Point:
         return {"key": self.key, "status": status} | cells
 
     def run(self) -> Row:
-        started, instance = time.perf_counter(), _varied(self.instance, self.vary, self.number)
+        started, instance = now(), _varied(self.instance, self.vary, self.number)
         try:
             row = self._solved("best", instance)
             if self.at is not None and row["status"] != "interrupted":
@@ -92,7 +92,7 @@ class _Point:
                 row["status"] = row["status"] if fixed["status"] == "optimal" else fixed["status"]
         except SolverError as error:
             return self.row("failed", note=str(error))
-        return row | {"seconds": round(time.perf_counter() - started, 3)}
+        return row | {"seconds": round(now() - started, 3)}
 
     def _solved(self, question: str, instance: Instance) -> Row:
         own = self.options

@@ -1,7 +1,6 @@
 """Each search device fires on some instance, and the optimum does not depend on it."""
 
 import gc
-import math
 import sys
 import threading
 from collections import Counter
@@ -15,10 +14,11 @@ import bkp_models as bkp
 from benchmarks import families, shapes, small
 from benchmarks.blocks import under_one_cash_limit
 from benchmarks.devices import DEVICES, switched_off
-from bkp_models.base.tuning import CONFLICTS, ROUNDS, SEPARABLE, TURNS
+from bkp_models.base.tuning import DEMANDS, HULLS, ROUNDS, SEPARABLE
 from bkp_models.methods.table import method_for
 from bkp_models.problem.instance import value_scale
 from bkp_models.search.state import Run
+from tests.correlated import at_speed
 
 
 def family(kind, count, method="auto", seed=1):
@@ -28,6 +28,10 @@ def family(kind, count, method="auto", seed=1):
 def tied(shape, kind, count, method="auto"):
     data = shapes.instance(shape, kind, count, 1, "optimistic")
     return lambda: bkp.solve(bkp.Instance.from_dict(data), method).value
+
+
+def hard(*entry):
+    return lambda: bkp.solve(bkp.Instance.from_dict(small.instance(*entry))).value
 
 
 def generated(kind, count):
@@ -62,17 +66,19 @@ SOLVES = {
     "tangents": family("norm2", 30),
     "simplest": with_rows(1),
     "interior spendable turns": tied("agreeing", "simplex", 30),
-    "tie-conflicts": tied("small-integers", "polytope", 14),
+    "tie-conflicts polyhedral-conflicts": tied("small-integers", "polytope", 14),
+    "successor round-conflicts": lambda: bkp.solve(bkp.Instance.from_dict(shapes.twins(10, 5, 3))).value,
     "many-conflicts": tied("small-integers", "polytope", 10, "window"),
     "long-rows": with_rows(2),
     "threshold-first conflicts-at-once": family("polytope", 30),
-    "descent perspective centring": family("ellipsoid", 8),
+    "ladder exploring": family("ellipsoid", 15),
     "cells local-search joint-loss": family("hull", 30),
+    "dense-polytopes": hard("dense-polytope", 9, 2),
+    "rival": hard("sum-hull-extra", 13, 1),
     "windows wide-windows rounding finite-thresholds": family("budget", 12, "window"),
     "fixing few-cuts": family("budget", 20, "window"),
     "size-windows inexact-rounds glance neighbourhoods": with_uncertain_sizes,
-    "offsets": lambda: bkp.solve(bkp.Instance.from_dict(small.instance("sum-norm2", 8, 1, 100_000))).value,
-    "rival": family("budget", 8),
+    "offsets": hard("sum-norm2", 8, 1, 100_000),
     "all-heads": generated("interval", 70),
     "probes no-restarts": blocks,
 }
@@ -113,17 +119,18 @@ def with_all_devices(solve):
 def eager(monkeypatch):
     """Devices for long searches set in early, so that small instances show them."""
     monkeypatch.setattr(ROUNDS, "large", 0)
-    monkeypatch.setattr(TURNS, "head_start", math.inf)  # turns go by the clock, so their work would vary
+    monkeypatch.setattr(HULLS, "items_per_vertex", 1)
     early = {"first_states": 2, "halves_from": 4, "merge_above": 4, "review_above": 4, "plain_states": 1}
-    brief = {"descend_at": (1, 2), "far": 0.0, "perspective_splits": 1, "perspective_windows": 2}
-    for parameters, changes in ((SEPARABLE, early), (CONFLICTS, brief | {"descent_steps": 5})):
+    for parameters, changes in ((SEPARABLE, early), (DEMANDS, {"least_exploring": 1, "most_refusals": 1})):
         for name, value in changes.items():
             monkeypatch.setattr(parameters, name, value)
+    with at_speed(compiled=False):  # compiled functions cannot be counted
+        yield
 
 
 @pytest.mark.sampled(3)
 @pytest.mark.usefixtures("eager")
-@pytest.mark.parametrize("device", DEVICES)
+@pytest.mark.parametrize("device", sorted(DEVICES.keys() - {"fast"}))  # test_demands.py tests that one
 def test_a_device_changes_the_work_and_not_the_optimum(device):
     optimum, work = with_all_devices(SOLVE_FOR[device])
     with switched_off(device):
@@ -132,8 +139,9 @@ def test_a_device_changes_the_work_and_not_the_optimum(device):
     assert plain_optimum == pytest.approx(optimum, rel=1e-7)
 
 
-@pytest.mark.parametrize("kind", ["hull", "simplex", "polytope"])
-def test_what_is_kept_from_a_rough_question_hides_nothing_from_a_fine_one(kind):
+@pytest.mark.parametrize(("kind", "cells"), [("hull", 1), ("hull", 0), ("simplex", 0), ("polytope", 0)])
+def test_what_is_kept_from_a_rough_question_hides_nothing_from_a_fine_one(kind, cells, monkeypatch):
+    monkeypatch.setattr(HULLS, "items_per_vertex", 1 if cells else 1000)
     instance = bkp.Instance.from_dict(families.instance(kind, 30, 1))
     scale, total = value_scale(instance), instance.sizes.floats.sum()
     with switched_off("local-search"):  # so that the cells alone must find the worst case

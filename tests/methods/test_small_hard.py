@@ -1,12 +1,13 @@
 """The paper's reductions against subset sum, and the turns of `auto` against enumeration."""
 
+import itertools
+
 import pytest
 
 import bkp_models as bkp
 from benchmarks import small
-from bkp_models.base.limits import checkpoint
-from bkp_models.base.tuning import TURNS
-from bkp_models.methods.tuned.threshold.conflicts import ConflictAdversary
+from bkp_models.base.tuning import DEMANDS, TURNS
+from bkp_models.methods.tuned.threshold.demands.adversary import DemandAdversary
 from bkp_models.problem.instance import value_scale
 
 
@@ -19,22 +20,19 @@ def test_a_reduction_has_the_optimum_of_its_subset_sum(kind, top):
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("kind", [*small.DENSE, "sum-hull-extra"])
-def test_turns_at_every_checkpoint_keep_the_answer(kind, seed, monkeypatch):
-    monkeypatch.setattr(TURNS, "head_start", 0)
-    monkeypatch.setattr(TURNS, "turn", 1e-3)
+@pytest.mark.parametrize("kind", ["many-vertices", "dense-polytope", "sum-hull-extra"])
+def test_turns_after_every_step_keep_the_answer(kind, seed, monkeypatch):
+    monkeypatch.setattr(TURNS, "head_start", 0.05)
+    monkeypatch.setattr(TURNS, "first_nodes", 1)
+    monkeypatch.setattr(DEMANDS, "steps_at_once", 1)
     instance = bkp.Instance.from_dict(small.instance(kind, 6, seed))
-    solution, expected = bkp.solve(instance), bkp.solve(instance, "enumerate").value
+    solution, expected = bkp.solve(instance, leader="envelope"), bkp.solve(instance, "enumerate").value
     assert solution.value == pytest.approx(expected, abs=1e-8 * value_scale(instance))
     assert bkp.verify(instance, solution).status == "verified"
 
 
 def test_the_plain_milp_rescues_a_stalled_search_and_is_named(monkeypatch):
-    def stall(*_):
-        while True:
-            checkpoint()
-
-    monkeypatch.setattr(ConflictAdversary, "separate", stall)
+    monkeypatch.setattr(DemandAdversary, "steps", lambda *_: itertools.repeat(1000))
     instance = bkp.Instance.from_dict(small.instance("dense-polytope", 6, 1))
     solution = bkp.solve(instance)
     assert solution.value == pytest.approx(bkp.solve(instance, "enumerate").value)

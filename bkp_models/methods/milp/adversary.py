@@ -39,7 +39,7 @@ class MilpAdversary:
     @cached_property
     def _finder(self) -> PolyhedralConflicts | None:
         polyhedral = isinstance(self.instance.uncertainty, Polytope | Hull)
-        return PolyhedralConflicts(self.instance, self.instance, self.assembly.ranges) if polyhedral else None
+        return PolyhedralConflicts(self.instance, self.assembly.ranges) if polyhedral else None
 
     def separate(self, separation: Separation) -> None:
         """Such a model is small, so it is solved exactly at any tolerance."""

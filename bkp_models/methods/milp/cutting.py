@@ -11,12 +11,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
-from bkp_models.base.tuning import ROUNDS
+from bkp_models.base.limits import StoppedBySolver
+from bkp_models.base.tuning import ROUNDS, TURNS
 from bkp_models.problem.follower import OrderedScenario
 from bkp_models.search.separation import Separation
 from bkp_models.search.state import Run
@@ -42,6 +44,7 @@ class CutLoop:
         self._ceiling, self._scenarios, self._cut = ceiling, scenarios, cut
         self.bound = -math.inf
         self.holds_known_scenario = False  # then a higher bound, or "infeasible", is the solver's fault
+        self._solver = run.solver  # with what is left of its limit on nodes
         self._rows: RowCache = {}
         self._translation: Translation | None = None  # for as long as the model has no new cut
         model.objective = pyo.Objective(expr=gain)
@@ -85,14 +88,20 @@ class CutLoop:
             self._cut(bool(scenarios))
             self._run.cuts += not scenarios
             self._translation = None
+            self._spend(result.nodes + TURNS.nodes_per_cut)
             self.holds_known_scenario &= not scenarios
+
+    def _spend(self, nodes: int) -> None:
+        self._solver = replace(self._solver, node_limit=self._solver.node_limit - nodes)
+        if self._solver.node_limit <= 0:
+            raise StoppedBySolver
 
     def _solve(self, tolerance: float, confirming: bool, glancing: bool) -> Result:
         separation = self._separation
         known = separation.value + separation.slack if self.holds_known_scenario else None
         self._translation = self._translation or Translation(self._model, cache=self._rows, nonlinear=True)
         result = self._translation.solve_once(
-            self._run.solver, separation.solver_gap(tolerance), known, confirming, glancing
+            self._solver, separation.solver_gap(tolerance), known, confirming, glancing
         )
         self._run.nodes += result.nodes
         return result

@@ -11,7 +11,6 @@ import numpy as np
 from bkp_models.base.containers import as_list
 from bkp_models.base.exact import Numbers
 from bkp_models.base.labels import labels_of
-from bkp_models.base.tuning import HULLS
 from bkp_models.base.types import Matrix
 from bkp_models.problem.uncertainty.base import (
     TOLERANCE,
@@ -23,6 +22,8 @@ from bkp_models.problem.uncertainty.base import (
 )
 from bkp_models.problem.uncertainty.budgeted import BudgetedBox, BudgetRow
 from bkp_models.problem.uncertainty.mixtures import extreme_points, nearest_mixture
+
+_MANY_VERTICES = 32  # once so many must stay, spare ones are not worth an LP each
 
 
 class Hull(UncertaintySet):
@@ -54,7 +55,7 @@ class Hull(UncertaintySet):
         What is left may be a simplex.
         """
         distinct = list({tuple(vertex.exact): s for s, vertex in enumerate(self.vertices)}.values())
-        kept = np.array(distinct)[extreme_points(self.corners[distinct], HULLS.most_vertices)]
+        kept = np.array(distinct)[extreme_points(self.corners[distinct], _MANY_VERTICES)]
         hull = self if len(kept) == len(self.vertices) else Hull([self.vertices[s] for s in kept])
         return hull._as_simplex() or hull
 

@@ -1,8 +1,9 @@
-"""The fast adversaries, which branch on the follower's threshold λ before anything else.
+"""The fast adversaries, which search over the follower's threshold λ and the side of it that each item takes.
 
-| Sets                     | Search      | Built on                                                      |
-|--------------------------|-------------|---------------------------------------------------------------|
-| charging item by item    | `separable` | pricing, relaxation, core, states, meeting, window_milp       |
-| coupling the items       | `conflicts` | pattern_lp, centring, descent, perspective                    |
-| hulls of few vertices    | `hull`      | cells                                                         |
+| Sets                                        | Search      | Built on                                |
+|---------------------------------------------|-------------|-----------------------------------------|
+| charging item by item                       | `separable` | the other files                         |
+| ellipsoids, most hulls, and dense polytopes | `demands`   | the files of that package               |
+| sparse polytopes                            | `conflicts` | pattern_lp                              |
+| hulls of few vertices and many items        | `hull`      | cells                                   |
 """

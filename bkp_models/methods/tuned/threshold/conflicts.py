@@ -1,4 +1,4 @@
-"""Branch and cut over patterns, for the sets that couple the items.
+"""Branch and cut over patterns, for sparse polytopes, and for the ties that other searches hand over.
 
 A node is bounded by the LP of `pattern_lp`, with conflicts from a conflict finder. It branches on the
 threshold λ while that fixes whole groups of items, and then on single demands.
@@ -11,100 +11,61 @@ from __future__ import annotations
 
 import heapq
 import itertools
-from functools import cached_property
+from collections.abc import Iterator
 
 import numpy as np
 
 from bkp_models.base.curve import Curve
 from bkp_models.base.tuning import CONFLICTS
-from bkp_models.methods.tuned.threshold.centring import centred
-from bkp_models.methods.tuned.threshold.descent import Descent
 from bkp_models.methods.tuned.threshold.pattern_lp import DENIED, MADE, OPEN, PatternProgram, Relaxed
-from bkp_models.methods.tuned.threshold.perspective import PerspectiveBound
 from bkp_models.patterns.base import Pattern
 from bkp_models.patterns.conflict_finders import MARGIN, conflict_finder_for
 from bkp_models.patterns.coupled import CoupledSubproblem
 from bkp_models.patterns.subproblems import subproblem_for
-from bkp_models.problem.instance import Instance, value_scale
+from bkp_models.problem.instance import Instance
 from bkp_models.problem.ratio_ranges import RatioRanges
-from bkp_models.problem.uncertainty import Ellipsoid, Hull
-from bkp_models.search.separation import Separation
+from bkp_models.search.separation import Separation, StepwiseAdversary
 from bkp_models.search.state import Run
 
 _WHOLE = 1e-7  # a packing or a truth this close to 0 or 1 is taken for it
 
 
-class ConflictAdversary:
+class ConflictAdversary(StepwiseAdversary):
     def __init__(self, run: Run, instance: Instance) -> None:
         subproblem = subproblem_for(instance)
         assert isinstance(subproblem, CoupledSubproblem)
         self.run, self.subproblem, self.ranges = run, subproblem, RatioRanges(instance)
-        self._centred = centred(instance)
-        self._narrow = self.ranges if self._centred is instance else RatioRanges(self._centred)
-        self._finder = conflict_finder_for(instance, self._centred, self._narrow)
-        descends = isinstance(instance.uncertainty, Ellipsoid | Hull)
-        self._descent = Descent(instance, self.ranges) if descends else None
-        self._descents_pay = False
+        self._finder = conflict_finder_for(instance, self.ranges)
         self._program = PatternProgram(len(instance))
         self._count, self._sizes = len(instance), instance.sizes.floats
 
-    def separate(self, separation: Separation) -> None:
-        if self._descents_pay and self._descend(separation, CONFLICTS.descent_steps):
-            return
-        if self.search(separation, *self._narrow.decided(separation.low, separation.high), whole=True):
-            separation.close()
+    def steps(self, separation: Separation) -> Iterator[int]:
+        decided, patience = self.ranges.decided(separation.low, separation.high), 0
+        for nodes, bound in enumerate(self._bounds(separation, *decided)):
+            separation.prove(bound)
+            if not separation.may_stop:
+                patience = 2 * nodes + 20  # after a first scenario, look as long again for a harsher one
+            elif nodes > patience:
+                return
+            yield CONFLICTS.steps_per_node
+        separation.close()
 
-    def search(
-        self, separation: Separation, full: np.ndarray, empty: np.ndarray, whole: bool = False
-    ) -> bool:
-        """Search the patterns with these items full and empty, best first. Say whether to the end."""
+    def search(self, separation: Separation, full: np.ndarray, empty: np.ndarray) -> None:
+        """Search all the patterns with these items full and empty."""
+        for _ in self._bounds(separation, full, empty):
+            pass
+
+    def _bounds(self, separation: Separation, full: np.ndarray, empty: np.ndarray) -> Iterator[float]:
+        """Search best first, and before each node yield the bound on all that is left."""
         root = np.where(np.concatenate([empty, full]), DENIED, OPEN).astype(np.int8)
         newest_first = itertools.count(step=-1)
         queue = [(-np.inf, next(newest_first), root)]
-        nodes = patience = 0
         while queue and queue[0][0] < separation.cutoff:
-            if whole:
-                separation.prove(queue[0][0])
-            if not (whole and separation.may_stop):
-                patience = 2 * nodes + 20  # after a first scenario, look as long again for a harsher one
-            elif nodes > patience:
-                return False
-            nodes += 1
-            if (
-                whole
-                and nodes in CONFLICTS.descend_at
-                and not separation.may_stop
-                and self._help(separation, nodes)
-            ):
-                return False
-            if whole and separation.bound >= separation.cutoff:
-                return True
+            yield queue[0][0]
             self.run.nodes += 1
             bound, children = self._explore(separation, heapq.heappop(queue)[2])
             for child in children:
                 heapq.heappush(queue, (bound, next(newest_first), child))
-        return True
-
-    def _help(self, separation: Separation, nodes: int) -> bool:
-        """The search is slow, so try for a scenario by descent, and for a bound on the whole set."""
-        self._descents_pay = self._descend(
-            separation, CONFLICTS.descent_steps * (1 + CONFLICTS.descend_at.index(nodes)) ** 2
-        )
-        far_off = nodes >= CONFLICTS.descend_at[
-            1
-        ] and separation.value - separation.bound > CONFLICTS.far * value_scale(separation.instance)
-        if far_off and not self._descents_pay and isinstance(self._centred.uncertainty, Ellipsoid):
-            self._perspective.prove(separation)
-        return self._descents_pay
-
-    @cached_property
-    def _perspective(self) -> PerspectiveBound:
-        return PerspectiveBound(self._centred, self._narrow)
-
-    def _descend(self, separation: Separation, steps: int) -> bool:
-        if self._descent is not None:
-            self.try_point(separation, self._descent.search(separation, steps))
-        return separation.may_stop
 
     def try_point(self, separation: Separation, positions: np.ndarray) -> None:
         """Offer a member of the set, if in floats it looks harsher than what is known."""
@@ -134,7 +95,7 @@ class ConflictAdversary:
 
     def _split_threshold(self, node: np.ndarray, needs: np.ndarray) -> list[np.ndarray] | None:
         """If the ranges of the packed and the unpacked items leave no room for λ, branch on λ."""
-        lowest, highest, (above, below) = self._narrow.lowest, self._narrow.highest, needs.reshape(2, -1)
+        lowest, highest, (above, below) = self.ranges.lowest, self.ranges.highest, needs.reshape(2, -1)
         ceiling, floor = highest[above].min(initial=highest.max()), lowest[below].max(initial=0)
         if floor <= ceiling:
             return None

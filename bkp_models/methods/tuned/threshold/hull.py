@@ -1,4 +1,4 @@
-"""Spatial branch and bound for hulls of few vertices, over the cells of `cells`.
+"""Spatial branch and bound for hulls of few vertices and many items, over the cells of `cells`.
 
 The cells always partition the weights, and they outlive a separation problem: at a nearby capacity their
 lines dismiss most of them again. Bisection never settles a cell in which the last few items almost
@@ -10,6 +10,8 @@ for this package.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from bkp_models.base.limits import checkpoint
@@ -19,22 +21,13 @@ from bkp_models.methods.tuned.threshold.conflicts import ConflictAdversary
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty import Hull
 from bkp_models.search.lines import line_bounds
-from bkp_models.search.separation import Adversary, Separation
+from bkp_models.search.separation import Separation, StepwiseAdversary
 from bkp_models.search.state import Run
 
 _TIED = 1e-4  # an open margin with a smaller radius may never be settled
 
 
-def hull_adversary(run: Run, instance: Instance) -> Adversary:
-    assert isinstance(instance.uncertainty, Hull)
-    vertices = len(instance.uncertainty.vertices)
-    few = vertices <= HULLS.few_vertices or (
-        vertices <= HULLS.most_vertices and 2 * vertices <= len(instance)
-    )
-    return (HullAdversary if few else ConflictAdversary)(run, instance)
-
-
-class HullAdversary:
+class HullAdversary(StepwiseAdversary):
     def __init__(self, run: Run, instance: Instance) -> None:
         assert isinstance(instance.uncertainty, Hull)
         self.run, self.conflicts = run, ConflictAdversary(run, instance)
@@ -47,7 +40,7 @@ class HullAdversary:
         )
         self._searched = np.empty(0)  # the sides of each neighbourhood that this separation has searched
 
-    def separate(self, separation: Separation) -> None:
+    def steps(self, separation: Separation) -> Iterator[int]:
         waiting = self._reopen(separation)
         separation.prove(min((bound for bound, _ in waiting), default=np.inf))
         self._wander(separation)
@@ -59,8 +52,9 @@ class HullAdversary:
                 patience = 2 * nodes  # after a first scenario, look as long again for a harsher one
             elif nodes > patience:
                 return self._rest(*(cells for _, cells in waiting))
-            nodes += self._dive(separation, waiting, width)
-            width = HULLS.beam
+            cells = self._dive(separation, waiting, width)
+            nodes, width = nodes + cells, HULLS.beam
+            yield cells
         separation.close()
 
     def _reopen(self, separation: Separation) -> list[tuple[float, np.ndarray]]:
