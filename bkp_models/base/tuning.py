@@ -74,7 +74,7 @@ class DemandsParameters:
     first_staying: float = 0.7  # the share of the items that are fixed in the first
     failures: int = 10  # neighbourhoods in a row, after which a pattern counts as a local optimum
     most_refusals: int = 30  # in one round; after more, a search that learns conflicts takes over
-    load_after: int = 1500  # steps in NumPy, which take about as long as loading the compiled search
+    load_after: int = 7000  # steps in NumPy, which take about as long as loading the compiled search
     compile_after: int = 20_000  # and after so many it is compiled, if it has never been
     most_bytes: int = 150_000_000  # of the tableaux of one tree
     entries_at_once: int = 20_000_000  # of a tableau, times the steps between two checkpoints

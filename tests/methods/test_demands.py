@@ -132,6 +132,7 @@ class DayOfCompiling(logging.Handler):
         time.perf_counter = lambda real=time.perf_counter: real() + 86_400
 
 logging.getLogger("bkp_models").addHandler(DayOfCompiling())
+DEMANDS.load_after = 1000
 solve(10), solve(30)
 DEMANDS.compile_after = 2000
 solve(30)

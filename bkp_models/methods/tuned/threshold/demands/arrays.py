@@ -47,8 +47,9 @@ def _greatest(score: Callable[..., Any], count: int, *data: Any) -> tuple[int, f
     return best
 
 
-def sum_of_squares(entries: np.ndarray) -> float:
-    return (entries * entries).cumsum()[-1]  # a running sum rounds as the loop does
+def sum_of_squares(entries: np.ndarray) -> Any:
+    """Of a vector, or of each column of a table."""
+    return (entries * entries).cumsum(0)[-1]  # a running sum rounds as the loop does
 
 
 @compiled_in_place_of(sum_of_squares)

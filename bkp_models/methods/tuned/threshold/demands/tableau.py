@@ -83,20 +83,22 @@ def _is_violated(variable: Any, tableau: Tableau) -> Any:
 
 
 @compilable
+def _squared_distance(place: Any, system: System, tableau: Tableau) -> Any:
+    """How far the demand at this place of `system.found` is from being met."""
+    variable = system.found[place]
+    value = value_of(variable, tableau)
+    if system.is_round:
+        length = tableau.variances[variable]
+    else:  # the steepest edge
+        length = sum_of_squares(tableau.table[1:, tableau.columns[variable]])
+    return value * value / np.maximum(length, _TINY)
+
+
+@compilable
 def most_violated(system: System, tableau: Tableau) -> int:
     """The variable whose demand is the farthest from being met, or −1 if all are met."""
-    found, farthest = -1, 0.0
-    for place in range(select(_is_violated, len(tableau.columns), system.found, tableau)):
-        variable = system.found[place]
-        value = value_of(variable, tableau)
-        if system.is_round:
-            length = tableau.variances[variable]
-        else:  # the steepest edge
-            length = sum_of_squares(tableau.table[1:, tableau.columns[variable]])
-        distance = value * value / max(length, _TINY)
-        if distance > farthest:
-            found, farthest = variable, distance
-    return found
+    count = select(_is_violated, len(tableau.columns), system.found, tableau)
+    return system.found[greatest(_squared_distance, count, system, tableau)[0]] if count else -1
 
 
 @compilable
