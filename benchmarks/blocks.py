@@ -1,21 +1,26 @@
 """Users' models: many blocks under one cash limit for speed, and small awkward ones against brute force.
 
-python -m benchmarks.blocks [--count 2000] [--restated 3000] [--solver cbc]
+python -m benchmarks.blocks [--count 2000] [--restated 3000] [--changed 2000] [--gaps 200] [--solver cbc]
 """
 
 import argparse
 import sys
 import time
+import warnings
+from collections import Counter
 
 import pyomo.environ as pyo
 
 import bkp_models as bkp
 from benchmarks import families
 from benchmarks.harness import LIMIT, header, row
+from tests.changed_models import ChangedModel
+from tests.gap_models import GapModel
 from tests.restated_models import RestatedModel
 from tests.user_models import UserModel
 
 SOLVERS = ["highs", "scip", "cbc", "glpk"]
+_FAULTS = {"plain HiGHS: wrong, no warning", "solve_model: wrong"}
 SHAPES = ((3, 50), (10, 200), (50, 100), (10, 1000))
 
 
@@ -33,10 +38,13 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--count", type=int, default=2000, help="of the small models")
     parser.add_argument("--restated", type=int, default=3000, help="models, on four solvers in turn")
+    parser.add_argument("--changed", type=int, default=2000, help="models in random units")
+    parser.add_argument("--gaps", type=int, default=200, help="models with rows on the packing")
     parser.add_argument("--first", type=int, default=0, help="the first one's seed")
     parser.add_argument("--shapes", type=int, default=len(SHAPES), help="how many of the large models")
     parser.add_argument("--solver", default="highs")
     arguments = parser.parse_args()
+    warnings.filterwarnings("ignore", "HiGHS may give")  # of blocks that go to solve_model
     header("Blocks × items", "Status", "Rounds", "Seconds")
     for blocks, items in SHAPES[: arguments.shapes]:
         started = time.perf_counter()
@@ -46,7 +54,26 @@ def main() -> int:
         row(f"{blocks} × {items:,}", result.status, result.iterations, f"{time.perf_counter() - started:.1f}")
     wrong = check(UserModel, range(arguments.first, arguments.first + arguments.count), [arguments.solver])
     wrong += check(RestatedModel, range(arguments.first, arguments.first + arguments.restated), SOLVERS)
+    wrong += check(GapModel, range(arguments.first, arguments.first + arguments.gaps), [arguments.solver])
+    wrong += check_changed(range(arguments.first, arguments.first + arguments.changed))
     return 1 if wrong else 0
+
+
+def check_changed(seeds: range) -> int:
+    counts: Counter[str] = Counter()
+    for seed in seeds:
+        is_right, has_warned = ChangedModel(seed).on_plain_highs()
+        plainly = (
+            f"plain HiGHS: {'right' if is_right else 'wrong'}, {'with a' if has_warned else 'no'} warning"
+        )
+        outcomes = [plainly, f"solve_model: {ChangedModel(seed).by_solve_model()}"]
+        counts.update(outcomes)
+        if _FAULTS.intersection(outcomes):
+            print(seed, *outcomes, flush=True)
+    header("Outcome", f"Of {len(seeds):,} changed models")
+    for outcome in sorted(counts):
+        row(outcome, counts[outcome])
+    return sum(counts[fault] for fault in _FAULTS)
 
 
 def check(kind: type, seeds: range, solvers: list[str]) -> int:

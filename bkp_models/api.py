@@ -24,6 +24,7 @@ from bkp_models.base.types import (
 from bkp_models.methods.milp.catalogue import naming_users
 from bkp_models.methods.table import method_for
 from bkp_models.problem.instance import Instance, value_scale
+from bkp_models.problem.uncertainty import Custom
 from bkp_models.problem.uncertainty.base import non_negative
 from bkp_models.results.reporting import conclude, traced_function
 from bkp_models.results.solution import Evaluation, Solution, ValueFunction
@@ -31,6 +32,7 @@ from bkp_models.search.state import DEFAULT_GAP, Run
 from bkp_models.solvers.choice import choose_solver
 from bkp_models.solvers.solver import Solver
 
+_VAST = 1e7  # in bounds so many times as wide as its profits, a set's tolerance is 1% of those profits
 _log = logging.getLogger(__name__)
 
 
@@ -203,7 +205,10 @@ def value_function(
 
 
 def new_run(instance: Instance, solver: Solver, gap: float = DEFAULT_GAP, precedence: bool = True) -> Run:
-    return Run(checked_instance(instance), solver, float(non_negative(gap, "gap")), precedence, _log_round)
+    profits = checked_instance(instance).uncertainty
+    if isinstance(profits, Custom) and (cause := profits.vast_bounds(_VAST)):
+        raise InputError(cause)
+    return Run(instance, solver, float(non_negative(gap, "gap")), precedence, _log_round)
 
 
 @contextmanager

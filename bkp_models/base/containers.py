@@ -42,6 +42,8 @@ def as_list(values: Any, name: str) -> list[Any]:
     """The entries of a vector, or the rows of a table. They are `Labelled` if the container has labels."""
     if type(values) in (list, tuple, Labelled):
         return Labelled(values, labels_of(values)) if labels_of(values) else list(values)
+    if type(values).__name__ == "IndexedComponent_slice":  # Pyomo's, which pretends to have every attribute
+        return _keyed(dict(values.wildcard_items()))
     values = _in_pandas(values, name)
     if (table := _frame(values, name)) is not None:
         columns = table.column_labels

@@ -19,7 +19,9 @@ import numpy as np
 
 from bkp_models.base.containers import as_list
 from bkp_models.base.errors import InputError, brief, warn
+from bkp_models.base.expressions import parameters_in, variables_in
 from bkp_models.base.labels import Labels, labels_of
+from bkp_models.base.limits import pace
 
 MAX_DIGITS = 1000
 LARGEST, SMALLEST = 1e100, 1e-100
@@ -61,19 +63,16 @@ def _is_pyomo_scalar(value: object) -> bool:
 
 
 def _warn_of_changeable_parts(expression: Any) -> None:
-    from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
-
-    for variable in identify_variables(expression, include_fixed=False):
+    for variable in (x for x in variables_in(expression) if not x.fixed):
         warn(
             f"the variable {variable.parent_component().name} is not fixed, but it is no decision in a set "
             "or an instance: its current value is taken as data"
         )
-    for parameter in identify_mutable_parameters(expression):
-        if hasattr(parameter, "parent_component"):
-            warn(
-                f"the parameter {parameter.parent_component().name} is mutable, but a set or an instance "
-                "does not follow its changes: its current value is taken as data"
-            )
+    for parameter in parameters_in(expression):
+        warn(
+            f"the parameter {parameter.parent_component().name} is mutable, but a set or an instance "
+            "does not follow its changes: its current value is taken as data"
+        )
 
 
 def _to_fraction(value: object) -> Fraction:
@@ -170,12 +169,18 @@ class Numbers(Sequence[float]):
         return numbers
 
     def at(self, index: int) -> Fraction:
+        pace(1)
         known = self.fractions.get(index)
         return decimal_of(self.floats[index]) if known is None else known
 
-    @cached_property
+    @property
     def exact(self) -> np.ndarray:
         """All the values as an array of fractions."""
+        pace(len(self.floats))
+        return self._exact
+
+    @cached_property
+    def _exact(self) -> np.ndarray:
         return np.array([self.at(i) for i in range(len(self))], dtype=object)
 
     @cached_property
@@ -266,6 +271,7 @@ def _plain_floats(entries: list[Any]) -> np.ndarray | None:
 
 def ranks(estimates: np.ndarray, exact: Callable[[int], Fraction] | None = None) -> np.ndarray:
     """Dense ranks from 0, equal for equal values. `exact` settles neighbours that floats cannot."""
+    pace(len(estimates))
     order = np.argsort(estimates, kind="stable")
     ordered = estimates[order]
     noise = 0 if exact is None else 2e-15 * np.abs(ordered[1:])

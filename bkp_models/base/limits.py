@@ -11,6 +11,7 @@ import contextvars
 import logging
 import math
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -24,6 +25,7 @@ from bkp_models.base.stopwatch import now
 Status = Literal["optimal", "time_limit", "solver_limit", "interrupted"]
 
 GRACE_SECONDS = 0.3  # how long a search may take to wind up before it is left behind
+_ENTRIES_PER_CHECKPOINT = 10_000  # some hundredths of a second, in fractions or in Pyomo
 _Result = TypeVar("_Result")
 _log = logging.getLogger(__name__)
 
@@ -44,6 +46,7 @@ class _Deadline:
     paused: bool = False  # while a block runs under a limit of its own
     hooks: list[Callable[[], object]] = field(default_factory=list)
     note: str | None = None
+    entries: int = 0  # that were read since `pace` last passed a checkpoint
 
     def seconds_left(self) -> float:
         return 0.0 if self.cancelled else self.end - self.reserved - now()
@@ -71,6 +74,24 @@ def reserve(seconds: float) -> None:
 def checkpoint() -> None:
     if _deadline.get().seconds_left() <= 0:
         raise Stopped
+
+
+def pace(entries: int) -> None:
+    """Count a little work, and pass a checkpoint after so much of it.
+
+    Vectors of numbers and of variables call this whenever they are read, which puts checkpoints into every
+    long pass over a set or a model. It never stops a search that is already winding up.
+    """
+    deadline = _deadline.get()
+    deadline.entries += entries
+    if deadline.entries > _ENTRIES_PER_CHECKPOINT:
+        deadline.entries = 0
+        if not is_winding_up():
+            checkpoint()
+
+
+def is_winding_up() -> bool:
+    return isinstance(sys.exception(), Stopped)
 
 
 def note_at_time_limit(note: str) -> None:

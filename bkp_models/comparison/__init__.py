@@ -29,6 +29,8 @@ from bkp_models.search.state import DEFAULT_GAP
 from bkp_models.solvers.solver import Solver
 from bkp_models.studies.executors import executor_for
 
+MOST_ROWS = 1_000_000
+
 
 @dataclass(frozen=True)
 class Comparison(Rows):
@@ -194,6 +196,11 @@ def _plan(subjects: list[Subject], variants: list[Variant], permutations: int) -
     """A method that was asked for must fit at least one instance."""
     if not isinstance(permutations, Integral) or isinstance(permutations, bool) or permutations < 1:
         raise InputError(f"permutations must be a whole number of at least 1, not {brief(permutations)}")
+    if (count := len(subjects) * len(variants) * int(permutations)) > MOST_ROWS:
+        raise InputError(
+            f"{len(subjects):,} instances, {len(variants)} methods and {permutations:,} permutations make "
+            f"{count:,} runs, but a comparison may have at most {MOST_ROWS:,}"
+        )
     for subject in (own for own in subjects if own.instance.uncertainty.per_item is None):
         for permutation in range(permutations):
             try:

@@ -14,8 +14,10 @@ from pyomo.core.base.block import ScalarBlock
 
 from bkp_models.base.curve import Curve
 from bkp_models.base.types import LeaderFormulation, Method
+from bkp_models.modelling.assumptions import HOPELESS, Assumptions, bounded, watch
 from bkp_models.modelling.edits import Snapshot
 from bkp_models.modelling.packing import Packing, YieldsPacking
+from bkp_models.modelling.resolvable import vast_range
 from bkp_models.problem.follower import OrderedScenario
 from bkp_models.problem.instance import Instance
 from bkp_models.solvers.inspection import forget_rules
@@ -34,6 +36,7 @@ class Meaning:
     chooses_limits: bool = False
     method: Method = "auto"  # which generates the scenarios that an incomplete block lacks
     average: Curve | None = None  # the expected value, in an average block
+    rule: str | None = None  # a digest of what a `Custom` rule wrote when the scenarios were found
     least_value: float | None = None  # the lower bound that `value` was given
     parts: Mapping[tuple[str, int], Snapshot] = field(default_factory=dict)  # the sub-blocks, as built
 
@@ -73,6 +76,12 @@ def parts_of(block: Any) -> dict[tuple[str, int], Any]:
 def seal(block: Any, meaning: Meaning) -> Any:
     """Record what the finished block means and what its rows are, so that any later edit is noticed."""
     block.bkp = meaning
+    first = next(iter(parts_of(block).values()))
+    watch(
+        block,
+        first.caps_value,
+        Assumptions([bounded(block.capacity, "the capacity")], vast_range(meaning.instance, HOPELESS)),
+    )
     parts = {key: Snapshot.of(part, handles(block)) for key, part in parts_of(block).items()}
     block.bkp = replace(meaning, parts=parts, least_value=block.value.lb)
     if meaning.average is None:

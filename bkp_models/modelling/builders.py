@@ -72,11 +72,13 @@ def single_level_model(
 
     from bkp_models.methods.milp.single_level import scenarios_near_optimum
     from bkp_models.modelling.block import SingleLevelModel
+    from bkp_models.modelling.resolvable import check_leader
 
     run = new_run(instance, choose_solver(solver, solver_options, tee))
     model = SingleLevelModel("single_level")
     _within(time_limit, lambda: _fill(model, run, formulation, method, complete, scenarios_near_optimum))
     model.objective = pyo.Objective(expr=model.value, sense=pyo.maximize)
+    check_leader(instance)
     if complete is None and not model.bkp.complete:
         warn(
             "this model has only the scenarios that its optimum needs, so it is exact only at its optimum. "
@@ -115,6 +117,7 @@ def robust_block(
         TimeoutError: If the block is not built within `time_limit`.
     """
     from bkp_models.modelling.block import SizedBlock, guard
+    from bkp_models.modelling.resolvable import check_leader
 
     run, block = new_run(instance, choose_solver()), SizedBlock(concrete=True)
     if choose_limits:
@@ -130,7 +133,9 @@ def robust_block(
     _within(
         time_limit, lambda: _fill(block, run, formulation, method, complete, first_scenarios, choose_limits)
     )
-    if not block.bkp.complete:
+    if block.bkp.complete:
+        check_leader(instance)
+    else:
         guard(block)
     return block
 
@@ -147,6 +152,7 @@ def _fill(
     """Give the block all its scenarios if they are listed or asked for, and else the `partial_scenarios`."""
     from bkp_models.methods.milp import leader_block, single_level
     from bkp_models.modelling.block import Meaning, seal
+    from bkp_models.modelling.rules import digest_of_rule
 
     instance, generator = run.instance, method_for(run.instance, method, run.solver).trace
     if complete not in (None, True, False):
@@ -168,7 +174,8 @@ def _fill(
         )
     leader_block.add_handles(block, instance, choose_limits)
     leader_block.add_scenarios(block, instance, formulation, scenarios)
-    seal(block, Meaning(instance, formulation, scenarios, is_complete, choose_limits, method))
+    rule = digest_of_rule(instance.uncertainty)
+    seal(block, Meaning(instance, formulation, scenarios, is_complete, choose_limits, method, rule=rule))
 
 
 def adversary_model(
@@ -206,10 +213,16 @@ def adversary_model(
         TimeoutError: If the model is not built within `time_limit`.
     """
     from bkp_models.modelling.adversary_model import build_adversary_model
+    from bkp_models.modelling.resolvable import check_values
+    from bkp_models.modelling.rules import warn_if_rule_may_change
 
     run = new_run(instance, choose_solver(solver, solver_options, tee), precedence=precedence)
     at = float(non_negative(current_value(capacity), "capacity"))
-    return _within(time_limit, lambda: build_adversary_model(run, at, formulation, nonlinear, refine))
+    model = _within(time_limit, lambda: build_adversary_model(run, at, formulation, nonlinear, refine))
+    check_values(instance)
+    if len(model.cuts):  # unlike the rule's own rows, these do not follow a change
+        warn_if_rule_may_change(instance.uncertainty)
+    return model
 
 
 def _within(time_limit: float | None, build: Callable[[], _Built]) -> _Built:

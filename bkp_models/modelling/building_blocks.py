@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bkp_models.api import checked_instance
-from bkp_models.base.errors import InputError, brief
+from bkp_models.base.errors import InputError, brief, warn
 from bkp_models.base.types import Formulation, LeaderFormulation, Number
 from bkp_models.problem.follower import OrderedScenario, scenario_in_order
 from bkp_models.problem.instance import Instance, item_names
+from bkp_models.problem.uncertainty import Custom
 from bkp_models.results.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ def set_block(instance: Instance, nonlinear: bool = False) -> Block:
         (2.0, 6.0)
     """
     from bkp_models.methods.milp.parts import add_member
+    from bkp_models.modelling.assumptions import GENEROUS, HOPELESS, Assumptions, watch
     from bkp_models.modelling.block import SizedBlock
     from bkp_models.modelling.solved import Tightener
     from bkp_models.solvers.inspection import forget_rules
@@ -49,6 +51,9 @@ def set_block(instance: Instance, nonlinear: bool = False) -> Block:
     uncertainty, block = checked_instance(instance).uncertainty, SizedBlock(concrete=True)
     add_member(block, uncertainty, nonlinear)
     uncertainty.add_profits(block, block.positions, range(len(instance)))
+    if isinstance(uncertainty, Custom) and (cause := uncertainty.vast_bounds(GENEROUS)):
+        warn(cause)
+        watch(block, block.profit_position[0], Assumptions([], uncertainty.vast_bounds(HOPELESS)))
     block.tighten = Tightener(block.uncertainty, None if nonlinear else uncertainty.ball_power)
     return forget_rules(block)
 
@@ -66,7 +71,8 @@ def follower_block(
 
     Args:
         instance: The problem.
-        profits: For each item, a number or a linear Pyomo expression with finite bounds.
+        profits: For each item, a number or a linear Pyomo expression with finite bounds. The big-Ms come from
+            those bounds, so keep them tight.
         capacity: A number, or a linear Pyomo expression with finite bounds.
         formulation: The name of a MILP method, or a follower formulation of your own.
 
@@ -104,17 +110,10 @@ def scenario_block(
         capacity: A number, or a linear Pyomo expression with finite bounds.
         formulation: "ordered", "kkt", "envelope", or your own function of (block, packing).
     """
-    from bkp_models.methods.milp.parts import add_own, add_scenario_packing, check_size_spread
-    from bkp_models.modelling.block import SizedBlock
-    from bkp_models.modelling.follower_rows import bounded_capacity
-    from bkp_models.solvers.inspection import forget_rules
+    from bkp_models.modelling.follower_rows import build_scenario_block
 
-    ordered, block = _ordered(checked_instance(instance), scenario), SizedBlock(concrete=True)
-    check_size_spread((ordered.sizes or instance.sizes).floats)
-    filled = bounded_capacity(capacity)
-    add_scenario_packing(block, instance, ordered, filled.expression, filled.high, formulation)
-    add_own(block, profits=list(scenario.profits), order=list(scenario.order))
-    return forget_rules(block)
+    ordered = _ordered(checked_instance(instance), scenario)
+    return build_scenario_block(instance, ordered, capacity, formulation)
 
 
 def solved_scenario(block: BlockData) -> Scenario:

@@ -27,8 +27,8 @@ class Domain(NamedTuple):
 
     @classmethod
     def of(cls, x: Any) -> Domain:
-        if x.fixed:
-            value = math.nan if x.value is None else float(x.value)
+        if x.fixed and x.value is not None:  # fixing all integers also fixes those that were never solved
+            value = float(x.value)
             return cls(value, value, value.is_integer(), False, True)
         low, high = x.bounds
         ends = -math.inf if low is None else low, math.inf if high is None else high

@@ -1,9 +1,12 @@
 """Solving a user's model that holds leader's blocks, by scenario generation (Zeng and Zhao, 2013).
 
 The master problem is the user's model with each block relaxed to hulls above f, so its optimum is a bound. A
-point of it is a *solution* if every block has value ≤ f(capacity) + gap·Σ|d|, in that block's own units.
-If the master's optimum is a solution, it is optimal. If not, the blocks are tightened at its capacities.
-Nothing here needs to know how the objective depends on a block's value.
+point of it is a *solution* if every block has value ≤ f(capacity). If the master's optimum is a solution, it
+is optimal. If not, the blocks are tightened at its capacities.
+
+Under a gap it is enough that the optimum becomes a solution once each value is lowered by at most gap·Σ|d|,
+in that block's own units. So a gap may cost value, but never feasibility. Nothing here needs to know how the
+objective depends on a block's value.
 """
 
 from __future__ import annotations
@@ -41,7 +44,10 @@ class Incumbent(NamedTuple):
 class Master:
     def __init__(self, model: UsersModel, gap: float, report: Callable[[Master], object]) -> None:
         self.model, self.gap, self._report = model, max(gap, DEFAULT_GAP), report
-        self.named = {name: _represented(own.bkp, handles(own), model) for name, own in model.blocks.items()}
+        self.named = {
+            name: _represented(model.meanings[name], handles(own), model)
+            for name, own in model.blocks.items()
+        }
         self._exposures = {
             id(own): _represented(own.meaning, own.handles, model) for own in model.packing.exposures.values()
         }
@@ -49,6 +55,7 @@ class Master:
         self._program, self._checked = model.program, CheckedSolver(model.solver, model.rows)
         self._tolerance = 0.9 * gap if gap > DEFAULT_GAP else 0.0
         self.verdict, self.rounds, self.bound, self.best = "optimal", 0, -math.inf, Incumbent()
+        self._enough = math.inf  # the least cost of a point that is within the gap of a solution
 
     def run(self) -> None:
         verdict = self._minimise()
@@ -112,30 +119,39 @@ class Master:
         if answer.verdict == "stopped":
             if (point := answer.point) is not None:
                 run_limited(lambda: self._keep(point, tolerance=0.0), max(seconds_left(), GRACE_SECONDS / 2))
-                if self._refine(point) or self._tolerance:
+                if self._refine(point, self._tolerance) or self._tolerance:
                     self._keep(point, tolerance=0.0)
             raise Stopped
         assert answer.point is not None
-        changed = self._refine(answer.point)
-        self._keep(answer.point, 0.0 if changed else self.gap)
+        changed = self._refine(answer.point, self._tolerance)
+        if not self._keep(answer.point, 0.0 if changed else self.gap) and not changed and self._tolerance:
+            changed = self._refine(answer.point, 0.0)  # some row needs what the gap has granted
+            self._keep(answer.point, 0.0)
         return changed
 
-    def _refine(self, point: np.ndarray) -> bool:
-        return sum(block.refine(point, self._tolerance) for block in self.blocks) > 0
+    def _refine(self, point: np.ndarray, tolerance: float) -> bool:
+        return sum(block.refine(point, tolerance) for block in self.blocks) > 0
 
-    def _keep(self, point: np.ndarray, tolerance: float) -> None:
-        """Keep the point if it is a solution. Else fix its capacities, and cap its values at the proven."""
+    def _keep(self, point: np.ndarray, tolerance: float) -> bool:
+        """Make a solution of the point: keep its capacities, and cap its values at what is proven.
+
+        Return whether that moves no integer, and lowers no value by more than this share of Σ|d|.
+        """
         point = point[: len(self._program.costs)]
         found: np.ndarray | None = point
-        if any(block.excess(point) > max(tolerance, DEFAULT_GAP) for block in self.blocks):
-            capped = self._program
+        excess, capped = max((block.excess(point) for block in self.blocks), default=0), self._program
+        if excess > DEFAULT_GAP:
             for block in self.blocks:
                 capped = block.capped(capped, point)
             found = self._checked.continuous(capped, capped.rounded(point))
-            if found is None and self.best.point is None and capped.integer.any():
-                found = self._checked.solve(capped, point).point
+        if is_near := found is not None and excess <= max(tolerance, DEFAULT_GAP):
+            self._enough = min(self._enough, self._program.cost(point))
+        if found is None and self.best.point is None and capped.integer.any():
+            found = self._checked.solve(capped, point).point
         if found is not None and (cost := self._program.cost(found)) < self.best.cost:
             self.best, self.bound = Incumbent(found, cost), self.bound if self.bound <= cost else -math.inf
+            self._enough = min(self._enough, cost)
+        return is_near
 
     def _confirm(self, relaxation: Program, first: Answer) -> str | None:
         """The verdict, once a second solve agrees with the first. None if it finds a point to learn from."""
@@ -151,7 +167,7 @@ class Master:
                 return other.verdict
             if other.verdict == "optimal":
                 answers.append(other)
-                if other.cost < self.best.cost - other.doubt and self._learn_from(other):
+                if other.cost < self._enough - other.doubt and self._learn_from(other):
                     self._checked.prefer(other)
                     return None
             if len(self._proving(answers)) >= 2:
@@ -168,11 +184,13 @@ class Master:
         return "optimal"
 
     def _proving(self, answers: Iterable[Answer]) -> list[Answer]:
-        """Those whose bound meets the best solution. A higher one is wrong."""
+        """Those whose bound meets the best solution, within the gap. A higher one is wrong."""
         if self.best.point is None:
             return []
         noise = cost_noise(self._program, self.best.point)
-        return [answer for answer in answers if abs(self.best.cost - answer.bound) <= noise]
+        return [
+            answer for answer in answers if self._enough - noise <= answer.bound <= self.best.cost + noise
+        ]
 
     def _without_optimum(self, verdict: str) -> str:
         """Blocks are bounded above, so a model that has a solution is unbounded if its relaxation is."""

@@ -32,7 +32,6 @@ class MasterBlock(ABC):
         self.units, self.resolution = model.units[self.columns], resolution(instance)
         self.scale = value_scale(instance) or natural_units(instance)[1]
         self._floor = gain_floor(instance).less(price_of(instance))
-        self._noise = 1e-12 * float(np.abs(self._floor.values).max())
 
     @property
     def least(self) -> float:
@@ -68,7 +67,7 @@ class MasterBlock(ABC):
     def excess(self, point: np.ndarray) -> float:
         """How far the point's value lies above what is proven at its capacity, as a share of Σ|d|."""
         excess = self.value(point) - self.proven(point)
-        return excess / self.scale if abs(excess) > self._noise else 0.0
+        return excess / self.scale if abs(excess) > self._noise(self.capacity(point)) else 0.0
 
     def capped(self, program: Program, point: np.ndarray, or_higher: bool = False) -> Program:
         """The program at the point's choice, with the value at most what is proven there.
@@ -84,6 +83,10 @@ class MasterBlock(ABC):
         """The program with a lower bound on the value, which neither f nor the point goes below."""
         least = min(self.least / self.units[1], point[self.columns[1]])
         return program.with_bounds(self.columns[1], least, np.inf)
+
+    def _noise(self, capacity: float) -> float:
+        """What rounding can do to a value at this capacity."""
+        return 1e-12 * (value_scale(self.instance) + abs(float(price_of(self.instance))) * capacity)
 
     def _bare_model(self) -> Any:
         """A model with handles of its own, and a block `rows`."""

@@ -7,13 +7,15 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
-from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
 from pyomo.gdp import Disjunct
 from pyomo.gdp.disjunct import DisjunctData
 
 from bkp_models.base.errors import InputError
+from bkp_models.base.expressions import parameters_in, variables_in
+from bkp_models.modelling.assumptions import HOPELESS_CAPACITY
 from bkp_models.modelling.block import handles
 from bkp_models.modelling.edits import Edit
+from bkp_models.modelling.resolvable import vast_range
 from bkp_models.problem.instance import has_listed_sizes, limits_of
 from bkp_models.problem.uncertainty import Listed
 from bkp_models.solvers.inspection import enclosing_blocks
@@ -34,6 +36,8 @@ def check_block(block: Any) -> None:
         )
     if any(isinstance(outer, DisjunctData) for outer in enclosing_blocks(block)):
         raise InputError(f"{block.name} lies in a Disjunct; put it outside, and the rows that use it inside")
+    if cause := vast_range(block.bkp.instance, HOPELESS_CAPACITY):
+        raise InputError(cause)
     low, high = block.bkp.instance.capacity
     if capacity.lb is None or capacity.ub is None or capacity.lb < low or capacity.ub > high:
         raise InputError(f"{capacity.name} may leave the instance's capacity range; widen that instead")
@@ -58,10 +62,10 @@ def check_may_be_edited(block: Any, edits: list[tuple[Any, Edit]], referred_to: 
             )
         if edit == "tightened" or (edit == "none" and part in referred_to):
             raise InputError(
-                f"the model constrains or uses the variables of {part.name}. That scenario was picked for "
-                f"the leader's values, and does not stand for the whole {instance.uncertainty.kind} set. To "
-                "constrain the follower in every scenario, use the block's own packing, as in packing[0] "
-                "<= 0.5"
+                f"the model uses, constrains or has fixed the variables of {part.name}. That scenario was "
+                f"picked for the leader's values, and does not stand for the whole "
+                f"{instance.uncertainty.kind} set. To constrain the follower in every scenario, use the "
+                "block's own packing, as in packing[0] <= 0.5"
             )
 
 
@@ -83,12 +87,12 @@ def check_lower_bound_is_harmless(block: Any, model: Any, rows: list[Any]) -> No
 
 
 def _rows_with(variable: Any, rows: Iterable[Any]) -> list[Any]:
-    return [row for row in rows if any(x is variable for x in identify_variables(row.body))]
+    return [row for row in rows if any(x is variable for x in variables_in(row.body))]
 
 
 def _has_numbers(row: Any) -> bool:
     """A row on a block's packing has parameters without values."""
-    return all(own(exception=False) is not None for own in identify_mutable_parameters(row.expr))
+    return all(own(exception=False) is not None for own in parameters_in(row.expr))
 
 
 def _lowest_cap(row: Any, value: Any) -> float:

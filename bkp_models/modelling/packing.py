@@ -6,11 +6,12 @@ them by worst cases. Any other solver, and any writer of files, stops at a row t
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.base.param import IndexedParam
 
 from bkp_models.base.errors import InputError
 from bkp_models.problem.instance import Instance, item_indices
@@ -18,17 +19,22 @@ from bkp_models.problem.instance import Instance, item_indices
 PLACEHOLDERS = "packing_needs_bkp_solve_model"
 
 
-class Packing(Mapping[Any, Any]):
-    """The share of each item that the follower packs. A whole number is a position, and text is a name."""
+@Mapping.register
+class Packing(IndexedParam, pyo.Expression):
+    """The share of each item that the follower packs. A whole number is a position, and text is a name.
+
+    It is an `Expression` only because `sum_product` asks for one.
+    """
 
     def __init__(self, block: Any, instance: Instance) -> None:
-        self._instance, self._shares = (
-            instance,
-            pyo.Param(range(len(instance)), mutable=True, within=pyo.Reals),
-        )
+        super().__init__(range(len(instance)))
+        self._instance = instance
+        self._shares = pyo.Param(range(len(instance)), mutable=True, within=pyo.Reals)
         block.add_component(PLACEHOLDERS, self._shares)
 
     def __getitem__(self, item: Any) -> Any:
+        if isinstance(item, slice):
+            return super().__getitem__(item)
         if not isinstance(item, Integral):
             return self._shares[item_indices(self._instance, [item])[0]]
         if not 0 <= int(item) < len(self):
@@ -41,8 +47,7 @@ class Packing(Mapping[Any, Any]):
     def __contains__(self, item: object) -> bool:
         return item in range(len(self)) or item in (self._instance.items or ())
 
-    def __iter__(self) -> Iterator[int]:
-        return iter(range(len(self)))
+    get = Mapping.get
 
     def __len__(self) -> int:
         return len(self._instance)
@@ -61,4 +66,4 @@ class YieldsPacking:
 
     def _make_room_for(self, name: str) -> None:
         if name == "packing" and isinstance(vars(self).get(name), Packing):
-            del vars(self)[name]
+            self.del_component(name)  # type: ignore[attr-defined]

@@ -15,9 +15,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.relational_expr import EqualityExpression
-from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables, replace_expressions
+from pyomo.core.expr.visitor import replace_expressions
 
 from bkp_models.base.errors import InputError
+from bkp_models.base.expressions import parameters_in, variables_in
 from bkp_models.methods.milp.leader_block import all_deciding_scenarios, natural_units
 from bkp_models.modelling.block import Meaning, handles
 from bkp_models.modelling.packing import PLACEHOLDERS
@@ -95,22 +96,21 @@ class PackingRows:
         return rows, Rewritten("shortfall", sum(shortfall.values()), [], 1, pyo.minimize)
 
     def _uses_packing(self, component: Any) -> bool:
-        parameters = identify_mutable_parameters(component.expr) if self._variables else ()
+        parameters = parameters_in(component.expr) if self._variables else ()
         return any(id(parameter) in self._variables for parameter in parameters)
 
     @staticmethod
     def _sides(row: Any) -> Iterator[tuple[Any, Any]]:
-        def is_open(end: Any) -> bool:
-            return end is None or (pyo.is_constant(end) and math.isinf(pyo.value(end)))
+        def is_at(end: Any, infinity: float) -> bool:
+            return end is None or (pyo.is_fixed(end) and pyo.value(end, exception=False) == infinity)
 
-        return (side for side in pairwise(row.expr.args) if not any(map(is_open, side)))
+        sides = pairwise(row.expr.args)
+        return ((low, high) for low, high in sides if not (is_at(low, -math.inf) or is_at(high, math.inf)))
 
     def _worst(self, name: str, expression: Any) -> Rewritten:
         """The least that the expression can be. Each block's adversary acts on its own."""
         terms = terms_of(Rewritten(name, None, [], 0), replace_expressions(expression, self._variables))
-        if terms.nonlinear is not None and any(
-            id(x) in self._items for x in identify_variables(terms.nonlinear)
-        ):
+        if terms.nonlinear is not None and any(id(x) in self._items for x in variables_in(terms.nonlinear)):
             raise InputError(
                 f"{name} has the follower's packing in a product with a variable or in a nonlinear term; "
                 "a worst case can be found only for a linear sum with constant coefficients"

@@ -15,7 +15,7 @@ from bkp_models.problem.follower import OrderedScenario, joined_ratios, wanted_i
 from bkp_models.problem.instance import Instance, limits_of, tie_ranks
 from bkp_models.results.reporting import reported
 from bkp_models.results.scenario import Scenario
-from formulations.sets.ball import add_tangent
+from formulations.sets.ball import add_tangent, violated_tangents
 
 _NOISE = 1e-6  # what a solver's default tolerances leave, in data that is scaled to about 1
 
@@ -87,14 +87,12 @@ class Tightener:
 
     def __call__(self) -> bool:
         """Add tangents at the solved profits if those lie outside the ball. Return whether any were added."""
-        if self.power is None:
+        if self.power is None or (np.abs(_solved(self.ball, "coordinate")) ** self.power).sum() <= 1 + _NOISE:
             return False
-        lengths, shares = np.abs(_solved(self.ball, "coordinate")), _solved(self.ball, "share")
         before = len(self.ball.tangents)
-        if (lengths**self.power).sum() > 1 + _NOISE:
-            for i in np.flatnonzero(lengths**self.power > shares + _NOISE / len(shares)).tolist():
-                # Within a solver's tolerance of a known tangent, another would change nothing.
-                if (point := (i, round(float(lengths[i]), 7))) not in self.touched:
-                    self.touched.add(point)
-                    add_tangent(self.ball, i, float(lengths[i]), self.power)
+        for axis, length in violated_tangents(self.ball, self.power):
+            # Within a solver's tolerance of a known tangent, another would change nothing.
+            if (point := (axis, round(length, 7))) not in self.touched:
+                self.touched.add(point)
+                add_tangent(self.ball, axis, length, self.power)
         return len(self.ball.tangents) > before

@@ -78,8 +78,8 @@ def solve_model(
             optimal.
         solver: The MILP solver, as a name that Pyomo knows or as a Pyomo solver object.
         time_limit: The most seconds to spend, or None for no limit.
-        gap: How far each block's `value` may lie from its worst case at the end, as a share of the sum of its
-            absolute leader values.
+        gap: How much of each block's `value` may be given up, as a share of the sum of its absolute leader
+            values. The constraints hold at any gap.
         solver_options: Options passed to the solver. They override the defaults.
         tee: Whether to print the rounds and the solver's log.
         progress: True shows a line of progress in a terminal or a notebook. A function is called after every

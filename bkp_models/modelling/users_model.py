@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
-from pyomo.core.expr.visitor import identify_variables
 
 from bkp_models.base.errors import InputError
+from bkp_models.base.expressions import variables_in
 from bkp_models.base.transformations import transform
 from bkp_models.methods.milp.catalogue import is_users
-from bkp_models.modelling.block import handles, is_guard, is_ours, parts_of
+from bkp_models.modelling.assumptions import check_assumptions
+from bkp_models.modelling.block import Meaning, handles, is_guard, is_ours, parts_of
 from bkp_models.modelling.cancelling import merge_cancelling
 from bkp_models.modelling.edits import Edit
 from bkp_models.modelling.equilibration import equilibrated, recentred
 from bkp_models.modelling.misuse import check_block, check_lower_bound_is_harmless, check_may_be_edited
 from bkp_models.modelling.packing_rows import PackingRows
+from bkp_models.modelling.rules import digest_of_rule
 from bkp_models.solvers.inspection import enclosing_blocks, only_objective, refuse_untransformed
 from bkp_models.solvers.reading import Reader
 from bkp_models.solvers.scaling import SpreadTooWide
@@ -45,10 +48,12 @@ class UsersModel:
             check_block(block)
         edits = {block.name: _edits_in(block) for block in ours}
         self._set_aside = ComponentSet(part for own in edits.values() for part, edit in own if edit == "none")
+        check_assumptions(self._active(pyo.Constraint))
         self.packing = PackingRows(ours)
         self.objective = self.packing.objective(only_objective(model))
         self.rows = [own for row in self._active(pyo.Constraint) for own in self.packing.rows(row)]
         self.blocks = self._sort_out(ours, edits)
+        self.meanings = {block.name: self._meaning_now(block) for block in ours}
         for block in self.blocks.values():
             check_lower_bound_is_harmless(block, model, self.rows)
         if elastic:
@@ -128,8 +133,21 @@ class UsersModel:
             for part, edit in edits[block.name]:
                 if edit == "none" and (all_stay or part in owners):
                     self._set_aside.remove(part)
-                    self.rows += part.component_data_objects(pyo.Constraint, active=True)
+                    check_assumptions(rows := list(part.component_data_objects(pyo.Constraint, active=True)))
+                    self.rows += rows
         return represented
+
+    def _meaning_now(self, block: Any) -> Meaning:
+        """If a `Custom` rule has changed, the block's scenarios are found anew."""
+        meaning = block.bkp
+        if meaning.rule == digest_of_rule(meaning.instance.uncertainty):
+            return meaning
+        if not all(part in self._set_aside for part in parts_of(block).values()):
+            raise InputError(
+                f"the Custom rule of {block.name} has changed since its scenarios were written, and the "
+                "model keeps their rows; build the block again"
+            )
+        return replace(meaning, scenarios=(), complete=False)
 
     def _owners(self) -> ComponentSet:
         """The blocks that hold a variable which the rows so far, or the objective, refer to."""
@@ -139,7 +157,7 @@ class UsersModel:
 
     @staticmethod
     def _used(rows: list[Any]) -> list[Any]:
-        return list(ComponentSet(x for row in rows for x in identify_variables(row.expr)))
+        return list(ComponentSet(x for row in rows for x in variables_in(row.expr)))
 
     @staticmethod
     def _check_fits(solver: Solver, nonlinear: list[Any], sos: list[Any]) -> None:

@@ -88,7 +88,7 @@ class WrittenBlock(MasterBlock):
                 f"{self.value(point):.12g} at the capacity {self.capacity(point):.12g}, but the curves of "
                 f"its own scenarios allow only {allowed:.12g}"
             )
-        if allowed - value <= self.resolution / 10 + self._noise:
+        if allowed - value <= self.resolution / 10 + self._noise(self.capacity(point)):
             return False
         self._rows.append(self._rows_of(harshest))
         self._written.append(harshest)

@@ -19,13 +19,13 @@ class RatioRanges:
     def __init__(self, instance: Instance) -> None:
         box, self._sizes = instance.uncertainty.box, instance.sizes.floats
         self._exact_sizes, self._uncertainty = instance.sizes.exact, instance.uncertainty
-        self._origin = (box[0].exact / self._exact_sizes).min()
-        self._span = (box[1].exact / self._exact_sizes).max() - self._origin or 1
+        self.origin = (box[0].exact / self._exact_sizes).min()
+        self.span = (box[1].exact / self._exact_sizes).max() - self.origin or 1
         self.low, self.high = map(self.scaled, box)
         self.lowest, self.highest = follower_keys(instance, ratio_ranks(box, instance.sizes))
 
     def scaled(self, profits: Numbers) -> np.ndarray:
-        return ((profits.exact / self._exact_sizes - self._origin) / self._span).astype(float)
+        return ((profits.exact / self._exact_sizes - self.origin) / self.span).astype(float)
 
     def thresholds(self, low: float, high: float) -> tuple[float, float]:
         """The window in which λ lies for capacities in [low, high]."""

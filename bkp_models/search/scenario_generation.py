@@ -152,6 +152,7 @@ def prove_envelope(leader: Leader, above: float = -math.inf) -> None:
     if position == end:
         leader.probe(end, exhaustive=True)
     while position < end:
+        checkpoint()
         piece = leader.envelope.first_piece(position, resolution(leader.instance) / 4).less(leader.price)
         if all(leader.prove_piece(low, high) for low, high in piece.negated().at_most(-above).tolist()):
             position = float(piece.capacities[1])

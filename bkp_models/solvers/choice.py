@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 import importlib.util
+import io
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from bkp_models.base.errors import InputError, brief, require_extra
+from bkp_models.solvers.mixed_integer import SOLVERS_TURN, run_once
+from bkp_models.solvers.program import Program, Settings
 from bkp_models.solvers.solver import Solver
 
 _PACKAGES = {"scip": "pyscipopt", "gurobi": "gurobipy"}
@@ -35,11 +41,39 @@ def choose_solver(
     chosen = Solver(solver, dict(options or {}), sys.stdout if tee else None)
     if isinstance(solver, str) and solver in _PACKAGES:
         require_extra(_PACKAGES[solver], solver, f"the solver {solver}")
-    if options or solver not in ("highs", *_PACKAGES):
-        from bkp_models.solvers.interfaces import try_out
+    if options and chosen.family == "highs":
+        from bkp_models.solvers import highs
 
-        try_out(chosen)
+        highs.check_options(chosen.options)
+    # No time limit runs yet, so this must not wait for another thread's long solve.
+    if solver != "highs" and (options or solver not in [*_PACKAGES]) and SOLVERS_TURN.acquire(timeout=0.5):
+        try:
+            _try_out(chosen)
+        finally:
+            SOLVERS_TURN.release()
     return chosen
+
+
+def _try_out(solver: Solver) -> None:
+    """Solve a tiny MILP, so that a missing solver or a misspelt option is an error that says so."""
+    from bkp_models.solvers.interfaces import check_installed
+
+    check_installed(solver)
+    binaries = -np.array([2.0, 3.0]), np.zeros(2), np.ones(2), np.ones(2, bool)
+    row = np.array([0, 2]), np.array([0, 1]), np.array([1.0, 2.0]), np.array([-np.inf]), np.array([2.0])
+    log, complaint = io.StringIO(), ""
+    listened = replace(solver, log=log if solver.family in ("cbc", "glpk") else None)
+    try:
+        run_once(Program(*binaries, *row), listened, Settings(0.0, 1e-7, True))
+    except Exception as error:
+        complaint = f"{type(error).__name__}: {error}"
+    signs = ("No match for", "Invalid option", "Short match", "Multiple matches", "illegal for")
+    complaint = next(
+        (line for line in log.getvalue().splitlines() if any(s in line for s in signs)), complaint
+    )
+    if complaint:
+        given = f" with the options {', '.join(solver.options)}" if solver.options else ""
+        raise InputError(f"the solver {solver} fails{given}: {complaint}")
 
 
 def _is_gurobi_by_file(solver: object) -> bool:

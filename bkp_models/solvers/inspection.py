@@ -9,9 +9,9 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
 from pyomo.core.base.component import ActiveComponent, Component, ComponentData
 from pyomo.core.expr.relational_expr import RelationalExpression
-from pyomo.util.vars_from_expressions import get_vars_from_components
 
 from bkp_models.base.errors import InputError
+from bkp_models.base.expressions import variables_in
 
 _UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, pyo.Suffix)
 _TRANSFORMATIONS = {
@@ -47,7 +47,8 @@ def only_objective(model: Any) -> Any:
 
 def used_variables(block: Any) -> list[Any]:
     """Those in the block's active rows and objective, fixed or not, wherever they were declared."""
-    found = list(get_vars_from_components(block, (pyo.Constraint, pyo.Objective), active=True))
+    rows = block.component_data_objects((pyo.Constraint, pyo.Objective), active=True)
+    found = [x for row in rows for x in variables_in(row.expr)]
     for sos in block.component_data_objects(pyo.SOSConstraint, active=True):
         found += sos.get_variables()
     return list(ComponentSet(found))

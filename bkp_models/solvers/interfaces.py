@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import importlib.util
-import io
 import logging
 import math
-import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,10 +15,11 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
 from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.core.expr import Expr_ifExpression, UnaryFunctionExpression
 
 from bkp_models.base.errors import InputError, SolverError, unknown
-from bkp_models.base.limits import checkpoint, on_a_new_thread
-from bkp_models.solvers import highs
+from bkp_models.base.expressions import nodes_of
+from bkp_models.base.limits import checkpoint
 from bkp_models.solvers.program import OBJECTIVE, Outcome, Program, Settings, Verdict
 from bkp_models.solvers.quirks import SCIP_BILINEAR, Session, options_for, supervised
 from bkp_models.solvers.solver import Solver
@@ -48,16 +47,22 @@ def run(program: Program, solver: Solver, settings: Settings) -> Outcome:
     with _pyomos_remarks(shown=solver.log is not None), supervised(interface, solver, model) as session:
         try:
             outcome = solve(model, session, settings)
-        except NotImplementedError as error:
-            if not (found := re.search(r"(\w+)Expression", str(error))):
+        except Exception as error:
+            if session.stop is not None or not (functions := _functions_in(model)):
                 raise
-            raise InputError(
-                f"the model uses {found[1].lower()}, which Pyomo's interface to {solver} does not take; "
-                "write it with constraints and further variables"
+            raise InputError(  # the solver has not even received the model
+                f"Pyomo's interface to {solver} cannot pass on the model, which uses "
+                f"{' and '.join(functions)}; write that with constraints and further variables ({error})"
             ) from None
     if outcome.verdict == "optimal" and not math.isfinite(outcome.bound):
         raise SolverError("it proves no bound, as a local solver cannot")
     return outcome
+
+
+def _functions_in(model: Any) -> list[str]:
+    nodes = (node for row in (*model.rows.values(), model.cost) for node in nodes_of(row.expr))
+    kinds = UnaryFunctionExpression | Expr_ifExpression
+    return sorted({node.getname() for node in nodes if isinstance(node, kinds)})
 
 
 def _as_model(program: Program, tolerance: float) -> Any:
@@ -200,28 +205,7 @@ def _pyomos_remarks(shown: bool) -> Iterator[None]:
         log.setLevel(level)
 
 
-def try_out(solver: Solver) -> None:
-    """Solve a tiny MILP, so that a missing solver or a misspelt option is an error that says so."""
-    if solver.family == "highs":
-        highs.check_options(solver.options)
-    if solver.choice == "highs":
-        return
-    interface, log = _interface(solver), io.StringIO()
+def check_installed(solver: Solver) -> None:
+    interface = _interface(solver)
     if not (interface.available() if isinstance(interface, SolverBase) else interface.available(False)):
         raise InputError(f"the solver {solver} is not installed, or Pyomo cannot find it")
-    binaries = -np.array([2.0, 3.0]), np.zeros(2), np.ones(2), np.ones(2, bool)
-    row = np.array([0, 2]), np.array([0, 1]), np.array([1.0, 2.0]), np.array([-np.inf]), np.array([2.0])
-    knapsack = Program(*binaries, *row)
-    listened = replace(solver, log=log if solver.family in ("cbc", "glpk") else None)
-    try:
-        on_a_new_thread(lambda: run(knapsack, listened, Settings(0.0, 1e-7, True)))
-        complaint = ""
-    except Exception as error:
-        complaint = f"{type(error).__name__}: {error}"
-    signs = ("No match for", "Invalid option", "Short match", "Multiple matches", "illegal for")
-    complaint = next(
-        (line for line in log.getvalue().splitlines() if any(s in line for s in signs)), complaint
-    )
-    if complaint:
-        given = f" with the options {', '.join(solver.options)}" if solver.options else ""
-        raise InputError(f"the solver {solver} fails{given}: {complaint}")

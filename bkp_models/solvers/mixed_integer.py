@@ -32,7 +32,7 @@ from bkp_models.solvers.solver import Solver
 
 ATTEMPTS = ((1e-9, True), (1e-9, False), (1e-7, False), (1e-7, True))  # tolerance, presolve
 ACCEPTED_ERROR = 1e-5  # in a program whose rows are scaled to about 1
-_lock = threading.Lock()
+SOLVERS_TURN = threading.RLock()
 
 
 def solve_program(
@@ -147,12 +147,12 @@ def run_once(program: Program, solver: Solver, settings: Settings) -> Outcome:
 def _one_at_a_time() -> Iterator[None]:
     """Solvers keep process-wide state, so threads take turns; the wait counts against the time limit."""
     checkpoint()
-    while not _lock.acquire(timeout=0.05):
+    while not SOLVERS_TURN.acquire(timeout=0.05):
         checkpoint()
     try:
         yield
     finally:
-        _lock.release()
+        SOLVERS_TURN.release()
 
 
 def _check(program: Program, outcome: Outcome, settings: Settings, at_most: float) -> None:

@@ -105,7 +105,7 @@ def supervised(interface: Any, solver: Solver, model: Any) -> Iterator[Session]:
             override("_apply_solver", _run_cplex)
         if solver.family in ("highs", "scip"):
             stack.enter_context(_uncaptured())
-        elif solver.log not in (None, sys.stdout):
+        elif solver.log not in (None, sys.stdout) and not hasattr(interface, "_execute_command"):
             stack.enter_context(redirect_stdout(solver.log))
         stack.enter_context(on_cancel(session.interrupt))
         yield session

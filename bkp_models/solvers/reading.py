@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr.visitor import identify_variables, replace_expressions
+from pyomo.core.expr.visitor import replace_expressions
 from pyomo.repn import generate_standard_repn
 
 from bkp_models.base.errors import InputError
+from bkp_models.base.expressions import variables_in
 from bkp_models.base.limits import checkpoint
 from bkp_models.solvers.program import OBJECTIVE, Program, SpecialOrderedSet
 
@@ -109,9 +110,9 @@ class Reader:
         return self._cache[id(component)]
 
     def _nonlinear(self, expression: Any, sign: int) -> _Nonlinear:
-        fixed = {id(x): x.value for x in identify_variables(expression) if x.fixed}
+        fixed = {id(x): x.value for x in variables_in(expression) if x.fixed}
         expression = replace_expressions(expression, fixed)
-        variables = list(identify_variables(expression))
+        variables = variables_in(expression)
         return _Nonlinear(
             expression, variables, list(map(self.column, variables)), np.ones(len(variables)), sign
         )
@@ -126,6 +127,8 @@ def terms_of(component: Any, expression: Any) -> Terms:
     try:
         terms = generate_standard_repn(expression, quadratic=False)
     except (ValueError, ArithmeticError, TypeError) as error:
+        for x in (x for x in variables_in(expression) if x.fixed and x.value is None):
+            raise InputError(f"{x.name} is fixed, but has no value") from None
         raise InputError(f"{component.name} cannot be evaluated: {error}") from None
     if not all(map(math.isfinite, (terms.constant, *terms.linear_coefs))):
         raise InputError(f"{component.name} has a coefficient that is not a finite number")

@@ -103,3 +103,12 @@ def _row_divisors(entries: _Entries, sizes: np.ndarray, has_unit: np.ndarray) ->
 
 def power_of_two(sizes: Any) -> Any:
     return 2.0 ** np.round(np.log2(sizes))
+
+
+def row_divisor(size: float) -> float:
+    """For a row that reaches a solver unscaled, and sets a variable to terms of about this size.
+
+    The terms come near 1, but not so near that the variable's own coefficient is dropped. A row of an
+    ordinary size stays as it is.
+    """
+    return 1.0 if size == 0 or 1 <= size <= 2**10 else float(power_of_two(min(size, 2**23)))

@@ -167,9 +167,11 @@ def average_block(instance: Instance, weights: Vector | Matrix | None = None) ->
     """
     from bkp_models.methods.milp.leader_block import add_curve, add_handles
     from bkp_models.modelling.block import Meaning, SizedBlock, seal
+    from bkp_models.modelling.resolvable import check_leader
 
     gain = Distribution(checked_instance(instance), weights).expected_gain()
     block, curve = SizedBlock(concrete=True), in_range(instance, gain).less(price_of(instance))
     add_handles(block, instance)
     add_curve(block, instance, curve)
+    check_leader(instance)
     return seal(block, Meaning(instance, "envelope", complete=True, average=curve))

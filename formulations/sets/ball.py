@@ -40,6 +40,13 @@ def add_tangent(block: Any, item: int, length: float, power: float) -> None:
         )
 
 
+def violated_tangents(block: Any, power: float) -> list[tuple[int, float]]:
+    """The axes whose share is too small in the block's solution, each with the length to touch it at."""
+    lengths = {i: abs(coordinate.value) for i, coordinate in block.coordinate.items()}
+    slack = _NEGLIGIBLE_SHARE / len(lengths)
+    return [(i, length) for i, length in lengths.items() if length**power > block.share[i].value + slack]
+
+
 def nonlinear_ball(block: Any, positions: Any, factor: np.ndarray | None, power: float) -> None:
     """The set itself, for solvers that take convex nonlinear rows."""
     _coordinates(block, positions, factor)

@@ -3,6 +3,7 @@
 import itertools
 import random
 import re
+import warnings
 from contextlib import chdir
 from fractions import Fraction
 
@@ -13,6 +14,7 @@ from scipy.optimize import linprog
 import bkp_models as bkp
 from tests.oracle import FIXED_SIZES, ROOT, case_name, gain
 
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 SEEDS = pytest.mark.parametrize("seed", range(50))
 PESSIMISTIC = [
     case
@@ -24,7 +26,7 @@ PESSIMISTIC = [
 @pytest.fixture(scope="module")
 def recipes():
     names = {}
-    with chdir(ROOT):
+    with chdir(ROOT), warnings.catch_warnings(action="error", category=UserWarning):
         page = (ROOT / "docs/recipes.md").read_text(encoding="utf-8")
         exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
     return names
@@ -122,6 +124,26 @@ def test_subsidies(seed, recipes):
                 best.append(np.dot(full, small.values) - price * sum(subsidies))
     found, _ = recipes["with_subsidies"](small.instance, profits, most, float(price))
     assert found == pytest.approx(max(best), abs=1e-4)
+
+
+@SEEDS
+@pytest.mark.sampled(2)
+def test_tolls(seed, recipes):
+    """Even seeds have a finite set. The others have intervals, whose harshest profits are not whole."""
+    small, price, best = Small(seed), Fraction(1, 2), []
+    tolls, lowest = [small.rng.choice([-2, 1, 2, 3]) for _ in range(4)], small.rows[0]
+    for chosen in itertools.product([0, 1], repeat=4):
+        tolled = Small(seed)
+        tolled.rows = [np.subtract(row, np.multiply(tolls, chosen)) for row in small.rows]
+        if seed % 2:
+            box = small.instance.replace(uncertainty=bkp.Interval(tolled.rows[0], tolled.rows[0] + 3))
+            value = bkp.solve(box, "enumerate").value
+        else:
+            value = max(min(tolled.gains(b)) for b in tolled.candidates(tolled.gains))
+        best.append(value - price * sum(chosen))
+    profits = bkp.Interval(lowest, np.add(lowest, 3)) if seed % 2 else small.instance.uncertainty
+    found, *_ = recipes["with_tolls"](small.instance.replace(uncertainty=profits), tolls, float(price))
+    assert found == pytest.approx(max(best), abs=1e-3)
 
 
 @SEEDS

@@ -21,7 +21,7 @@ from bkp_models.search.separation import Separation
 from bkp_models.search.state import Run
 from formulations.followers import Follower
 from formulations.indicators import add_one_critical, conflict_cut, demand_cut, names_a_pattern
-from formulations.sets.ball import add_tangent
+from formulations.sets.ball import add_tangent, violated_tangents
 
 
 class MilpAdversary:
@@ -91,12 +91,9 @@ class MilpAdversary:
             self._conflicts.append(conflict)
             forbid_demands(model, conflict)
         if self._power is not None:
-            ball = model.uncertainty
-            for i in ball.length:
-                length = abs(ball.coordinate[i].value)
-                if length**self._power > ball.share[i].value + 1e-6:
-                    self._tangents.append((i, length))
-                    add_tangent(ball, i, length, self._power)
+            for tangent in violated_tangents(model.uncertainty, self._power):
+                self._tangents.append(tangent)
+                add_tangent(model.uncertainty, *tangent, self._power)
 
 
 def shares_of(model: Any) -> Any:

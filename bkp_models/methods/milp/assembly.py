@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from bkp_models.base.limits import checkpoint
+from bkp_models.base.limits import pace
 from bkp_models.methods.milp.catalogue import follower_formulation
 from bkp_models.methods.milp.parts import add_best_packing, add_member, add_precedence, check_size_spread
 from bkp_models.problem.instance import Instance
@@ -50,12 +50,19 @@ class Assembly:
             add_precedence(model, self.ranges.lowest, self.ranges.highest, among)
         return model
 
+    def add_follower(self, block: Any, low: float, high: float, capacity: Any) -> None:
+        """Only the follower's part, for a capacity in [low, high]. The caller ties down the `ratios`."""
+        data = self._data(low, high, self.ranges.thresholds(low, high), 0.0)
+        packed = add_best_packing(block, self.follower, data)
+        block.fill = pyo.Constraint(expr=packed == capacity / self.instance.sizes.floats.max())
+        add_precedence(block, self.ranges.lowest, self.ranges.highest, data.items)
+
     def _data(self, low: float, high: float, window: Window, margin: float) -> FollowerData:
         ranges, sizes = self.ranges, self.instance.sizes.floats
         ratio_low, ratio_high = ranges.needed(*window) if margin else (ranges.low, ranges.high)
 
         def precedes(i: int, j: int) -> bool:
-            checkpoint()  # formulations with a row for each pair ask this, and may take long
+            pace(1)  # formulations ask this of each pair, before they read any variable
             return self.precedence and bool(ranges.lowest[i] > ranges.highest[j])
 
         return FollowerData(

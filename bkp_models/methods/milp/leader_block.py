@@ -32,6 +32,7 @@ from bkp_models.problem.instance import (
 )
 from bkp_models.problem.standard_form import standard_forms
 from bkp_models.problem.uncertainty import Budgeted, Listed
+from bkp_models.solvers.scaling import row_divisor
 from bkp_models.solvers.translation import set_unit
 from formulations.envelope import concave_pieces
 from formulations.scenarios.limited import limited
@@ -84,7 +85,7 @@ def add_scenarios(
         return add_curve(block, instance, envelope_of(instance, scenarios).less(price_of(instance)))
     block.scenario, block.envelope = pyo.Block(range(len(scenarios))), pyo.Block([])
     for rows, scenario in zip(block.scenario.values(), scenarios):
-        add_scenario(rows, block, instance, formulation, scenario)
+        add_scenario(rows, block, instance, formulation, scenario, _row_units(instance))
         add_own(rows, profits=list(scenario.profits), order=scenario.order.tolist())
 
 
@@ -103,33 +104,33 @@ def add_scenario(
     checkpoint()
     if block.component("item_limit") is None:
         most = instance.capacity.at(1)
-        add_scenario_packing(rows, instance, scenario, block.capacity, most, formulation, units[0])
+        gain = add_scenario_packing(rows, instance, scenario, block.capacity, most, formulation, units[0])
     else:
-        _add_limited_packing(rows, block, instance, scenario, units[0])
+        gain = _add_limited_packing(rows, block, instance, scenario, units[0])
+    add_own(rows, gain=pyo.Expression(expr=gain))
     add_own(rows, caps_value=pyo.Constraint(expr=block.value / units[1] <= rows.gain / units[1]))
 
 
 def _add_limited_packing(
     rows: Any, block: Any, instance: Instance, scenario: OrderedScenario, unit: float
-) -> None:
-    """The packing under the block's variables `item_limit`."""
+) -> Any:
+    """Add the packing under the block's variables `item_limit`, and return its gain."""
     items, sizes = scenario.steps(instance, exact=False)[0].tolist(), scenario.sizes or instance.sizes
     wanted, most = set(items), instance.capacity[1] / unit
     rows.packing = pyo.Var(range(len(instance)), bounds=lambda _, i: (0, int(i in wanted)), initialize=0)
     packing, limits = ([own[i] for i in items] for own in (rows.packing, block.item_limit))
     limited(rows, packing, limits, [sizes[i] / unit for i in items], block.capacity / unit, most)
     gain = sum(instance.leader_values[i] * rows.packing[i] for i in items)
-    rows.gain = pyo.Expression(expr=gain - price_of(instance) * block.capacity)
+    return gain - price_of(instance) * block.capacity
 
 
 def add_curve(block: Any, instance: Instance, curve: Curve) -> None:
     """Cap the block's value by the curve at its capacity."""
-    curve, units = curve.simplified(resolution(instance) / 100), natural_units(instance)
+    curve = curve.simplified(resolution(instance) / 100)
     cuts = [curve.capacities[0], *curve.valleys(), curve.capacities[-1]]
     pieces = [curve.between(*ends) for ends in pairwise(cuts)]
     block.scenario, block.envelope = pyo.Block([]), pyo.Block([0])
-    # These rows reach other solvers as they are, and those drop a coefficient of 1e-9.
-    add_pieces(block.envelope[0], block, instance, pieces, (min(units[0], 2**23), min(units[1], 2**23)))
+    add_pieces(block.envelope[0], block, instance, pieces, _row_units(instance))
 
 
 def add_pieces(
@@ -149,6 +150,11 @@ def natural_units(instance: Instance) -> tuple[float, float]:
     total = instance.sizes.floats.sum()
     scale = value_scale(instance) or abs(price_of(instance)) * total or 1
     return 2.0 ** round(math.log2(_FINENESS * total)), 2.0 ** round(math.log2(_FINENESS * scale))
+
+
+def _row_units(instance: Instance) -> tuple[float, float]:
+    capacity, value = map(row_divisor, natural_units(instance))
+    return capacity, value
 
 
 def _value_bounds(instance: Instance) -> tuple[float, float]:

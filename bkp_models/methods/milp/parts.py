@@ -21,6 +21,7 @@ from bkp_models.problem.follower import OrderedScenario, price_of
 from bkp_models.problem.instance import Instance, limits_of
 from bkp_models.problem.uncertainty import Ellipsoid, UncertaintySet
 from bkp_models.solvers.inspection import apply_rule
+from bkp_models.solvers.pacing import PacedBlock, PacedVar
 from formulations.followers import FollowerData
 from formulations.precedence import precedence_dag, precedence_inequalities
 from formulations.sets.ball import nonlinear_ball
@@ -39,8 +40,8 @@ def check_size_spread(sizes: np.ndarray) -> None:
 
 def add_member(model: Any, uncertainty: UncertaintySet, nonlinear: bool) -> None:
     """Add `positions`, each profit's place in its range, and the rows `uncertainty` that confine them."""
-    model.positions = pyo.Var(range(uncertainty.item_count), bounds=(0, 1), initialize=0)
-    model.uncertainty = pyo.Block()
+    model.positions = PacedVar(range(uncertainty.item_count), bounds=(0, 1), initialize=0)
+    model.uncertainty = PacedBlock()
     if nonlinear and uncertainty.ball_power:
         factor = uncertainty.factor if isinstance(uncertainty, Ellipsoid) else None
         nonlinear_ball(model.uncertainty, model.positions, factor, uncertainty.ball_power)
@@ -54,9 +55,9 @@ def add_best_packing(model: Any, formulation: Formulation, data: FollowerData) -
     Return the size that is packed, in the units of `data.sizes`.
     """
     checkpoint()
-    model.packing = pyo.Var(data.items, bounds=(0, 1))
+    model.packing = PacedVar(data.items, bounds=(0, 1))
     model.ratios = pyo.Var(data.items, bounds=lambda _, i: (data.ratio_low[i], data.ratio_high[i]))
-    model.follower = pyo.Block()
+    model.follower = PacedBlock()
     apply_rule("the formulation", formulation, model.follower, model.packing, model.ratios, data)
     return sum(data.sizes[i] * model.packing[i] for i in data.items)
 
@@ -88,9 +89,13 @@ def add_scenario_packing(
     capacity: Any,
     most: Fraction,
     formulation: LeaderFormulation,
-    unit: float = 1,
-) -> None:
-    """Add the `packing` that fills a capacity of at most `most` in the scenario's order, and its `gain`."""
+    unit: float,
+) -> Any:
+    """Add the `packing` that fills a capacity of at most `most` in the scenario's order.
+
+    Return the gain d·x − price·capacity. It has the packed size in the place of the capacity, since solvers
+    drop the tiny coefficient that a price can be.
+    """
     items, sizes, values = (column.tolist() for column in scenario.steps(instance, exact=True))
     count, wanted, limits = len(instance), set(items), limits_of(instance).tolist()
     rows.packing = pyo.Var(range(count), bounds=lambda _, i: (0, limits[i] * (i in wanted)), initialize=0)
@@ -105,11 +110,9 @@ def add_scenario_packing(
     what = f"the leader formulation {name_of(formulation)}"
     apply_rule(what, scenario_formulation(formulation), rows, list(shares))
     packed = sum(float(size) / unit * x for size, x in zip(sizes, shares))
-    add_own(
-        rows,
-        fill=pyo.Constraint(expr=packed == capacity / unit),
-        gain=pyo.Expression(expr=gain - price_of(instance) * capacity),
-    )
+    gain -= price_of(instance) * unit * packed
+    add_own(rows, fill=pyo.Constraint(expr=packed == capacity / unit))
+    return gain
 
 
 def add_own(block: Any, **parts: Any) -> None:

@@ -98,17 +98,22 @@ class UncertaintySet(ABC):
         """`block.profits`, in the user's units. Entry j belongs to the item places[j]."""
         import pyomo.environ as pyo
 
+        from bkp_models.solvers.scaling import row_divisor
         from bkp_models.solvers.translation import set_unit
 
         low, high = (end.exact[list(places)] for end in self.box)
         lower, upper, widths = (column.astype(float).tolist() for column in (low, high, high - low))
         items = range(len(places))
         block.profits = pyo.Var(items, bounds=lambda _, i: (lower[i], upper[i]))
-        block.profit_position = pyo.Constraint(
-            items, rule=lambda _, i: block.profits[i] == lower[i] + widths[i] * positions[places[i]]
-        )
+        formulas = block.bkp_profit_formulas = pyo.ComponentMap()
         for i in items:
+            formulas[block.profits[i]] = lower[i] + widths[i] * positions[places[i]]
             set_unit(block, block.profits[i], widths[i] or abs(upper[i]))
+
+        @block.Constraint(items)
+        def profit_position(_: Any, i: int) -> Any:
+            divisor = row_divisor(widths[i])
+            return block.profits[i] / divisor == formulas[block.profits[i]] / divisor
 
     def replace(self, **fields: Number | Matrix | Callable[..., object] | None) -> Self:
         """A copy with some constructor arguments changed.

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -67,6 +70,43 @@ class Custom(UncertaintySet, in_files=False):
         self.add_profits(block, positions, self.places)
         block.user = pyo.Block()
         apply_rule("the Custom rule", self.rule, block.user, block.profits)
+
+    def vast_bounds(self, times: float) -> str | None:
+        """The complaint, if the bounds are over so many times as wide as the members' profits are large."""
+        widest = float((self.upper.floats - self.lower.floats).max())
+        if not widest > times * self._largest_profit > 0:
+            return None
+        return (
+            f"the bounds of this Custom set are up to {widest:g} apart, but its rule keeps the profits below "
+            f"about {self._largest_profit:.3g}. Tolerances are shares of the bounds, so give tighter ones"
+        )
+
+    @cached_property
+    def _largest_profit(self) -> float:
+        """In size, at two opposite ends of the rule's LP relaxation; 0 if that cannot be told."""
+        import pyomo.environ as pyo
+
+        from bkp_models.solvers.mixed_integer import run_once
+        from bkp_models.solvers.program import Settings
+        from bkp_models.solvers.reading import Reader
+        from bkp_models.solvers.solver import Solver
+
+        model, count = pyo.ConcreteModel(), self.item_count
+        model.positions, model.rows = pyo.Var(range(count)), pyo.Block()
+        self.add_rows(model.rows, model.positions)
+        profits, rows = (
+            model.rows.profits,
+            model.rows.user.component_data_objects(pyo.Constraint, active=True),
+        )
+        model.direction = pyo.Objective(expr=sum(math.sqrt(2 + i) * profits[i] for i in profits))
+        program = Reader(profits.values()).program(list(rows), model.direction, ())[0]
+        relaxed = replace(program, integer=np.zeros_like(program.integer), nonlinear={})
+        ends = [
+            run_once(relaxed.with_costs(sign * program.costs), Solver(), Settings(0, 1e-7, True))
+            for sign in (1, -1)
+        ]
+        points = [end.point[:count] for end in ends if end.verdict == "optimal" and end.point is not None]
+        return float(np.abs(points).max()) if len(points) == 2 else 0.0
 
     @property
     def box(self) -> tuple[Numbers, Numbers]:

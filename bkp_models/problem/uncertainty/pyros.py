@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 import math
 from collections.abc import Callable
@@ -43,7 +44,7 @@ def from_pyros(pyros_set: pyros.UncertaintySet) -> UncertaintySet:
     """
     for cls in type(pyros_set).__mro__:
         if cls.__module__.startswith("pyomo.contrib.pyros") and cls.__name__ in _CONVERTERS:
-            return _CONVERTERS[cls.__name__](pyros_set)
+            return _CONVERTERS[cls.__name__](copy.deepcopy(pyros_set))  # some results keep their source
     raise InputError(
         f"cannot convert a {type(pyros_set).__name__}; from_pyros takes {', '.join(_CONVERTERS)}"
     )

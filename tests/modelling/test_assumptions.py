@@ -1,0 +1,122 @@
+"""Blocks in other units, with generous bounds, and after a change."""
+
+import pickle
+import warnings
+
+import pyomo.environ as pyo
+import pytest
+
+import bkp_models as bkp
+from tests.changed_models import KINDS, ChangedModel
+from tests.gap_models import GapModel
+from tests.modelling.test_builders import solve_plainly
+
+TWO = bkp.Instance([1, 1], [3, -4], bkp.Certain([2, 5]))
+SILENT = pytest.mark.filterwarnings("error::UserWarning")
+
+
+@pytest.mark.parametrize("seed", range(480))
+@pytest.mark.sampled(5)
+def test_right_or_flagged_in_random_units_after_a_random_change(seed):
+    is_right, has_warned = ChangedModel(seed).on_plain_highs()
+    assert is_right or has_warned
+    assert ChangedModel(seed).by_solve_model() != "wrong"
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.sampled(4)
+def test_an_ordinary_model_is_right_and_warns_only_of_what_can_change(kind, seed):
+    model = ChangedModel(seed, kind, units=[2, 3, 1], generous=False, changes=False)
+    assert model.on_plain_highs()[0] and model.by_solve_model() == "right"
+    assert all("current value" in str(own.message) for own in model.warnings)
+
+
+@SILENT
+@pytest.mark.parametrize("size", [1e-6, 1, 1e10])
+@pytest.mark.parametrize("profit", [1e-6, 1, 1e10])
+def test_a_set_block_feeds_a_follower_block_in_any_units(size, profit):
+    instance = bkp.Instance(
+        [size] * 3, [3, -4, 6], bkp.Simplex([6 * profit, 4 * profit, -profit], 3 * profit)
+    )
+    m = pyo.ConcreteModel()
+    m.member = bkp.set_block(instance)
+    m.follower = bkp.follower_block(instance, m.member.profits, 1.5 * size)
+    m.objective = pyo.Objective(expr=m.follower.gain)
+    assert solve_plainly(m) == pytest.approx(-2.5)
+
+
+def subsidised(**variable):
+    m = pyo.ConcreteModel()
+    m.subsidy = pyo.Var(**variable)
+    m.follower = bkp.follower_block(TWO, [2 + m.subsidy, 5], 1)
+    m.objective = pyo.Objective(expr=m.follower.gain - 0.1 * m.subsidy, sense=pyo.maximize)
+    return m
+
+
+def test_a_generous_bound_is_named_with_a_safe_one():
+    with pytest.warns(UserWarning, match="Give subsidy bounds that are at most 100 apart") as caught:
+        assert bkp.solve_model(subsidised(bounds=(0, 1e5))).value == pytest.approx(2.7)
+    assert caught[0].filename == __file__
+    with pytest.warns(UserWarning), pytest.raises(bkp.InputError, match="the bounds of subsidy"):
+        bkp.solve_model(subsidised(bounds=(0, 1e12)))
+
+
+def test_a_widened_bound_warns_on_any_solver_and_in_a_copy(tmp_path):
+    with warnings.catch_warnings(action="error"):
+        original = subsidised(bounds=(0, 1))
+        m = pickle.loads(pickle.dumps(original.clone()))
+        m.subsidy.setub(4)
+        assert solve_plainly(original) == pytest.approx(-4)
+    for use in (
+        solve_plainly,
+        pyo.SolverFactory("scip_direct").solve,
+        lambda m: m.write(str(tmp_path / "m.lp")),
+    ):
+        with pytest.warns(UserWarning, match=r"profits\[0\] can now run from 2 to 6"):
+            use(m)
+    with pytest.raises(bkp.InputError, match="big-Ms of follower no longer hold"):
+        bkp.solve_model(m)
+
+
+@SILENT
+@pytest.mark.parametrize("solver", ["highs", "scip_direct"])
+def test_a_capacity_may_change_to_anything_between_solves(solver):
+    m, interface = pyo.ConcreteModel(), pyo.SolverFactory(solver)
+    m.cash, m.extra = pyo.Param(mutable=True, initialize=0.5), pyo.Var(bounds=(0, 0))
+    m.follower = bkp.follower_block(TWO.replace(capacity_price=1), [2, 5], m.cash + m.extra)
+    m.objective = pyo.Objective(expr=m.follower.gain)
+    for m.cash.value, extra, least in ((0.5, 0, -2.5), (50, 0, -51), (1, 0.5, -5), (0, 70, -71)):
+        m.extra.setub(extra)
+        interface.solve(m)
+        assert m.objective() == pytest.approx(least)
+
+
+def test_solve_model_follows_a_rule_that_changes_in_any_way():
+    lead, m = [2], pyo.ConcreteModel()
+    instance = TWO.replace(uncertainty=bkp.Custom([2, 1], [6, 5], lambda _, c: c[1] - c[0] == lead[0]))
+    m.fund = bkp.robust_block(instance, complete=True)
+    m.objective = pyo.Objective(expr=m.fund.value, sense=pyo.maximize)
+    lead[0] = -2
+    assert bkp.solve_model(m).value == pytest.approx(3)
+    m.fund.scenario[0].caps_value.deactivate()
+    with pytest.raises(bkp.InputError, match="rule of fund has changed"):
+        bkp.solve_model(m)
+
+
+def test_a_custom_set_in_vast_bounds_is_never_solved_wrongly():
+    def narrow(_, c):
+        return [(5, c[0], 6), (1, c[1], 4.9)]
+
+    assert bkp.solve(TWO.replace(uncertainty=bkp.Custom([0, 0], [1e6, 1e6], narrow))).value == 3
+    vast = TWO.replace(uncertainty=bkp.Custom([0, 0], [1e12, 1e12], narrow))
+    with pytest.raises(bkp.InputError, match="keeps the profits below about 6"):
+        bkp.solve(vast)
+    with pytest.warns(UserWarning, match="give tighter ones"):
+        bkp.set_block(vast)
+
+
+@pytest.mark.parametrize("seed", range(200))
+@pytest.mark.sampled(7)
+def test_a_gap_costs_value_but_never_feasibility(seed):
+    assert GapModel(seed).contradiction("highs") is None
