@@ -72,6 +72,7 @@ def groups_of(market_folder: Path, hard: Path) -> dict[str, list[tuple]]:
         "dense polytopes": [(small.instance("dense-polytope", 30, seed),) for seed in (1, 2, 3)],
         "tied ellipsoids": [(shapes.twins(*own),) for own in ((20, 10, 3), (60, 300, 10), (40, 400, 2))],
         "market 2, ellipsoid": [(market(2, "ellipsoid"),)],
+        "few vertices": [(market(number, "hull6"),) for number in (2, 3, 4)],
         "large hull": family("hull", 2000),
         "hidden subset sums": [(small.instance("sum-hull-extra", count, 1),) for count in (20, 30)],
         "MILPs, 50 items": family("product simplex budget cardinality", 50, "critical-item"),

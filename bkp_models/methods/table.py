@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,7 +29,7 @@ from bkp_models.methods.tuned.turns import TakingTurns
 from bkp_models.problem.instance import Instance, has_listed_sizes
 from bkp_models.problem.uncertainty import Budgeted, Ellipsoid, Hull, Interval, Polytope, Product
 from bkp_models.search.scenario_generation import Leader
-from bkp_models.search.separation import Adversary, StepwiseAdversary
+from bkp_models.search.separation import Adversary, Relay, StepwiseAdversary
 from bkp_models.search.state import Run
 from bkp_models.solvers.solver import Solver
 
@@ -39,13 +41,13 @@ def _threshold_search(run: Run, standard: Instance) -> Adversary:
     given = standard.uncertainty
     if isinstance(given, Budgeted | Product):
         return SeparableAdversary(run, standard)
-    few_vertices = isinstance(given, Hull) and len(given.vertices) <= HULLS.most_vertices
-    learning = HullAdversary if few_vertices else ConflictAdversary
-    if isinstance(given, Hull):
-        by_demands = not few_vertices or len(standard) < HULLS.items_per_vertex * len(given.vertices)
-    else:
-        by_demands = isinstance(given, Ellipsoid) or _is_small_and_dense(run.instance)
-    return DemandAdversary(run, standard, learning) if by_demands else learning(run, standard)
+    if isinstance(given, Hull) and len(given.vertices) <= HULLS.most_vertices:
+        is_large = len(standard) >= HULLS.items_per_vertex * len(given.vertices)
+        by_demands = partial(DemandAdversary, run, standard, HullAdversary)
+        return Relay(HullAdversary(run, standard), math.inf if is_large else HULLS.head_start, by_demands)
+    if isinstance(given, Hull | Ellipsoid) or _is_small_and_dense(run.instance):
+        return DemandAdversary(run, standard, ConflictAdversary)
+    return ConflictAdversary(run, standard)
 
 
 def _is_small_and_dense(instance: Instance) -> bool:

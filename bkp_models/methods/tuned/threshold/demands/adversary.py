@@ -40,7 +40,9 @@ class DemandAdversary(StepwiseAdversary):
         self._places = np.argsort(self._items)  # the trees number the items by rising d/a
         self._ranges = RatioRanges(instance)
         geometry = Geometry(instance, self._ranges, self._items)
-        self._proof, self._neighbourhoods = Driver(run, geometry), Neighbourhoods(Driver(run, geometry))
+        team: list[Driver] = []
+        self._proof = Driver(run, geometry, team)
+        self._neighbourhoods = Neighbourhoods(Driver(run, geometry, team))
         self._orders = [np.argsort(-geometry.ratios, kind="stable")]  # of the scenarios so far
         self._rungs = [value_scale(instance) * depth for depth in DEMANDS.rungs]  # those not yet climbed
         self._last_proof = 0  # its steps

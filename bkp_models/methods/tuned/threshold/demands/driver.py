@@ -30,8 +30,10 @@ class Proposal(NamedTuple):
 class Driver:
     """It searches one tree at a time. `steps` counts the work in that tree, and `all_steps` in all so far."""
 
-    def __init__(self, run: Run, geometry: Geometry) -> None:
-        self._run, self._geometry, self.all_steps = run, geometry, 0
+    def __init__(self, run: Run, geometry: Geometry, team: list[Driver]) -> None:
+        """It joins the `team`, whose steps together decide when the search is long enough for Numba."""
+        self._run, self._geometry, self._team, self.all_steps = run, geometry, team, 0
+        team.append(self)
         self._knapsack: Knapsack | None = None
         count, variables, (rows, columns) = len(geometry.ratios), geometry.variables, geometry.shape
         ring = int(np.clip(DEMANDS.most_bytes // (8 * rows * columns), 2, 2 * count + 2))
@@ -99,8 +101,8 @@ class Driver:
     def _take_steps(self, cutoff: float, steps: int) -> int:
         self._make_room(steps)
         arguments = self._geometry.system, self._knapsack, self._stack, cutoff, steps
-        if self.all_steps >= DEMANDS.load_after:
-            ADVANCE.speed_up(arguments, may_compile=self.all_steps >= DEMANDS.compile_after)
+        if (so_far := sum(driver.all_steps for driver in self._team)) >= DEMANDS.load_after:
+            ADVANCE.speed_up(arguments, may_compile=so_far >= DEMANDS.compile_after)
         before = self._stack.progress.copy()
         with np.errstate(all="ignore"):  # whatever a tableau holds, only proofs drop a node
             critical = ADVANCE.fastest(*arguments)
