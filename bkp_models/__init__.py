@@ -5,6 +5,7 @@ The names in `__all__` are the public interface. The modules behind them may cha
 
 from bkp_models.analysis.verification import Verification, verify
 from bkp_models.api import Progress, evaluate, solve, value_function
+from bkp_models.base.catalogue import formulation
 from bkp_models.base.errors import InputError, SolverError, VerificationError
 from bkp_models.base.shadowing import keep_formulations_reachable
 from bkp_models.comparison import Comparison, compare
@@ -13,7 +14,6 @@ from bkp_models.comparison.summary import ComparisonSummary
 from bkp_models.files import from_returns, read, write
 from bkp_models.generators.catalogue import generate
 from bkp_models.generators.suites import suite
-from bkp_models.methods.milp.catalogue import formulation
 from bkp_models.modelling.builders import adversary_model, robust_block, single_level_model
 from bkp_models.modelling.building_blocks import follower_block, scenario_block, set_block, solved_scenario
 from bkp_models.modelling.solving import ModelResult, solve_model

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
+from bkp_models.base.catalogue import record_of, suspecting
 from bkp_models.base.errors import InputError, brief
 from bkp_models.base.exact import current_value
 from bkp_models.base.limits import run_limited
@@ -21,14 +22,13 @@ from bkp_models.base.types import (
     SolverChoice,
     SolverOptions,
 )
-from bkp_models.methods.milp.catalogue import naming_users
 from bkp_models.methods.table import method_for
 from bkp_models.problem.instance import Instance, value_scale
 from bkp_models.problem.uncertainty import Custom
 from bkp_models.problem.uncertainty.base import non_negative
 from bkp_models.results.reporting import conclude, traced_function
 from bkp_models.results.solution import Evaluation, Solution, ValueFunction
-from bkp_models.search.state import DEFAULT_GAP, Run
+from bkp_models.search.state import DEFAULT_GAP, Plan, Run
 from bkp_models.solvers.choice import choose_solver
 from bkp_models.solvers.solver import Solver
 
@@ -91,16 +91,16 @@ def solve(
         >>> solution.status, solution.capacity, solution.value
         ('optimal', 1.0, 3.0)
     """
-    run = new_run(instance, choose_solver(solver, solver_options, tee), gap, precedence)
-    run.plain, run.leader = plain, leader
+    run = new_run(
+        instance, method, choose_solver(solver, solver_options, tee), gap, precedence, plain, leader
+    )
     with observed(run, progress):
-        return solve_run(run, method, time_limit)
+        return solve_run(run, time_limit)
 
 
-def solve_run(run: Run, method: Method, time_limit: float | None) -> Solution:
-    started = now()
-    chosen = method_for(run.instance, method, run.solver, run.plain, run.leader)
-    with naming_users(method):
+def solve_run(run: Run, time_limit: float | None) -> Solution:
+    started, chosen = now(), run.plan.method
+    with suspecting(chosen.formulation):
         status = run_limited(lambda: chosen.maximise(run), checked_time_limit(time_limit))
     try:
         solution = conclude(run, status, chosen.name)
@@ -198,17 +198,28 @@ def value_function(
         >>> bkp.value_function(instance).vertices
         [(0.0, 0.0), (1.0, 3.0), (2.0, -1.0), (3.0, 1.0)]
     """
-    run = new_run(instance, choose_solver(solver, solver_options, tee), gap, precedence)
-    chosen, run.plain = method_for(instance, method, run.solver, plain), plain
-    with naming_users(method), observed(run, progress):
+    run = new_run(instance, method, choose_solver(solver, solver_options, tee), gap, precedence, plain)
+    chosen = run.plan.method
+    with suspecting(chosen.formulation), observed(run, progress):
         return traced_function(run, run_limited(lambda: chosen.trace(run), checked_time_limit(time_limit)))
 
 
-def new_run(instance: Instance, solver: Solver, gap: float = DEFAULT_GAP, precedence: bool = True) -> Run:
+def new_run(
+    instance: Instance,
+    method: Method,
+    solver: Solver,
+    gap: float = DEFAULT_GAP,
+    precedence: bool = True,
+    plain: bool = False,
+    leader: LeaderFormulation | None = None,
+) -> Run:
+    """Check a user's request, and settle its plan."""
     profits = checked_instance(instance).uncertainty
     if isinstance(profits, Custom) and (cause := profits.vast_bounds(_VAST)):
         raise InputError(cause)
-    return Run(instance, solver, float(non_negative(gap, "gap")), precedence, _log_round)
+    record = None if leader is None else record_of("leader", leader)
+    plan = Plan(solver, float(non_negative(gap, "gap")), precedence, plain, record)
+    return Run(instance, replace(plan, method=method_for(instance, method, plan)), _log_round)
 
 
 @contextmanager
@@ -229,8 +240,12 @@ def _log_round(run: Run) -> Progress:
     assert run.bounds is not None
     state = Progress(run.rounds, float(run.bounds.value), float(run.bounds.upper_bound))
     _log.debug("round %d: value %.10g, upper bound %.10g", *state)
-    if run.solver.log is not None:
-        print("round {}: value {:.10g}, upper bound {:.10g}".format(*state), file=run.solver.log, flush=True)
+    if run.plan.solver.log is not None:
+        print(
+            "round {}: value {:.10g}, upper bound {:.10g}".format(*state),
+            file=run.plan.solver.log,
+            flush=True,
+        )
     return state
 
 

@@ -14,6 +14,7 @@ from latex2mathml.converter import convert
 from mkdocs.structure.files import File
 
 import bkp_models as bkp
+from bkp_models.base.catalogue import RECORDS
 
 ROOT = Path(__file__).resolve().parent.parent
 FORMULATIONS = {
@@ -24,42 +25,19 @@ ON_TOP = {ROOT / "README.md": "index.md"} | {
     ROOT / name: name for name in ("CHANGELOG.md", "CONTRIBUTING.md")
 }
 PAGES = FORMULATIONS | ON_TOP | {ROOT / "bkp_models/__init__.py": "reference.md"}
-TITLES = {
-    "Follower blocks": {
-        "followers/kkt": "KKT conditions",
-        "followers/critical_item": "Critical item",
-        "followers/window": "Window of thresholds",
-        "followers/textbook_kkt": "Textbook KKT",
-        "followers/disaggregated": "Disaggregated",
-        "followers/strong_duality": "Strong duality",
-        "followers/sorting": "Sorting",
-    },
-    "Set blocks": {
-        "sets/mixture": "Finite sets and hulls",
-        "sets/product": "Products",
-        "sets/budget": "Budgets",
-        "sets/polytope": "Polytopes",
-        "sets/ball": "Balls and ellipsoids",
-    },
-    "Leader blocks": {
-        "scenarios/ordered": "Ordered packing",
-        "scenarios/ranked_kkt": "KKT conditions on ranks",
-        "envelope": "Envelope",
-        "scenarios/convex_combination": "Convex combination",
-        "scenarios/limited": "Chosen item limits",
-    },
-    "Uncertain sizes": {"sizes/knapsack": "Intervals of sizes", "sizes/scaled_kkt": "Polyhedra of sizes"},
-    "Shared parts": {
-        "precedence": "Precedence inequalities",
-        "indicators": "Indicators and cuts",
-        "window_knapsack": "The knapsack of a window",
-    },
+SECTIONS = {
+    "followers": "Follower blocks",
+    "sets": "Set blocks",
+    "scenarios": "Leader blocks",
+    "sizes": "Uncertain sizes",
+    "formulations": "Shared parts",
 }
 
 
 def on_config(config):
     next(entry for entry in config.nav if "The blocks" in entry)["The blocks"] = [
-        {group: [f"formulations/{name}.md" for name in titles]} for group, titles in TITLES.items()
+        {title: [page for path, page in FORMULATIONS.items() if path.parent.name == folder]}
+        for folder, title in SECTIONS.items()
     ]
 
 
@@ -103,9 +81,10 @@ def formulation_page(path):
     source = path.read_text(encoding="utf-8")
     tree = ast.parse(source)
     code = "\n".join(source.splitlines()[tree.body[0].end_lineno :]).strip()
-    name = path.relative_to(ROOT / "formulations").with_suffix("").as_posix()
-    title = next(titles[name] for titles in TITLES.values() if name in titles)
-    listing = f"This is the file `formulations/{name}.py`.\n\n```python\n{code}\n```\n"
+    module = ".".join(path.relative_to(ROOT / "formulations").with_suffix("").parts)
+    names = [own.name for own in RECORDS if own.source.startswith(f"{module}.")]
+    title = " and ".join(names) or path.stem.replace("_", " ")
+    listing = f"This is the file `{path.relative_to(ROOT).as_posix()}`.\n\n```python\n{code}\n```\n"
     return f"# {title}\n\n{ast.get_docstring(tree)}\n\n## In Pyomo\n\n{listing}"
 
 

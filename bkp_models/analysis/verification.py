@@ -43,7 +43,7 @@ from bkp_models.problem.instance import (
     value_scale,
 )
 from bkp_models.results.solution import Solution
-from bkp_models.search.state import DEFAULT_GAP, Run
+from bkp_models.search.state import DEFAULT_GAP, Plan, Run
 from bkp_models.solvers.choice import choose_solver
 from bkp_models.solvers.solver import Solver
 
@@ -268,16 +268,10 @@ class _Auditor:
         name = second_opinion(point, self.result.method)
         if name is None:
             return "not checked", f"no method that is independent of {self.result.method} fits this instance"
-        run = Run(
-            point,
-            self.solver,
-            gap=RESOLUTION,
-            known_scenarios=self.worst,
-            second_opinion=True,
-            enough=self._enough(),
-        )
+        plan = Plan(self.solver, RESOLUTION, second_opinion=True, method=METHODS[name])
+        run = Run(point, plan, known_scenarios=self.worst, enough=self._enough())
         try:
-            METHODS[name].maximise(run)
+            plan.method.maximise(run)
         except InputError as refusal:
             return "not checked", f"the method {name} refuses: {refusal}"
         assert run.bounds is not None

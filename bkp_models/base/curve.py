@@ -11,7 +11,7 @@ import numpy as np
 
 from bkp_models.base.limits import checkpoint
 
-Number = Any  # a float or a Fraction, as the curve's arrays are
+Scalar = Any  # a float or a Fraction, as the curve's arrays are
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Curve:
     def in_floats(self) -> Curve:
         return Curve(self.capacities.astype(float), self.values.astype(float))
 
-    def __call__(self, capacity: Number) -> Number:
+    def __call__(self, capacity: Scalar) -> Scalar:
         if not self.exact:
             return np.interp(capacity, self.capacities, self.values)
         if np.ndim(capacity) == 0:
@@ -49,7 +49,7 @@ class Curve:
         result[between] += share * (self.values[j + 1] - self.values[j])
         return result
 
-    def between(self, low: Number, high: Number) -> Curve:
+    def between(self, low: Scalar, high: Scalar) -> Curve:
         """The part over [low, high]."""
         ends = np.array([low, high], dtype=self.values.dtype)
         at_ends = self(ends)
@@ -61,11 +61,11 @@ class Curve:
             np.concatenate([at_ends[:1], self.values[inner], at_ends[1:]]),
         )
 
-    def less(self, price: Number) -> Curve:
+    def less(self, price: Scalar) -> Curve:
         """The function b ↦ self(b) − price·b."""
         return Curve(self.capacities, self.values - price * self.capacities) if price else self
 
-    def peak(self) -> tuple[Number, Number]:
+    def peak(self) -> tuple[Scalar, Scalar]:
         """The first maximiser and the maximum."""
         best = np.argmax(self.values)
         return self.capacities[best], self.values[best]
@@ -97,7 +97,7 @@ class Curve:
         grid = np.union1d(self.capacities, other.capacities)
         return Curve(grid, self(grid) - other(grid))
 
-    def at_most(self, level: Number) -> np.ndarray:
+    def at_most(self, level: Scalar) -> np.ndarray:
         """The intervals on which the curve is at or below the level, one row [start, end] each."""
         grid, excess = self.capacities, self.values - level
         below = excess <= 0
@@ -129,7 +129,7 @@ class Curve:
         pieces = self.between(start, self.capacities[ahead]).simplified(tolerance)
         return Curve(pieces.capacities[:2], pieces.values[:2])
 
-    def simplified(self, tolerance: Number) -> Curve:
+    def simplified(self, tolerance: Scalar) -> Curve:
         """The curve without the vertices that lie within `tolerance` of a straight piece."""
         xs, ys = self.capacities.tolist(), self.values.tolist()
         kept, least, most = [0], -np.inf, np.inf  # the slopes that pass near every skipped vertex

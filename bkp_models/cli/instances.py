@@ -9,6 +9,7 @@ import typer
 
 import bkp_models as bkp
 from bkp_models.analysis.verification import DEFAULT_SECONDS
+from bkp_models.base.catalogue import records
 from bkp_models.base.display import shown
 from bkp_models.base.exact import to_json
 from bkp_models.cli.options import AsJson, Effort, File, Picture, Source, flag
@@ -24,7 +25,6 @@ from bkp_models.files.json_text import dump_json
 from bkp_models.files.model_files import MODEL_SUFFIXES, write_model
 from bkp_models.generators.catalogue import KINDS
 from bkp_models.generators.families import SIZE_FAMILIES
-from bkp_models.methods.milp.catalogue import SCENARIO_BLOCKS
 from bkp_models.plots.canvas import save_picture
 from bkp_models.plots.precedence import precedence_graph
 from bkp_models.problem.instance import item_names
@@ -49,8 +49,8 @@ def export(
     formulation: Annotated[
         str | None,
         flag(
-            help="The leader formulation: ordered (default), kkt, envelope, or your own module.function. "
-            "With --adversary-at it is the follower formulation, by default kkt.",
+            help=f"The leader formulation: {', '.join(records('leader'))}, or your own module.function. The "
+            "default is ordered. With --adversary-at it is the follower formulation, by default kkt.",
             metavar="NAME",
         ),
     ] = None,
@@ -109,8 +109,8 @@ def _model(
         return bkp.adversary_model(
             instance, at, follower, precedence=effort.precedence, **effort.for_models()
         )
-    formulation = formulation or (method if method in SCENARIO_BLOCKS else "ordered")
-    generator = "auto" if method in (None, "ordered", "envelope") else method
+    formulation = formulation or (method if method in records("leader") else "ordered")
+    generator = "auto" if method in (None, *records("leader").keys() - records("follower").keys()) else method
     return bkp.single_level_model(
         instance, formulation, method=generator, complete=complete or None, **effort.for_models()
     )

@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from bkp_models.api import checked_time_limit
+from bkp_models.base.catalogue import records
 from bkp_models.base.errors import InputError
 from bkp_models.base.stopwatch import now
 from bkp_models.files import read
@@ -43,7 +44,7 @@ Plain = Annotated[
         panel=_SOLVING,
     ),
 ]
-Method = Annotated[
+MethodFlag = Annotated[
     str,
     flag(
         help=f"How to solve it: auto (default), {', '.join(METHODS)}, or your own module.function.",
@@ -55,7 +56,7 @@ Leader = Annotated[
     str | None,
     flag(
         help="Take each round's capacity from the single-level MILP, written in this leader formulation: "
-        "ordered, kkt, envelope, or your own module.function.",
+        f"{', '.join(records('leader'))}, or your own module.function.",
         metavar="NAME",
         panel=_SOLVING,
     ),

@@ -9,7 +9,7 @@ import bkp_models as bkp
 from bkp_models.analysis.nominal_leader import nominal_choice
 from bkp_models.base.disk import write_csv
 from bkp_models.base.display import shown
-from bkp_models.cli.options import AsJson, Effort, File, Leader, Method, Picture, Plain, Source, flag
+from bkp_models.cli.options import AsJson, Effort, File, Leader, MethodFlag, Picture, Plain, Source, flag
 from bkp_models.cli.output import (
     EXIT_CODES,
     check_output,
@@ -31,7 +31,7 @@ def solve(
     file: File,
     source: Source,
     effort: Effort,
-    method: Method = "auto",
+    method: MethodFlag = "auto",
     plain: Plain = False,
     leader: Leader = None,
     out: Plan = None,
@@ -57,7 +57,7 @@ def evaluate(
     ],
     source: Source,
     effort: Effort,
-    method: Method = "auto",
+    method: MethodFlag = "auto",
     plain: Plain = False,
     out: Plan = None,
     plot: Picture = None,
@@ -88,7 +88,7 @@ def curve(
     file: File,
     source: Source,
     effort: Effort,
-    method: Method = "auto",
+    method: MethodFlag = "auto",
     plain: Plain = False,
     out: Annotated[Path | None, flag(help="Save the curve's vertices as a table.", metavar="T.csv")] = None,
     plot: Picture = None,

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated
 
 import bkp_models as bkp
-from bkp_models.cli.options import AsJson, Effort, File, Method, Picture, Source, flag
+from bkp_models.cli.options import AsJson, Effort, File, MethodFlag, Picture, Source, flag
 from bkp_models.cli.output import (
     EXIT_CODES,
     check_output,
@@ -37,7 +37,7 @@ def sweep(
     at: Annotated[
         str | None, flag(help="Also report the worst-case value of this fixed capacity.", metavar="B")
     ] = None,
-    method: Method = "auto",
+    method: MethodFlag = "auto",
     out: Annotated[Path | None, flag(help="Save the rows as a table.", metavar="T.csv")] = None,
     plot: Picture = None,
     jobs: Annotated[int, flag(help="Run on this many local processes.", metavar="N")] = 1,

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from bkp_models.api import checked_instance
+from bkp_models.base.catalogue import record_of
 from bkp_models.base.display import Summary, printable
 from bkp_models.base.errors import InputError, brief
 from bkp_models.base.progress import reporting_to
@@ -25,7 +26,7 @@ from bkp_models.methods.table import fits, method_for
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty.base import non_negative
 from bkp_models.results.tables import Row, Rows
-from bkp_models.search.state import DEFAULT_GAP
+from bkp_models.search.state import DEFAULT_GAP, Plan
 from bkp_models.solvers.solver import Solver
 from bkp_models.studies.executors import executor_for
 
@@ -209,11 +210,11 @@ def _plan(subjects: list[Subject], variants: list[Variant], permutations: int) -
                 raise InputError(f"{subject.label} cannot take permutations: {error}") from None
     for variant in (own for own in variants if own.asked):
         fitting = (own.instance for own in subjects if fits(own.instance, variant.method))
-        solver, plain, leader = (
-            Solver(variant.options["solver"]),
-            *map(variant.options.get, ("plain", "leader")),
+        plain, leader = bool(variant.options.get("plain")), variant.options.get("leader")
+        plan = Plan(
+            Solver(variant.options["solver"]), plain=plain, leader=leader and record_of("leader", leader)
         )
-        method_for(next(fitting, subjects[0].instance), variant.method, solver, bool(plain), leader)
+        method_for(next(fitting, subjects[0].instance), variant.method, plan)
     return [
         Task(subject, variant, permutation)
         for subject in subjects

@@ -13,14 +13,14 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from bkp_models.api import evaluate
+from bkp_models.base.catalogue import Record, record_of
 from bkp_models.base.display import Displayed, Summary, shown
 from bkp_models.base.errors import InputError, brief
 from bkp_models.base.limits import off_the_users_thread
 from bkp_models.base.types import Formulation, SolverChoice, SolverOptions
-from bkp_models.methods.milp.catalogue import follower_formulation
 from bkp_models.problem.instance import Instance, value_scale
 from bkp_models.problem.uncertainty import Certain, Finite, Interval
-from bkp_models.search.state import Run
+from bkp_models.search.state import Plan, Run
 from bkp_models.solvers.choice import choose_solver
 
 _PROBES = {2: 36, 3: 46, 4: 36, 5: 18, 6: 10, 8: 10, 12: 6, 16: 4, 24: 4}  # for each number of items
@@ -146,9 +146,7 @@ def _probes(seed: int) -> Iterator[_Probe]:
 
 
 class _Checker:
-    def __init__(
-        self, function: Formulation, solver: SolverChoice | None, options: SolverOptions | None
-    ) -> None:
+    def __init__(self, function: Record, solver: SolverChoice | None, options: SolverOptions | None) -> None:
         self._function, self._options = function, options
         self._solver = None if solver is None else choose_solver(solver, options)
         self.found: dict[bool, tuple[_Probe, Counterexample]] = {}  # by whether it is too tight
@@ -189,7 +187,7 @@ class _Checker:
         from bkp_models.modelling.adversary_model import build_adversary_model
         from bkp_models.solvers.translation import Translation
 
-        run = Run(instance, precedence=precedence)
+        run = Run(instance, Plan(precedence=precedence))
         model = build_adversary_model(
             run, instance.capacity[0], self._function, nonlinear=False, refine=False
         )
@@ -229,7 +227,7 @@ def check_formulation(
     """
     if type(seed) is not int:
         raise InputError(f"seed must be a whole number, not {brief(seed)}")
-    checker = _Checker(follower_formulation(function), solver, solver_options)
+    checker = _Checker(record_of("follower", function), solver, solver_options)
     off_the_users_thread(lambda: checker.check(seed))
     found = {tight: miss for tight, (_, miss) in checker.found.items()}
     return FormulationCheck(found.get(False), found.get(True), checker.tried)

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import importlib
 import uuid
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from bkp_models.api import new_run, solve_run
+from bkp_models.base.catalogue import Record, is_function, record_of
 from bkp_models.base.errors import InputError, SolverError
 from bkp_models.base.limits import run_limited
 from bkp_models.base.stopwatch import Stopwatch
@@ -15,7 +16,6 @@ from bkp_models.comparison.columns import COLUMNS
 from bkp_models.comparison.fingerprint import fingerprint
 from bkp_models.comparison.subjects import Subject, digest
 from bkp_models.comparison.variants import Variant
-from bkp_models.methods.milp.catalogue import follower_formulation, is_users, scenario_formulation
 from bkp_models.methods.table import formulation_of
 from bkp_models.modelling.builders import adversary_model, single_level_model
 from bkp_models.problem.instance import Instance, resolution, value_scale
@@ -40,9 +40,9 @@ class Task:
         subject, method = self.subject, self.variant.method
         options = {name: value for name, value in self.options.items() if name != "tee"}
         try:
-            method = fingerprint(follower_formulation(method)) if is_users(method) else method
-            if is_users(options.get("leader")):
-                options["leader"] = fingerprint(scenario_formulation(options["leader"]))
+            method = fingerprint(record_of("follower", method).function) if is_function(method) else method
+            if is_function(options.get("leader")):
+                options["leader"] = fingerprint(record_of("leader", options["leader"]).function)
             # Without these two, the key is the one that earlier releases saved.
             more = [str(subject.at), self.permutation] if subject.at is not None or self.permutation else []
             facts = digest([subject.label, subject.fields, self.variant.label, method, options, *more])
@@ -75,7 +75,7 @@ class Task:
         return self.subject.at == "optimum" or self._formulation is not None
 
     @property
-    def _formulation(self) -> Any:
+    def _formulation(self) -> Record | None:
         """The follower formulation of the one MILP that stands for the method, if there is one."""
         has_one_model = self.subject.instance.size_uncertainty is None
         return formulation_of(self.variant.method) if has_one_model else None
@@ -93,7 +93,7 @@ class Task:
         try:
             run = self._new_run()
             with Stopwatch() as clock:
-                found = solve_run(run, self.variant.method, self.options["time_limit"])
+                found = solve_run(run, self.options["time_limit"])
         except InputError as error:
             return self.row("refused", note=str(error))
         except Exception as error:
@@ -104,7 +104,7 @@ class Task:
         cells["leader_seconds"], cells["note"] = run.leading.seconds, self._note(run, found)
         facts: Row = {}
         if found.status != "interrupted":
-            measuring = run_limited(lambda: self._measure(run, found, facts), run.checking_limit)
+            measuring = run_limited(lambda: self._measure(run, found, facts), run.plan.checking_limit)
             if measuring == "interrupted":
                 raise KeyboardInterrupt
         return self.row(found.status, rounds=found.iterations, **cells | facts)
@@ -116,14 +116,21 @@ class Task:
                 raise InputError("auto found no best capacity at which to evaluate this instance")
             instance = instance.replace(capacity=[self.subject.capacity] * 2)
         solver = choose_solver(own["solver"], own.get("solver_options"), own.get("tee", False))
-        run = new_run(instance, solver, own["gap"], own["precedence"])
-        run.plain, run.leader = own.get("plain", False), own.get("leader")
-        run.checking_limit = None if own["time_limit"] is None else _ALLOWANCE * max(own["time_limit"], 1)
+        choices = own["gap"], own["precedence"], own.get("plain", False), own.get("leader")
+        run = new_run(instance, self.variant.method, solver, *choices)
+        if own["time_limit"] is not None:
+            run.plan = replace(run.plan, checking_limit=_ALLOWANCE * max(own["time_limit"], 1))
         return run
 
     def _note(self, run: Run, found: Solution) -> str | None:
-        if run.checking_limit is not None and found.status == "solver_limit" and run.solver.is_plain:
-            return f"a proof was found in time, but its confirming solve took over {run.checking_limit:g} s"
+        if (
+            run.plan.checking_limit is not None
+            and found.status == "solver_limit"
+            and run.plan.solver.is_plain
+        ):
+            return (
+                f"a proof was found in time, but its confirming solve took over {run.plan.checking_limit:g} s"
+            )
         return (
             "it takes its scenarios from auto, so it is no independent check"
             if run.borrows_scenarios
@@ -152,10 +159,10 @@ class Task:
         if self._formulation is not None:
             capacity = (self.subject.reference or found).capacity
             return adversary_model(
-                run.instance, capacity, self._formulation, precedence=run.precedence, refine=False
+                run.instance, capacity, self.variant.method, precedence=run.plan.precedence, refine=False
             )
         if self.variant.method == "single-level" and found.status == "optimal":
-            return single_level_model(run.instance, complete=False, solver=run.solver.choice)
+            return single_level_model(run.instance, complete=False, solver=run.plan.solver.choice)
         return None
 
 

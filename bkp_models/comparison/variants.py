@@ -10,7 +10,7 @@ from typing import Any
 
 from bkp_models.api import checked_time_limit
 from bkp_models.base.errors import InputError, brief, unknown
-from bkp_models.methods.table import method_name, takes_plain
+from bkp_models.methods.table import method_named, takes_plain
 from bkp_models.problem.uncertainty.base import non_negative
 from bkp_models.solvers.choice import choose_solver, solver_option
 
@@ -55,7 +55,7 @@ def _variant(label: object, entry: Any, shared: dict[str, Any], asked: bool) -> 
     if isinstance(typed, str):
         own = _parsed(typed) | {name: value for name, value in own.items() if name != "method"}
     method, named = own.pop("method"), own.pop("label", None)
-    name = method_name(method)
+    name = getattr(method_named(method), "name", "auto")
     for key in own.keys() - shared.keys():
         raise unknown(f"option of {name}", key, ["method", "label", *shared])
     for key in own.keys() & set(_SWITCHES):

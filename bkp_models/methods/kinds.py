@@ -7,8 +7,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
+from bkp_models.base.catalogue import Record
 from bkp_models.base.curve import Curve
 from bkp_models.base.errors import InputError
 from bkp_models.patterns.subproblems import initial_scenarios
@@ -21,11 +21,11 @@ from bkp_models.search.state import Run, settle
 
 
 @dataclass(frozen=True, kw_only=True)
-class Method(ABC):
+class Algorithm(ABC):
     name: str
     fits: Callable[[Instance], bool] = lambda _: True
     scope: str = "any instance"  # `fits`, in words
-    formulation: Any = None  # the follower block, if its adversary solves MILPs
+    formulation: Record | None = None  # the follower's, if its adversary solves MILPs
 
     @abstractmethod
     def maximise(self, run: Run) -> None:
@@ -43,21 +43,21 @@ class Method(ABC):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ScenarioGeneration(Method):
+class ScenarioGeneration(Algorithm):
     """Scenario generation against an adversary, which is made for each standard form."""
 
     adversary: Callable[[Run, Instance], Adversary]
 
     def leader(self, run: Run) -> Leader:
-        adversary = decomposed(run.instance, partial(self.adversary, run), run.plain)
+        adversary = decomposed(run.instance, partial(self.adversary, run), run.plan.plain)
         return Leader(run, adversary, [*initial_scenarios(run.instance), *run.known_scenarios])
 
     def maximise(self, run: Run) -> None:
-        if run.leader is None:
+        if run.plan.leader is None:
             return self.leader(run).maximise()
         from bkp_models.methods.milp.single_level import LeaderModel
 
-        choose = LeaderModel(run, run.leader).best_capacity
+        choose = LeaderModel(run, run.plan.leader).best_capacity
         self.leader(run).maximise(choose)
 
     def trace(self, run: Run, depth: float = math.inf) -> None:
@@ -68,7 +68,7 @@ class ScenarioGeneration(Method):
 
 
 @dataclass(frozen=True, kw_only=True)
-class WholeCurve(Method):
+class WholeCurve(Algorithm):
     """Computes all of f at once. A `shortcut` may find just its maximum, and says whether it did."""
 
     worst_gain: Callable[[Instance], tuple[Curve, list[OrderedScenario]]]
@@ -83,10 +83,10 @@ class WholeCurve(Method):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SingleLevel(Method):
+class SingleLevel(Algorithm):
     """Solves the single-level MILP. Where the set does not list its scenarios, a `generator` finds them."""
 
-    generator: Callable[[Instance], Method]
+    generator: Callable[[Instance], Algorithm]
 
     def maximise(self, run: Run) -> None:
         from bkp_models.methods.milp.single_level import solve_single_level

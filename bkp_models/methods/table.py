@@ -9,17 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from bkp_models.base.catalogue import Record, is_function, record_of, records
 from bkp_models.base.errors import InputError, option, unknown
 from bkp_models.base.tuning import DEMANDS, HULLS, TURNS
 from bkp_models.methods import enumeration, polynomial
-from bkp_models.methods.kinds import Method, ScenarioGeneration, SingleLevel, WholeCurve
-from bkp_models.methods.milp.catalogue import (
-    FOLLOWER_BLOCKS,
-    follower_formulation,
-    is_users,
-    name_of,
-    scenario_formulation,
-)
+from bkp_models.methods.kinds import Algorithm, ScenarioGeneration, SingleLevel, WholeCurve
 from bkp_models.methods.tuned.product_dp import ProductProgram
 from bkp_models.methods.tuned.threshold.conflicts import ConflictAdversary
 from bkp_models.methods.tuned.threshold.demands.adversary import DemandAdversary
@@ -30,10 +24,10 @@ from bkp_models.problem.instance import Instance, has_listed_sizes
 from bkp_models.problem.uncertainty import Budgeted, Ellipsoid, Hull, Interval, Polytope, Product
 from bkp_models.search.scenario_generation import Leader
 from bkp_models.search.separation import Adversary, Relay, StepwiseAdversary
-from bkp_models.search.state import Run
-from bkp_models.solvers.solver import Solver
+from bkp_models.search.state import Plan, Run
 
 _LISTED = "fixed or finite sizes"
+_FOR_SIZES = "kkt"  # the method under whose name the MILPs for uncertain sizes run
 _SMALL_HULL = 10  # items; up to here the arrangement in rationals is affordable
 
 
@@ -57,7 +51,7 @@ def _is_small_and_dense(instance: Instance) -> bool:
     return len(instance) <= DEMANDS.most_polytope_items and rows_per_item >= DEMANDS.dense_from
 
 
-def _by_milp(name: str, formulation: Any) -> Method:
+def _by_milp(formulation: Record) -> Algorithm:
     def adversary(run: Run, instance: Instance) -> Adversary:
         from bkp_models.methods.milp.plain import PlainAdversary
         from bkp_models.methods.milp.sizes.boxes import BoxAdversary
@@ -67,17 +61,17 @@ def _by_milp(name: str, formulation: Any) -> Method:
         if not has_listed_sizes(instance):
             by_item = isinstance(instance.size_uncertainty, Interval | Product)
             return (BoxAdversary if by_item else PolyhedronAdversary)(run, instance)
-        return (PlainAdversary if run.plain else tuned_adversary)(run, instance, formulation)
+        return (PlainAdversary if run.plan.plain else tuned_adversary)(run, instance, formulation)
 
     def fits(instance: Instance) -> bool:
-        return formulation == "kkt" or has_listed_sizes(instance)
+        return formulation is records("follower")[_FOR_SIZES] or has_listed_sizes(instance)
 
     return ScenarioGeneration(
-        name=name, fits=fits, scope=_LISTED, adversary=adversary, formulation=formulation
+        name=formulation.name, fits=fits, scope=_LISTED, adversary=adversary, formulation=formulation
     )
 
 
-def fastest(instance: Instance, in_rounds: bool = False) -> Method:
+def fastest(instance: Instance, in_rounds: bool = False) -> Algorithm:
     """The method that suits the kind of set.
 
     It may be confined to the methods that generate scenarios `in_rounds`.
@@ -100,7 +94,7 @@ def fastest(instance: Instance, in_rounds: bool = False) -> Method:
     return next(METHODS[name] for name in names if METHODS[name].fits(instance))
 
 
-def automatic(instance: Instance, in_rounds: bool = False) -> Method:
+def automatic(instance: Instance, in_rounds: bool = False) -> Algorithm:
     """What `auto` runs: the fastest method, which on a small polyhedron takes turns with the plain MILP."""
     first, is_polyhedron = fastest(instance, in_rounds), isinstance(instance.uncertainty, Hull | Polytope)
     if first.name != "threshold" or not is_polyhedron or len(instance) > TURNS.most_items:
@@ -115,7 +109,7 @@ def _threshold_search_or_rival(run: Run, standard: Instance) -> Adversary:
 
 
 def leader_from(run: Run, method: Any = "auto") -> Leader:
-    return method_for(run.instance, method, run.solver).leader(run)
+    return method_for(run.instance, method, run.plan).leader(run)
 
 
 _TABLE = (
@@ -136,7 +130,7 @@ _TABLE = (
         scope=f"all sets but certain, finite and custom ones, with {_LISTED}",
         adversary=_threshold_search,
     ),
-    *(_by_milp(name, name) for name in FOLLOWER_BLOCKS),
+    *map(_by_milp, records("follower").values()),
     SingleLevel(name="single-level", generator=automatic),
     ScenarioGeneration(
         name="dp",
@@ -151,63 +145,57 @@ _TABLE = (
         worst_gain=enumeration.worst_gain,
     ),
 )
-METHODS: dict[str, Method] = {method.name: method for method in _TABLE}
+METHODS: dict[str, Algorithm] = {method.name: method for method in _TABLE}
 
 
-def method_name(method: Any) -> str:
-    """The name of a method in the table, or of a user's follower block."""
-    if is_users(method):
-        follower_formulation(method)
-        return name_of(method)
+def method_named(method: Any) -> Algorithm | None:
+    """The method in the table, or that of a user's follower formulation. `auto` has none of its own."""
+    if is_function(method):
+        return _by_milp(record_of("follower", method))
     if not isinstance(method, str) or method not in ("auto", *METHODS):
         raise unknown("method", method, ["auto", *METHODS])
-    return method
+    return METHODS.get(method)
+
+
+def formulation_of(method: Any) -> Record | None:
+    """The follower formulation whose MILPs the method solves."""
+    return getattr(method_named(method), "formulation", None)
 
 
 def takes_plain(method: Any) -> bool:
-    """`window` is nothing without its windows."""
-    return is_users(method) or (method in FOLLOWER_BLOCKS and method != "window")
-
-
-def fits(instance: Instance, method: Any) -> bool:
-    return method == "auto" or METHODS["window" if is_users(method) else method].fits(instance)
-
-
-def formulation_of(method: Any) -> Any:
-    """The follower formulation whose MILPs the method solves, or None."""
-    return method if is_users(method) or method in FOLLOWER_BLOCKS else None
+    return (formulation := formulation_of(method)) is not None and formulation.has_plain_form
 
 
 def takes_leader(method: Any) -> bool:
-    return method == "auto" or is_users(method) or isinstance(METHODS[method], ScenarioGeneration)
+    return isinstance(method_named(method), ScenarioGeneration | None)
 
 
-def method_for(
-    instance: Instance, method: Any, solver: Solver, plain: bool = False, leader: Any = None
-) -> Method:
-    """The method of this name, if it fits the instance and the options."""
-    name = method_name(method)
-    if leader is not None:
-        scenario_formulation(leader)
-        if not takes_leader(method):
-            raise InputError(
-                f"{option('leader')} goes with the methods that generate scenarios round by round, "
-                f"which are auto, {', '.join(filter(takes_leader, METHODS))}; {name} is not among them"
-            )
-    if plain and not takes_plain(method):
+def fits(instance: Instance, method: Any) -> bool:
+    return (named := method_named(method)) is None or named.fits(instance)
+
+
+def method_for(instance: Instance, method: Any, plan: Plan) -> Algorithm:
+    """The method of this name, if it fits the instance and the rest of the plan."""
+    chosen = method_named(method)
+    name = "auto" if chosen is None else chosen.name
+    if plan.leader is not None and not takes_leader(method):
+        raise InputError(
+            f"{option('leader')} goes with the methods that generate scenarios round by round, "
+            f"which are auto, {', '.join(filter(takes_leader, METHODS))}; {name} is not among them"
+        )
+    if plan.plain and not takes_plain(method):
         raise InputError(
             f"{option('plain')} goes with one of your own formulations or with "
             f"{', '.join(filter(takes_plain, METHODS))}, and not with the method {name}"
         )
-    if method == "auto":
-        return automatic(instance, in_rounds=leader is not None)
-    if name == "kkt-sos1" and not solver.takes_sos:
-        raise InputError(f"kkt-sos1 needs the solver scip or gurobi, since {solver} has no SOS constraints")
-    if name == "strong-duality" and solver.family not in ("scip", "gurobi", None):
-        raise InputError(
-            f"strong-duality needs the solver scip or gurobi, since {solver} takes no bilinear row"
-        )
-    chosen = _by_milp(name, follower_formulation(method)) if is_users(method) else METHODS[name]
+    if chosen is None:
+        return automatic(instance, in_rounds=plan.leader is not None)
+    for formulation in filter(None, (chosen.formulation, plan.leader)):
+        if formulation.needs and not plan.solver.takes(formulation.needs):
+            raise InputError(
+                f"{formulation.name} needs the solver scip or gurobi, since {plan.solver} has no "
+                f"{formulation.needs}"
+            )
     if not chosen.fits(instance):
         sizes = f" and {instance.size_uncertainty.kind} sizes" if instance.size_uncertainty else ""
         fitting = ", ".join(other.name for other in METHODS.values() if other.fits(instance))

@@ -6,6 +6,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from bkp_models.base.catalogue import Record
 from bkp_models.base.errors import InputError
 from bkp_models.methods.milp.adversary import shares_of
 from bkp_models.methods.milp.plain import PlainAdversary
@@ -17,11 +18,10 @@ from bkp_models.problem.standard_form import standard_forms
 from bkp_models.search.separation import Separation
 from bkp_models.search.state import Run
 from bkp_models.solvers.inspection import forget_rules
-from formulations.followers import Follower
 
 
 def build_adversary_model(
-    run: Run, capacity: float, formulation: str | Follower, nonlinear: bool, refine: bool
+    run: Run, capacity: float, formulation: Record, nonlinear: bool, refine: bool
 ) -> Any:
     form, *others = standard_forms(run.instance)
     if others or not has_listed_sizes(run.instance):

@@ -12,8 +12,9 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.base.block import ScalarBlock
 
+from bkp_models.base.catalogue import Record
 from bkp_models.base.curve import Curve
-from bkp_models.base.types import LeaderFormulation, Method
+from bkp_models.base.types import Method
 from bkp_models.modelling.assumptions import HOPELESS, Assumptions, bounded, watch
 from bkp_models.modelling.edits import Snapshot
 from bkp_models.modelling.packing import Packing, YieldsPacking
@@ -26,11 +27,11 @@ GUARD = "needs_bkp_solve_model"
 
 
 @dataclass(frozen=True)
-class Meaning:
+class BlockRecord:
     """What a block stands for. It is kept on the block as `bkp`."""
 
     instance: Instance
-    formulation: LeaderFormulation = "ordered"
+    formulation: Record
     scenarios: Sequence[OrderedScenario] = ()  # those that were written into the block
     complete: bool = False  # whether the rows give the curve at every capacity
     chooses_limits: bool = False
@@ -40,7 +41,7 @@ class Meaning:
     least_value: float | None = None  # the lower bound that `value` was given
     parts: Mapping[tuple[str, int], Snapshot] = field(default_factory=dict)  # the sub-blocks, as built
 
-    def __deepcopy__(self, memo: object) -> Meaning:
+    def __deepcopy__(self, memo: object) -> BlockRecord:
         return self
 
 
@@ -59,7 +60,7 @@ class SingleLevelModel(YieldsPacking, pyo.ConcreteModel):
 
 
 def is_ours(block: Any) -> bool:
-    return isinstance(getattr(block, "bkp", None), Meaning)
+    return isinstance(getattr(block, "bkp", None), BlockRecord)
 
 
 def handles(block: Any) -> list[Any]:
@@ -73,19 +74,19 @@ def parts_of(block: Any) -> dict[tuple[str, int], Any]:
     return {(name, s): own[s] for name, own in held.items() if isinstance(own, pyo.Block) for s in own}
 
 
-def seal(block: Any, meaning: Meaning) -> Any:
+def seal(block: Any, record: BlockRecord) -> Any:
     """Record what the finished block means and what its rows are, so that any later edit is noticed."""
-    block.bkp = meaning
+    block.bkp = record
     first = next(iter(parts_of(block).values()))
     watch(
         block,
         first.caps_value,
-        Assumptions([bounded(block.capacity, "the capacity")], vast_range(meaning.instance, HOPELESS)),
+        Assumptions([bounded(block.capacity, "the capacity")], vast_range(record.instance, HOPELESS)),
     )
     parts = {key: Snapshot.of(part, handles(block)) for key, part in parts_of(block).items()}
-    block.bkp = replace(meaning, parts=parts, least_value=block.value.lb)
-    if meaning.average is None:
-        block.packing = Packing(block, meaning.instance)
+    block.bkp = replace(record, parts=parts, least_value=block.value.lb)
+    if record.average is None:
+        block.packing = Packing(block, record.instance)
     return forget_rules(block)
 
 

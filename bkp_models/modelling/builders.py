@@ -6,12 +6,11 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from bkp_models.api import checked_time_limit, new_run
+from bkp_models.base.catalogue import Record, record_of, suspecting
 from bkp_models.base.errors import InputError, SolverError, brief, option, warn
 from bkp_models.base.exact import current_value
 from bkp_models.base.limits import run_limited
 from bkp_models.base.types import Formulation, LeaderFormulation, Method, Number, SolverChoice, SolverOptions
-from bkp_models.methods.milp.catalogue import naming_users
-from bkp_models.methods.table import method_for
 from bkp_models.patterns.subproblems import initial_scenarios
 from bkp_models.problem.follower import OrderedScenario
 from bkp_models.problem.instance import Instance, require_limitable
@@ -74,9 +73,9 @@ def single_level_model(
     from bkp_models.modelling.block import SingleLevelModel
     from bkp_models.modelling.resolvable import check_leader
 
-    run = new_run(instance, choose_solver(solver, solver_options, tee))
-    model = SingleLevelModel("single_level")
-    _within(time_limit, lambda: _fill(model, run, formulation, method, complete, scenarios_near_optimum))
+    run = new_run(instance, method, choose_solver(solver, solver_options, tee))
+    model, leader = SingleLevelModel("single_level"), record_of("leader", formulation)
+    _within(time_limit, lambda: _fill(model, run, leader, method, complete, scenarios_near_optimum))
     model.objective = pyo.Objective(expr=model.value, sense=pyo.maximize)
     check_leader(instance)
     if complete is None and not model.bkp.complete:
@@ -119,10 +118,11 @@ def robust_block(
     from bkp_models.modelling.block import SizedBlock, guard
     from bkp_models.modelling.resolvable import check_leader
 
-    run, block = new_run(instance, choose_solver()), SizedBlock(concrete=True)
+    run, block = new_run(instance, method, choose_solver()), SizedBlock(concrete=True)
+    leader = record_of("leader", formulation)
     if choose_limits:
         require_limitable(instance)
-        if formulation != "ordered":
+        if not leader.takes_chosen_limits:
             raise InputError(
                 f"choose_limits goes only with the formulation 'ordered', not {brief(formulation)}"
             )
@@ -130,9 +130,7 @@ def robust_block(
     def first_scenarios(*_: object) -> list[OrderedScenario]:
         return initial_scenarios(instance)
 
-    _within(
-        time_limit, lambda: _fill(block, run, formulation, method, complete, first_scenarios, choose_limits)
-    )
+    _within(time_limit, lambda: _fill(block, run, leader, method, complete, first_scenarios, choose_limits))
     if block.bkp.complete:
         check_leader(instance)
     else:
@@ -143,7 +141,7 @@ def robust_block(
 def _fill(
     block: Any,
     run: Run,
-    formulation: LeaderFormulation,
+    formulation: Record,
     method: Method,
     complete: bool | None,
     partial_scenarios: Callable[[Run, Any], list[OrderedScenario]],
@@ -151,31 +149,31 @@ def _fill(
 ) -> None:
     """Give the block all its scenarios if they are listed or asked for, and else the `partial_scenarios`."""
     from bkp_models.methods.milp import leader_block, single_level
-    from bkp_models.modelling.block import Meaning, seal
+    from bkp_models.modelling.block import BlockRecord, seal
     from bkp_models.modelling.rules import digest_of_rule
 
-    instance, generator = run.instance, method_for(run.instance, method, run.solver).trace
+    instance, generator = run.instance, run.plan.method.trace
     if complete not in (None, True, False):
         raise InputError(f"complete must be True or False, not {brief(complete)}")
-    leader_block.check_formulation(instance, formulation)
+    leader_block.check_sizes_suit(instance, formulation)
     # Without the instance's own limits, the scenarios decide f under any limits.
     listed = leader_block.all_deciding_scenarios(
         instance.replace(item_limits=None) if choose_limits else instance
     )
-    is_complete = bool(listed or complete or formulation == "envelope")
+    is_complete = bool(listed or complete or formulation.writes_envelope)
     if choose_limits and is_complete and not listed:
         raise InputError(
             f"a block that chooses its item limits cannot be complete for a {instance.uncertainty.kind} set, "
             "since other limits need other scenarios; leave out complete, and use solve_model"
         )
-    with naming_users(method):
+    with suspecting(run.plan.method.formulation):
         scenarios = listed or (single_level.all_scenarios if is_complete else partial_scenarios)(
             run, generator
         )
     leader_block.add_handles(block, instance, choose_limits)
     leader_block.add_scenarios(block, instance, formulation, scenarios)
     rule = digest_of_rule(instance.uncertainty)
-    seal(block, Meaning(instance, formulation, scenarios, is_complete, choose_limits, method, rule=rule))
+    seal(block, BlockRecord(instance, formulation, scenarios, is_complete, choose_limits, method, rule=rule))
 
 
 def adversary_model(
@@ -216,9 +214,10 @@ def adversary_model(
     from bkp_models.modelling.resolvable import check_values
     from bkp_models.modelling.rules import warn_if_rule_may_change
 
-    run = new_run(instance, choose_solver(solver, solver_options, tee), precedence=precedence)
+    run = new_run(instance, "auto", choose_solver(solver, solver_options, tee), precedence=precedence)
+    follower = record_of("follower", formulation)
     at = float(non_negative(current_value(capacity), "capacity"))
-    model = _within(time_limit, lambda: build_adversary_model(run, at, formulation, nonlinear, refine))
+    model = _within(time_limit, lambda: build_adversary_model(run, at, follower, nonlinear, refine))
     check_values(instance)
     if len(model.cuts):  # unlike the rule's own rows, these do not follow a change
         warn_if_rule_may_change(instance.uncertainty)

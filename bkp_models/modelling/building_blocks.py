@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bkp_models.api import checked_instance
+from bkp_models.base.catalogue import record_of
 from bkp_models.base.errors import InputError, brief, warn
 from bkp_models.base.types import Formulation, LeaderFormulation, Number
 from bkp_models.problem.follower import OrderedScenario, scenario_in_order
@@ -90,7 +91,9 @@ def follower_block(
     """
     from bkp_models.modelling.follower_rows import build_follower_block
 
-    return build_follower_block(checked_instance(instance), profits, capacity, formulation)
+    return build_follower_block(
+        checked_instance(instance), profits, capacity, record_of("follower", formulation)
+    )
 
 
 def scenario_block(
@@ -113,7 +116,7 @@ def scenario_block(
     from bkp_models.modelling.follower_rows import build_scenario_block
 
     ordered = _ordered(checked_instance(instance), scenario)
-    return build_scenario_block(instance, ordered, capacity, formulation)
+    return build_scenario_block(instance, ordered, capacity, record_of("leader", formulation))
 
 
 def solved_scenario(block: BlockData) -> Scenario:

@@ -12,10 +12,10 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.visitor import replace_expressions
 
+from bkp_models.base.catalogue import Record
 from bkp_models.base.containers import as_list
 from bkp_models.base.errors import InputError, warn
 from bkp_models.base.labels import Alignment
-from bkp_models.base.types import Formulation, LeaderFormulation
 from bkp_models.methods.milp.assembly import Assembly
 from bkp_models.methods.milp.parts import add_own, add_scenario_packing, check_size_spread, in_whole_items
 from bkp_models.modelling import resolvable
@@ -42,9 +42,7 @@ from bkp_models.solvers.scaling import row_divisor
 _ROUNDING = 1e-12  # of a ratio: ranges that miss each other by less may be meant to touch
 
 
-def build_follower_block(
-    instance: Instance, profits: Any, capacity: Any, formulation: str | Formulation
-) -> Any:
+def build_follower_block(instance: Instance, profits: Any, capacity: Any, formulation: Record) -> Any:
     if instance.size_uncertainty is not None or size_groups(instance)[0][0] is not None:
         raise InputError("follower_block needs one vector of sizes, but this instance's sizes are uncertain")
     own, given, block = _profits(instance, profits), _capacity(capacity), SizedBlock(concrete=True)
@@ -70,7 +68,7 @@ def build_follower_block(
 
 
 def build_scenario_block(
-    instance: Instance, scenario: OrderedScenario, capacity: Any, formulation: LeaderFormulation
+    instance: Instance, scenario: OrderedScenario, capacity: Any, formulation: Record
 ) -> Any:
     sizes, given, block = scenario.sizes or instance.sizes, _capacity(capacity), SizedBlock(concrete=True)
     check_size_spread(sizes.floats)

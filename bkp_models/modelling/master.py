@@ -20,8 +20,7 @@ import numpy as np
 
 from bkp_models.base.errors import InputError, SolverError
 from bkp_models.base.limits import GRACE_SECONDS, Stopped, StoppedBySolver, run_limited, seconds_left
-from bkp_models.methods.milp.catalogue import is_users
-from bkp_models.modelling.block import Meaning, handles
+from bkp_models.modelling.block import BlockRecord, handles
 from bkp_models.modelling.checked import Answer, CheckedSolver, cost_noise
 from bkp_models.modelling.master_block import MasterBlock
 from bkp_models.modelling.packing_rows import Rewritten
@@ -45,13 +44,12 @@ class Master:
     def __init__(self, model: UsersModel, gap: float, report: Callable[[Master], object]) -> None:
         self.model, self.gap, self._report = model, max(gap, DEFAULT_GAP), report
         self.named = {
-            name: _represented(model.meanings[name], handles(own), model)
-            for name, own in model.blocks.items()
+            name: _represented(model.records[name], handles(own), model) for name, own in model.blocks.items()
         }
-        self._exposures = {
-            id(own): _represented(own.meaning, own.handles, model) for own in model.packing.exposures.values()
+        self._worst_sums = {
+            id(own): _represented(own.record, own.handles, model) for own in model.packing.worst_sums.values()
         }
-        self.blocks = [*self.named.values(), *self._exposures.values()]
+        self.blocks = [*self.named.values(), *self._worst_sums.values()]
         self._program, self._checked = model.program, CheckedSolver(model.solver, model.rows)
         self._tolerance = 0.9 * gap if gap > DEFAULT_GAP else 0.0
         self.verdict, self.rounds, self.bound, self.best = "optimal", 0, -math.inf, Incumbent()
@@ -69,7 +67,7 @@ class Master:
         """For an elastic model: the point at which the rows on a packing fall short by the least, if any."""
         if self._minimise() != "optimal" or (point := self.best.point) is None:
             return None
-        for block in self._exposures.values():
+        for block in self._worst_sums.values():
             block.settle(point, self._tolerance)
         return point
 
@@ -81,11 +79,11 @@ class Master:
     def worst_cases_of_rows(self, point: np.ndarray) -> dict[str, Scenario]:
         """Of the two sides of a ranged row, the one with less room counts."""
         at_worst, found = point.copy(), dict[str, Any]()
-        for block in self._exposures.values():
+        for block in self._worst_sums.values():
             at_worst[block.columns[1]] = block.proven(point) / block.units[1]
         by_room = [self.model.rows[j] for j in np.argsort(self.model.program.row_misses(at_worst))]
         for row in (own for own in (*by_room, self.model.objective) if isinstance(own, Rewritten)):
-            cases = {own.owner: self._exposures[id(own)].worst_case(point) for own in row.exposures}
+            cases = {own.owner: self._worst_sums[id(own)].worst_case(point) for own in row.worst_sums}
             if cases:
                 found[row.name] = next(iter(cases.values()))
             found |= {f"{row.name}/{owner}": case for owner, case in cases.items() if len(cases) > 1}
@@ -250,10 +248,10 @@ class Master:
         return answer.point
 
 
-def _represented(meaning: Meaning, own_handles: list[Any], model: UsersModel) -> MasterBlock:
-    if meaning.chooses_limits or is_users(meaning.formulation):
-        return WrittenBlock(meaning, own_handles, model)
-    return (RelaxedBlock if meaning.complete else GeneratedBlock)(meaning, own_handles, model)
+def _represented(record: BlockRecord, own_handles: list[Any], model: UsersModel) -> MasterBlock:
+    if record.chooses_limits or not record.formulation.curves_may_stand_in:
+        return WrittenBlock(record, own_handles, model)
+    return (RelaxedBlock if record.complete else GeneratedBlock)(record, own_handles, model)
 
 
 def _rewards_lower(names: Iterable[str]) -> InputError:

@@ -11,9 +11,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from bkp_models.base.errors import InputError
-from bkp_models.methods.milp.catalogue import name_of
 from bkp_models.methods.milp.leader_block import natural_units
-from bkp_models.modelling.block import Meaning
+from bkp_models.modelling.block import BlockRecord
 from bkp_models.modelling.users_model import UsersModel
 from bkp_models.problem.follower import gain_floor, price_of
 from bkp_models.problem.instance import resolution, value_scale
@@ -25,9 +24,9 @@ from bkp_models.solvers.reading import Reader
 class MasterBlock(ABC):
     """A leader's block in the master. Its `columns` are its capacity, its value and any item limits."""
 
-    def __init__(self, meaning: Meaning, handles: list[Any], model: UsersModel) -> None:
-        self.meaning = meaning
-        self.instance = instance = meaning.instance
+    def __init__(self, record: BlockRecord, handles: list[Any], model: UsersModel) -> None:
+        self.record = record
+        self.instance = instance = record.instance
         self.columns = list(map(model.column, handles))
         self.units, self.resolution = model.units[self.columns], resolution(instance)
         self.scale = value_scale(instance) or natural_units(instance)[1]
@@ -92,7 +91,7 @@ class MasterBlock(ABC):
         """A model with handles of its own, and a block `rows`."""
         model = pyo.ConcreteModel()
         model.capacity, model.value, model.rows = pyo.Var(), pyo.Var(), pyo.Block()
-        if self.meaning.chooses_limits:
+        if self.record.chooses_limits:
             model.item_limit = pyo.Var(range(len(self.instance)))
         return model
 
@@ -107,7 +106,7 @@ class MasterBlock(ABC):
         own = Reader(handles).program(rows, model.nothing, sos)[0]
         if own.nonlinear:
             raise InputError(
-                f"the leader formulation {name_of(self.meaning.formulation)} is not linear, so solve_model "
+                f"the leader formulation {self.record.formulation.name} is not linear, so solve_model "
                 "cannot generate scenarios in it; build the block with complete=True"
             )
         units = np.r_[self.units, np.ones(len(own.costs) - len(self.units))]

@@ -52,10 +52,10 @@ def check_block(block: Any) -> None:
 
 def check_may_be_edited(block: Any, edits: list[tuple[Any, Edit]], referred_to: Any) -> None:
     """Scenarios that we picked for the leader's values do not represent the set for any other purpose."""
-    meaning, instance = block.bkp, block.bkp.instance
+    record, instance = block.bkp, block.bkp.instance
     is_listed = isinstance(instance.uncertainty, Listed) and has_listed_sizes(instance)
-    for part, edit in () if is_listed or meaning.formulation == "envelope" else edits:
-        if edit == "changed" and not meaning.complete:
+    for part, edit in () if is_listed or record.formulation.writes_envelope else edits:
+        if edit == "changed" and not record.complete:
             raise InputError(
                 f"{block.name if part is None else part.name} has been changed, but solve_model must "
                 "generate more scenarios like it; build the block with complete=True before you edit it"

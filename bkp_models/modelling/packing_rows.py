@@ -17,20 +17,21 @@ import pyomo.environ as pyo
 from pyomo.core.expr.relational_expr import EqualityExpression
 from pyomo.core.expr.visitor import replace_expressions
 
+from bkp_models.base.catalogue import record_of
 from bkp_models.base.errors import InputError
 from bkp_models.base.expressions import parameters_in, variables_in
 from bkp_models.methods.milp.leader_block import all_deciding_scenarios, natural_units
-from bkp_models.modelling.block import Meaning, handles
+from bkp_models.modelling.block import BlockRecord, handles
 from bkp_models.modelling.packing import PLACEHOLDERS
 from bkp_models.solvers.reading import terms_of
 from bkp_models.solvers.translation import set_unit
 
 
-class Exposure(NamedTuple):
+class WorstSum(NamedTuple):
     """The block w ≤ f_g(b). Its `handles` are those of the user's block, with w in the place of `value`."""
 
     owner: str
-    meaning: Meaning
+    record: BlockRecord
     handles: list[Any]
 
 
@@ -39,7 +40,7 @@ class Rewritten(NamedTuple):
 
     name: str
     expr: Any
-    exposures: list[Exposure]
+    worst_sums: list[WorstSum]
     scale: float  # Σ|g|
     sense: int = pyo.maximize
     lb: float = 0.0
@@ -57,7 +58,7 @@ class PackingRows:
             pyo.ConcreteModel()
         )  # it holds the new variables, so that the user's model stays as it is
         self.scratch.share, self.scratch.worst = pyo.VarList(), pyo.VarList()
-        self.exposures: dict[tuple, Exposure] = {}
+        self.worst_sums: dict[tuple, WorstSum] = {}
         self._variables: dict[int, Any] = {}  # one for each placeholder, by its id
         self._items: dict[int, tuple[Any, int]] = {}  # the block and the item, by the id of that variable
         for block in blocks:
@@ -87,7 +88,7 @@ class PackingRows:
 
     def elastic(self, rows: list[Any]) -> tuple[list[Any], Rewritten]:
         """Let the rows on a packing fall short, and make the least shortfall the objective."""
-        soft = [j for j, row in enumerate(rows) if isinstance(row, Rewritten) and row.exposures]
+        soft = [j for j, row in enumerate(rows) if isinstance(row, Rewritten) and row.worst_sums]
         shortfall = self.scratch.shortfall = pyo.Var(soft, bounds=(0, None))
         rows = [
             row._replace(expr=row.expr + row.scale * shortfall[j]) if j in shortfall else row
@@ -123,29 +124,34 @@ class PackingRows:
                 weights.setdefault(block.name, (block, np.zeros(len(block.bkp.instance))))[1][item] = entry
             else:
                 total = total + entry * x
-        exposures = [self._exposure(name, block, g / np.abs(g).max()) for block, g in weights.values()]
+        worst_sums = [self._worst_sum(name, block, g / np.abs(g).max()) for block, g in weights.values()]
         total += sum(
-            float(np.abs(g).max()) * own.handles[1] for own, (_, g) in zip(exposures, weights.values())
+            float(np.abs(g).max()) * own.handles[1] for own, (_, g) in zip(worst_sums, weights.values())
         )
-        return Rewritten(name, total, exposures, float(sum(np.abs(g).sum() for _, g in weights.values())))
+        return Rewritten(name, total, worst_sums, float(sum(np.abs(g).sum() for _, g in weights.values())))
 
-    def _exposure(self, row: str, block: Any, weights: np.ndarray) -> Exposure:
+    def _worst_sum(self, row: str, block: Any, weights: np.ndarray) -> WorstSum:
         if block.bkp.instance.optimistic:
             raise InputError(
                 f"{row} uses the packing of {block.name}, whose follower is optimistic. That follower breaks "
                 "ties by the leader's values, so a row has no worst case of its own; use a pessimistic "
                 "follower"
             )
-        if (key := (block.name, *(weights.round(13) + 0.0).tolist())) not in self.exposures:
+        if (key := (block.name, *(weights.round(13) + 0.0).tolist())) not in self.worst_sums:
             instance, limits = (
                 block.bkp.instance.replace(leader_values=weights, capacity_price=0),
                 handles(block)[2:],
             )
             scenarios = all_deciding_scenarios(instance.replace(item_limits=None) if limits else instance)
-            meaning = Meaning(
-                instance, "ordered", scenarios or (), bool(scenarios), bool(limits), block.bkp.method
+            record = BlockRecord(
+                instance,
+                record_of("leader", "ordered"),
+                scenarios or (),
+                bool(scenarios),
+                bool(limits),
+                block.bkp.method,
             )
             worst = self.scratch.worst.add()
             set_unit(self.scratch, worst, natural_units(instance)[1])
-            self.exposures[key] = Exposure(block.name, meaning, [block.capacity, worst, *limits])
-        return self.exposures[key]
+            self.worst_sums[key] = WorstSum(block.name, record, [block.capacity, worst, *limits])
+        return self.worst_sums[key]

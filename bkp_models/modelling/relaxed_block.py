@@ -13,29 +13,29 @@ from bkp_models.base.tuning import MASTER
 from bkp_models.methods.milp.leader_block import add_pieces, natural_units
 from bkp_models.methods.table import leader_from
 from bkp_models.modelling.assumptions import GENEROUS
-from bkp_models.modelling.block import Meaning
+from bkp_models.modelling.block import BlockRecord
 from bkp_models.modelling.master_block import MasterBlock
 from bkp_models.modelling.users_model import UsersModel
 from bkp_models.problem.follower import OrderedScenario, envelope_of, harshest_at, price_of
 from bkp_models.problem.instance import Instance
 from bkp_models.results.reporting import worst_case_at
 from bkp_models.results.scenario import Scenario
-from bkp_models.search.state import Run
+from bkp_models.search.state import Plan, Run
 from bkp_models.solvers.program import Program
 
 
 class RelaxedBlock(MasterBlock):
     """A block whose whole curve is known. A range is split where the master chooses a capacity in it."""
 
-    def __init__(self, meaning: Meaning, handles: list[Any], model: UsersModel) -> None:
-        super().__init__(meaning, handles, model)
-        self._scenarios: list[OrderedScenario] = list(meaning.scenarios)
+    def __init__(self, record: BlockRecord, handles: list[Any], model: UsersModel) -> None:
+        super().__init__(record, handles, model)
+        self._scenarios: list[OrderedScenario] = list(record.scenarios)
         self._cuts = _first_cuts(self.instance)  # the ends of the ranges
         self._written: tuple[tuple[int, int], Program] | None = None
         self._curve = self._first_curve()  # the block's curve lies at or below this one
 
     def _first_curve(self) -> Curve:
-        return self.meaning.average or envelope_of(self.instance, self._scenarios).less(
+        return self.record.average or envelope_of(self.instance, self._scenarios).less(
             price_of(self.instance)
         )
 
@@ -92,11 +92,11 @@ class RelaxedBlock(MasterBlock):
 class GeneratedBlock(RelaxedBlock):
     """Keeps the block's own scenario generation, and so its adversary, alive between the master's rounds."""
 
-    def __init__(self, meaning: Meaning, handles: list[Any], model: UsersModel) -> None:
-        run = Run(meaning.instance, model.solver, gap=math.inf, known_scenarios=meaning.scenarios)
-        self._leader = leader_from(run, meaning.method)
+    def __init__(self, record: BlockRecord, handles: list[Any], model: UsersModel) -> None:
+        run = Run(record.instance, Plan(model.solver, gap=math.inf), known_scenarios=record.scenarios)
+        self._leader = leader_from(run, record.method)
         self._proven: dict[float, float] = {}
-        super().__init__(meaning, handles, model)
+        super().__init__(record, handles, model)
         self._scenarios = self._leader.scenarios
 
     def _first_curve(self) -> Curve:

@@ -120,7 +120,7 @@ def solve_model(
     def work() -> None:
         masters.append(master := Master(UsersModel(model, chosen), gap, report))
         master.run()
-        if master.verdict == "infeasible" and master.model.packing.exposures:
+        if master.verdict == "infeasible" and master.model.packing.worst_sums:
             culprits.update(_at_nearest_miss(Master(UsersModel(model, chosen, elastic=True), gap, id)))
 
     with reporting_to(progress, "solving", lambda now: "round {}  value {}  bound {}".format(*now)) as show:

@@ -14,9 +14,8 @@ from pyomo.common.collections import ComponentSet
 from bkp_models.base.errors import InputError
 from bkp_models.base.expressions import variables_in
 from bkp_models.base.transformations import transform
-from bkp_models.methods.milp.catalogue import is_users
 from bkp_models.modelling.assumptions import check_assumptions
-from bkp_models.modelling.block import Meaning, handles, is_guard, is_ours, parts_of
+from bkp_models.modelling.block import BlockRecord, handles, is_guard, is_ours, parts_of
 from bkp_models.modelling.cancelling import merge_cancelling
 from bkp_models.modelling.edits import Edit
 from bkp_models.modelling.equilibration import equilibrated, recentred
@@ -53,12 +52,12 @@ class UsersModel:
         self.objective = self.packing.objective(only_objective(model))
         self.rows = [own for row in self._active(pyo.Constraint) for own in self.packing.rows(row)]
         self.blocks = self._sort_out(ours, edits)
-        self.meanings = {block.name: self._meaning_now(block) for block in ours}
+        self.records = {block.name: self._record_now(block) for block in ours}
         for block in self.blocks.values():
             check_lower_bound_is_harmless(block, model, self.rows)
         if elastic:
             self.rows, self.objective = self.packing.elastic(self.rows)
-        exposed = (x for exposure in self.packing.exposures.values() for x in exposure.handles)
+        exposed = (x for worst_sum in self.packing.worst_sums.values() for x in worst_sum.handles)
         self._handles = list(ComponentSet([*(x for block in ours for x in handles(block)), *exposed]))
         self._reader = Reader(self._handles)
         used = self._used([*self.rows, self.objective])
@@ -129,7 +128,7 @@ class UsersModel:
             check_may_be_edited(block, edits[block.name], owners)
             if all(edit != "changed" for _, edit in edits[block.name]):
                 represented[block.name] = block
-            all_stay = block.name not in represented or is_users(block.bkp.formulation)
+            all_stay = block.name not in represented or not block.bkp.formulation.curves_may_stand_in
             for part, edit in edits[block.name]:
                 if edit == "none" and (all_stay or part in owners):
                     self._set_aside.remove(part)
@@ -137,17 +136,17 @@ class UsersModel:
                     self.rows += rows
         return represented
 
-    def _meaning_now(self, block: Any) -> Meaning:
+    def _record_now(self, block: Any) -> BlockRecord:
         """If a `Custom` rule has changed, the block's scenarios are found anew."""
-        meaning = block.bkp
-        if meaning.rule == digest_of_rule(meaning.instance.uncertainty):
-            return meaning
+        record = block.bkp
+        if record.rule == digest_of_rule(record.instance.uncertainty):
+            return record
         if not all(part in self._set_aside for part in parts_of(block).values()):
             raise InputError(
                 f"the Custom rule of {block.name} has changed since its scenarios were written, and the "
                 "model keeps their rows; build the block again"
             )
-        return replace(meaning, scenarios=(), complete=False)
+        return replace(record, scenarios=(), complete=False)
 
     def _owners(self) -> ComponentSet:
         """The blocks that hold a variable which the rows so far, or the objective, refer to."""

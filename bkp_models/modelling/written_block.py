@@ -1,8 +1,8 @@
 """What the master sees of a block that no curve can stand in for: the rows of one scenario after another.
 
 That is so if the item limits are chosen, since f then depends on them too. The orders that the set allows do
-not, so a scenario holds for every capacity and all limits. It is also so for a user's own formulation, whose
-rows are solved as they are written.
+not, so a scenario holds for every capacity and all limits. It is also so for a formulation whose record
+does not let curves stand in, such as a user's. Its rows are solved as they are written.
 """
 
 from __future__ import annotations
@@ -12,11 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from bkp_models.base.errors import SolverError
-from bkp_models.methods.milp.catalogue import is_users, name_of
+from bkp_models.base.catalogue import LeaderDisagrees
 from bkp_models.methods.milp.leader_block import add_scenario, natural_units
 from bkp_models.methods.table import leader_from
-from bkp_models.modelling.block import Meaning
+from bkp_models.modelling.block import BlockRecord
 from bkp_models.modelling.master_block import MasterBlock
 from bkp_models.modelling.users_model import UsersModel
 from bkp_models.patterns.subproblems import initial_scenarios
@@ -24,7 +23,7 @@ from bkp_models.problem.follower import OrderedScenario, distinct, entries, gain
 from bkp_models.problem.instance import Instance, limits_of
 from bkp_models.results.reporting import worst_case_at
 from bkp_models.results.scenario import Scenario
-from bkp_models.search.state import Run
+from bkp_models.search.state import Plan, Run
 from bkp_models.solvers.program import Program
 
 _DIGITS = 11  # of a solver's limits, so that its noise makes no tiny items
@@ -32,11 +31,12 @@ _WRONG = 1e-5  # of Σ|d|: a value this far above the scenarios that are written
 
 
 class WrittenBlock(MasterBlock):
-    def __init__(self, meaning: Meaning, handles: list[Any], model: UsersModel) -> None:
-        super().__init__(meaning, handles, model)
+    def __init__(self, record: BlockRecord, handles: list[Any], model: UsersModel) -> None:
+        super().__init__(record, handles, model)
         self._solver = model.solver
-        self._scenarios = list(meaning.scenarios) or initial_scenarios(self.instance)
-        if is_users(meaning.formulation):  # its rows have stayed in the user's model
+        self._scenarios = list(record.scenarios) or initial_scenarios(self.instance)
+        self._as_written = not record.formulation.curves_may_stand_in
+        if self._as_written:  # its rows have stayed in the user's model
             self._written, self._rows = list(self._scenarios), []
         else:
             self._written, self._rows = self._scenarios[:1], [self._rows_of(self._scenarios[0])]
@@ -62,14 +62,14 @@ class WrittenBlock(MasterBlock):
         return float(gain_curve(chosen, harshest)(capacity)) - price_of(chosen) * capacity, harshest
 
     def proven(self, point: np.ndarray) -> float:
-        if self.meaning.complete:
+        if self.record.complete:
             return self._harshest(point, self._scenarios)[0]
         return self._proven.get(self._choice(point), self.least)
 
     def settle(self, point: np.ndarray, tolerance: float) -> None:
         if self._harshest(point, self._scenarios)[0] - self.proven(point) > tolerance * self.scale:
-            run = Run(self._chosen(point), self._solver, known_scenarios=self._scenarios)
-            leader = leader_from(run, self.meaning.method)
+            run = Run(self._chosen(point), Plan(self._solver), known_scenarios=self._scenarios)
+            leader = leader_from(run, self.record.method)
             try:
                 leader.probe(self.capacity(point), tolerance * self.scale, exhaustive=True)
             finally:
@@ -82,9 +82,9 @@ class WrittenBlock(MasterBlock):
         self.settle(point, tolerance)
         value, harshest = self._harshest(point, self._scenarios)
         allowed = self._harshest(point, self._written)[0]
-        if is_users(self.meaning.formulation) and self.value(point) > allowed + _WRONG * self.scale:
-            raise SolverError(
-                f"the leader formulation {name_of(self.meaning.formulation)} allows the value "
+        if self._as_written and self.value(point) > allowed + _WRONG * self.scale:
+            raise LeaderDisagrees(
+                f"the leader formulation {self.record.formulation.name} allows the value "
                 f"{self.value(point):.12g} at the capacity {self.capacity(point):.12g}, but the curves of "
                 f"its own scenarios allow only {allowed:.12g}"
             )
@@ -101,7 +101,7 @@ class WrittenBlock(MasterBlock):
 
     def _rows_of(self, scenario: OrderedScenario) -> Program:
         model, units = self._bare_model(), natural_units(self.instance)
-        add_scenario(model.rows, model, self.instance, self.meaning.formulation, scenario, units)
+        add_scenario(model.rows, model, self.instance, self.record.formulation, scenario, units)
         return self._as_program(model)
 
     def worst_case(self, point: np.ndarray) -> Scenario:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bkp_models.base.curve import Curve, Number, lower_envelope
+from bkp_models.base.curve import Curve, Scalar, lower_envelope
 from bkp_models.base.exact import Numbers, decimal_of, ratio_ranks
 from bkp_models.problem.instance import (
     RESOLUTION,
@@ -68,7 +68,7 @@ class OrderedScenario:
         limits = entries(instance.item_limits, exact)[items]
         return items, sizes[items] * limits, values[items] * limits
 
-    def at(self, instance: Instance, capacity: Number) -> OrderedScenario:
+    def at(self, instance: Instance, capacity: Scalar) -> OrderedScenario:
         """A single scenario that is at least as harsh at this capacity."""
         return self
 
@@ -98,7 +98,7 @@ class BridgedScenarios(OrderedScenario):
         columns = (self.order, len(sizes)), (sizes[self.order], filler), (values[self.order], 0 * filler)
         return tuple(np.insert(column, place, own) for column, own in columns)  # type: ignore[return-value]
 
-    def at(self, instance: Instance, capacity: Number) -> OrderedScenario:
+    def at(self, instance: Instance, capacity: Scalar) -> OrderedScenario:
         small, large = (entries(end.sizes or instance.sizes, True) for end in (self.small, self.large))
         start, end = small[self.prefix].sum(), large[self.prefix].sum()
         capacity = capacity if isinstance(capacity, Fraction) else decimal_of(capacity)
@@ -210,7 +210,7 @@ def gain_curve(instance: Instance, scenario: OrderedScenario, exact: bool = Fals
     return Curve.of_packing(*scenario.steps(instance, exact)[1:])
 
 
-def price_of(instance: Instance, exact: bool = False) -> Number:
+def price_of(instance: Instance, exact: bool = False) -> Scalar:
     return instance.capacity_price if exact else float(instance.capacity_price)
 
 
@@ -242,7 +242,7 @@ def least_shares(sizes: Numbers, low: float, high: float) -> tuple[np.ndarray, n
 
 
 def packing_of(
-    instance: Instance, scenario: OrderedScenario, capacity: Number, exact: bool = False
+    instance: Instance, scenario: OrderedScenario, capacity: Scalar, exact: bool = False
 ) -> np.ndarray:
     items, sizes, _ = scenario.steps(instance, exact)
     room = capacity - (np.cumsum(sizes) - sizes)
@@ -306,7 +306,7 @@ def envelope_of(instance: Instance, scenarios: Sequence[OrderedScenario], exact:
 
 
 def harshest_at(
-    instance: Instance, scenarios: Iterable[OrderedScenario], capacity: Number, exact: bool = False
+    instance: Instance, scenarios: Iterable[OrderedScenario], capacity: Scalar, exact: bool = False
 ) -> OrderedScenario:
     """It looks at a copy of the scenarios, since a search that was left behind may still add to them."""
     return min(list(scenarios), key=lambda scenario: gain_curve(instance, scenario, exact)(capacity))

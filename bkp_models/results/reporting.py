@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bkp_models.base.curve import Curve, Number
+from bkp_models.base.curve import Curve, Scalar
 from bkp_models.base.exact import decimal_of
 from bkp_models.base.limits import Status
 from bkp_models.patterns.subproblems import initial_scenarios
@@ -78,7 +78,7 @@ def conclude(run: Run, status: Status, method: str) -> Solution:
         method=bounds.prover or method,
         iterations=run.rounds,
         seconds=0.0,
-        gap=run.gap,
+        gap=run.plan.gap,
         nodes=run.nodes,
         cuts=run.cuts,
         checking_seconds=run.checking.seconds,
@@ -128,7 +128,7 @@ def proof_of(instance: Instance, bounds: Bounds) -> tuple[list[Scenario] | None,
 
 
 def worst_case_at(
-    instance: Instance, scenario: OrderedScenario, capacity: Number, exact: bool = False
+    instance: Instance, scenario: OrderedScenario, capacity: Scalar, exact: bool = False
 ) -> Scenario:
     scenario = scenario.at(instance, capacity)
     return replace(reported(scenario), packing=packing_of(instance, scenario, capacity, exact).tolist())
@@ -148,7 +148,7 @@ def _at_a_float(run: Run, bounds: Bounds) -> Bounds:
     instance, scale = run.instance, value_scale(run.instance)
     low, high = entries(instance.capacity, exact=True)
 
-    def value_at(capacity: Number) -> Number:
+    def value_at(capacity: Scalar) -> Scalar:
         within = min(max(capacity, low), high)
         return bounds.envelope(within) - instance.capacity_price * within
 
@@ -159,6 +159,6 @@ def _at_a_float(run: Run, bounds: Bounds) -> Bounds:
     floats = map(decimal_of, (nearest, math.nextafter(nearest, 0), math.nextafter(nearest, math.inf)))
     capacity = max((b for b in floats if low <= b <= high), key=value_at, default=decimal_of(nearest))
     loss = float(bounds.upper_bound - value_at(capacity))
-    if loss > max(run.gap, DEFAULT_GAP) * scale:
+    if loss > max(run.plan.gap, DEFAULT_GAP) * scale:
         raise spread_too_wide(loss / scale)
     return replace(bounds, capacity=capacity, value=value_at(capacity))

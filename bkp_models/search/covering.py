@@ -10,10 +10,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bkp_models.base.curve import Curve, Number
+from bkp_models.base.curve import Curve, Scalar
 
 
-def needed(curves: Sequence[Curve], level: Number) -> list[int]:
+def needed(curves: Sequence[Curve], level: Scalar) -> list[int]:
     """The indices of an irredundant cover. All curves span the same range."""
     low, high = curves[0].capacities[[0, -1]]
     spans = [curve.at_most(level) for curve in curves]

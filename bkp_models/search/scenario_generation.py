@@ -58,7 +58,10 @@ class Leader:
             candidate = net.peak()[0] if choose is None else choose(self.scenarios, net)
             upper_bound = float(net(candidate))
             gap = upper_bound - self.value
-            if self.value >= self.run.enough - resolution(self.instance) or upper_bound <= self.run.futile:
+            if (
+                self.value >= self.run.enough - resolution(self.instance)
+                or upper_bound <= self.run.value_to_beat
+            ):
                 return
             if gap <= allowed:
                 if self.attained or self.run.is_loose or self._unproven() <= resolution(self.instance) / 2:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
-from bkp_models.base.curve import Curve, Number
+from bkp_models.base.catalogue import Record
+from bkp_models.base.curve import Curve, Scalar
 from bkp_models.base.errors import InputError
 from bkp_models.base.limits import reserve
 from bkp_models.base.stopwatch import Stopwatch
-from bkp_models.base.types import LeaderFormulation
 from bkp_models.problem.follower import OrderedScenario, price_of
 from bkp_models.problem.instance import Instance, rounding_error, value_scale
 from bkp_models.solvers.solver import Solver
@@ -25,9 +26,9 @@ class Bounds:
     The `envelope` of the scenarios' gains proves the upper bound. The numbers are fractions if `exact`.
     """
 
-    capacity: Number
-    value: Number
-    upper_bound: Number
+    capacity: Scalar
+    value: Scalar
+    upper_bound: Scalar
     scenarios: Sequence[OrderedScenario]
     envelope: Curve
     prover: str | None = None  # the method that has proven the value, if it is not the one that was chosen
@@ -37,31 +38,35 @@ class Bounds:
         return self.envelope.exact
 
 
-@dataclass
-class Run:
-    instance: Instance
+@dataclass(frozen=True)
+class Plan:
+    """How a solve is to run. It is settled before the search starts."""
+
     solver: Solver = field(default_factory=Solver)
     gap: float = DEFAULT_GAP
     precedence: bool = True
+    plain: bool = False  # each round is one solve of the named MILP
+    leader: Record | None = None  # if set, each round's capacity comes from the single-level MILP
+    second_opinion: bool = False  # it checks another method, so one solve of each MILP will do
+    checking_limit: float | None = None  # if set, each confirming solve has this limit, apart from the run's
+    method: Any = None  # from the table of methods, unless the caller brings its own search
+
+
+@dataclass
+class Run:
+    instance: Instance
+    plan: Plan = field(default_factory=Plan)
     observer: Callable[[Run], object] | None = None
     known_scenarios: Sequence[OrderedScenario] = ()  # for scenario generation to start from
     enough: float = math.inf  # scenario generation may end once it has proven this value
-    futile: float = -math.inf  # and once its upper bound is down to this
-    second_opinion: bool = False  # it checks another method, so one solve of each MILP will do
-    plain: bool = False  # each round is one solve of the named MILP
+    value_to_beat: float = -math.inf  # and once its upper bound is down to this
     bounds: Bounds | None = None
     rounds: int = 0
     nodes: int = 0
     cuts: int = 0  # patterns of MILPs that proved unreachable
-    leader: LeaderFormulation | None = None  # if set, each round's capacity comes from the single-level MILP
     borrows_scenarios: bool = False  # whether `auto` has found them for another method
-    leading: Stopwatch = field(default_factory=Stopwatch)  # the time in those MILPs
+    leading: Stopwatch = field(default_factory=Stopwatch)  # the time in the leader's MILPs
     checking: Stopwatch = field(default_factory=Stopwatch)  # the time in the confirming solves of a plain run
-    checking_limit: float | None = None  # if set, each of those has this limit, apart from the run's
-
-    def anew(self, instance: Instance) -> Run:
-        """A run on another instance with the same settings, and nothing of what this one has proven."""
-        return Run(instance, self.solver, self.gap, self.precedence)
 
     def publish(self, bounds: Bounds) -> None:
         self.bounds = bounds
@@ -72,16 +77,16 @@ class Run:
 
     @property
     def allowed_gap(self) -> float:
-        return self.gap * value_scale(self.instance)
+        return self.plan.gap * value_scale(self.instance)
 
     @property
     def is_loose(self) -> bool:
         """Whether `value` may be a mere bound. At the default gap it is f(capacity) itself."""
-        return self.gap > DEFAULT_GAP
+        return self.plan.gap > DEFAULT_GAP
 
     def require_floats(self) -> None:
         """Refuse data on which a search in floats could not keep the promise of `optimal`."""
-        if rounding_error(self.instance) > max(self.gap, DEFAULT_GAP):
+        if rounding_error(self.instance) > max(self.plan.gap, DEFAULT_GAP):
             raise spread_too_wide(rounding_error(self.instance))
 
 

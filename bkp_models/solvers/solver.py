@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, TextIO
+from typing import Any, Literal, TextIO
 
 _FAMILIES = ("highs", "scip", "gurobi", "cbc", "glpk", "cplex")
 
@@ -36,6 +36,9 @@ class Solver:
     @property
     def takes_sos(self) -> bool:
         return self.family not in ("highs", "glpk")
+
+    def takes(self, rows: Literal["SOS constraints", "bilinear rows"]) -> bool:
+        return self.takes_sos if rows == "SOS constraints" else self.family in ("scip", "gurobi", None)
 
     @property
     def linear_only(self) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bkp_models.api import checked_instance, checked_time_limit, new_run
+from bkp_models.base.catalogue import record_of
 from bkp_models.base.curve import Curve
 from bkp_models.base.display import Displayed, Summary, shown
 from bkp_models.base.errors import InputError
@@ -117,7 +118,7 @@ def average(
         >>> best.capacity, best.value, best.worst_value, best(2)
         (1.0, 2.5, -2.0, 2.0)
     """
-    started, run = now(), new_run(instance, choose_solver(solver, solver_options, tee))
+    started, run = now(), new_run(instance, "auto", choose_solver(solver, solver_options, tee))
     distribution = Distribution(instance, weights)
     guarantee = None if at_least is None else float(parse_number(at_least, "at_least"))
     found: dict[str, Any] = dict.fromkeys(("capacity", "value", "worst_value", "best_guarantee", "gain"))
@@ -150,7 +151,7 @@ def _optimise(run: Run, distribution: Distribution, guarantee: float | None, fou
     near = np.flatnonzero(values >= values.max() - noise / 100)
     best = near[capacities[near].argmin()]
     found.update(capacity=tidy_capacity(instance, float(capacities[best])), value=float(values[best]) + 0.0)
-    there = run.anew(instance.replace(capacity=[found["capacity"]] * 2))
+    there = Run(instance.replace(capacity=[found["capacity"]] * 2), run.plan)
     automatic(there.instance).maximise(there)
     assert there.bounds is not None
     found["worst_value"] = float(there.bounds.value) + 0.0
@@ -166,7 +167,7 @@ def average_block(instance: Instance, weights: Vector | Matrix | None = None) ->
         weights: As in `average`.
     """
     from bkp_models.methods.milp.leader_block import add_curve, add_handles
-    from bkp_models.modelling.block import Meaning, SizedBlock, seal
+    from bkp_models.modelling.block import BlockRecord, SizedBlock, seal
     from bkp_models.modelling.resolvable import check_leader
 
     gain = Distribution(checked_instance(instance), weights).expected_gain()
@@ -174,4 +175,4 @@ def average_block(instance: Instance, weights: Vector | Matrix | None = None) ->
     add_handles(block, instance)
     add_curve(block, instance, curve)
     check_leader(instance)
-    return seal(block, Meaning(instance, "envelope", complete=True, average=curve))
+    return seal(block, BlockRecord(instance, record_of("leader", "envelope"), complete=True, average=curve))

@@ -111,7 +111,7 @@ def exclude(
 
     started, run = (
         now(),
-        new_run(instance, choose_solver(solver, solver_options, tee), gap, precedence),
+        new_run(instance, "auto", choose_solver(solver, solver_options, tee), gap, precedence),
     )
     if not isinstance(at_most, Integral) or isinstance(at_most, bool) or at_most < 0:
         raise InputError(f"at_most must be a whole number of at least 0, not {brief(at_most)}")

@@ -81,8 +81,8 @@ class ExclusionSearch:
     def _solve(self, subset: Subset, to_beat: float) -> float:
         """Its optimum, unless that is no more than `to_beat`. It becomes the incumbent if it is."""
         instance = without_items(self.instance, subset)
-        run = self.run.anew(instance)
-        run.known_scenarios, run.futile = self._scenarios, to_beat
+        run = Run(instance, self.run.plan)
+        run.known_scenarios, run.value_to_beat = self._scenarios, to_beat
         try:
             (
                 Leader(run, NothingHarsher(), self._scenarios) if self._complete else leader_from(run)
@@ -148,7 +148,7 @@ class ExclusionSearch:
                 self._solve(tuple(i for i in self._items if m.out[i].value > 0.5), self.best.bounds.value)
             self._bound_by(master)
 
-        master = Master(UsersModel(m, self.run.solver), DEFAULT_GAP, take_in)
+        master = Master(UsersModel(m, self.run.plan.solver), DEFAULT_GAP, take_in)
         try:
             master.run()
         finally:

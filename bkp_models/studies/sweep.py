@@ -22,7 +22,6 @@ from bkp_models.base.limits import run_limited
 from bkp_models.base.progress import reporting_to
 from bkp_models.base.stopwatch import now
 from bkp_models.base.types import Method, Number, SolverChoice, SolverOptions, Vector
-from bkp_models.methods.table import method_for
 from bkp_models.problem.follower import OrderedScenario
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty import Listed, Product
@@ -97,12 +96,9 @@ class _Point:
     def _solved(self, question: str, instance: Instance) -> Row:
         own = self.options
         solver = choose_solver(own["solver"], own["solver_options"], own["tee"])
-        run, method = (
-            new_run(instance, solver, own["gap"], own["precedence"]),
-            method_for(instance, self.method, solver),
-        )
+        run = new_run(instance, self.method, solver, own["gap"], own["precedence"])
         run.known_scenarios = self.scenarios.get(question, [])
-        stopped = run_limited(lambda: method.maximise(run), own["time_limit"])
+        stopped = run_limited(lambda: run.plan.method.maximise(run), own["time_limit"])
         status, bounds = proven_bounds(run, stopped)
         self.scenarios[question] = deciding(instance, bounds)
         cells = {name: float(getattr(bounds, name)) + 0.0 for name in ("capacity", "value", "upper_bound")}
@@ -154,7 +150,7 @@ def sweep(
     rising = sorted(set(numbers))
     # If any value is out of range, then so is the least, the greatest or the one that is least whole.
     for number in {rising[0], rising[-1], max(rising, key=lambda number: number.denominator)}:
-        method_for(
+        new_run(
             _varied(checked_instance(instance), vary, number), method, choose_solver(solver, solver_options)
         )
     options: dict[str, Any] = {

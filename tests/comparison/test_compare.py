@@ -36,9 +36,9 @@ def test_rows_as_json_and_csv(cli, tmp_path):
 
 
 def test_a_contradiction_is_exit_1(cli, monkeypatch):
-    def optimist(run, method, time_limit):
-        found = solve_run(run, method, time_limit)
-        return replace(found, value=found.value + 1e-6) if method == "kkt" else found
+    def optimist(run, time_limit):
+        found = solve_run(run, time_limit)
+        return replace(found, value=found.value + 1e-6) if found.method == "kkt" else found
 
     monkeypatch.setattr(tasks, "solve_run", optimist)
     outcome = cli("compare", EXAMPLES / "example4.json", "--methods", "kkt")

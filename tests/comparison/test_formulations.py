@@ -8,15 +8,15 @@ import pyomo.environ as pyo
 import pytest
 
 import bkp_models as bkp
+from bkp_models.base.catalogue import records
 from bkp_models.methods.milp import cutting
-from bkp_models.methods.milp.catalogue import FOLLOWER_BLOCKS
 from bkp_models.methods.table import fits, takes_plain
 from bkp_models.solvers import mixed_integer
 from bkp_models.solvers.translation import Translation
 from tests.oracle import CASES, case_name, tolerance
 
 NEED_SCIP = ("kkt-sos1", "strong-duality")
-PLAIN = list(filter(takes_plain, FOLLOWER_BLOCKS))
+PLAIN = list(filter(takes_plain, records("follower")))
 
 
 @pytest.mark.parametrize("method", PLAIN)
@@ -108,7 +108,7 @@ def test_a_bilinear_formulation_names_its_solvers(example14):
 
 
 @pytest.mark.sampled(4)
-@pytest.mark.parametrize("name", FOLLOWER_BLOCKS)
+@pytest.mark.parametrize("name", records("follower"))
 def test_our_formulations_pass_the_check(name):
     assert bkp.check_formulation(bkp.formulation(name)).ok
 

@@ -148,7 +148,7 @@ def test_what_is_kept_from_a_rough_question_hides_nothing_from_a_fine_one(kind, 
     scale, total = value_scale(instance), instance.sizes.floats.sum()
     with switched_off("local-search"):  # so that the cells alone must find the worst case
         run = Run(instance)
-        leader = method_for(instance, "threshold", run.solver).leader(run)
+        leader = method_for(instance, "threshold", run.plan).leader(run)
         for capacity in (0.4 * total, 0.43 * total):
             rough = leader.probe(capacity, tolerance=0.02 * scale, exhaustive=True).bound
             fine = leader.probe(capacity, exhaustive=True).bound

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 import bkp_models as bkp
-from bkp_models.methods.milp.catalogue import FOLLOWER_BLOCKS
+from bkp_models.base.catalogue import records
 from examples.new_formulation import pairwise
 from tests.modelling.test_builders import solve_file, solve_plainly
 from tests.modelling.test_leader import in_turn
@@ -26,7 +26,7 @@ def adversary(instance, capacity, formulation="kkt", **options):
     return m
 
 
-@pytest.mark.parametrize("formulation", [*FOLLOWER_BLOCKS, pairwise])
+@pytest.mark.parametrize("formulation", [*records("follower"), pairwise])
 @pytest.mark.parametrize("capacity", [2.5, 9])
 def test_every_follower_formulation_after_a_clone_and_a_pickle(formulation, capacity):
     m = pickle.loads(pickle.dumps(adversary(SIGNED, capacity, formulation).clone()))

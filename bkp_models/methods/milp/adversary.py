@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from bkp_models.base.catalogue import Record
 from bkp_models.methods.milp.assembly import Assembly, Window
 from bkp_models.methods.milp.cutting import CutLoop
 from bkp_models.patterns.base import Pattern
@@ -19,7 +20,6 @@ from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty import Hull, Polytope
 from bkp_models.search.separation import Separation
 from bkp_models.search.state import Run
-from formulations.followers import Follower
 from formulations.indicators import add_one_critical, conflict_cut, demand_cut, names_a_pattern
 from formulations.sets.ball import add_tangent, violated_tangents
 
@@ -27,10 +27,10 @@ from formulations.sets.ball import add_tangent, violated_tangents
 class MilpAdversary:
     """Solves one MILP for the whole range of the threshold. `WindowedAdversary` builds on this."""
 
-    def __init__(self, run: Run, instance: Instance, formulation: str | Follower, modelled: Instance) -> None:
+    def __init__(self, run: Run, instance: Instance, formulation: Record, modelled: Instance) -> None:
         """The MILP is that of `modelled`, which has at least the patterns that matter in `instance`."""
         self.run, self.instance = run, instance
-        self.assembly = Assembly(modelled, formulation, run.precedence)
+        self.assembly = Assembly(modelled, formulation, run.plan.precedence)
         self.subproblem = subproblem_for(instance)
         self._power = instance.uncertainty.ball_power
         self._conflicts: list[np.ndarray] = []  # these and the tangents hold at every capacity

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from bkp_models.base.catalogue import Record
 from bkp_models.base.limits import pace
-from bkp_models.methods.milp.catalogue import follower_formulation
 from bkp_models.methods.milp.parts import add_best_packing, add_member, add_precedence, check_size_spread
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.ratio_ranges import RatioRanges
-from formulations.followers import Follower, FollowerData
+from formulations.followers import FollowerData
 
 _MARGIN = 1e-6  # of the span of the ratios
 
@@ -22,10 +22,10 @@ Window = tuple[float, float]
 class Assembly:
     """Builds the adversary's model, without an objective, for one range of capacities after another."""
 
-    def __init__(self, instance: Instance, formulation: str | Follower, precedence: bool) -> None:
+    def __init__(self, instance: Instance, formulation: Record, precedence: bool) -> None:
         check_size_spread(instance.sizes.floats)
         self.instance, self.precedence = instance, precedence
-        self.follower = follower_formulation(formulation)
+        self.follower = formulation.function
         self.ranges, self.margin = RatioRanges(instance), _MARGIN
 
     def build(self, low: float, high: float, window: Window | None = None, nonlinear: bool = False) -> Any:

@@ -44,7 +44,7 @@ class CutLoop:
         self._ceiling, self._scenarios, self._cut = ceiling, scenarios, cut
         self.bound = -math.inf
         self.holds_known_scenario = False  # then a higher bound, or "infeasible", is the solver's fault
-        self._solver = run.solver  # with what is left of its limit on nodes
+        self._solver = run.plan.solver  # with what is left of its limit on nodes
         self._rows: RowCache = {}
         self._translation: Translation | None = None  # for as long as the model has no new cut
         model.objective = pyo.Objective(expr=gain)

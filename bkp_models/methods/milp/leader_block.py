@@ -14,10 +14,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from bkp_models.base.catalogue import Record
 from bkp_models.base.curve import Curve
 from bkp_models.base.limits import checkpoint
-from bkp_models.base.types import LeaderFormulation
-from bkp_models.methods.milp.catalogue import scenario_formulation
 from bkp_models.methods.milp.parts import add_own, add_scenario_packing, check_size_spread
 from bkp_models.patterns.box import BoxSubproblem
 from bkp_models.problem.follower import OrderedScenario, distinct, envelope_of, listed_scenarios, price_of
@@ -41,9 +40,8 @@ _DEPTH = 10  # the lower bound of `value` lies this many times further out than 
 _FINENESS = 1e-2  # solvers see capacity and value in this share of their range, well above their tolerances
 
 
-def check_formulation(instance: Instance, formulation: LeaderFormulation) -> None:
-    scenario_formulation(formulation)
-    for sizes in size_vectors(instance) if formulation != "envelope" else ():
+def check_sizes_suit(instance: Instance, formulation: Record) -> None:
+    for sizes in () if formulation.writes_envelope else size_vectors(instance):
         check_size_spread(sizes.floats)
 
 
@@ -78,10 +76,10 @@ def add_handles(block: Any, instance: Instance, choose_limits: bool = False) -> 
 
 
 def add_scenarios(
-    block: Any, instance: Instance, formulation: LeaderFormulation, scenarios: Sequence[OrderedScenario]
+    block: Any, instance: Instance, formulation: Record, scenarios: Sequence[OrderedScenario]
 ) -> None:
     """Cap the value by each of these scenarios. The block has its handles, and no scenario yet."""
-    if formulation == "envelope":
+    if formulation.writes_envelope:
         return add_curve(block, instance, envelope_of(instance, scenarios).less(price_of(instance)))
     block.scenario, block.envelope = pyo.Block(range(len(scenarios))), pyo.Block([])
     for rows, scenario in zip(block.scenario.values(), scenarios):
@@ -93,7 +91,7 @@ def add_scenario(
     rows: Any,
     block: Any,
     instance: Instance,
-    formulation: LeaderFormulation,
+    formulation: Record,
     scenario: OrderedScenario,
     units: tuple[float, float] = (1, 1),
 ) -> None:

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from bkp_models.base.catalogue import Record
 from bkp_models.base.errors import InputError
 from bkp_models.base.limits import checkpoint
-from bkp_models.base.types import Formulation, LeaderFormulation
-from bkp_models.methods.milp.catalogue import name_of, scenario_formulation
+from bkp_models.base.types import Formulation
 from bkp_models.problem.follower import OrderedScenario, price_of
 from bkp_models.problem.instance import Instance, limits_of
 from bkp_models.problem.uncertainty import Ellipsoid, UncertaintySet
@@ -88,7 +88,7 @@ def add_scenario_packing(
     scenario: OrderedScenario,
     capacity: Any,
     most: Fraction,
-    formulation: LeaderFormulation,
+    formulation: Record,
     unit: float,
 ) -> Any:
     """Add the `packing` that fills a capacity of at most `most` in the scenario's order.
@@ -107,8 +107,7 @@ def add_scenario_packing(
     if excess > 0 or not items:  # capacity that the follower does not want goes to a last, worthless item
         rows.idle = pyo.Var(bounds=(0, 1))
         shares, sizes = [*shares, rows.idle], [*sizes, excess or 1]
-    what = f"the leader formulation {name_of(formulation)}"
-    apply_rule(what, scenario_formulation(formulation), rows, list(shares))
+    apply_rule(f"the leader formulation {formulation.name}", formulation.function, rows, list(shares))
     packed = sum(float(size) / unit * x for size, x in zip(sizes, shares))
     gain -= price_of(instance) * unit * packed
     add_own(rows, fill=pyo.Constraint(expr=packed == capacity / unit))

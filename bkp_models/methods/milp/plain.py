@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from bkp_models.base.catalogue import Record
 from bkp_models.base.limits import apart_from_limit
-from bkp_models.base.types import Formulation
 from bkp_models.methods.milp.adversary import MilpAdversary
 from bkp_models.methods.milp.parts import in_whole_items
 from bkp_models.problem.instance import Instance, limits_of
@@ -17,7 +17,7 @@ from bkp_models.search.state import Run
 class PlainAdversary(MilpAdversary):
     """No windows, no guesses and no tolerance, so that the time is the formulation's own."""
 
-    def __init__(self, run: Run, instance: Instance, formulation: str | Formulation) -> None:
+    def __init__(self, run: Run, instance: Instance, formulation: Record) -> None:
         super().__init__(run, instance, formulation, instance)
 
     def whole_model(self, low: float, high: float, nonlinear: bool = False) -> Any:
@@ -37,7 +37,7 @@ class PlainAdversary(MilpAdversary):
             return
         first, nodes = loop.bound, self.run.nodes
         try:
-            with self.run.checking, apart_from_limit(self.run.checking_limit):
+            with self.run.checking, apart_from_limit(self.run.plan.checking_limit):
                 loop.search(separation.resolution, confirming=True)
         finally:
             self.run.nodes = nodes

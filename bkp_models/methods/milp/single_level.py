@@ -9,16 +9,15 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from bkp_models.base.catalogue import LeaderDisagrees, Record, record_of
 from bkp_models.base.curve import Curve
 from bkp_models.base.errors import SolverError
-from bkp_models.base.types import LeaderFormulation
-from bkp_models.methods.milp.catalogue import name_of
 from bkp_models.methods.milp.leader_block import (
     add_handles,
     add_scenario,
     add_scenarios,
     all_deciding_scenarios,
-    check_formulation,
+    check_sizes_suit,
 )
 from bkp_models.problem.follower import OrderedScenario, envelope_of, net_curve, price_of
 from bkp_models.problem.instance import resolution, value_scale
@@ -64,8 +63,8 @@ class LeaderModel:
     Each optimum is checked against their curves.
     """
 
-    def __init__(self, run: Run, formulation: LeaderFormulation) -> None:
-        check_formulation(run.instance, formulation)
+    def __init__(self, run: Run, formulation: Record) -> None:
+        check_sizes_suit(run.instance, formulation)
         self._run, self._formulation = run, formulation
         self._model, self._rows = self._empty(), RowCache()
         self._model.scenario = pyo.Block(pyo.NonNegativeIntegers)
@@ -79,8 +78,8 @@ class LeaderModel:
                 try:
                     self._solved = len(scenarios), self._checked_optimum(envelope)
                 except SolverError as error:
-                    raise SolverError(
-                        f"the MILP in the leader formulation {name_of(self._formulation)} disagrees with the "
+                    raise LeaderDisagrees(
+                        f"the MILP in the leader formulation {self._formulation.name} disagrees with the "
                         f"curves of its own scenarios, which peak at {envelope.peak()[1]:.12g}: {error}"
                     ) from None
         return self._solved[1]
@@ -93,9 +92,9 @@ class LeaderModel:
 
     def _write(self, scenarios: Sequence[OrderedScenario]) -> None:
         instance = self._run.instance
-        if self._formulation == "envelope":  # a new scenario changes the pieces, so no row can stay
+        if self._formulation.writes_envelope:  # a new scenario changes the pieces, so no row can stay
             self._model, self._rows = self._empty(), RowCache()
-            return add_scenarios(self._model, instance, "envelope", scenarios)
+            return add_scenarios(self._model, instance, self._formulation, scenarios)
         for s in range(self._solved[0], len(scenarios)):
             add_scenario(self._model.scenario[s], self._model, instance, self._formulation, scenarios[s])
 
@@ -104,7 +103,7 @@ class LeaderModel:
         run, instance, peak = self._run, self._run.instance, envelope.peak()[1]
         scale, rounding = value_scale(instance), 1e-14 * np.abs(envelope.values).max()
         result = Translation(self._model, cache=self._rows, nonlinear=True).solve(
-            run.solver, resolution(instance) / 4, known=peak, proof=-np.inf, polish=True
+            run.plan.solver, resolution(instance) / 4, known=peak, proof=-np.inf, polish=True
         )
         run.nodes += result.nodes
         if result.objective > peak + NEAR_OPTIMAL * (scale + np.abs(envelope.values).max() or 1):
@@ -114,14 +113,16 @@ class LeaderModel:
         near = np.abs(envelope.capacities - capacity) <= 1e-6 * instance.sizes.floats.sum()
         capacity = max([*envelope.capacities[near], capacity], key=envelope)
         if envelope(capacity) < peak - resolution(instance) - rounding:
-            raise SolverError(f"{run.solver} returned the capacity {capacity:.12g}, where they lie lower")
+            raise SolverError(
+                f"{run.plan.solver} returned the capacity {capacity:.12g}, where they lie lower"
+            )
         return float(capacity)
 
 
 def solve_single_level(run: Run, generator: Tracer) -> None:
     """Solve one single-level MILP. For the NP-hard sets, `generator` supplies its scenarios."""
     run.require_floats()
-    model = LeaderModel(run, "ordered")
+    model = LeaderModel(run, record_of("leader", "ordered"))
     listed = all_deciding_scenarios(run.instance)
     run.borrows_scenarios = listed is None
     scenarios = listed or scenarios_near_optimum(run, generator)

@@ -10,15 +10,17 @@ The turns are counted in work and never in time, so a busy machine changes no re
 from __future__ import annotations
 
 import logging
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from bkp_models.base.catalogue import record_of
 from bkp_models.base.errors import InputError, SolverError
 from bkp_models.base.limits import StoppedBySolver
 from bkp_models.base.tuning import TURNS
 from bkp_models.problem.instance import Instance
 from bkp_models.search.separation import Separation, StepwiseAdversary
-from bkp_models.search.state import Run
+from bkp_models.search.state import Plan, Run
 from bkp_models.solvers.solver import Solver
 
 if TYPE_CHECKING:
@@ -47,7 +49,8 @@ class TakingTurns:
         if self._steps_left > 0:
             return False
         try:
-            self._rival.run.solver = Solver(log=self._run.solver.log, node_limit=self._nodes)
+            solver = Solver(log=self._run.plan.solver.log, node_limit=self._nodes)
+            self._rival.run.plan = replace(self._rival.run.plan, solver=solver)
             self._rival.separate(separation)
         except StoppedBySolver:
             self._nodes, self._steps = 2 * self._nodes, 2 * self._steps
@@ -63,4 +66,5 @@ class TakingTurns:
     def _rival(self) -> PlainAdversary:
         from bkp_models.methods.milp.plain import PlainAdversary  # Pyomo is slow to import
 
-        return PlainAdversary(Run(self._instance, precedence=self._run.precedence), self._instance, RIVAL)
+        run = Run(self._instance, Plan(precedence=self._run.plan.precedence))
+        return PlainAdversary(run, self._instance, record_of("follower", RIVAL))

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from bkp_models.base.catalogue import Record
 from bkp_models.base.curve import Curve
 from bkp_models.base.limits import checkpoint
 from bkp_models.base.tuning import WINDOWS
@@ -26,7 +27,6 @@ from bkp_models.problem.instance import Instance, value_scale
 from bkp_models.problem.uncertainty import Budgeted
 from bkp_models.search.separation import Separation
 from bkp_models.search.state import Run
-from formulations.followers import Follower
 from formulations.indicators import has_indicators
 
 NARROWEST = 1e-8  # of the span of the ratios
@@ -48,7 +48,7 @@ class _Window:
         return self.bound if self.searched is None else max(self.bound, self.searched.bound)
 
 
-def tuned_adversary(run: Run, instance: Instance, formulation: str | Follower) -> MilpAdversary:
+def tuned_adversary(run: Run, instance: Instance, formulation: Record) -> MilpAdversary:
     windowed = WindowedAdversary if len(instance) >= WINDOWS.narrow_from else WideAdversary
     kind = MilpAdversary if len(instance) < WINDOWS.from_items else windowed
     return kind(run, instance, formulation, without_ties(instance))
@@ -57,7 +57,7 @@ def tuned_adversary(run: Run, instance: Instance, formulation: str | Follower) -
 class WindowedAdversary(MilpAdversary):
     _glances = True  # whether its MILPs are hard enough to be solved inexactly first
 
-    def __init__(self, run: Run, instance: Instance, formulation: str | Follower, modelled: Instance) -> None:
+    def __init__(self, run: Run, instance: Instance, formulation: Record, modelled: Instance) -> None:
         super().__init__(run, instance, formulation, modelled)
         self.assembly.margin = _MARGIN
         if isinstance(instance.uncertainty, Budgeted):  # a large budget dwarfs the gaps between the items
@@ -156,7 +156,7 @@ class WindowedAdversary(MilpAdversary):
         searched, window.searched = window.searched, None
         assert searched is not None
         first = searched.bound
-        if not self.run.second_opinion:
+        if not self.run.plan.second_opinion:
             searched.search(
                 max(separation.value - first, separation.tolerance),
                 confirming=True,

@@ -49,7 +49,7 @@ class PolyhedronAdversary:
         profits = instance.uncertainty.box[0].floats
         self._profits = profits / np.median(profits / self._high)
         self._sizes = _polyhedron(self._low, self._high, self.subproblem.description)
-        self._is_tuned = len(self._values) > WINDOWS.sizes_above and not run.plain
+        self._is_tuned = len(self._values) > WINDOWS.sizes_above and not run.plan.plain
 
     def separate(self, separation: Separation) -> None:
         if self._is_tuned:
