@@ -73,7 +73,9 @@ def groups_of(market_folder: Path, hard: Path) -> dict[str, list[tuple]]:
         "tied ellipsoids": [(shapes.twins(*own),) for own in ((20, 10, 3), (60, 300, 10), (40, 400, 2))],
         "market 2, ellipsoid": [(market(2, "ellipsoid"),)],
         "few vertices": [(market(number, "hull6"),) for number in (2, 3, 4)],
-        "large hull": family("hull", 2000),
+        "hull markets": [(market(number, "hull12"),) for number in (1, 4, 5)],
+        "hulls": family("hull", 300, seeds=(1, 2)),
+        "close ratios": [(small.instance(*entry),) for entry in small.HARD[5:8]],
         "hidden subset sums": [(small.instance("sum-hull-extra", count, 1),) for count in (20, 30)],
         "MILPs, 50 items": family("product simplex budget cardinality", 50, "critical-item"),
         "MILPs, 100 items": family("simplex budget norm1", 100, "critical-item", seeds=(2,)),
@@ -82,7 +84,6 @@ def groups_of(market_folder: Path, hard: Path) -> dict[str, list[tuple]]:
         "MILPs, 200 items": family("product budget cardinality", 200, "window")
         + family("simplex", 100, "window"),
         "polyhedral sizes": [(market(1, "size-simplex", stocks=25),)],
-        "small and hard": [(small.instance(*entry),) for entry in small.HARD[:9]],
         "gap of sectors": [(market(5, "sectors"),)],
         "gap under polyhedral sizes": [(market(4, "size-simplex"),)],
         "gap of an ellipsoid": [(market(5, "ellipsoid"),)],

@@ -59,7 +59,7 @@ class Forgetful:
 
 T, M, P = "methods.tuned.threshold.", "methods.tuned.", "base.tuning."
 MARKETS, KNAPSACKS = ("separable markets", "hard knapsacks"), ("hard knapsacks", "separable markets")
-HULLS, MILPS = ("tied coupled sets", "large hull"), ("MILPs, 200 items", "MILPs, 50 items")
+HULLS, MILPS = ("hulls", "hull markets", "tied coupled sets"), ("MILPs, 200 items", "MILPs, 50 items")
 DEVICES = {
     "kept-bounds": Device(
         "Windows and cells are kept from one capacity to the next.",
@@ -233,7 +233,7 @@ DEVICES = {
     "neighbourhoods": Device(
         "In such a glance, HiGHS searches neighbourhoods.",
         {"solvers.highs._NEIGHBOURHOODS": {}},
-        ("gap of sectors",),
+        ("gap under polyhedral sizes", "gap of sectors"),
     ),
     "conflicts-at-once": Device(
         "Several conflicts are sought in one packing.",
@@ -243,7 +243,7 @@ DEVICES = {
     "offsets": Device(
         "Close ratios are measured from their common part.",
         {"patterns.budgeted._CLOSE": 0},
-        ("small and hard",),
+        ("close ratios",),
     ),
     "rival": Device(
         "The plain MILP takes turns with the tuned search.",
