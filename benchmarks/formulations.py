@@ -1,37 +1,57 @@
-"""Compare the formulations on a suite, for the two tables in docs/formulations.md.
+"""Compare the formulations on a suite, for the tables in docs/formulations.md.
 
-    python -m benchmarks.formulations [--parts followers leaders] [--suite medium] [--time-limit 5]
+    python -m benchmarks.formulations [--parts followers leaders models] [--suite medium] [--time-limit 5]
 
 The follower formulations are plain, and all evaluate the best capacity. The leader formulations solve the
-whole problem against the tuned adversary, so that most of the time is the leader's.
+whole problem against the tuned adversary, so that most of the time is the leader's. `models` solves one
+single-level model over all the scenarios of a generated interval or finite set, at growing sizes.
 """
 
 import argparse
 import sys
 
 import bkp_models as bkp
+from benchmarks.harness import header, row
+from bkp_models.base.catalogue import records
 
 FOLLOWERS = [
     *(f"{name}:plain" for name in ("kkt", "critical-item", "textbook-kkt", "disaggregated", "sorting")),
     "kkt:plain:no-precedence",
     *(f"{name}:plain:solver=scip" for name in ("kkt", "kkt-sos1", "strong-duality")),
 ]
-LEADERS = [f"threshold:leader={name}" for name in ("ordered", "kkt", "envelope")]
+LEADERS = [f"threshold:leader={name}" for name in records("leader")]
 PARTS = {"followers": (FOLLOWERS, "optimum"), "leaders": (LEADERS, None)}
+
+
+def single_level_models(time_limit: float) -> list[str]:
+    """A cell has the binaries, the relaxation gap and the processor's seconds."""
+    variants, contradictions = [f"single-level:leader={name}" for name in records("leader")], []
+    header("Set", "Items", *(f"`{name}`" for name in records("leader")))
+    for kind, count in ((kind, count) for kind in ("interval", "finite") for count in (10, 20, 40, 80, 160)):
+        comparison = bkp.compare(bkp.generate(kind, count, 1), variants, time_limit=time_limit)
+        row(kind, count, *map(cell, comparison[: len(variants)]))
+        contradictions += comparison.contradictions
+    return contradictions
+
+
+def cell(run: dict) -> str:
+    seconds = f"{run['cpu_seconds']:.2g}" if run["status"] == "optimal" else f">{run['time_limit']:g}"
+    gap = "" if run["relaxation_gap"] is None else f"{run['relaxation_gap']:.3f}"
+    return f"{run['binaries'] or 0:,} / {gap} / {seconds}"
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
+    parser.add_argument("--parts", nargs="+", choices=[*PARTS, "models"], default=[*PARTS, "models"])
     parser.add_argument("--suite", default="medium")
     parser.add_argument("--time-limit", type=float, default=5)
     arguments = parser.parse_args()
-    contradictions = []
-    for variants, at in map(PARTS.__getitem__, arguments.parts):
+    contradictions = single_level_models(2 * arguments.time_limit) if "models" in arguments.parts else []
+    for variants, at in (PARTS[part] for part in arguments.parts if part in PARTS):
         instances = bkp.suite(arguments.suite)
         comparison = bkp.compare(instances, variants, at=at, permutations=3, time_limit=arguments.time_limit)
         print(comparison.summary(clock="cpu").to_markdown())
-        print(*comparison.contradictions, *(row for row in comparison if row["note"]), sep="\n")
+        print(*comparison.contradictions, *(run for run in comparison if run["note"]), sep="\n")
         contradictions += comparison.contradictions
     return 1 if contradictions else 0
 

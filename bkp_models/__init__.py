@@ -8,6 +8,7 @@ from bkp_models.api import Progress, evaluate, solve, value_function
 from bkp_models.base.catalogue import formulation
 from bkp_models.base.errors import InputError, SolverError, VerificationError
 from bkp_models.base.shadowing import keep_formulations_reachable
+from bkp_models.base.version import VERSION
 from bkp_models.comparison import Comparison, compare
 from bkp_models.comparison.formulation_check import Counterexample, FormulationCheck, check_formulation
 from bkp_models.comparison.summary import ComparisonSummary
@@ -111,6 +112,6 @@ __all__ = [
     "write",
 ]
 
-__version__ = "0.3.0"
+__version__ = VERSION
 
 keep_formulations_reachable()

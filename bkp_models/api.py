@@ -78,7 +78,8 @@ def solve(
         plain: Whether to switch off all tuning, so that each round is one solve of the method's MILP.
         leader: A leader formulation: "ordered", "kkt", "envelope", or your own function of (block, packing).
             Each round then takes its capacity from the single-level MILP over the scenarios found so far.
-            Without it, the capacity is read from the curves of those scenarios.
+            Without it, the capacity is read from the curves of those scenarios. For the method
+            "single-level", it is the formulation of that one model.
         progress: True shows a line of progress in a terminal or a notebook. A function is called with a
             `Progress` after every round, from another thread.
         solver_options: Options passed to the solver. They override the defaults.

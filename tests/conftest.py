@@ -9,20 +9,28 @@ import bkp_models as bkp
 from bkp_models.cli import run
 from tests.oracle import EXAMPLES
 
+SEEDS = {"seed", "number", "case"}
+
 
 def pytest_addoption(parser):
     parser.addoption("--every-method", action="store_true", help="run every method on every case")
 
 
 def pytest_collection_modifyitems(config, items):
-    """A test marked `sampled(k)` runs on a fixed one in k of its cases, or on all if asked."""
+    """A test marked `sampled(k)` runs on a fixed one in k of its seeds, or on all if asked.
 
-    def is_drawn(item):
-        marker = item.get_closest_marker("sampled")
-        return marker is None or zlib.crc32(item.name.encode()) % marker.args[0] == 0
-
-    if not config.getoption("--every-method"):
-        items[:] = filter(is_drawn, items)
+    Only seeds and generated cases are sampled. Each combination of its other parameters keeps at least one.
+    """
+    groups = {}
+    for item in (item for item in items if item.get_closest_marker("sampled")):
+        assert SEEDS & item.callspec.params.keys(), f"{item.nodeid} has no seed to sample"
+        written = [repr(own) for name, own in item.callspec.params.items() if name not in SEEDS]
+        groups.setdefault((item.function, *written), []).append(item)
+    left_out = set()
+    for group in () if config.getoption("--every-method") else groups.values():
+        group.sort(key=lambda item: zlib.crc32(item.name.encode()))
+        left_out.update(group[max(len(group) // group[0].get_closest_marker("sampled").args[0], 1) :])
+    items[:] = [item for item in items if item not in left_out]
 
 
 class Outcome(NamedTuple):

@@ -1,20 +1,19 @@
-"""The questions that `verify` puts to z3, which decides them in rationals."""
+"""The exact checks of `verify`. They rest on `definition`, on `smtlib` and on z3, and on no search."""
 
 from __future__ import annotations
 
-import itertools
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from bkp_models.analysis.listed_check import best_packing, listed_pairs
-from bkp_models.analysis.smtlib import members, number_of, refutation, size_vectors, why_not_linear
+from bkp_models.analysis.definition import Curve, Definition
+from bkp_models.analysis.smtlib import member_with_order, refutation, size_vectors, why_not_linear
 from bkp_models.base.display import printable
 from bkp_models.base.errors import InputError, SolverError, VerificationError
 from bkp_models.base.limits import checkpoint, on_cancel
-from bkp_models.problem.follower import OrderedScenario
 from bkp_models.problem.instance import Instance, item_names
 from bkp_models.problem.uncertainty import Custom, Listed
+from bkp_models.results.scenario import Scenario
 
 _MOST_NAMED = 40  # items in a message
 
@@ -42,6 +41,10 @@ class Claim:
     def _data(self) -> dict[str, Any]:
         return self._instance.to_dict()
 
+    @cached_property
+    def _definition(self) -> Definition:
+        return Definition(self._data)
+
     @property
     def text(self) -> str:
         return refutation(self._data, self._capacity, self._value, self._tolerance)
@@ -49,9 +52,9 @@ class Claim:
     def prove(self) -> str:
         """Raise the counterexample if there is one, and else say what has proven the claim."""
         if isinstance(self._instance.uncertainty, Listed):
-            for profits, sizes in listed_pairs(self._data):
+            for profits, sizes in self._definition.listed_pairs():
                 checkpoint()
-                packing = best_packing(self._data, profits, sizes, self._capacity)
+                packing = self._definition.best_packing(profits, sizes, self._capacity)
                 if self._value_of(packing) < self._value - self._tolerance:
                     raise self._refuted(profits, sizes, packing)
             return "packing each scenario in rationals proves"
@@ -63,24 +66,52 @@ class Claim:
         return "z3 proves"
 
     def _value_of(self, packing: list[Fraction]) -> Fraction:
-        return self._instance.leader_values.exact @ packing - self._instance.capacity_price * self._capacity
+        return self._definition.value_of(packing, self._capacity)
 
-    def has_member_like(self, scenario: OrderedScenario) -> bool:
-        """Whether under some member of the set the follower may pack in this order, or one that is harsher.
+    def is_reached(self, scenario: Scenario) -> bool:
+        """Whether it is a member of the set, or some member is at least as harsh at every capacity."""
+        checkpoint()
+        profits, sizes = self._in_rationals(scenario)
+        ranks, (order, wanted) = (
+            self._definition.ranks(profits, sizes),
+            self._definition.order(profits, sizes),
+        )
+        for stated, true in zip(scenario.order, order):
+            if ranks[stated] != ranks[true]:
+                raise VerificationError(f"a scenario has item {stated} where the follower packs item {true}")
+        if self._definition.surely_holds(profits, sizes):
+            return True
+        return _model(member_with_order(self._data, sizes, order, wanted)) is not None
 
-        A pessimist takes the harshest order of the ties, so any will do. An optimist's rule must allow it.
-        """
-        instance, sizes = self._instance, (scenario.sizes or self._instance.sizes).exact
-        keys = [
-            (f"(* {number_of(1 / sizes[i])} c{i})", instance.leader_values.at(i) / sizes[i])
-            for i in scenario.order
-        ]
-        keys.insert(len(scenario.wanted), ("0.0", Fraction(0)))  # idle capacity
-        rows = [
-            f"(assert ({'>' if instance.optimistic and liking < rival else '>='} {ratio} {following}))"
-            for (ratio, liking), (following, rival) in itertools.pairwise(keys)
-        ]
-        return _model("\n".join([*members(self._data), *rows])) is not None
+    def value_under(self, worst: Scenario) -> Fraction:
+        """What the follower's packing gives. The scenario's own packing must give that too."""
+        value = self._value_of(self._definition.best_packing(*self._in_rationals(worst), self._capacity))
+        if abs(self._value_of(list(map(Fraction, worst.packing or ()))) - value) > self._tolerance:
+            raise VerificationError("the worst case's packing is not the follower's")
+        return value
+
+    def check_peak(self, scenarios: list[Scenario], claimed: Fraction, tolerance: Fraction) -> None:
+        """The envelope of the scenarios' curves must peak at the claimed upper bound."""
+        curves = [self._curve(scenario) for scenario in scenarios]
+        if (capacity := self._definition.capacity_above(claimed + tolerance, curves)) is not None:
+            raise VerificationError(
+                f"at the capacity {float(capacity):.12g}, all the scenarios give more than the upper bound, "
+                f"which is {float(claimed):.12g}"
+            )
+        if self._definition.capacity_above(claimed - tolerance, curves) is None and tolerance:
+            raise VerificationError(
+                f"the scenarios' envelope stays below the upper bound, {float(claimed):.12g}"
+            )
+
+    def _curve(self, scenario: Scenario) -> Curve:
+        checkpoint()
+        return self._definition.curve(*self._in_rationals(scenario))
+
+    def _in_rationals(self, scenario: Scenario) -> tuple[list[Fraction], list[Fraction]]:
+        profits = [scenario.exact_profits.get(i, Fraction(str(c))) for i, c in enumerate(scenario.profits)]
+        for sizes in self._definition.sizes_near(scenario.sizes):
+            return profits, sizes
+        raise VerificationError("a scenario has sizes that are not among the instance's")
 
     def _refuted(
         self, profits: list[Fraction], sizes: list[Any], packing: list[Fraction]

@@ -8,6 +8,7 @@ separates the packed ratios from the others.
 
 from __future__ import annotations
 
+import itertools
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
@@ -97,6 +98,21 @@ def members(data: Fields) -> list[str]:
         ]
     lines.append(f"; The profits lie in the {own['type']} set: {meaning}.")
     return lines + [row if row.startswith("(declare") else f"(assert {row})" for row in rows(own)]
+
+
+def member_with_order(data: Fields, sizes: list[Fraction], order: list[int], wanted: int) -> str:
+    """Is there a member under which the follower may pack the first `wanted` of this order, and then stop?
+
+    A pessimist takes the harshest order of the ties, so any will do. An optimist's rule must allow it.
+    """
+    likings = [Fraction(str(d)) / a for d, a in zip(data["leader_values"], sizes)]
+    keys = [(f"(* {number_of(1 / sizes[i])} c{i})", likings[i]) for i in order]
+    keys.insert(wanted, ("0.0", Fraction(0)))  # idle capacity
+    rows, is_optimist = [], data["follower"] == "optimistic"
+    for (ratio, liking), (following, rival) in itertools.pairwise(keys):
+        rows.append(f"(assert ({'>' if is_optimist and liking < rival else '>='} {ratio} {following}))")
+    chosen = [s for s, own in enumerate(size_vectors(data)) if [Fraction(str(a)) for a in own] == sizes]
+    return "\n".join([*members(data), f"(assert {_any(f'sizes{s}' for s in chosen)})", *rows])
 
 
 def _listed(own: Fields) -> Iterator[str]:

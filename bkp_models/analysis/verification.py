@@ -42,6 +42,7 @@ from bkp_models.problem.instance import (
     rounding_error,
     value_scale,
 )
+from bkp_models.results.scenario import Scenario
 from bkp_models.results.solution import Solution
 from bkp_models.search.state import DEFAULT_GAP, Plan, Run
 from bkp_models.solvers.choice import choose_solver
@@ -212,7 +213,9 @@ class _Auditor:
         gain = gain_curve(self.instance, scenario, exact=True)(self.capacity)
         self._compare(gain - self.instance.capacity_price * self.capacity, "the worst case gives")
         detail = "in the set, packed as the follower would, and consistent with the value"
-        return self._with_members([scenario] * (basis != "exact"), detail)
+        if self.claim is not None:
+            self._compare(self.claim.value_under(worst), "the worst case gives")
+        return self._with_members([worst], int(basis != "exact"), detail)
 
     def check_scenarios(self) -> tuple[Basis, str]:
         if self.result.scenarios is None:
@@ -230,32 +233,34 @@ class _Auditor:
         detail = f"all {len(checked)} lie in the set, each with the follower's exact order"
         if self.result.bridges:
             detail += f", and the {len(self.result.bridges)} bridges join them soundly"
-        return self._with_members([own for own, basis in checked if basis != "exact"], detail)
+        return self._with_members(
+            self.result.scenarios, sum(basis != "exact" for _, basis in checked), detail
+        )
 
-    def _with_members(self, rounded: list[OrderedScenario], detail: str) -> tuple[Basis, str]:
-        """These lie in the set only to the tolerance. An exact check needs true members like them."""
+    def _with_members(self, scenarios: list[Scenario], rounded: int, detail: str) -> tuple[Basis, str]:
+        """So many lie in the set only to the tolerance. An exact check needs true members like them."""
+        if self.claim is not None and not all(map(self.claim.is_reached, scenarios)):
+            return "not checked", "one lies within 1e-9 of the set, but no member of the set has its order"
         if not rounded:
             return "exact", detail
         if self.claim is None:
             return (
                 "floating point",
-                f"{detail}; {len(rounded)} of them may miss the set by up to 1e-9 of its extent",
+                f"{detail}; {rounded} of them may miss the set by up to 1e-9 of its extent",
             )
-        if all(map(self.claim.has_member_like, rounded)):
-            return (
-                "exact",
-                f"{detail}; for {len(rounded)} that rounding has moved, z3 finds members of the same order",
-            )
-        return "not checked", "one lies within 1e-9 of the set, but no member of the set has its order"
+        return "exact", f"{detail}; for {rounded} that rounding has moved, z3 finds members of the same order"
 
     def check_upper_bound(self) -> tuple[Basis, str]:
-        if not self.scenarios:
+        if not (stated := self.result.scenarios):
             return "not checked", "the result omits its scenarios"
         peak, claimed = exact_peak(self.instance, self.scenarios), self.result.upper_bound
         message = (
             f"the scenarios' envelope peaks at {float(peak):.12g}, but the upper bound is {claimed:.12g}"
         )
-        demand(abs(peak - Fraction(claimed)) <= self._tolerance_at(float(peak)), message)
+        tolerance = self._tolerance_at(float(peak))
+        demand(abs(peak - Fraction(claimed)) <= tolerance, message)
+        if self.claim is not None:
+            self.claim.check_peak(stated, Fraction(claimed), Fraction(tolerance))
         return "exact", f"the scenarios' envelope peaks at {float(peak):.12g}"
 
     def check_value(self) -> tuple[Basis, str]:
@@ -268,7 +273,7 @@ class _Auditor:
         name = second_opinion(point, self.result.method)
         if name is None:
             return "not checked", f"no method that is independent of {self.result.method} fits this instance"
-        plan = Plan(self.solver, RESOLUTION, second_opinion=True, method=METHODS[name])
+        plan = Plan(self.solver, RESOLUTION, second_opinion=True, is_check=True, method=METHODS[name])
         run = Run(point, plan, known_scenarios=self.worst, enough=self._enough())
         try:
             plan.method.maximise(run)
@@ -278,7 +283,8 @@ class _Auditor:
         self._compare(run.bounds.upper_bound, f"the method {name} finds the worst case at the capacity to be")
         basis = basis_of(self.instance, name, run.bounds.exact)
         at_least = "" if run.bounds.value == run.bounds.upper_bound else "at least "
-        return basis, f"the method {name} finds {at_least}{float(run.bounds.value):.12g}"
+        caveat = f"; {run.dependence}, so it is no independent check" if run.dependence else ""
+        return basis, f"the method {name} finds {at_least}{float(run.bounds.value):.12g}{caveat}"
 
     def _enough(self) -> float:
         """The second method need prove no more than the value, which may lie well below the worst case."""

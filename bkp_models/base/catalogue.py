@@ -11,7 +11,7 @@ import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from bkp_models.base.errors import InputError, SolverError, unknown
 from bkp_models.base.importing import function_named
@@ -80,10 +80,20 @@ def record_of(side: Side, given: object) -> Record:
     if not is_function(given):
         return _named(side, given)
     function = given if callable(given) else function_named(str(given))
-    if not takes_arguments_of(side, function):
+    if not _takes_arguments_of(side, function):
         parameters = ", ".join(_PARAMETERS[side])
         raise InputError(f"a {side} formulation takes ({parameters}), but {_name_of(function)} does not")
     return Record(_name_of(given), side, function)
+
+
+def side_of(given: object) -> Side:
+    """A name or a function that suits both sides, or neither, counts as the follower's."""
+    if is_function(given):
+        function = given if callable(given) else function_named(str(given))
+        sides = [side for side in get_args(Side) if _takes_arguments_of(side, function)]
+    else:
+        sides = [record.side for record in RECORDS if record.name == given]
+    return "leader" if sides == ["leader"] else "follower"
 
 
 def formulation(name: str) -> Formulation:
@@ -110,7 +120,7 @@ def is_function(given: object) -> bool:
     return callable(given) or (isinstance(given, str) and "." in given)
 
 
-def takes_arguments_of(side: Side, function: Callable[..., Any]) -> bool:
+def _takes_arguments_of(side: Side, function: Callable[..., Any]) -> bool:
     try:
         with suppress(ValueError):  # a compiled function may not tell its signature
             inspect.signature(function).bind(*_PARAMETERS[side])

@@ -174,6 +174,14 @@ def _status_after(failure: BaseException, at_limit: Status) -> Status:
     raise failure
 
 
+def in_grace(work: Callable[[], object]) -> None:
+    """Save what a stopped search has found. The time may be up, so this gets a moment of its own."""
+    if seconds_left() > GRACE_SECONDS:
+        work()
+    else:
+        run_limited(work, GRACE_SECONDS * 2 / 3)
+
+
 def off_the_users_thread(call: Callable[[], object]) -> None:
     """HiGHS fixes its thread count for good in each thread that runs it, so leave the user's alone."""
     if run_limited(call, None) == "interrupted":

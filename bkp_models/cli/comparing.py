@@ -21,7 +21,7 @@ from bkp_models.cli.output import (
     quiet_stdout,
     then_show,
 )
-from bkp_models.comparison.summary import summarise
+from bkp_models.comparison.summary import ComparisonSummary, summarise
 from bkp_models.comparison.variants import DEFAULT_METHODS
 from bkp_models.plots.canvas import save_picture
 from bkp_models.plots.comparisons import PLOTS
@@ -70,9 +70,9 @@ class Report(Group):
         if self.versus and (self.versus.count(",") != 1 or self.plot_kind not in (None, "versus")):
             raise InputError("--versus takes two methods, as A,B, and goes with no other --plot-kind")
 
-    def save(self, comparison: bkp.Comparison, table: Path | None) -> None:
+    def save(self, comparison: bkp.Comparison, summary: ComparisonSummary, table: Path | None) -> None:
         if table is not None:
-            getattr(comparison.summary(self.by, self.clock), _TABLES[table.suffix.lower()])(table)
+            getattr(summary, _TABLES[table.suffix.lower()])(table)
         if self.plot is not None:
             draw: Callable[..., object] = PLOTS["versus" if self.versus else self.plot_kind or "profile"]  # type: ignore[assignment]
             pair = [name.strip() for name in self.versus.split(",")] if self.versus else []
@@ -151,15 +151,13 @@ def compare(
             progress=progress,
             **effort.options(time_limit=effort.time_limit),
         )
-    with then_show(
-        comparison,
-        as_json,
-        []
-        if as_json or len(standard + instances) * permutations < 2
-        else [str(comparison.summary(report.by, report.clock))],
-    ):
+    table, is_worth_showing = (
+        comparison.summary(report.by, report.clock),
+        len(standard + instances) * permutations > 1,
+    )
+    with then_show(comparison, as_json, [str(table)] if is_worth_showing and not as_json else []):
         if not comparison.interrupted:
-            report.save(comparison, summary)
+            report.save(comparison, table, summary)
     return (
         1 if comparison.contradictions else 130 if comparison.interrupted else exit_code_of_rows(comparison)
     )
@@ -175,13 +173,16 @@ def summary(
     report.check(out, file)
     comparison = bkp.Comparison.from_csv(file)
     notes = [f"Contradiction: {shown(found)}" for found in comparison.contradictions]
-    with then_show(comparison.summary(report.by, report.clock), as_json, notes):
-        report.save(comparison, out)
+    table = comparison.summary(report.by, report.clock)
+    with then_show(table, as_json, notes):
+        report.save(comparison, table, out)
     return 1 if notes else 0
 
 
 def check(
-    function: Annotated[str, typer.Argument(metavar="MODULE.FUNCTION", help="Your follower formulation.")],
+    function: Annotated[
+        str, typer.Argument(metavar="MODULE.FUNCTION", help="A follower or leader formulation.")
+    ],
     seed: Annotated[
         int, flag(help="The seed of the instances that are tried (default: 0).", metavar="S")
     ] = 0,

@@ -33,6 +33,10 @@ COLUMN_TYPES: dict[str, type] = {
     "leader_seconds": float,
     "reference_capacity": float,
     "reference_value": float,
+    "final_gap": float,
+    "solver": str,
+    "version": str,
+    "options": str,
 }
 COLUMNS = tuple(COLUMN_TYPES)
 FIRST_COLUMNS = COLUMNS[: COLUMNS.index("key") + 1]  # every release has saved these

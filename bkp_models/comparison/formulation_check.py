@@ -1,7 +1,8 @@
-"""Is a follower formulation right? Its feasible (x, p) must be just the follower's best packings.
+"""Is a formulation right? It must allow the follower's best packings, and no others.
 
-Minimising d·x over tiny lists and intervals, with ties and d of both signs, probes that. A bare optimum below
-f shows a packing that is not best. One above f, or no solution, shows a best packing that is cut off.
+For a follower formulation, minimising d·x over tiny lists and intervals probes that, with ties and d of both
+signs. A bare optimum below f shows a packing that is not best. One above f, or no solution, shows a best
+packing that is cut off. For a leader formulation, d·x is maximised under one scenario, so the signs turn.
 """
 
 from __future__ import annotations
@@ -13,11 +14,12 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from bkp_models.api import evaluate
-from bkp_models.base.catalogue import Record, record_of
+from bkp_models.base.catalogue import Record, Side, record_of, side_of
 from bkp_models.base.display import Displayed, Summary, shown
 from bkp_models.base.errors import InputError, brief
 from bkp_models.base.limits import off_the_users_thread
-from bkp_models.base.types import Formulation, SolverChoice, SolverOptions
+from bkp_models.base.types import Formulation, LeaderFormulation, SolverChoice, SolverOptions
+from bkp_models.problem.follower import listed_scenarios
 from bkp_models.problem.instance import Instance, value_scale
 from bkp_models.problem.uncertainty import Certain, Finite, Interval
 from bkp_models.search.state import Plan, Run
@@ -34,7 +36,8 @@ class Counterexample:
     Attributes:
         instance: The problem, whose range is just that capacity.
         capacity: The capacity that the follower gets.
-        value: The minimum of `adversary_model(..., refine=False)`; infinite if that is infeasible.
+        value: The optimum of `adversary_model(..., refine=False)`, or of `single_level_model` for a leader
+            formulation; infinite if that is infeasible.
         expected: f at the capacity.
         precedence: The setting of `precedence` under which the mistake shows, or None if it shows under both.
     """
@@ -69,7 +72,7 @@ class FormulationCheck(Displayed):
 
     Attributes:
         too_loose: A case in which the formulation allows a packing that is not the follower's best, or None.
-            That makes it slow, but not wrong.
+            That makes a follower formulation slow, and a leader formulation wrong.
         too_tight: A case in which the formulation forbids a best packing, or None. That can make its answers
             wrong.
         probes: The number of instances that were tried.
@@ -130,9 +133,16 @@ class _Probe(NamedTuple):
                 yield self._replace(items=(*self.items[:i], (a, value, p, q), *self.items[i + 1 :]))
 
 
-def _probes(seed: int) -> Iterator[_Probe]:
+def _probes(seed: int, side: Side) -> Iterator[_Probe]:
     """Small ones first. Few ratios give many ties, and many ratios give narrow gaps."""
     draw = random.Random(seed)
+    if side == "leader":  # it sees only an order, but must also take one item, no capacity and all of it
+        for probe in _probes(seed, "follower"):
+            items = probe.items[: 1 if draw.random() < 0.05 else None]
+            total = sum(item[0] for item in items)
+            capacity = draw.choice([0, total, *[min(probe.capacity, total)] * 8])
+            yield _Probe(items, "certain", capacity, precedence=False)
+        return
     for count, probes in _PROBES.items():
         for _ in range(probes):
             most = draw.choice((2, 3, 5, 30))
@@ -146,28 +156,30 @@ def _probes(seed: int) -> Iterator[_Probe]:
 
 
 class _Checker:
-    def __init__(self, function: Record, solver: SolverChoice | None, options: SolverOptions | None) -> None:
-        self._function, self._options = function, options
+    def __init__(self, record: Record, solver: SolverChoice | None, options: SolverOptions | None) -> None:
+        self._record, self._options = record, options
         self._solver = None if solver is None else choose_solver(solver, options)
         self.found: dict[bool, tuple[_Probe, Counterexample]] = {}  # by whether it is too tight
         self.tried = 0
 
     def check(self, seed: int) -> None:
         """A counterexample that shows with and without precedence replaces one that does not."""
-        for probe in _probes(seed):
+        for probe in _probes(seed, self._record.side):
             self.tried += 1
             settled = [tight for tight, (_, own) in self.found.items() if own.precedence is None]
             if len(settled) == 2:
                 break
             miss = self._miss(probe, [tight for tight in (False, True) if tight not in settled])
-            if miss is not None and (miss.precedence is None or _is_tight(miss) not in self.found):
-                self.found[_is_tight(miss)] = probe, miss
+            if miss is not None and (
+                miss.precedence is None or self._is_tight(miss.value, miss.expected) not in self.found
+            ):
+                self.found[self._is_tight(miss.value, miss.expected)] = probe, miss
         self.found = {tight: self._shrunk(*own) for tight, own in self.found.items()}
 
     def _shrunk(self, probe: _Probe, miss: Counterexample) -> tuple[_Probe, Counterexample]:
         for other in probe.simpler():
-            if other != probe and 0 < other.capacity < sum(item[0] for item in other.items):
-                own = self._miss(other, [_is_tight(miss)])
+            if other != probe and 0 <= other.capacity <= sum(item[0] for item in other.items):
+                own = self._miss(other, [self._is_tight(miss.value, miss.expected)])
                 if own is not None and own.precedence in (None, miss.precedence):
                     return self._shrunk(other, own)
         return probe, miss
@@ -177,44 +189,47 @@ class _Checker:
         instance, capacity = probe.instance, probe.capacity
         expected, noticed = evaluate(instance, capacity).value, _NOTICED * (value_scale(instance) or 1)
         for confirming in (False, True):
-            value = self._bare_minimum(instance, probe.precedence, confirming)
-            if abs(value - expected) <= noticed or (value > expected) not in sought:
+            value = self._bare_optimum(instance, probe.precedence, confirming)
+            if abs(value - expected) <= noticed or self._is_tight(value, expected) not in sought:
                 return None
-        either = math.isclose(value, self._bare_minimum(instance, not probe.precedence), abs_tol=noticed / 10)
+        either = math.isclose(value, self._bare_optimum(instance, not probe.precedence), abs_tol=noticed / 10)
         return Counterexample(instance, capacity, value, expected, None if either else probe.precedence)
 
-    def _bare_minimum(self, instance: Instance, precedence: bool, confirming: bool = False) -> float:
+    def _bare_optimum(self, instance: Instance, precedence: bool, confirming: bool = False) -> float:
+        from bkp_models.methods.milp.single_level import LeaderModel
         from bkp_models.modelling.adversary_model import build_adversary_model
         from bkp_models.solvers.translation import Translation
 
-        run = Run(instance, Plan(precedence=precedence))
-        model = build_adversary_model(
-            run, instance.capacity[0], self._function, nonlinear=False, refine=False
-        )
+        if self._record.side == "leader":
+            leader = LeaderModel(Run(instance, Plan(leader=self._record)))
+            model = leader.with_scenarios(listed_scenarios(instance))
+        else:
+            run, capacity = Run(instance, Plan(precedence=precedence)), instance.capacity[0]
+            model = build_adversary_model(run, capacity, self._record, nonlinear=False, refine=False)
         translation = Translation(model, nonlinear=True)
         needs_more = translation.program.sos or translation.program.nonlinear
         solver = self._solver or choose_solver("scip" if needs_more else "highs", self._options)
         result = translation.solve_once(solver, 0.0, None, confirming)
         return round(result.objective, 9) + 0.0 if result.verdict == "optimal" else math.inf
 
-
-def _is_tight(miss: Counterexample) -> bool:
-    return miss.value > miss.expected
+    def _is_tight(self, value: float, expected: float) -> bool:
+        return value == math.inf or (value > expected) == (self._record.side == "follower")
 
 
 def check_formulation(
-    function: Formulation | str,
+    function: Formulation | LeaderFormulation,
     seed: int = 0,
     *,
     solver: SolverChoice | None = None,
     solver_options: SolverOptions | None = None,
 ) -> FormulationCheck:
-    """Look for small instances on which a follower formulation's bare MILP does not give f.
+    """Look for small instances on which a formulation's bare MILP does not give f.
 
     It is a test and no proof. Another seed tries other instances.
 
     Args:
-        function: A follower formulation, its dotted name, or the name of one of ours.
+        function: A formulation, its dotted name, or the name of one of ours. A function of (block, packing)
+            is checked as a leader formulation. The name "kkt" stands for the follower formulation.
         seed: The seed of the random instances.
         solver: By default HiGHS, or SCIP if the formulation has SOS constraints or is not linear.
         solver_options: Options passed to the solver. They override the defaults.
@@ -227,7 +242,7 @@ def check_formulation(
     """
     if type(seed) is not int:
         raise InputError(f"seed must be a whole number, not {brief(seed)}")
-    checker = _Checker(record_of("follower", function), solver, solver_options)
+    checker = _Checker(record_of(side_of(function), function), solver, solver_options)
     off_the_users_thread(lambda: checker.check(seed))
     found = {tight: miss for tight, (_, miss) in checker.found.items()}
     return FormulationCheck(found.get(False), found.get(True), checker.tried)

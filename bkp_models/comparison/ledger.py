@@ -72,10 +72,11 @@ class Ledger:
         ]
         bounds += [row["value"] for row in rows if row["status"] == "optimal" and _is_at_reference(row)]
         best = min([*bounds, *(row["reference_value"] for row in rows)], default=0)
+        of_followers = {task.key for task in tasks if task.measures_follower}
         for row in rows:
             if (fall := row["reference_value"] - best) > 4 * row["resolution"]:
                 row["reference_value"] = best
-                if row["relaxation_gap"] is not None:
+                if row["relaxation_gap"] is not None and row["key"] in of_followers:
                     row["relaxation_gap"] = max(
                         round(row["relaxation_gap"] - share_of_scale(instance, fall), 9), 0.0
                     )

@@ -3,26 +3,31 @@
 from __future__ import annotations
 
 import importlib
+import math
 import uuid
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from bkp_models.api import new_run, solve_run
-from bkp_models.base.catalogue import Record, is_function, record_of
+from bkp_models.base.catalogue import is_function, record_of
 from bkp_models.base.errors import InputError, SolverError
 from bkp_models.base.limits import run_limited
 from bkp_models.base.stopwatch import Stopwatch
+from bkp_models.base.version import VERSION
 from bkp_models.comparison.columns import COLUMNS
 from bkp_models.comparison.fingerprint import fingerprint
 from bkp_models.comparison.subjects import Subject, digest
 from bkp_models.comparison.variants import Variant
-from bkp_models.methods.table import formulation_of
-from bkp_models.modelling.builders import adversary_model, single_level_model
+from bkp_models.methods.kinds import SingleLevel
+from bkp_models.methods.table import formulation_of, method_named
+from bkp_models.problem.follower import envelope_of, price_of
 from bkp_models.problem.instance import Instance, resolution, value_scale
 from bkp_models.results.solution import Solution
 from bkp_models.results.tables import Row
 from bkp_models.search.state import Run
 from bkp_models.solvers.choice import choose_solver
+from bkp_models.solvers.solver import Solver
+from bkp_models.solvers.versions import described
 
 _ALLOWANCE = (
     10  # a confirming solve may take so many times the row's time limit, and at least so many seconds
@@ -64,6 +69,7 @@ class Task:
             "resolution": resolution(instance),
             "content": self.subject.content,
             "permutation": self.permutation,
+            "options": self.variant.written_options or None,
         }
 
     @property
@@ -72,17 +78,22 @@ class Task:
 
     @property
     def needs_reference(self) -> bool:
-        return self.subject.at == "optimum" or self._formulation is not None
+        return self.subject.at == "optimum" or self.measures_follower
 
     @property
-    def _formulation(self) -> Record | None:
-        """The follower formulation of the one MILP that stands for the method, if there is one."""
-        has_one_model = self.subject.instance.size_uncertainty is None
-        return formulation_of(self.variant.method) if has_one_model else None
+    def _measures_leader(self) -> bool:
+        return "leader" in self.options or isinstance(method_named(self.variant.method), SingleLevel)
+
+    @property
+    def measures_follower(self) -> bool:
+        """Whether one MILP of a follower formulation stands for the method."""
+        has_one_model = self.subject.instance.size_uncertainty is None and not self._measures_leader
+        return has_one_model and formulation_of(self.variant.method) is not None
 
     def row(self, status: str, **cells: Any) -> Row:
         capacity, reference = self.subject.capacity, self.subject.reference
         known = {"at": None if capacity is None else float(capacity), "status": status}
+        known |= {"solver": described(Solver(self.options["solver"])), "version": VERSION}
         if reference is not None:
             known |= {"reference_capacity": reference.capacity, "reference_value": reference.value}
         return dict.fromkeys(COLUMNS) | self.question | known | cells
@@ -102,6 +113,7 @@ class Task:
         cells["seconds"] = found.seconds - found.checking_seconds
         cells["cpu_seconds"] = max(clock.cpu_seconds - run.checking.cpu_seconds, 0.0)
         cells["leader_seconds"], cells["note"] = run.leading.seconds, self._note(run, found)
+        cells["final_gap"] = _final_gap(run, found)
         facts: Row = {}
         if found.status != "interrupted":
             measuring = run_limited(lambda: self._measure(run, found, facts), run.plan.checking_limit)
@@ -118,8 +130,8 @@ class Task:
         solver = choose_solver(own["solver"], own.get("solver_options"), own.get("tee", False))
         choices = own["gap"], own["precedence"], own.get("plain", False), own.get("leader")
         run = new_run(instance, self.variant.method, solver, *choices)
-        if own["time_limit"] is not None:
-            run.plan = replace(run.plan, checking_limit=_ALLOWANCE * max(own["time_limit"], 1))
+        limit = None if own["time_limit"] is None else _ALLOWANCE * max(own["time_limit"], 1)
+        run.plan = replace(run.plan, is_check=self.variant.method == "combinatorial", checking_limit=limit)
         return run
 
     def _note(self, run: Run, found: Solution) -> str | None:
@@ -131,39 +143,53 @@ class Task:
             return (
                 f"a proof was found in time, but its confirming solve took over {run.plan.checking_limit:g} s"
             )
-        return (
-            "it takes its scenarios from auto, so it is no independent check"
-            if run.borrows_scenarios
-            else None
-        )
+        return run.dependence and f"{run.dependence}, so it is no independent check"
 
     def _measure(self, run: Run, found: Solution, facts: Row) -> None:
-        """The size of the method's MILP and, for an adversary's, how far its LP relaxation lies below f."""
+        """The size of the method's MILP, and how far its LP relaxation lies from its optimum."""
         from bkp_models.solvers.translation import Translation
 
         try:
-            if (model := self._model(run, found)) is None:
+            model, optimum = self._model(run, found)
+            if model is None:
                 return
             translation = Translation(model, nonlinear=True)
-            program, reference = translation.program, self.subject.reference
+            program = translation.program
             facts["variables"], facts["binaries"] = len(program.costs), int(program.integer.sum())
             facts["constraints"] = len(program.row_lower) + len(program.sos)
-            if self._formulation is not None and reference is not None and not program.nonlinear:
+            if optimum is not None and not program.nonlinear:
                 translation.relax()
                 relaxed = translation.solve(choose_solver(), feasible=True).objective
-                facts["relaxation_gap"] = share_of_scale(run.instance, reference.value - relaxed)
+                gap = (optimum - relaxed) * int(model.objective.sense)
+                facts["relaxation_gap"] = share_of_scale(run.instance, gap)
         except (InputError, SolverError) as error:
             facts["note"] = f"its model was not measured: {error}"
 
-    def _model(self, run: Run, found: Solution) -> Any:
-        if self._formulation is not None:
-            capacity = (self.subject.reference or found).capacity
-            return adversary_model(
-                run.instance, capacity, self.variant.method, precedence=run.plan.precedence, refine=False
-            )
-        if self.variant.method == "single-level" and found.status == "optimal":
-            return single_level_model(run.instance, complete=False, solver=run.plan.solver.choice)
-        return None
+    def _model(self, run: Run, found: Solution) -> tuple[Any, float | None]:
+        """The MILP that stands for the method if there is one, and its optimum if that is known."""
+        from bkp_models.methods.milp.single_level import LeaderModel
+        from bkp_models.modelling.adversary_model import build_adversary_model
+
+        instance, reference = run.instance, self.subject.reference
+        if self.measures_follower:
+            capacity, follower = (reference or found).capacity, run.plan.method.formulation
+            model = build_adversary_model(run, capacity, follower, nonlinear=False, refine=False)
+            return model, reference and reference.value
+        if scenarios := run.in_leaders_milp:
+            peak = envelope_of(instance, scenarios).less(price_of(instance)).peak()[1]
+            return LeaderModel(run).with_scenarios(scenarios), peak
+        return None, None
+
+
+def _final_gap(run: Run, found: Solution) -> float:
+    """A plain row at a fixed capacity is one MILP, so it has the solver's gap, though no bound is proven."""
+    (low, high), gap = run.instance.capacity, found.upper_bound - found.value
+    if run.plan.plain and low == high and found.status != "optimal" and run.last_milp is not None:
+        bound, incumbent = run.last_milp
+        if math.isnan(incumbent):  # the known scenario stands in
+            incumbent = found.upper_bound + price_of(run.instance) * low
+        gap = incumbent - bound if math.isfinite(bound) else gap
+    return share_of_scale(run.instance, gap)
 
 
 def share_of_scale(instance: Instance, gap: float) -> float:

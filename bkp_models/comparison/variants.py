@@ -9,10 +9,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from bkp_models.api import checked_time_limit
+from bkp_models.base.catalogue import record_of
 from bkp_models.base.errors import InputError, brief, unknown
 from bkp_models.methods.table import method_named, takes_plain
 from bkp_models.problem.uncertainty.base import non_negative
+from bkp_models.search.state import DEFAULT_GAP
 from bkp_models.solvers.choice import choose_solver, solver_option
+from bkp_models.solvers.solver import Solver
 
 DEFAULT_METHODS = ("kkt", "critical-item", "sorting", "window", "single-level", "threshold")
 _SWITCHES = ("plain", "precedence")
@@ -26,6 +29,23 @@ class Variant:
     method: Any
     options: dict[str, Any]  # those of `solve`
     asked: bool = True  # if so, it must fit some instance
+
+    @property
+    def written_options(self) -> str:
+        """Those that are not defaults, as in `plain:no-precedence`. The time limit is not among them."""
+        own, solver = self.options, str(Solver(self.options["solver"]))
+        words = {
+            "plain": own.get("plain"),
+            "no-precedence": not own["precedence"],
+            f"gap={own['gap']:.12g}": own["gap"] != DEFAULT_GAP,
+            f"solver={solver}": solver != "highs",
+        }
+        if "leader" in own:
+            words[f"leader={record_of('leader', own['leader']).name}"] = True
+        preset = {} if isinstance(own["solver"], str) else dict(getattr(own["solver"], "options", {}))
+        for key, value in sorted((preset | dict(own.get("solver_options", {}))).items()):
+            words[f"solver-option={key}={value}"] = True
+        return ":".join(word for word, is_set in words.items() if is_set)
 
 
 def variants_of(methods: Any, shared: dict[str, Any]) -> list[Variant]:

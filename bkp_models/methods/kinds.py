@@ -57,7 +57,7 @@ class ScenarioGeneration(Algorithm):
             return self.leader(run).maximise()
         from bkp_models.methods.milp.single_level import LeaderModel
 
-        choose = LeaderModel(run, run.plan.leader).best_capacity
+        choose = LeaderModel(run).best_capacity
         self.leader(run).maximise(choose)
 
     def trace(self, run: Run, depth: float = math.inf) -> None:

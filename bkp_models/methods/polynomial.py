@@ -25,6 +25,7 @@ from bkp_models.search.scenario_generation import Leader
 from bkp_models.search.state import DEFAULT_GAP, Run, settle
 
 MAX_VERTICES = 3
+AS_CHECK_UP_TO = 2000  # items; so far `compare` and `verify` keep to the paper's own algorithm
 _QUADRATIC_UP_TO = 60  # items; beyond it the n² curves of Algorithm 2 cost more than a search
 _QUADRATIC_IN_FRACTIONS_UP_TO = 500
 
@@ -53,26 +54,31 @@ def worst_gain(instance: Instance) -> tuple[Curve, list[OrderedScenario]]:
 
 def shortcut(run: Run) -> bool:
     """Find the best capacity of an interval set without its whole curve, if that is quicker."""
-    instance = run.instance
-    if not has_listed_sizes(instance):
-        if large := len(instance) > _QUADRATIC_UP_TO:
-            first = standard_forms(instance)[0].problem.uncertainty.box[0]
-            opening = [scenario_for(instance, first, size_vectors(instance)[1])]
-            Leader(run, decomposed(instance, interval_sizes.LargeSizes), opening).maximise()
-        return large
-    if not isinstance(instance.uncertainty, Interval):
+    instance, listed = run.instance, has_listed_sizes(run.instance)
+    if listed and not isinstance(instance.uncertainty, Interval):
         return False
-    steep = rounding_error(instance) > DEFAULT_GAP
-    if len(instance) > (_QUADRATIC_IN_FRACTIONS_UP_TO if steep else _QUADRATIC_UP_TO):
-        opening = [
-            scenario_for(instance, instance.uncertainty.lower, sizes) for sizes, _ in size_groups(instance)
-        ]
-        Leader(run, decomposed(instance, AllHeads), opening).maximise()
-    elif instance.capacity.at(0) == instance.capacity.at(1):
+    steep = listed and rounding_error(instance) > DEFAULT_GAP
+    quickest_up_to = _QUADRATIC_IN_FRACTIONS_UP_TO if steep else _QUADRATIC_UP_TO
+    if len(instance) > (AS_CHECK_UP_TO if run.plan.is_check else quickest_up_to):
+        run.dependence = f"above {AS_CHECK_UP_TO:,} intervals it generates scenarios as the other methods do"
+        _by_scenario_generation(run)
+    elif listed and len(instance) <= quickest_up_to and instance.capacity.at(0) == instance.capacity.at(1):
         settle(run, *decomposed_gain(instance, _by_worst_head))
     else:
         return False
     return True
+
+
+def _by_scenario_generation(run: Run) -> None:
+    instance = run.instance
+    if has_listed_sizes(instance):
+        lowest, adversary = instance.uncertainty.box[0], decomposed(instance, AllHeads)
+        opening = [scenario_for(instance, lowest, sizes) for sizes, _ in size_groups(instance)]
+    else:
+        lowest = standard_forms(instance)[0].problem.uncertainty.box[0]
+        adversary = decomposed(instance, interval_sizes.LargeSizes)
+        opening = [scenario_for(instance, lowest, size_vectors(instance)[1])]
+    Leader(run, adversary, opening).maximise()
 
 
 def _by_large_sizes(standard: Instance) -> tuple[Curve, list[OrderedScenario]]:

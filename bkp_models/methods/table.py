@@ -167,7 +167,7 @@ def takes_plain(method: Any) -> bool:
 
 
 def takes_leader(method: Any) -> bool:
-    return isinstance(method_named(method), ScenarioGeneration | None)
+    return isinstance(method_named(method), ScenarioGeneration | SingleLevel | None)
 
 
 def fits(instance: Instance, method: Any) -> bool:
@@ -180,8 +180,8 @@ def method_for(instance: Instance, method: Any, plan: Plan) -> Algorithm:
     name = "auto" if chosen is None else chosen.name
     if plan.leader is not None and not takes_leader(method):
         raise InputError(
-            f"{option('leader')} goes with the methods that generate scenarios round by round, "
-            f"which are auto, {', '.join(filter(takes_leader, METHODS))}; {name} is not among them"
+            f"{option('leader')} goes with the methods that can solve a leader's MILP, which are auto, "
+            f"{', '.join(filter(takes_leader, METHODS))}; {name} is not among them"
         )
     if plan.plain and not takes_plain(method):
         raise InputError(

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bkp_models.base.errors import InputError, SolverError
-from bkp_models.base.limits import GRACE_SECONDS, Stopped, StoppedBySolver, run_limited, seconds_left
+from bkp_models.base.limits import Stopped, StoppedBySolver, in_grace, seconds_left
 from bkp_models.modelling.block import BlockRecord, handles
 from bkp_models.modelling.checked import Answer, CheckedSolver, cost_noise
 from bkp_models.modelling.master_block import MasterBlock
@@ -116,7 +116,7 @@ class Master:
             self.bound = max(self.bound, answer.bound - answer.doubt)
         if answer.verdict == "stopped":
             if (point := answer.point) is not None:
-                run_limited(lambda: self._keep(point, tolerance=0.0), max(seconds_left(), GRACE_SECONDS / 2))
+                in_grace(lambda: self._keep(point, tolerance=0.0))
                 if self._refine(point, self._tolerance) or self._tolerance:
                     self._keep(point, tolerance=0.0)
             raise Stopped

@@ -97,22 +97,29 @@ class Rows(Displayed, Sequence[Row]):
         lines = [rf"\begin{{tabular}}{{{sides}}}", r"\toprule", head, r"\midrule", *body, r"\bottomrule"]
         return _saved("\n".join([*lines, r"\end{tabular}", ""]), path)
 
+    def _for_people(self) -> list[Row]:
+        """The rows as Markdown, LaTeX and the screen show them: without empty columns."""
+        filled = [name for name in self.columns if any(row[name] is not None for row in self)]
+        return [{name: row[name] for name in filled} for row in self]
+
     def _text_columns(self) -> list[bool]:
-        return [any(isinstance(row[name], str) for row in self) for name in self.columns]
+        columns = zip(*(row.values() for row in self._for_people()))
+        return [any(isinstance(cell, str) for cell in column) for column in columns]
 
     def _cells(self, escaped: Any) -> list[list[str]]:
         def cell(entry: Any) -> str:
             is_large = isinstance(entry, float) and abs(entry) >= 10**self.digits - 0.5
             return escaped(f"{entry:.0f}" if is_large else shown(entry, self.digits))
 
-        head = [escaped(name.replace("_", " ")) for name in self.columns]
-        return [head, *([cell(row[name]) for name in self.columns] for row in self)]
+        rows = self._for_people()
+        head = [escaped(name.replace("_", " ")) for name in (rows[0] if rows else self.columns)]
+        return [head, *(list(map(cell, row.values())) for row in rows)]
 
     def _summary(self) -> Summary:
         head, *body = self._cells(str)
         lines = [
             [float(x) if isinstance(own, float) else own for x, own in zip(line, row.values())]
-            for line, row in zip(body, self)
+            for line, row in zip(body, self._for_people())
         ]
         return Summary([], "", head, lines)
 

@@ -48,6 +48,7 @@ class Plan:
     plain: bool = False  # each round is one solve of the named MILP
     leader: Record | None = None  # if set, each round's capacity comes from the single-level MILP
     second_opinion: bool = False  # it checks another method, so one solve of each MILP will do
+    is_check: bool = False  # its answer is compared with others, so it should share little with them
     checking_limit: float | None = None  # if set, each confirming solve has this limit, apart from the run's
     method: Any = None  # from the table of methods, unless the caller brings its own search
 
@@ -64,7 +65,9 @@ class Run:
     rounds: int = 0
     nodes: int = 0
     cuts: int = 0  # patterns of MILPs that proved unreachable
-    borrows_scenarios: bool = False  # whether `auto` has found them for another method
+    last_milp: tuple[float, float] | None = None  # the bound and incumbent of the adversary's latest solve
+    in_leaders_milp: Sequence[OrderedScenario] = ()  # the scenarios of the leader's latest one
+    dependence: str | None = None  # why it is no independent check of the other methods
     leading: Stopwatch = field(default_factory=Stopwatch)  # the time in the leader's MILPs
     checking: Stopwatch = field(default_factory=Stopwatch)  # the time in the confirming solves of a plain run
 

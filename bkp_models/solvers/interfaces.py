@@ -42,7 +42,7 @@ def run(program: Program, solver: Solver, settings: Settings) -> Outcome:
         return Outcome("infeasible")
     if program.nonlinear and settings.own_model and solver.family == "scip":
         settings = replace(settings, options={**SCIP_BILINEAR, **settings.options})
-    interface = _interface(solver, bool(program.sos))
+    interface = interface_to(solver, bool(program.sos))
     solve = _by_new_interface if isinstance(interface, SolverBase) else _by_old_interface
     with _pyomos_remarks(shown=solver.log is not None), supervised(interface, solver, model) as session:
         try:
@@ -108,7 +108,7 @@ def _point_of(model: Any) -> np.ndarray:
     return np.array([x.value for x in model.x.values()], dtype=float)
 
 
-def _interface(solver: Solver, has_sos: bool = False) -> Any:
+def interface_to(solver: Solver, has_sos: bool = False) -> Any:
     if not isinstance(solver.choice, str):
         return solver.choice
     name = {
@@ -206,6 +206,6 @@ def _pyomos_remarks(shown: bool) -> Iterator[None]:
 
 
 def check_installed(solver: Solver) -> None:
-    interface = _interface(solver)
+    interface = interface_to(solver)
     if not (interface.available() if isinstance(interface, SolverBase) else interface.available(False)):
         raise InputError(f"the solver {solver} is not installed, or Pyomo cannot find it")

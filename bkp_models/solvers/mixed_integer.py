@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -32,6 +32,7 @@ from bkp_models.solvers.solver import Solver
 
 ATTEMPTS = ((1e-9, True), (1e-9, False), (1e-7, False), (1e-7, True))  # tolerance, presolve
 ACCEPTED_ERROR = 1e-5  # in a program whose rows are scaled to about 1
+AtLimit = Callable[[Outcome], object]  # is shown what a solve had when a limit stopped it
 SOLVERS_TURN = threading.RLock()
 
 
@@ -44,6 +45,7 @@ def solve_program(
     at_most: float = np.inf,
     proof: float = -np.inf,
     polish: bool = False,
+    at_limit: AtLimit = id,
 ) -> Outcome:
     """Solve to an absolute gap, given that the program is `feasible` or has a point of objective `at_most`.
 
@@ -51,7 +53,7 @@ def solve_program(
     With `polish` the point is recomputed with its integers rounded and fixed, which stops any leak.
     """
     attempts = [Settings(gap, *attempt) for attempt in ATTEMPTS]
-    asked = opinions(solver, attempts, lambda settings: _attempt(program, solver, settings, at_most, polish))
+    asked = opinions(solver, attempts, partial(_attempt, program, solver, at_most, polish, at_limit))
     answers: list[Outcome] = []
     while True:
         answers.append(next(asked))
@@ -64,11 +66,17 @@ def solve_program(
 
 
 def solve_once(
-    program: Program, solver: Solver, gap: float, at_most: float, confirming: bool, glancing: bool = False
+    program: Program,
+    solver: Solver,
+    gap: float,
+    at_most: float,
+    confirming: bool,
+    glancing: bool,
+    at_limit: AtLimit,
 ) -> Outcome:
     """One answer that stands up to checking, for a caller who asks again before relying on it."""
     attempts = [Settings(gap, *attempt, glancing=glancing) for attempt in ATTEMPTS[confirming:]]
-    asked = opinions(solver, attempts, lambda settings: _attempt(program, solver, settings, at_most, False))
+    asked = opinions(solver, attempts, partial(_attempt, program, solver, at_most, False, at_limit))
     outcome = next(answer for answer in asked if answer.verdict == "optimal" or at_most == np.inf)
     if outcome.verdict != "optimal" and confirming:
         return replace(outcome, verdict=_without_optimum(program, solver, [outcome]))
@@ -92,10 +100,15 @@ def _without_optimum(program: Program, solver: Solver, answers: list[Outcome]) -
     return "unbounded" if can_run_away and all(a.verdict == "unbounded" for a in answers) else "infeasible"
 
 
-def _attempt(program: Program, solver: Solver, settings: Settings, at_most: float, polish: bool) -> Outcome:
+def _attempt(
+    program: Program, solver: Solver, at_most: float, polish: bool, at_limit: AtLimit, settings: Settings
+) -> Outcome:
     outcome = run_once(program, solver, settings)
     if outcome.verdict in ("infeasible", "unbounded"):
         return outcome
+    if outcome.verdict in ("stopped", "own limit"):
+        is_true = outcome.point is not None and program.violation(outcome.point) <= ACCEPTED_ERROR
+        at_limit(outcome if is_true else replace(outcome, point=None))
     if outcome.verdict == "stopped":
         raise Stopped
     if outcome.verdict == "own limit" and solver.node_limit < np.inf:

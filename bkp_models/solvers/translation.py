@@ -7,7 +7,7 @@ and 1 declares its unit with `set_unit`.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -97,6 +97,7 @@ class Translation:
         proof: float | None = None,
         feasible: bool = False,
         polish: bool = False,
+        at_limit: Callable[[Result], object] = id,
     ) -> Result:
         """Solve to an absolute gap. Some point is as good as `known`; the rest is as in `solve_program`."""
         self._check_fits(solver)
@@ -108,16 +109,23 @@ class Translation:
             at_most=self._scaled(known, np.inf),
             proof=self._scaled(proof, -np.inf),
             polish=polish,
+            at_limit=lambda outcome: at_limit(self._result(outcome)),
         )
         return self._result(outcome)
 
     def solve_once(
-        self, solver: Solver, gap: float, known: float | None, confirming: bool, glancing: bool = False
+        self,
+        solver: Solver,
+        gap: float,
+        known: float | None,
+        confirming: bool,
+        glancing: bool = False,
+        at_limit: Callable[[Result], object] = id,
     ) -> Result:
         self._check_fits(solver)
-        gap /= self.objective_unit
+        question = self.program, solver, gap / self.objective_unit, self._scaled(known, np.inf)
         return self._result(
-            solve_once(self.program, solver, gap, self._scaled(known, np.inf), confirming, glancing)
+            solve_once(*question, confirming, glancing, lambda own: at_limit(self._result(own)))
         )
 
     def _check_fits(self, solver: Solver) -> None:
@@ -130,8 +138,7 @@ class Translation:
 
     def _result(self, outcome: Outcome) -> Result:
         objective = math.nan
-        if outcome.verdict == "optimal":
-            assert outcome.point is not None
+        if outcome.point is not None:
             point = self._load(outcome.point)
             objective = self._offset + self._cost_unit * float(self.program.costs @ point)
         return Result(

@@ -138,7 +138,6 @@ def test_progress_shows_on_a_terminal():
     os.close(theirs)
 
 
-@pytest.mark.sampled(2)
 @pytest.mark.parametrize(("suffix", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
 @pytest.mark.parametrize("command", ["solve", "curve", "precedence", "compare"])
 def test_pictures_are_written(cli, tmp_path, command, suffix, start):

@@ -128,7 +128,6 @@ def test_a_killed_comparison_resumes_to_the_same_rows(where, tmp_path, saved, cl
     assert resumed == unbroken
 
 
-@pytest.mark.sampled(2)
 def test_parallel_jobs_are_silent_when_piped():
     command = [sys.executable, "-m", "bkp_models", "compare", EXAMPLES / "example4.json", "--jobs", "2"]
     done = subprocess.run(command, capture_output=True)

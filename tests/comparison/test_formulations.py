@@ -15,7 +15,7 @@ from bkp_models.solvers import mixed_integer
 from bkp_models.solvers.translation import Translation
 from tests.oracle import CASES, case_name, tolerance
 
-NEED_SCIP = ("kkt-sos1", "strong-duality")
+NEED_SCIP = [name for name, record in records("follower").items() if record.needs]
 PLAIN = list(filter(takes_plain, records("follower")))
 
 
@@ -107,7 +107,6 @@ def test_a_bilinear_formulation_names_its_solvers(example14):
             bkp.solve(example14, method)
 
 
-@pytest.mark.sampled(4)
 @pytest.mark.parametrize("name", records("follower"))
 def test_our_formulations_pass_the_check(name):
     assert bkp.check_formulation(bkp.formulation(name)).ok
@@ -129,7 +128,6 @@ def planted(share=1.0, skip=False, flip=1, lead=0.0):
     return formulation
 
 
-@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("mistake", "side"),
     [

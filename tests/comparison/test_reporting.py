@@ -85,7 +85,7 @@ def test_a_wrong_entry_is_refused_before_any_solve(entry, cause, at_home, exampl
     assert not (at_home / "rows.csv").exists()
 
 
-@pytest.mark.parametrize("release", ["db41296", "907e781"])
+@pytest.mark.parametrize("release", ["db41296", "907e781", "9d00558", "70b718c"])
 def test_rows_of_an_earlier_release_load_and_resume(release, tmp_path, example14):
     out = shutil.copy(ROOT / f"tests/data/comparison-{release}.csv", tmp_path)
     saved = bkp.Comparison.from_csv(out)

@@ -129,7 +129,6 @@ def eager(monkeypatch):
         yield
 
 
-@pytest.mark.sampled(3)
 @pytest.mark.usefixtures("eager")
 @pytest.mark.parametrize("device", sorted(DEVICES.keys() - {"fast"}))  # test_demands.py tests that one
 def test_a_device_changes_the_work_and_not_the_optimum(device):

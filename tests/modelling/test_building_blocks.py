@@ -34,7 +34,7 @@ def test_every_follower_formulation_after_a_clone_and_a_pickle(formulation, capa
     assert m.objective() == pytest.approx(bkp.evaluate(SIGNED, capacity, "enumerate").value, abs=1e-4)
 
 
-@pytest.mark.parametrize("formulation", ["ordered", "kkt", "envelope", in_turn])
+@pytest.mark.parametrize("formulation", [*records("leader"), in_turn])
 @pytest.mark.parametrize("capacity", [0, 2.5, 9])
 def test_a_scenario_block_has_one_packing(formulation, capacity, tmp_path):
     worst, m = bkp.evaluate(SIGNED, capacity), pyo.ConcreteModel()

@@ -82,3 +82,19 @@ def test_a_valley_between_two_vertices_that_almost_coincide_is_found():
         expr=0.06 * m.fund.packing[0] + 0.07 * m.fund.packing[4] <= 0.6 * m.fund.capacity
     )
     assert bkp.solve_model(m).value == pytest.approx(-3949 / 84)
+
+
+@pytest.mark.parametrize(("item", "bounds", "value"), [(0, (0, 2), 6), (0, (0, 0.5), 2), (1, (-1, 1), 6)])
+def test_a_moved_bound_is_an_edit_in_either_direction(item, bounds, value):
+    """Unedited, the value is 4."""
+    m = model_of(bkp.robust_block(bkp.Instance([2, 2], [4, -2], bkp.Certain([6, 2]), capacity=[0, 3])))
+    m.fund.scenario[0].packing[item].bounds = bounds
+    assert bkp.solve_model(m).value == pytest.approx(value)
+
+
+@pytest.mark.parametrize("bounds", [(0, 2), (-1, 1)])
+def test_a_widened_bound_is_not_taken_for_a_tightened_one(bounds):
+    m = model_of(bkp.robust_block(SIMPLEX))
+    m.fund.scenario[0].packing[0].bounds = bounds
+    with pytest.raises(bkp.InputError, match="has been changed"):
+        bkp.solve_model(m)

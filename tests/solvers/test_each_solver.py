@@ -48,7 +48,6 @@ def assert_true_solution(m, result):
     assert result.value <= BEST + 1e-6 <= result.bound + 1e-5 < math.inf
 
 
-@pytest.mark.sampled(2)
 @EVERY
 def test_the_best_solution_and_bound_survive_a_time_limit(solver):
     result = bkp.solve_model(m := endless(), solver=solver, time_limit=3)
@@ -63,7 +62,6 @@ def test_they_survive_the_solvers_own_limit(solver):
     assert_true_solution(m, result)
 
 
-@pytest.mark.sampled(2)
 @EVERY
 def test_ctrl_c_stops_the_solver(solver):
     m = endless()
@@ -73,7 +71,6 @@ def test_ctrl_c_stops_the_solver(solver):
     assert not search_left_behind()
 
 
-@pytest.mark.sampled(2)
 @EVERY
 def test_the_log_is_shown_only_if_asked_for_and_never_in_the_json(solver, saved, capfd):
     assert bkp.solve_model(model_of(FUND), solver=solver).value == pytest.approx(BEST)

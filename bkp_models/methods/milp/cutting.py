@@ -17,7 +17,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
-from bkp_models.base.limits import StoppedBySolver
+from bkp_models.base.limits import StoppedBySolver, in_grace
 from bkp_models.base.tuning import ROUNDS, TURNS
 from bkp_models.problem.follower import OrderedScenario
 from bkp_models.search.separation import Separation
@@ -100,8 +100,19 @@ class CutLoop:
         separation = self._separation
         known = separation.value + separation.slack if self.holds_known_scenario else None
         self._translation = self._translation or Translation(self._model, cache=self._rows, nonlinear=True)
-        result = self._translation.solve_once(
-            self._solver, separation.solver_gap(tolerance), known, confirming, glancing
-        )
-        self._run.nodes += result.nodes
+        if not confirming:
+            self._run.last_milp = None
+
+        def count(result: Result) -> None:
+            self._run.nodes += result.nodes
+            if not confirming:
+                self._run.last_milp = result.bound, result.objective
+
+        def salvage(stopped: Result) -> None:
+            count(stopped)
+            if not math.isnan(stopped.objective):
+                in_grace(lambda: list(map(separation.offer, self._scenarios())))
+
+        gap = separation.solver_gap(tolerance)
+        count(result := self._translation.solve_once(self._solver, gap, known, confirming, glancing, salvage))
         return result

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from bkp_models.base.catalogue import LeaderDisagrees, Record, record_of
+from bkp_models.base.catalogue import LeaderDisagrees, record_of
 from bkp_models.base.curve import Curve
 from bkp_models.base.errors import SolverError
 from bkp_models.methods.milp.leader_block import (
@@ -24,7 +24,7 @@ from bkp_models.problem.instance import resolution, value_scale
 from bkp_models.search.covering import needed
 from bkp_models.search.state import Bounds, Run
 from bkp_models.solvers.reading import RowCache
-from bkp_models.solvers.translation import Translation
+from bkp_models.solvers.translation import Result, Translation
 
 Tracer = Callable[[Run, float], None]  # makes the run's envelope f, down to this depth below the optimum
 
@@ -63,7 +63,8 @@ class LeaderModel:
     Each optimum is checked against their curves.
     """
 
-    def __init__(self, run: Run, formulation: Record) -> None:
+    def __init__(self, run: Run) -> None:
+        formulation = run.plan.leader or record_of("leader", "ordered")
         check_sizes_suit(run.instance, formulation)
         self._run, self._formulation = run, formulation
         self._model, self._rows = self._empty(), RowCache()
@@ -75,6 +76,7 @@ class LeaderModel:
         if len(scenarios) > self._solved[0]:
             with self._run.leading:
                 self._write(scenarios)
+                self._run.in_leaders_milp = tuple(scenarios)
                 try:
                     self._solved = len(scenarios), self._checked_optimum(envelope)
                 except SolverError as error:
@@ -83,6 +85,11 @@ class LeaderModel:
                         f"curves of its own scenarios, which peak at {envelope.peak()[1]:.12g}: {error}"
                     ) from None
         return self._solved[1]
+
+    def with_scenarios(self, scenarios: Sequence[OrderedScenario]) -> Any:
+        """The Pyomo model, unsolved."""
+        self._write(scenarios)
+        return self._model
 
     def _empty(self) -> Any:
         model = pyo.ConcreteModel("single_level")
@@ -98,14 +105,22 @@ class LeaderModel:
         for s in range(self._solved[0], len(scenarios)):
             add_scenario(self._model.scenario[s], self._model, instance, self._formulation, scenarios[s])
 
+    def _count(self, result: Result) -> None:
+        self._run.nodes += result.nodes
+
     def _checked_optimum(self, envelope: Curve) -> float:
         """The curves confirm the answer, so one solve is enough."""
         run, instance, peak = self._run, self._run.instance, envelope.peak()[1]
         scale, rounding = value_scale(instance), 1e-14 * np.abs(envelope.values).max()
         result = Translation(self._model, cache=self._rows, nonlinear=True).solve(
-            run.plan.solver, resolution(instance) / 4, known=peak, proof=-np.inf, polish=True
+            run.plan.solver,
+            resolution(instance) / 4,
+            known=peak,
+            proof=-np.inf,
+            polish=True,
+            at_limit=self._count,
         )
-        run.nodes += result.nodes
+        self._count(result)
         if result.objective > peak + NEAR_OPTIMAL * (scale + np.abs(envelope.values).max() or 1):
             raise SolverError(f"its optimum is {result.objective:.12g}, so it allows a wrong packing")
         # The solver's capacity is within its tolerance of a vertex, and the vertex is what it means.
@@ -122,9 +137,10 @@ class LeaderModel:
 def solve_single_level(run: Run, generator: Tracer) -> None:
     """Solve one single-level MILP. For the NP-hard sets, `generator` supplies its scenarios."""
     run.require_floats()
-    model = LeaderModel(run, record_of("leader", "ordered"))
+    model = LeaderModel(run)
     listed = all_deciding_scenarios(run.instance)
-    run.borrows_scenarios = listed is None
+    if listed is None:
+        run.dependence = "it takes its scenarios from auto"
     scenarios = listed or scenarios_near_optimum(run, generator)
     gain = envelope_of(run.instance, scenarios)
     envelope = gain.less(price_of(run.instance))

@@ -1,0 +1,3 @@
+"""The toolkit's version."""
+
+VERSION = "0.4.0"
