@@ -38,6 +38,7 @@ from bkp_models.problem.uncertainty import (
     Product,
     Simplex,
 )
+from bkp_models.problem.uncertainty.base import ItemReader, UncertaintySet
 from bkp_models.problem.uncertainty.pyros import from_pyros
 from bkp_models.results.scenario import Bridge, Scenario
 from bkp_models.results.solution import Evaluation, Solution, ValueFunction
@@ -64,6 +65,7 @@ __all__ = [
     "InputError",
     "Instance",
     "Interval",
+    "ItemReader",
     "ModelResult",
     "Norm",
     "Polytope",
@@ -74,6 +76,7 @@ __all__ = [
     "Solution",
     "SolverError",
     "Sweep",
+    "UncertaintySet",
     "ValueFunction",
     "Verification",
     "VerificationError",

@@ -15,6 +15,7 @@ METHODS = {
     "Instance": ["replace", "from_dict"],
     "Budget": ["replace"],
     "Solution": ["from_dict"],
+    "ItemReader": ["vector", "positive", "rows"],
     "Comparison": ["to_csv", "from_csv", "summary", "to_latex", "to_markdown"],
     "ValueFunction": ["__call__"],
 }

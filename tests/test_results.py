@@ -95,3 +95,29 @@ def test_a_sweep_builds_only_the_instances_that_it_reaches(monkeypatch):
 
     bkp.sweep(INVESTOR, "budget", "0:500:1", progress=stop)
     assert len(built) < 20
+
+
+def test_a_solution_is_saved_verified_and_opened_again(example14, tmp_path, cli):
+    solution, path = bkp.solve(example14), tmp_path / "result.json"
+    bkp.write(solution, path)
+    assert bkp.verify(example14, path).status == bkp.verify(example14, str(path)).status == "verified"
+    opened = bkp.Solution.from_dict(json.loads(path.read_text()), example14)
+    assert opened == solution and opened.to_pandas().equals(solution.to_pandas()) and bkp.plot_packing(opened)
+    with pytest.raises(bkp.InputError, match="does not describe this instance's 10 items"):
+        bkp.Solution.from_dict(solution.to_dict(), bkp.generate("certain"))
+    assert "this is a result" in cli("solve", path).err
+    assert "this is an instance" in cli("verify", *[EXAMPLES / "example14.json"] * 2).err
+
+
+@pytest.mark.parametrize("name", [name for name in bkp.__all__ if name.startswith("plot_")])
+def test_a_plot_names_what_it_takes(name, example14):
+    wrong = [bkp.sweep(example14, "capacity_price", [0]), bkp.solve(example14)][
+        name in ("plot_sweep", "plot_curve")
+    ]
+    with pytest.raises(bkp.InputError):
+        getattr(bkp, name)(wrong)
+
+
+def test_a_curve_names_all_its_highest_points():
+    instance = bkp.Instance([1] * 4, [2, -1, 1, 0], bkp.Certain([4, 3, 2, 1]))
+    assert "2 at capacity 1 and at 3 to 4" in str(bkp.value_function(instance))

@@ -197,26 +197,6 @@ def test_the_curves_vertices_are_saved_and_drawn_on_top(cli, tmp_path, example14
     assert all(line.zorder < f.zorder for line in others if "scenario" in line.get_label())
 
 
-@pytest.mark.parametrize(
-    ("profits", "follower", "note"),
-    [
-        (
-            [2, 2],
-            "pessimistic",
-            "a and b have the ratio 2, and the follower breaks it against the leader",
-        ),
-        ([2, 2.00000001], "optimistic", "a lead too small to show"),
-        ([0, -1], "pessimistic", "a and idle capacity have the ratio 0"),
-        ([2, 2], "optimistic", None),
-        ([2, 3], "pessimistic", None),
-    ],
-)
-def test_the_summary_says_when_a_tie_is_the_cause(profits, follower, note):
-    instance = bkp.Instance([1, 1], [3, -4], bkp.Certain(profits), items=["a", "b"], follower=follower)
-    summary = " ".join(str(bkp.evaluate(instance, 1)).split())
-    assert note in summary if note else "tie" not in summary
-
-
 def test_no_help_shows_a_type_beside_a_switch(cli):
     assert not [
         words for words in ([], ["solve"], ["compare"]) if "bool" in cli(*words, "--help").out.lower()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from fractions import Fraction
@@ -27,6 +28,7 @@ from bkp_models.base.types import (
     SolverChoice,
     SolverOptions,
 )
+from bkp_models.files import read_solution
 from bkp_models.methods.table import METHODS
 from bkp_models.problem.follower import (
     OrderedScenario,
@@ -88,7 +90,7 @@ class Verification(Displayed):
 
 def verify(
     instance: Instance,
-    solution: Solution | Mapping[str, object],
+    solution: Solution | Mapping[str, object] | FilePath,
     exact: bool = False,
     proof: FilePath | None = None,
     *,
@@ -97,7 +99,7 @@ def verify(
     solver_options: SolverOptions | None = None,
     tee: bool = False,
 ) -> Verification:
-    """Check a solution, or the fields of a result file. Raises VerificationError if a claim is false.
+    """Check a solution or a result file. Raises VerificationError if a claim is false.
 
     The upper bound is checked from the result's scenarios alone. The value is checked by evaluating
     f at the capacity with a method other than the result's. Checks that `time_limit` cuts off are
@@ -105,7 +107,7 @@ def verify(
 
     Args:
         instance: The problem.
-        solution: What `solve` returned, or the fields of a result file.
+        solution: What `solve` returned, the path of a result file, or its fields.
         exact: Whether every check must be exact. z3 then proves the value from the problem's definition.
         proof: A file for that question in SMT-LIB 2, which is unsatisfiable exactly when the value holds.
         solver: The MILP solver, as a name that Pyomo knows or as a Pyomo solver object.
@@ -120,8 +122,11 @@ def verify(
         'verified'
     """
     started, seconds = now(), checked_time_limit(time_limit)
+    checked_instance(instance)
+    if isinstance(solution, str | os.PathLike):
+        solution = read_solution(Path(solution))
     result = solution if isinstance(solution, Solution) else Solution.from_dict(solution)
-    auditor = _Auditor(checked_instance(instance), result, choose_solver(solver, solver_options, tee))
+    auditor = _Auditor(instance, result, choose_solver(solver, solver_options, tee))
     if exact:
         require_extra("z3", "exact", "an exact check", "z3-solver")
     if exact or proof is not None:

@@ -95,6 +95,8 @@ def as_table(values: Any, name: str) -> Table:
 
 
 def is_missing(cell: Any) -> bool:
+    if type(cell) is float:
+        return cell != cell
     return cell is None or type(cell).__name__ in ("NAType", "NaTType") or bool(np.all(cell != cell))
 
 

@@ -20,7 +20,6 @@ from bkp_models.cli.output import (
     live_line,
     show,
 )
-from bkp_models.files import read_solution
 from bkp_models.files.json_text import dump_json
 from bkp_models.files.model_files import MODEL_SUFFIXES, write_model
 from bkp_models.generators.catalogue import KINDS
@@ -139,9 +138,7 @@ def verify(
     instance = source.read(file)
     try:
         with live_line("checking", effort.verbose):
-            report = bkp.verify(
-                instance, read_solution(result), exact, proof, **effort.for_models(time_limit=seconds)
-            )
+            report = bkp.verify(instance, result, exact, proof, **effort.for_models(time_limit=seconds))
     except bkp.VerificationError as error:
         if as_json:
             found = {"counterexample": error.counterexample} if error.counterexample else {}

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ from bkp_models.problem.instance import Instance
 from bkp_models.search.state import DEFAULT_GAP
 from bkp_models.solvers.choice import solver_option
 
+_log = logging.getLogger(__name__)
 _PROBLEM, _TABLE, _SOLVING = "Changing the problem", "Reading an item table", "Solving"
 
 
@@ -251,7 +253,7 @@ class Effort(Group):
 
     def __post_init__(self) -> None:
         self.time_limit = checked_time_limit(self.time_limit)
-        self._started = now()
+        self._started, self._has_solved = now(), False
 
     def seconds_left(self) -> float:
         """Reading the file counts against the limit too."""
@@ -259,8 +261,20 @@ class Effort(Group):
             return math.inf
         return max(self.time_limit - (now() - self._started), 0)
 
+    def _note_slow_reading(self) -> None:
+        """The first solve follows the reading."""
+        spent, is_first, self._has_solved = now() - self._started, not self._has_solved, True
+        if is_first and self.time_limit and spent > max(self.time_limit / 2, 0.1):
+            _log.warning(
+                "reading the input took %.1f s, and counts against the time limit of %g s",
+                spent,
+                self.time_limit,
+            )
+
     def for_models(self, **changes: Any) -> dict[str, Any]:
         """The options of the functions that take no gap."""
+        if "time_limit" not in changes:
+            self._note_slow_reading()
         given = dict(map(solver_option, self.solver_option or []))
         return {
             "solver": self.solver,

@@ -34,7 +34,7 @@ class ComparisonSummary(Rows):
     """
 
     rows: list[Row]
-    _distinct: list[int] = field(default_factory=list, repr=False, compare=False)  # instances in each row
+    _distinct: list[int] = field(default_factory=list, init=False, repr=False, compare=False)  # instances
     digits = 3
 
     def _for_people(self) -> list[Row]:
@@ -76,7 +76,9 @@ def summarise(rows: list[Row], by: str | Iterable[str] | None, clock: str = "wal
             distinct.append(len({run_of(row)[:-1] for row in own}))
     for difference in unstated_differences(rows):
         _log.warning("the rows differ in %s, which their methods' names do not state", difference)
-    return ComparisonSummary(table, distinct)
+    summary = ComparisonSummary(table)
+    summary._distinct.extend(distinct)
+    return summary
 
 
 def _grouped(rows: Iterable[Row], key: Callable[[Row], object]) -> dict:

@@ -10,7 +10,6 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from bkp_models.api import checked_instance
 from bkp_models.base.containers import Table, as_list, as_table
 from bkp_models.base.disk import read_bytes, unpacked, write_text
 from bkp_models.base.errors import InputError, brief, option
@@ -269,16 +268,20 @@ def _numeric_columns(table: Table, count: int) -> list[str]:
     return list(Labels.of(key for key, kept in zip(keys, is_numeric) if kept or len(keys) == count).names)
 
 
-def write(instance: Instance, path: FilePath) -> None:
-    """Save an instance as `bkp/1` JSON, whole or not at all. Every number keeps its exact value.
+def write(instance: Instance | Solution, path: FilePath) -> None:
+    """Save an instance as `bkp/1` JSON, or a solution as `bkp-result/1`, whole or not at all.
+
+    Every number keeps its exact value.
 
     Args:
-        instance: The problem.
+        instance: The problem, or what `solve` returned.
         path: The file to write.
     """
+    if not isinstance(instance, Instance | Solution):
+        raise InputError(f"write takes an Instance or a Solution, not {brief(instance)}")
     if _as_path(path).suffix.lower() in (".csv", ".tsv", ".xlsx"):
-        raise InputError(f"instances are written as JSON, so {_as_path(path).name} needs the ending .json")
-    write_text(_as_path(path), dump_json(checked_instance(instance).to_dict()))
+        raise InputError(f"this is written as JSON, so {_as_path(path).name} needs the ending .json")
+    write_text(_as_path(path), dump_json(instance.to_dict()))
 
 
 def read_solution(path: Path) -> Solution:

@@ -23,6 +23,11 @@ _TOTAL = re.compile(
     r"\W*(grand |sub-? ?)?(totals?|sum|summe|gesamt(summe)?|totale|totaal|somme|suma|σ|итого|合计|合計)\W*",
     re.IGNORECASE,
 )
+STATISTIC = re.compile(
+    r"\b(mean|average|avg|median|std|stdev|stddev|sd|deviation|var|variance|vol|volatility|min|minimum|max|maximum"
+    r"|count|sum|total|cumulative|ytd|cagr|sharpe|skew|skewness|kurtosis|mittelwert|durchschnitt|moyenne)\b|^\d\d%$",
+    re.IGNORECASE,
+)
 
 HeaderScore = Callable[[Sequence[Any]], int]  # how many of the wanted columns a row names
 
@@ -159,9 +164,10 @@ def item_grid(table: Table) -> Grid:
     ]
     labels = table.row_labels
     columns: Sequence[Sequence[Any]] = [*table.columns, *levels]
-    if labels is None or labels.incidental or (labels.plain and not any(table.row_levels)):
+    has_role = any(role_of(name) for name in header[len(table.columns) :])
+    if labels is None or (labels.incidental and not has_role):
         header, columns = header[: len(table.columns)], table.columns
-    elif not any(role_of(name) for name in header[len(table.columns) :]):
+    elif not has_role:
         header, columns = [*header[: len(table.columns)], "id"], [*table.columns, list(labels.names)]
     return Grid([header, *_rows(columns)], labels=labels)
 

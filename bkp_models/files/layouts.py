@@ -85,8 +85,10 @@ def _by_columns(grid: Grid, start: int, items: Sequence[str], reading: Reading, 
         _log.warning("of each item's columns, %s was used", brief(as_name(fields[columns[0]])))
     rows = {r: row for r, row in enumerate(grid.rows, start=1) if r > end and not all(map(is_blank, row))}
     width, score = max(map(len, grid.rows[start:end])), naming(items)
+    numeric = set("+-.0123456789") - {item[:1] for item in items}  # a cell that starts so names no item
     for number, row in rows.items() if not all(map(str.isdigit, items)) else ():
-        if score([row[j] for j in columns if j < len(row) and isinstance(row[j], str)]):
+        cells = (row[j] for j in columns if j < len(row))
+        if score([cell for cell in cells if isinstance(cell, str) and cell[:1] not in numeric]):
             raise InputError(
                 f"{line} {number} repeats the header, so a second table begins there; keep one table"
             )
@@ -182,7 +184,8 @@ def _dates_and_numbers(
 
 def _column_of(item: str, header: Sequence[Any], fields: Sequence[Any] | None, reading: Reading) -> int:
     """The column of that very name, or else of that name in other capitals."""
-    found = [j for j, cell in enumerate(header) if as_name(cell) == as_name(item)]
+    name = as_name(item)
+    found = [j for j, cell in enumerate(header) if as_name(cell) == name]
     found = found or [j for j, cell in enumerate(header) if key_of(cell) == key_of(item)]
     if not found:
         names = [as_name(cell) for cell in header if not is_blank(cell)]

@@ -7,8 +7,10 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from bkp_models.base.errors import InputError, brief, option, unknown
-from bkp_models.base.exact import MAX_DIGITS, parse_number
+from bkp_models.base.exact import MAX_DIGITS, SMALLEST, parse_number
 
 _PLAIN = str.maketrans(
     dict.fromkeys("−–‒‐‑－", "-")
@@ -18,6 +20,9 @@ _PLAIN = str.maketrans(
 )
 _CURRENCY = re.compile(r"^([-+(]?) ?[$€£¥] ?| ?[$€£¥](?=\)?$)")
 _NEGATIVE = re.compile(r"\((.+)\)|(.+)-")
+_NOT_GROUPED = re.compile(r"[.,](?!\d{3}(?!\d))|(?<!\d)0?[.,]")  # a mark that cannot separate thousands
+_LETTER = re.compile(r"[^\W\d_]")
+_UNCLEAN = re.compile(r"[^-+\d.,eE \n]|[eE][-+]?\d{3}", re.ASCII)
 
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:
@@ -48,6 +53,34 @@ def read_numbers(cells: Mapping[str, Any], decimal: str | None, separator: str |
         parse_number(readings[where][mark] if where in readings else cell, where)
         for where, cell in cells.items()
     ]
+
+
+def clean_floats(cells: list[Any], decimal: str | None, separator: str | None) -> np.ndarray | None:
+    """All the numbers at once, if they are floats, or plain decimals that leave no doubt about their mark."""
+    kinds = set(map(type, cells))
+    if kinds == {str} and decimal in (None, *_CONVENTIONS):
+        text = "\n".join(cells)
+        mark, sign = ("comma", ",") if "," in text else ("point", ".")
+        is_sure = decimal == mark or sign not in text or (decimal is None and sign != separator == ",")
+        if not (is_sure or (decimal is None and _NOT_GROUPED.search(text))) or _UNCLEAN.search(text):
+            return None
+        if mark == "comma" and (
+            "." in text or len(cells) != len(cells := text.replace(",", ".").split("\n"))
+        ):
+            return None
+    elif not kinds <= {int, float} or decimal is not None:
+        return None
+    try:
+        floats = np.array(cells, dtype=float)
+    except (ValueError, OverflowError):
+        return None
+    sizes = np.abs(floats[floats != 0])
+    return floats if np.all((sizes >= SMALLEST) & (sizes < 2**53)) else None
+
+
+def is_text(cell: str) -> bool:
+    """Whether it has a letter, and is no number such as 1e3."""
+    return bool(_LETTER.search(cell)) and not re.fullmatch(r"[-+\d.,\s]+[eE][-+]?\d+\s*", cell[:MAX_DIGITS])
 
 
 def _readings(cell: str, where: str) -> dict[str, str]:

@@ -17,9 +17,10 @@ from bkp_models.base.labels import Labels
 from bkp_models.files.chronology import DATE_CHOICES, in_order
 from bkp_models.files.dates import is_amount
 from bkp_models.files.fields import Reading
-from bkp_models.files.grids import Grid, as_name, is_blank, is_total
+from bkp_models.files.grids import STATISTIC, Grid, as_name, is_blank, is_total
 from bkp_models.files.layouts import History, Observation, history_in
-from bkp_models.files.numerals import read_numbers
+from bkp_models.files.numerals import clean_floats, read_numbers
+from bkp_models.problem.uncertainty.observed import Returns
 
 _GAPS = (
     "na",
@@ -46,17 +47,12 @@ _CODES = {
     for digits in range(places + 2, 10)
 }
 _CODES -= {Fraction(99), Fraction("99.9"), Fraction("99.99")}
-_STATISTIC = re.compile(
-    r"\b(mean|average|avg|median|std|stdev|stddev|sd|deviation|var|variance|vol|volatility|min|minimum|max|maximum"
-    r"|count|sum|total|cumulative|ytd|cagr|sharpe|skew|skewness|kurtosis|mittelwert|durchschnitt|moyenne)\b|^\d\d%$",
-    re.IGNORECASE,
-)
 _MOST_NAMED = 5  # columns in a note
 _log = logging.getLogger(__name__)
 
 
-def returns_in(grid: Grid, items: Sequence[str], reading: Reading) -> tuple[np.ndarray, Labels | None]:
-    """The returns as fractions, with a row for each complete observation, and their labels."""
+def returns_in(grid: Grid, items: Sequence[str], reading: Reading) -> tuple[Returns, Labels | None]:
+    """The returns, with a row for each complete observation, and their labels."""
     if reading.dates not in (None, *DATE_CHOICES):
         raise unknown("choice for dates", reading.dates, DATE_CHOICES)
     if reading.dates == "as-given" and reading.date_column is not None:
@@ -68,7 +64,7 @@ def returns_in(grid: Grid, items: Sequence[str], reading: Reading) -> tuple[np.n
         (k, item)
         for k, row in enumerate(history.rows)
         for item, cell in zip(items, row.cells)
-        if _is_gap(cell)
+        if not (type(cell) is str and cell[-1:].isdigit()) and _is_gap(cell)
     ]
     rows = _without(history.rows, gaps, "a gap")
     rows = [row for row in rows if not _left_out_as_summary(row, history, by_label=True)]
@@ -79,19 +75,20 @@ def returns_in(grid: Grid, items: Sequence[str], reading: Reading) -> tuple[np.n
     rows, dates = in_order(replace(history, rows=rows), reading)
     dates = dates or _row_labels(rows, history)
     labels = None if dates is None else Labels.of(dates[prices:], named=False)
-    numbers = np.array([row.cells for row in rows], dtype=object).reshape(-1, len(items))
+    cells = [row.cells for row in rows]
+    numbers = np.array(cells, dtype=float).reshape(-1, len(items))
     if not prices:
         if len(rows) > 1 and not in_percent and numbers.min() > 0 and np.mean(numbers > 1) > 0.5:
             _log.warning(
                 "every return is positive, and most exceed 100%%. If the table holds prices, say %s",
                 option("prices", True),
             )
-        return numbers / 100 if in_percent else numbers, labels
+        return Returns([[x / 100 for x in row] for row in cells] if in_percent else cells, len(items)), labels
     for k, i in np.argwhere(numbers <= 0).tolist():
         raise InputError(
             f"{rows[k].where}, column {items[i]!r}: a price must be positive, not {float(numbers[k, i]):g}"
         )
-    return numbers[1:] / numbers[:-1] - 1, labels
+    return Returns(cells, len(items), of_prices=True), labels
 
 
 def _row_labels(rows: list[Observation], history: History) -> list[Any] | None:
@@ -120,7 +117,12 @@ def _is_gap(cell: Any) -> bool:
 def _in_numbers(
     rows: list[Observation], items: Sequence[str], decimal: str | None, separator: str | None
 ) -> tuple[list[Observation], bool]:
-    """The rows with fractions for their cells, and whether those are percentages."""
+    """The rows with numbers for their cells, and whether those are percentages."""
+    clean = clean_floats([cell for row in rows for cell in row.cells], decimal, separator)
+    if clean is not None:
+        return [
+            row._replace(cells=own) for row, own in zip(rows, clean.reshape(-1, len(items)).tolist())
+        ], False
     cells = {f"{row.where}, column {name!r}": cell for row in rows for name, cell in zip(items, row.cells)}
     signed = {where for where, cell in cells.items() if isinstance(cell, str) and "%" in cell}
     cells |= {where: re.sub(r"\s?%(?=\)?\s*$)", "", cells[where]) for where in signed}
@@ -136,14 +138,13 @@ def _in_numbers(
 
 def _codes(rows: list[Observation], items: Sequence[str], prices: bool) -> list[tuple[int, str]]:
     """Numbers such as -99.99 stand for a missing value, unless the others of their column are as large."""
-    coded = []
-    for item, column in zip(items, zip(*(row.cells for row in rows))):
-        suspects = [k for k, cell in enumerate(column) if cell.denominator <= 100 and cell in _CODES]
-        others = [abs(float(cell)) for cell in column if cell not in _CODES] if suspects else []
-        usual = 0 if prices or not others else float(np.median(others))
-        for k in suspects:
-            if -column[k] > 4 * usual or (not prices and others and column[k] > 10 * max(others)):
-                coded.append((k, item))
+    table, coded = np.array([row.cells for row in rows], dtype=float).reshape(-1, len(items)), []
+    is_code = np.isin(table, [float(code) for code in _CODES])
+    for i in np.flatnonzero(is_code.any(axis=0)).tolist():
+        column, others = table[:, i], np.abs(table[~is_code[:, i], i])
+        usual, greatest = (0, np.inf) if prices or not len(others) else (np.median(others), others.max())
+        is_far = (-column > 4 * usual) | (column > 10 * greatest)
+        coded += [(k, items[i]) for k in np.flatnonzero(is_code[:, i] & is_far).tolist()]
     return coded
 
 
@@ -151,9 +152,9 @@ def _left_out_as_summary(row: Observation, history: History, by_label: bool) -> 
     """Among dates or row numbers, its label shows a summary. Among names, its numbers must show it too."""
     for j in history.label_columns:
         label = row.labels[j]
-        if not (isinstance(label, str) and (is_total(label) or _STATISTIC.search(label))):
+        if not (isinstance(label, str) and (is_total(label) or STATISTIC.search(label))):
             continue
-        others = [other for other in history.rows if not _STATISTIC.search(as_name(other.labels[j]))]
+        others = [other for other in history.rows if not STATISTIC.search(as_name(other.labels[j]))]
         if by_label:
             is_summary = is_total(label) or 2 * sum(
                 bool(re.search(r"\d", as_name(other.labels[j]))) for other in others

@@ -8,18 +8,22 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from bkp_models.base.errors import InputError, brief, option, unknown
 from bkp_models.base.exact import Numbers
 from bkp_models.base.labels import Labelled, Labels
 from bkp_models.files.columns import assign_roles
 from bkp_models.files.grids import Grid, as_name, check_widths, columns_found, find_header, is_blank, is_total
-from bkp_models.files.numerals import read_numbers
+from bkp_models.files.numerals import is_text, read_numbers
+from bkp_models.files.summary_rows import labelled_as_summary, mentions_summary, sums_up
 from bkp_models.files.table_sets import build_set, choose_set
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty import Interval, UncertaintySet
 from bkp_models.problem.uncertainty.base import ItemReader
 
 _SIZE_RANGE = ["size_low", "size_high"]
+_MOST_SUMMARIES = 1000  # rows whose numbers are compared with all the others
 _log = logging.getLogger(__name__)
 
 Row = dict[str, Fraction | None]
@@ -48,6 +52,7 @@ def table_instance(
 ) -> Instance:
     """The set comes from the profit columns, unless `observed` makes it from the items' sizes and names."""
     table = _Table(grid)
+    table.name_items_by_text()
     if observed and "item" not in table.roles and not (grid.labels and grid.labels.are_ids):
         raise InputError("the table needs a column item, since returns are matched to the items by name")
     kind, profit_columns = ("", []) if observed else choose_set(table.roles, options.set, options.parameters)
@@ -57,7 +62,7 @@ def table_instance(
         )
     )
     table.report_unused(used)
-    labelled = [number for number, row in table.rows.items() if table.is_labelled_total(row)]
+    labelled = table.labelled_as_summary()
     for number in labelled:
         table.settle_total(number, options.totals)
     optional = [
@@ -65,11 +70,14 @@ def table_instance(
         *(profit_columns if kind == "product" and "deviation" not in profit_columns else []),
     ]
     numbers = table.numbers(used, optional, options.decimal)
-    if not labelled and table.ends_in_sums(numbers):
-        table.settle_total(max(numbers), options.totals)
+    confirmed = table.summing_up(numbers, [role for role in used if role not in optional])
+    if not (confirmed or any(labelled.values())) and table.ends_in_sums(numbers):
+        confirmed = [max(numbers)]
+    for number in confirmed:
+        table.settle_total(number, options.totals)
     column: dict[str, list[Any]] = {role: [numbers[number][role] for number in table.rows] for role in used}
     ids = None
-    if grid.labels and grid.labels.incidental and not grid.labels.plain:  # for a set that has them too
+    if grid.labels and grid.labels.incidental and not _counts_from_zero(grid.labels):
         ids = Labels(tuple(grid.labels.names[number - 2] for number in table.rows), incidental=True)
     try:
         names, ranges = (
@@ -117,6 +125,12 @@ class _Table:
             _log.warning("the header is in row %d; what stands above it was not read", start + 1)
         self.rows = {number: row for number, row in filled.items() if number > start + 1}
         check_widths(grid, start, self.rows, self.roles.values())
+        self.texts = {  # each row's cells that hold words, by column
+            number: {
+                j: as_name(cell) for j, cell in enumerate(row) if isinstance(cell, str) and is_text(cell)
+            }
+            for number, row in self.rows.items()
+        }
 
     def cell(self, row: list[Any], role: str) -> Any:
         position = self.roles.get(role, len(row))
@@ -151,8 +165,40 @@ class _Table:
             numbers[number][role] = value
         return numbers
 
-    def is_labelled_total(self, row: list[Any]) -> bool:
-        return is_total(row[0]) or is_total(self.cell(row, "item"))
+    def name_items_by_text(self) -> None:
+        """Without a heading that we know, the only column of text names the items, if it tells them apart."""
+        columns: dict[int, list[str]] = {}
+        for own in () if "item" in self.roles else self.texts.values():
+            for j, text in own.items():
+                columns.setdefault(j, []).append(text)
+        filled = [j for j in columns.keys() - self.roles.values() if 2 * len(columns[j]) > len(self.rows)]
+        if len(filled) == 1:
+            names = [text for text in columns[filled[0]] if not mentions_summary(text)]
+            if len(set(names)) == len(names):
+                self.roles["item"] = filled[0]
+                _log.warning("the items were named by the column %s", self.heading(filled[0]))
+
+    def labelled_as_summary(self) -> dict[int, bool]:
+        """Those rows, and whether each is a total."""
+        found = labelled_as_summary(self.texts, [0, self.roles.get("item", 0)])
+        return {number: any(map(is_total, self.texts[number].values())) for number in found}
+
+    def summing_up(self, numbers: dict[int, Row], roles: list[str]) -> list[int]:
+        """The rows whose text hints at a summary, and whose numbers bear that out."""
+        places = np.array(list(self.rows))
+        hinting = np.array([any(map(mentions_summary, self.texts[number].values())) for number in self.rows])
+        if not hinting.any():
+            return []
+        table = np.array([[numbers[number][role] for role in roles] for number in self.rows], dtype=float)
+        items, at = table[~hinting], places[~hinting]
+        return [
+            int(number)
+            for number, row in list(zip(places[hinting], table[hinting]))[:_MOST_SUMMARIES]
+            if sums_up(row, items[at < number], items[at > number])
+        ]
+
+    def heading(self, j: int) -> str:
+        return f"no. {j + 1}" if j >= len(self.header) or is_blank(self.header[j]) else brief(self.header[j])
 
     def ends_in_sums(self, numbers: dict[int, Row]) -> bool:
         """The sum of the sizes could be chance, so it takes a second sign: another sum, or an odd name."""
@@ -164,21 +210,19 @@ class _Table:
         if choice is None:
             column = self.header[self.roles[self.size_roles[0]]].strip()
             raise InputError(
-                f"{self.describe(number)} looks like a totals line, by its label or its sum in {column!r}; "
+                f"{self.describe(number)} looks like a totals line or another summary, by its label or by "
+                f"its {column!r}; "
                 f"leave it out with {option('totals', 'skip')}, "
                 f"or read it as an item with {option('totals', 'keep')}"
             )
         if choice == "skip":
-            _log.warning("%s is a totals line and was left out", self.describe(number))
+            _log.warning("%s is a totals line or another summary, and was left out", self.describe(number))
             del self.rows[number]
 
     def report_unused(self, used: list[str]) -> None:
         positions = {self.roles[role] for role in ["item", *used] if role in self.roles}
         filled = {j for row in self.rows.values() for j, cell in enumerate(row) if not is_blank(cell)}
-        names = dict(enumerate(self.header))
-        unused = [
-            f"no. {j + 1}" if is_blank(names.get(j)) else brief(names[j]) for j in sorted(filled - positions)
-        ]
+        unused = list(map(self.heading, sorted(filled - positions)))
         if unused:
             _log.warning("these columns were not used: %s", ", ".join(unused))
 
@@ -187,3 +231,8 @@ def _last_is_sum(rows: list[Row], role: str) -> bool:
     """Whether a column's last entry is the sum of two or more above it, up to rounding for display."""
     *items, last = (float(row[role] or 0) for row in rows)
     return len(items) > 1 and 1000 * abs(sum(items) - last) <= sum(map(abs, items))
+
+
+def _counts_from_zero(labels: Labels) -> bool:
+    """Such labels are positions. Others are kept, so that a set or an item limit finds its item by them."""
+    return labels.plain and labels.names[:1] == ("0",)

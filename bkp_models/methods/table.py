@@ -127,7 +127,8 @@ _TABLE = (
             isinstance(instance.uncertainty, Budgeted | Product | Polytope | Hull | Ellipsoid)
             and has_listed_sizes(instance)
         ),
-        scope=f"all sets but certain, finite and custom ones, with {_LISTED}",
+        scope="interval, product, simplex, budget, cardinality, norm, polytope, hull and ellipsoid sets, "
+        f"with {_LISTED}",
         adversary=_threshold_search,
     ),
     *map(_by_milp, records("follower").values()),

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from bkp_models.base.disk import whole_or_not_at_all
 from bkp_models.base.display import printable
-from bkp_models.base.errors import require_extra
+from bkp_models.base.errors import InputError, brief, require_extra
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 MOST_LABELS = 40
@@ -111,3 +111,11 @@ def save_picture(draw: Callable[[Any], object], path: Path) -> None:
     with whole_or_not_at_all(path) as scratch, warnings.catch_warnings(), rc_context({"pdf.fonttype": 42}):
         warnings.filterwarnings("ignore", "Glyph .* missing")  # such a letter is drawn as a box
         figure.savefig(scratch, format=path.suffix.lower()[1:], dpi=150)
+
+
+def rows_of(given: Any, source: str, *columns: str) -> list[dict[str, Any]]:
+    """The rows that the function `source` has returned."""
+    rows = list(given) if isinstance(given, Iterable) else [given]
+    if not all(isinstance(row, Mapping) and row.keys() >= set(columns) for row in rows):
+        raise InputError(f"this plot takes what {source} returned, not {brief(given)}")
+    return rows

@@ -23,6 +23,7 @@ from bkp_models.plots.canvas import (
     finish,
     literal,
     log_scale,
+    rows_of,
 )
 
 if TYPE_CHECKING:
@@ -38,7 +39,7 @@ def _times(comparison: Iterable[dict[str, Any]], clock: str) -> dict[str, dict[t
     """
     repeats: dict[str, dict[tuple, list[float]]] = {}
     clock_column(clock)
-    for row in comparison:
+    for row in rows_of(comparison, "compare", "instance", "method", "status"):
         seconds = max(seconds_of(row, clock), QUICKEST) if row["status"] == "optimal" else np.inf
         repeats.setdefault(row["method"], {}).setdefault(run_of(row), []).append(seconds)
     return {
@@ -134,7 +135,7 @@ def plot_versus(
         ax: The Matplotlib axes to draw on. By default, new ones are made.
         clock: "wall" for the column `seconds`, or "cpu" for `cpu_seconds`.
     """
-    rows = list(comparison)
+    rows = rows_of(comparison, "compare")
     times = _times(rows, clock)
     first, second = _two_of(list(times), first, second)
     points = np.array(

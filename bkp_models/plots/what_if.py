@@ -8,7 +8,7 @@ import numpy as np
 
 from bkp_models.api import value_function
 from bkp_models.base.errors import InputError
-from bkp_models.plots.canvas import BLUE, GREEN, GREY, ORANGE, RED, axes, finish, split
+from bkp_models.plots.canvas import BLUE, GREEN, GREY, ORANGE, RED, axes, finish, rows_of, split
 from bkp_models.problem.follower import in_range, price_of
 from bkp_models.results.solution import ValueFunction
 from bkp_models.studies.average import Average
@@ -26,7 +26,7 @@ def plot_sweep(sweep: Iterable[dict[str, object]], ax: Axes | None = None) -> Ax
         sweep: What `sweep` returned, or its rows.
         ax: The Matplotlib axes to draw on. By default, new ones are made.
     """
-    rows = [row for row in sweep if row["value"] is not None]
+    rows = [row for row in rows_of(sweep, "sweep", "capacity", "value", "status") if row["value"] is not None]
     if not rows:
         raise InputError("the sweep has no point to draw")
     ax, parameter = axes(ax), next(iter(rows[0]))

@@ -131,6 +131,8 @@ class Instance:
         Args:
             data: The fields, by name.
         """
+        if isinstance(data, Mapping) and "status" in data and "uncertainty" not in data:
+            raise InputError("this is a result, but an instance is needed here")
         if isinstance(data, Mapping) and data.get("format", FORMAT) != FORMAT:
             raise InputError(
                 f"format is {brief(data['format'])}, but this release reads instances in {FORMAT!r}; "

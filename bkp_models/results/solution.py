@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
@@ -13,7 +14,8 @@ from bkp_models.base.containers import as_list
 from bkp_models.base.display import Displayed, Summary, abridged, shown
 from bkp_models.base.errors import InputError, brief
 from bkp_models.base.limits import Status
-from bkp_models.problem.instance import Instance, item_names, limits_of, value_scale
+from bkp_models.problem.instance import FORMAT as INSTANCE_FORMAT
+from bkp_models.problem.instance import Instance, item_names, limits_of, resolution, value_scale
 from bkp_models.results.no_capacity import why_nothing_is_bought
 from bkp_models.results.scenario import (
     WORST_CASE_COLUMNS,
@@ -25,7 +27,6 @@ from bkp_models.results.scenario import (
     worst_case_rows,
 )
 from bkp_models.results.tables import data_frame
-from bkp_models.results.ties import tie_notes
 from bkp_models.search.state import DEFAULT_GAP
 
 if TYPE_CHECKING:
@@ -39,6 +40,7 @@ STATUS_WORDS = {
 }
 FORMAT = "bkp-result/1"
 MAX_SCENARIO_NUMBERS = 10_000_000
+_MOST_PEAKS = 4  # that a summary names
 
 
 class WithWorstCase(Displayed):
@@ -50,7 +52,7 @@ class WithWorstCase(Displayed):
         Its columns are `size`, `leader_value`, `profit`, `ratio` and `packed`.
         """
         if self.instance is None:
-            raise InputError("this result was read from a file, which does not hold the items")
+            raise InputError("this result lacks its items; give the instance to Solution.from_dict")
         return data_frame(worst_case_rows(self.instance, self.worst_case), WORST_CASE_COLUMNS).set_index(
             "item"
         )
@@ -76,7 +78,7 @@ class Solution(WithWorstCase):
         seconds: The time that the solve took.
         gap: The gap that was asked for.
         nodes: The number of nodes in all the searches and MILPs.
-        instance: The problem, unless the result was read from a file.
+        instance: The problem, unless the result was read from a file without it.
         bridges: The bridges between the scenarios, if sizes are uncertain.
         candidate: The capacity at which `upper_bound` is reached. At a limit it is the most promising one,
             with nothing proven; if "optimal" it is `capacity`.
@@ -145,13 +147,17 @@ class Solution(WithWorstCase):
         return with_worst_case(self, self.method, facts)
 
     @classmethod
-    def from_dict(cls, data: Mapping[str, Any]) -> Solution:
+    def from_dict(cls, data: Mapping[str, Any], instance: Instance | None = None) -> Solution:
         """Read the fields of a `bkp-result/1` file.
 
         Args:
             data: The fields, by name.
+            instance: The problem that was solved. The file does not hold it, and `to_pandas` and the plots
+                need it.
         """
         require_fields(data, "the result")
+        if data.get("format") == INSTANCE_FORMAT or ("format" not in data and "uncertainty" in data):
+            raise InputError("this is an instance, but a result is needed here")
         if data.get("format", FORMAT) != FORMAT:
             raise InputError(
                 f"format is {brief(data['format'])}, but this release reads results in {FORMAT!r}"
@@ -179,12 +185,16 @@ class Solution(WithWorstCase):
         def number(key: str, default: float = 0) -> float:
             return finite_floats([data.get(key, default)], key)[0]
 
+        worst = Scenario.from_dict(data["worst_case"], "worst_case")
+        if instance is not None:
+            _check_belongs(worst, instance)
         return cls(
+            instance=instance,
             status=data["status"],
             capacity=number("capacity"),
             value=number("value"),
             upper_bound=number("upper_bound"),
-            worst_case=Scenario.from_dict(data["worst_case"], "worst_case"),
+            worst_case=worst,
             scenarios=scenarios,
             method=str(data.get("method", "")),
             iterations=int(number("iterations")),
@@ -196,6 +206,14 @@ class Solution(WithWorstCase):
             checking_seconds=number("checking_seconds"),
             candidate=number("candidate") if "candidate" in data else None,
         )
+
+
+def _check_belongs(worst: Scenario, instance: Instance) -> None:
+    if not isinstance(instance, Instance):
+        raise InputError(f"expected an Instance, not {brief(instance)}")
+    lengths = {len(own) for own in (worst.profits, worst.packing or (), worst.sizes or instance)}
+    if lengths != {len(instance)} or sorted(worst.order) != list(range(len(instance))):
+        raise InputError(f"the result's worst case does not describe this instance's {len(instance)} items")
 
 
 @dataclass(frozen=True)
@@ -277,12 +295,23 @@ class ValueFunction(Displayed):
 
     def _summary(self) -> Summary:
         best = max(range(len(self.vertices)), key=lambda j: self.vertices[j][1])
-        capacity, value = map(shown, self.vertices[best])
-        facts = [("Status", STATUS_WORDS[self.status]), ("Highest point", f"{value} at capacity {capacity}")]
+        facts = [
+            ("Status", STATUS_WORDS[self.status]),
+            ("Highest point", self._peaks(self.vertices[best][1])),
+        ]
         title = (
             "Vertices of the worst-case value" if self.status == "optimal" else "Vertices of a curve above it"
         )
         return Summary(facts, title, ("capacity", "value"), abridged(self.vertices, best))
+
+    def _peaks(self, top: float) -> str:
+        """All the capacities, and stretches of them, at which the curve is highest."""
+        noise = resolution(self.instance)
+        groups = groupby(self.vertices, key=lambda vertex: vertex[1] >= top - noise)
+        runs = [[shown(capacity) for capacity, _ in run] for is_top, run in groups if is_top]
+        places = [" to ".join(dict.fromkeys([run[0], run[-1]])) for run in runs]
+        more = [f"{len(places) - _MOST_PEAKS:,} more"] * (len(places) > _MOST_PEAKS)
+        return f"{shown(top)} at capacity {' and at '.join(places[:_MOST_PEAKS] + more)}"
 
 
 def with_worst_case(result: Any, method: str, facts: list[tuple[str, str]]) -> Summary:
@@ -309,5 +338,4 @@ def with_worst_case(result: Any, method: str, facts: list[tuple[str, str]]) -> S
         f"{title}, in the follower's order",
         WORST_CASE_COLUMNS,
         abridged(rows, critical),
-        tie_notes(result.instance, result.worst_case, result.capacity),
     )

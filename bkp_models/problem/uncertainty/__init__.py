@@ -38,12 +38,15 @@ __all__ = [
 def check_parameters(kind: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """The parameters of this kind of set. The others must be None."""
     own = SETS[kind].parameters
-    for name, value in given.items():
-        if value is None and name in own:
-            raise InputError(f"{option('set', kind)} needs {option(name)}")
-        if value is not None and name not in own:
-            owners = [other for other, cls in SETS.items() if name in cls.parameters]
-            raise InputError(f"{option(name)} belongs to {option('set', *owners)}, not to this {kind} set")
+    needs = " and ".join(option(name) for name in own if given[name] is None)
+    for name in (name for name, value in given.items() if value is not None and name not in own):
+        owners = [other for other, cls in SETS.items() if name in cls.parameters]
+        instead = needs and f", which needs {needs}"
+        raise InputError(
+            f"{option(name)} belongs to {option('set', *owners)}, not to this {kind} set{instead}"
+        )
+    if needs:
+        raise InputError(f"{option('set', kind)} needs {needs}")
     return {name: given[name] for name in own}
 
 

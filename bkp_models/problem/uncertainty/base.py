@@ -19,6 +19,7 @@ from bkp_models.base.labels import Alignment, Labels
 from bkp_models.base.types import (
     Matrix,
     Number,
+    Vector,
 )
 from bkp_models.problem.uncertainty.notebook import as_table, set_data
 from bkp_models.problem.uncertainty.reordering import is_reordering
@@ -49,6 +50,7 @@ class UncertaintySet(ABC):
     A subclass gives its `kind`, its `box` and its rows. It keeps each constructor argument in an attribute of
     the same name, and those are its fields in a file. In `per_item` it names the fields that have one entry
     for each item, or rows of such entries. That declares that reordering those entries reorders the items.
+    In `parameters` it names the fields that are single numbers, which `sweep` can vary.
     """
 
     kind: ClassVar[str]
@@ -71,7 +73,12 @@ class UncertaintySet(ABC):
 
     @abstractmethod
     def add_rows(self, block: Any, positions: Any) -> None:
-        """Confine the Pyomo variables `positions`, which run from 0 to 1 over the box, to the set."""
+        """Confine the profits to the set.
+
+        Args:
+            block: The Pyomo block for the constraints, and for any further variables.
+            positions: A Pyomo variable for each item, which runs from 0 to 1 over its range in the box.
+        """
 
     @property
     def ball_power(self) -> float | None:
@@ -306,13 +313,25 @@ def exactly(inside: bool) -> Membership:
 
 
 class ItemReader(Alignment):
-    """Reads vectors of one number for each item: all of one length, and in one order if labelled."""
+    """Reads vectors of one number for each item: all of one length, and in one order if labelled.
+
+    Its `labels` are then those of the items, or None.
+
+    Args:
+        count: The number of items. By default, the first vector settles it.
+    """
 
     def __init__(self, count: int | None = None) -> None:
         super().__init__()
         self.count = count
 
-    def vector(self, values: Any, field: str) -> Numbers:
+    def vector(self, values: Vector, field: str) -> Numbers:
+        """Read one number for each item. The result's `exact` has them as fractions.
+
+        Args:
+            values: The numbers, in any container.
+            field: What to call them in an error.
+        """
         numbers = Numbers.parse(values, field)
         if self.count is not None and len(numbers) != self.count:
             raise InputError(f"{field} has {len(numbers)} entries, but there are {self.count} items")
@@ -321,14 +340,28 @@ class ItemReader(Alignment):
         self.count = len(numbers)
         return numbers.arranged(self.order(numbers.labels, field), self.labels)
 
-    def positive(self, values: Any, field: str, *, or_zero: bool = False) -> Numbers:
+    def positive(self, values: Vector, field: str, *, or_zero: bool = False) -> Numbers:
+        """Read one positive number for each item.
+
+        Args:
+            values: The numbers, in any container.
+            field: What to call them in an error.
+            or_zero: Whether 0 is allowed too.
+        """
         numbers = self.vector(values, field)
         for i in np.flatnonzero(numbers.floats < 0 if or_zero else numbers.floats <= 0).tolist():
             wanted = "zero or more" if or_zero else "positive"
             raise InputError(f"{field}[{i}] must be {wanted}, not {numbers[i]:g}", i)
         return numbers
 
-    def rows(self, rows: Any, field: str, *, positive: bool = False) -> tuple[Numbers, ...]:
+    def rows(self, rows: Matrix, field: str, *, positive: bool = False) -> tuple[Numbers, ...]:
+        """Read a table with one column for each item.
+
+        Args:
+            rows: At least one row.
+            field: What to call it in an error.
+            positive: Whether all its numbers must be positive.
+        """
         read = self.positive if positive else self.vector
         parsed = tuple(read(row, f"{field}[{s}]") for s, row in enumerate(as_list(rows, field)))
         if not parsed:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Mapping
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -14,17 +15,49 @@ from bkp_models.base.exact import Numbers, decimal_of
 from bkp_models.problem.uncertainty import SETS, UncertaintySet, check_parameters
 
 
+class Returns:
+    """Observed returns, or the prices behind them. A cell is a fraction, or a float for its decimal."""
+
+    def __init__(self, cells: list[list[Any]], count: int, of_prices: bool = False) -> None:
+        self._cells, self._of_prices = cells, of_prices
+        table = np.array(cells, dtype=float).reshape(-1, count)
+        self.floats = _simple_returns(table) if of_prices else table
+
+    def exact(self, k: int, i: int) -> Fraction:
+        def cell(row: int) -> Fraction:
+            return own if isinstance(own := self._cells[row][i], Fraction) else decimal_of(own)
+
+        return cell(k + 1) / cell(k) - 1 if self._of_prices else cell(k)
+
+
+def _simple_returns(prices: np.ndarray) -> np.ndarray:
+    """Between whole numbers only the division rounds, so that equal returns stay equal."""
+    for factor in 10.0 ** np.arange(10):
+        if np.all((whole := (prices * factor).round()) / factor == prices):
+            return np.diff(whole, axis=0) / whole[:-1]
+    return np.diff(prices, axis=0) / prices[:-1]
+
+
 class _Sample:
     """A return is a profit per unit of size. The rows stay exact, so that equal returns are ties."""
 
-    def __init__(self, returns: np.ndarray, sizes: Numbers, of_mean: bool) -> None:
-        self._returns, self._sizes = returns, sizes
-        self._floats = returns.astype(float)
-        self._divisor = (len(returns) - 1) * (len(returns) if of_mean else 1)
+    def __init__(self, returns: Returns, sizes: Numbers, of_mean: bool) -> None:
+        self._returns, self._floats, self._sizes = returns, returns.floats, sizes
+        self._divisor = (len(self._floats) - 1) * (len(self._floats) if of_mean else 1)
 
-    @cached_property
+    @property
     def rows(self) -> np.ndarray:
-        return self._returns * self._sizes.exact
+        sizes, exact = self._sizes.exact.tolist(), self._returns.exact
+        return np.array([[exact(k, i) * a for i, a in enumerate(sizes)] for k in range(len(self._floats))])
+
+    def extreme(self, pick: Callable[..., Any]) -> list[Fraction]:
+        """Each item's least or greatest profit. Floats rule out all but a few rows."""
+        ends = []
+        for i, column in enumerate(self._floats.T):
+            end = pick(column.tolist())
+            near = np.flatnonzero(np.abs(column - end) <= 1e-14 * (1 + abs(end))).tolist()
+            ends.append(pick(self._returns.exact(k, i) for k in near) * self._sizes.at(i))
+        return ends
 
     @cached_property
     def _mean(self) -> np.ndarray:
@@ -53,7 +86,7 @@ _FIELDS: dict[str, Callable[[_Sample], dict[str, Any]]] = {
     "finite": lambda sample: {"scenarios": sample.rows},
     "hull": lambda sample: {"vertices": sample.rows},
     "product": lambda sample: {"values": [sorted(column) for column in sample.rows.T]},
-    "interval": lambda sample: {"lower": sample.rows.min(axis=0), "upper": sample.rows.max(axis=0)},
+    "interval": lambda sample: {"lower": sample.extreme(min), "upper": sample.extreme(max)},
     "simplex": lambda sample: {"nominal": sample.mean},
     "budget": lambda sample: {"nominal": sample.mean, "deviation": sample.deviation},
     "cardinality": lambda sample: {"nominal": sample.mean, "deviation": sample.deviation},
@@ -80,13 +113,12 @@ def check_request(kind: object, parameters: Mapping[str, Any], of_mean: bool) ->
 
 
 def observed_set(
-    kind: str, returns: np.ndarray, sizes: Numbers, parameters: Mapping[str, Any], of_mean: bool
+    kind: str, returns: Returns, sizes: Numbers, parameters: Mapping[str, Any], of_mean: bool
 ) -> UncertaintySet:
-    """`returns` holds fractions."""
     least = 2 if kind in _WITH_SPREAD else 1
-    if len(returns) < least:
+    if len(returns.floats) < least:
         raise InputError(
             f"too few rows: the {kind} set needs at least {least} complete row{'s' * (least > 1)} "
-            f"of returns, or one more of prices, but the table gives {len(returns)}"
+            f"of returns, or one more of prices, but the table gives {len(returns.floats)}"
         )
     return SETS[kind](**_FIELDS[kind](_Sample(returns, sizes, of_mean)), **parameters)
