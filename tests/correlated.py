@@ -47,14 +47,17 @@ def nearly_singular(instance, rng):
 
 
 def just_touching(instance, rng):
-    """The radius at which two ratios can just tie, or a hair more or less."""
-    given, sizes = instance.uncertainty, instance.sizes.floats
-    difference = np.zeros(len(sizes))
+    """The radius at which two ratios can just tie, or a hair more or less.
+
+    It comes from the exact data. A set that missed the tie by less than the tolerance would have two answers.
+    """
+    given, sizes = instance.uncertainty, np.array(instance.sizes.exact)
+    difference = np.zeros(len(sizes), int)
     difference[rng.sample(range(len(sizes)), 2)] = 1, -1
-    covariance = np.array([row.floats for row in given.covariance]) / np.outer(sizes, sizes)
+    covariance = np.array([row.exact for row in given.covariance]) / np.outer(sizes, sizes)
     if (variance := difference @ covariance @ difference) < 1e-9:
         return instance
-    radius = abs(difference @ (given.nominal.floats / sizes)) / variance**0.5
+    radius = abs(difference @ (np.array(given.nominal.exact) / sizes)) / variance**0.5
     hair = rng.choice([0, 1e-7, -1e-7, 1e-5, -1e-5, -3e-6])
     return instance.replace(uncertainty=given.replace(radius=radius * (1 + hair)))
 
