@@ -1,5 +1,6 @@
 """Timing one solve in a process of its own, on one thread, and printing tables of such solves."""
 
+import gc
 import json
 import os
 import resource
@@ -104,6 +105,7 @@ def _serve() -> None:
     import bkp_models.methods.milp.adversary  # noqa: F401
 
     by_textbook = runpy.run_path(str(ROOT / "benchmarks/baseline.py"))["solve"]
+    gc.freeze()  # or else a collection in the fork would copy all that was imported, at the solve's expense
     while os.fork():
         if os.wait()[1]:
             return
