@@ -1,9 +1,10 @@
 """Users' models: many blocks under one cash limit for speed, and small awkward ones against brute force.
 
-python -m benchmarks.blocks [--count 2000] [--restated 3000] [--changed 2000] [--gaps 200] [--solver cbc]
+python -m benchmarks.blocks [--count 2000] [--restated 3000] [--changed 2000] [--gaps 300] [--solver cbc]
 """
 
 import argparse
+import logging
 import sys
 import time
 import warnings
@@ -39,12 +40,13 @@ def main() -> int:
     parser.add_argument("--count", type=int, default=2000, help="of the small models")
     parser.add_argument("--restated", type=int, default=3000, help="models, on four solvers in turn")
     parser.add_argument("--changed", type=int, default=2000, help="models in random units")
-    parser.add_argument("--gaps", type=int, default=200, help="models with rows on the packing")
+    parser.add_argument("--gaps", type=int, default=300, help="models with rows on the packing")
     parser.add_argument("--first", type=int, default=0, help="the first one's seed")
     parser.add_argument("--shapes", type=int, default=len(SHAPES), help="how many of the large models")
     parser.add_argument("--solver", default="highs")
     arguments = parser.parse_args()
     warnings.filterwarnings("ignore", "HiGHS may give")  # of blocks that go to solve_model
+    logging.getLogger("bkp_models").setLevel("ERROR")  # the random models earn many notes
     header("Blocks × items", "Status", "Rounds", "Seconds")
     for blocks, items in SHAPES[: arguments.shapes]:
         started = time.perf_counter()
