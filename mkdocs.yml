@@ -10,7 +10,7 @@ hooks: [docs/site.py]
 exclude_docs: "*.py"
 markdown_extensions:
   - pymdownx.arithmatex: { generic: true } # marks the formulas, which docs/site.py turns into MathML
-  - pymdownx.highlight
+  - pymdownx.highlight: { pygments_lang_class: true }
   - pymdownx.superfences
   - toc: { permalink: true }
 plugins:
@@ -38,5 +38,5 @@ nav:
   - Modelling: [formulations.md, extending.md, recipes.md, comparing.md]
   - The blocks: [] # docs/site.py adds a page for each file in formulations/
   - Trusting it: [guarantees.md, performance.md]
-  - Reference: [command-line.md, python.md, files.md, reference.md, glossary.md, CHANGELOG.md]
-  - Developing it: [architecture.md, CONTRIBUTING.md]
+  - Reference: [command-line.md, python.md, files.md, reference.md, references.md, CHANGELOG.md]
+  - Developing it: [CONTRIBUTING.md, architecture.md, benchmarks.md]

@@ -1,4 +1,4 @@
-"""Measure speed and memory on the synthetic families, and print their tables of docs/performance.md.
+"""Measure speed and memory on the synthetic families, and print their tables.
 
     python -m benchmarks.speed [--parts reach milp] [--seeds 1] [--beside CHECKOUT [--knapsacks FOLDER]]
 

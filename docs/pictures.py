@@ -1,4 +1,4 @@
-"""Draw the manual's pictures. Run it from the project's folder: python docs/pictures.py"""
+"""Draw the manual's pictures, and save the notebooks' outputs. Run it from the project's folder."""
 
 import re
 import shlex
@@ -7,6 +7,8 @@ import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import nbclient
+import nbformat
 
 import bkp_models as bkp
 
@@ -32,6 +34,13 @@ def tutorial() -> None:
         )
 
 
+def notebooks() -> None:
+    for path in Path("examples").glob("*.ipynb"):
+        notebook = nbclient.execute(nbformat.read(path, as_version=4), cwd="examples", record_timing=False)
+        nbformat.write(notebook, path)
+
+
 if __name__ == "__main__":
     example14()
     tutorial()
+    notebooks()

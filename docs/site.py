@@ -21,10 +21,16 @@ FORMULATIONS = {
     path: path.relative_to(ROOT).with_suffix(".md").as_posix()
     for path in sorted((ROOT / "formulations").rglob("[a-z]*.py"))
 }
-ON_TOP = {ROOT / "README.md": "index.md"} | {
-    ROOT / name: name for name in ("CHANGELOG.md", "CONTRIBUTING.md")
+ON_TOP = {
+    ROOT / "README.md": "index.md",
+    ROOT / "CHANGELOG.md": "CHANGELOG.md",
+    ROOT / "CONTRIBUTING.md": "CONTRIBUTING.md",
+    ROOT / "bkp_models/README.md": "architecture.md",
+    ROOT / "benchmarks/README.md": "benchmarks.md",
 }
 PAGES = FORMULATIONS | ON_TOP | {ROOT / "bkp_models/__init__.py": "reference.md"}
+METHODS = ["__call__", "replace", "exact", "summary", "status", "ok", "from_dict", "from_csv"]
+METHODS += ["to_dict", "to_pandas", "to_csv", "to_markdown", "to_latex"]
 SECTIONS = {
     "followers": "Follower blocks",
     "sets": "Set blocks",
@@ -51,7 +57,8 @@ def on_files(files, config):
 
 def on_page_markdown(markdown, page, **_):
     here = page.file.src_uri
-    folder = ROOT if here in ON_TOP.values() else (ROOT / "docs" / here).parent
+    folder = next((path for path, own in ON_TOP.items() if own == here), ROOT / "docs" / here).parent
+    markdown = re.sub(r"```math\n(.*?)\n```", r"$$\1$$", markdown, flags=re.DOTALL)
 
     def relinked(link):
         target = (folder / link[2]).resolve()
@@ -66,11 +73,14 @@ def on_page_markdown(markdown, page, **_):
 def on_page_content(content, **_):
     def typeset(formula):
         mathml = convert(html.unescape(formula[2]), display="block" if formula[1] == "div" else "inline")
+        if "\\" in mathml:
+            raise ValueError(f"the site cannot typeset a command in {formula[2]}")
         # Browsers stretch the bars of a norm and space them as operators, and put no space around "log".
         mathml = re.sub(
             "<mo>(&#x0007C;|&#x02016;|&#x0002F;)</mo>", r'<mi mathvariant="normal">\1</mi>', mathml
         )
-        return mathml.replace("<mi>log</mi>", '<mo lspace="0.17em" rspace="0.17em">log</mo>')
+        mathml = mathml.replace("<mi>log</mi>", '<mo lspace="0.17em" rspace="0.17em">log</mo>')
+        return f'<div class="formula">{mathml}</div>' if formula[1] == "div" else mathml
 
     return re.sub(
         r'<(div|span) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', typeset, content, flags=re.DOTALL
@@ -91,6 +101,17 @@ def formulation_page(path):
 def reference_page():
     """Functions first, and then classes."""
     names = sorted(bkp.__all__, key=lambda name: (name[0].isupper(), name))
-    entries = [f"::: bkp_models.{name}" for name in names]
-    entries += ["::: bkp_models.problem.uncertainty.base.UncertaintySet.replace", "::: bkp_models.base.types"]
-    return "# API reference\n\n" + "\n\n".join(entries) + "\n"
+    return "\n\n".join(["# API reference", *map(entry, names), "::: bkp_models.base.types\n"])
+
+
+def entry(name):
+    """A class shows its public methods, inherited or not."""
+    public = METHODS + {
+        "UncertaintySet": ["box", "add_rows"],
+        "ItemReader": ["vector", "positive", "rows"],
+    }.get(name, [])
+    members = [
+        own for own in public if any(own in vars(cls) for cls in getattr(getattr(bkp, name), "__mro__", ()))
+    ]
+    options = f"members: {members or 'false'}\n      inherited_members: {members or 'false'}"
+    return f"::: bkp_models.{name}\n    options:\n      {options}"

@@ -11,6 +11,7 @@ import matplotlib
 import nbclient
 import nbformat
 import pytest
+from markdown_it import MarkdownIt
 
 import bkp_models as bkp
 from bkp_models.generators.suites import RECORDED
@@ -18,6 +19,7 @@ from bkp_models.problem.uncertainty import SETS
 from tests.oracle import EXAMPLES, ROOT
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
+PAGES += [ROOT / "bkp_models/README.md", ROOT / "benchmarks/README.md"]
 
 
 def blocks(page, language):
@@ -63,10 +65,36 @@ def test_the_commands_of_a_walk_through(page, cli, monkeypatch):
 
 @pytest.mark.parametrize("notebook", sorted(EXAMPLES.glob("*.ipynb")), ids=lambda path: path.name)
 def test_a_notebook_runs_and_draws(notebook):
-    cells = nbclient.execute(nbformat.read(notebook, as_version=4), cwd="examples").cells
-    shown = [output for cell in cells for output in cell.get("outputs", [])]
-    assert sum("image/png" in output.get("data", {}) for output in shown) >= 3
+    def outputs(cells):
+        return [output for cell in cells for output in cell.get("outputs", [])]
+
+    def pictures(shown):
+        return sum("image/png" in output.get("data", {}) for output in shown)
+
+    saved = outputs(nbformat.read(notebook, as_version=4).cells)
+    shown = outputs(nbclient.execute(nbformat.read(notebook, as_version=4), cwd="examples").cells)
+    assert pictures(saved) == pictures(shown) >= 3
     assert [output for output in shown if "Warning" in output.get("text", "")] == []
+
+
+def formulas_lost_in(text):
+    """Those that a CommonMark parser changes, as GitHub's does before it looks for mathematics."""
+    tokens = MarkdownIt("commonmark").enable("table").parse(text)
+    prose = [part.content for token in tokens for part in token.children or () if part.type == "text"]
+    fenced = [token.content for token in tokens if token.type == "fence" and token.info == "math"]
+    inline = re.findall(r"\$[^$]*\$", re.sub(r"```.*?```|`[^`]*`", "", text, flags=re.DOTALL))
+    lost = [own for own in inline if own == "$$" or not any(own in part for part in prose)]
+    return lost + [own for own in re.findall(r"```math\n(.*?)```", text, re.DOTALL) if own not in fenced]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_every_formula_survives_markdown(page):
+    text = page.read_text(encoding="utf-8")
+    assert formulas_lost_in(text) == [] and "operatorname" not in text
+
+
+def test_a_formula_that_markdown_changes_is_noticed():
+    assert formulas_lost_in(r"$a \, b$ and $\{x\}$ and $x_i$") == [r"$a \, b$", r"$\{x\}$"]
 
 
 def test_ci_runs_the_readmes_test_command():
