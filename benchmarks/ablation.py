@@ -74,7 +74,7 @@ def groups_of(market_folder: Path, hard: Path) -> dict[str, list[tuple]]:
         "market 2, ellipsoid": [(market(2, "ellipsoid"),)],
         "few vertices": [(market(number, "hull6"),) for number in (2, 3, 4)],
         "hull markets": [(market(number, "hull12"),) for number in (1, 4, 5)],
-        "hulls": family("hull", 300, seeds=(1, 2)),
+        "hulls": family("hull", 600, seeds=(1, 2, 3)),
         "close ratios": [(small.instance(*entry),) for entry in small.HARD[5:8]],
         "hidden subset sums": [(small.instance("sum-hull-extra", count, 1),) for count in (20, 30)],
         "MILPs, 50 items": family("product simplex budget cardinality", 50, "critical-item"),

@@ -177,7 +177,7 @@ DEVICES = {
     "successor": Device(
         "After many refused patterns, a search that learns conflicts takes over.",
         {P + "DEMANDS.most_refusals": math.inf},
-        ("tied ellipsoids",),
+        ("tied coupled sets", "tied ellipsoids"),
     ),
     "cells": Device("The search branches on the weights of a hull.", {P + "HULLS.most_vertices": 0}, HULLS),
     "head-start": Device(
