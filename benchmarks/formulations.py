@@ -1,4 +1,4 @@
-"""Compare the formulations on a suite, for the tables in docs/formulations.md.
+"""Compare the formulations on a suite, and print their tables.
 
     python -m benchmarks.formulations [--parts followers leaders models] [--suite medium] [--time-limit 5]
 
