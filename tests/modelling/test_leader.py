@@ -74,10 +74,10 @@ def test_solve_model_solves_a_users_formulation_as_written(complete):
         best(too_loose)
 
 
-def test_a_leader_goes_only_with_rounds():
+def test_a_leader_goes_only_with_methods_that_solve_a_leaders_milp():
     assert bkp.solve(FOUR_THIRDS, leader="envelope").value == pytest.approx(4 / 3)
     for options, cause in (
-        ({"method": "enumerate", "leader": "kkt"}, "round by round"),
+        ({"method": "enumerate", "leader": "kkt"}, "enumerate is not among them"),
         ({"leader": "orderd"}, "mean"),
     ):
         with pytest.raises(bkp.InputError, match=cause):
