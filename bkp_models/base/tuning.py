@@ -69,12 +69,12 @@ class DemandsParameters:
     dense_from: float = 7  # and so does one whose items take part in fewer rows, on average
     rungs: tuple[float, ...] = tuple(0.009 + 0.04 * k for k in range(12, -1, -1))  # of Σ|d|, below the value
     exploring: float = 0.3  # of a proof's steps go to neighbourhoods
-    least_exploring: int = 100  # steps; fewer are not worth starting
+    least_exploring: int = 300  # steps; fewer are not worth starting
     neighbourhood: int = 500  # steps in one of them
     first_staying: float = 0.7  # the share of the items that are fixed in the first
     failures: int = 10  # neighbourhoods in a row, after which a pattern counts as a local optimum
     most_refusals: int = 30  # in one round; after more, a search that learns conflicts takes over
-    load_after: int = 7000  # steps in NumPy, which take about as long as loading the compiled search
+    load_after: int = 4000  # steps in NumPy, which take about as long as loading the compiled search
     compile_after: int = 20_000  # and after so many it is compiled, if it has never been
     most_bytes: int = 150_000_000  # of the tableaux of one tree
     entries_at_once: int = 20_000_000  # of a tableau, times the steps between two checkpoints

@@ -30,9 +30,30 @@ def _select(passes: Callable[..., Any], count: int, found: np.ndarray, *data: An
     return passing
 
 
-def greatest(score: Callable[..., Any], count: int, *data: Any) -> tuple[int, float]:
-    """The first index below `count` with the greatest score, and that score."""
-    scores = score(slice(count), *data)
+def foresee(function: Callable[..., Any], count: int, results: np.ndarray, *data: Any) -> None:
+    """NumPy evaluates a function at all the indices at once. A loop waits until it must `recall` one."""
+    results[:count, None] = function(np.arange(count)[:, None], *data)
+
+
+@compiled_in_place_of(foresee)
+def _foresee(function: Callable[..., Any], count: int, results: np.ndarray, *data: Any) -> None:
+    pass
+
+
+def recall(function: Callable[..., Any], index: int, results: np.ndarray, *data: Any) -> float:
+    return results[index]
+
+
+@compiled_in_place_of(recall)
+def _recall(function: Callable[..., Any], index: int, results: np.ndarray, *data: Any) -> float:
+    return function(index, *data)
+
+
+def greatest(score: Callable[..., Any], count: int, *data: Any) -> tuple[Any, Any]:
+    """The first index below `count` with the greatest score, and that score; for a table, in each row."""
+    scores = score(np.arange(count), *data)
+    if scores.ndim > 1:
+        return scores.argmax(axis=1, keepdims=True), scores.max(axis=1, keepdims=True)
     index = int(scores.argmax())
     return index, scores[index]
 

@@ -37,9 +37,8 @@ class Geometry:
         self.ratios = margins[:, 0] + margins[:, 2:] @ self._centre  # at the centre
         count, width = forms.shape
         self.variables = count + 1 if is_round else count + width
-        self.system = System(
-            forms, give, is_round, covariance, np.zeros(width), np.zeros(self.variables, np.intp)
-        )
+        space = np.zeros(width), np.zeros(self.variables, np.intp), np.zeros(self.variables)
+        self.system = System(forms, give, is_round, covariance, *space)
         self.shape = (self._count + 3, self._count + 2) if is_round else (width, count + 1)  # of a table
 
     def put_centre(self, root: Tableau, critical: int) -> None:

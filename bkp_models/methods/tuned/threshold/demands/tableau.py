@@ -52,7 +52,8 @@ class System(NamedTuple):
     is_round: bool
     covariance: np.ndarray  # of the margins of a round set, with a table's columns
     total: np.ndarray  # working space for a form
-    found: np.ndarray  # and for a list of variables
+    found: np.ndarray  # for a list of variables
+    steps: np.ndarray  # and for their dual steps
 
 
 class Tableau(NamedTuple):
@@ -131,25 +132,23 @@ def meet(system: System, tableau: Tableau, variable: int) -> bool:
 
 
 @compilable
-def _rate_of_use(row: Any, tableau: Tableau, column: int, side: float) -> Any:
+def _rate_of_use(row: Any, tableau: Tableau, column: Any, side: Any) -> Any:
     """How fast a dual step uses up the room that this row's multiplier has, before its sign is forbidden."""
-    fall, held = side * tableau.table[:, column][row], tableau.held[row]
+    fall, held = side * tableau.table[row, column], tableau.held[row]
     use = np.maximum(fall * ~tableau.below[held], -fall * ~tableau.above[held]) - _LEAST_PIVOT
     return use / (np.abs(tableau.table[:, REACH][row]) + _TINY)
 
 
 @compilable
-def dual_step(tableau: Tableau, variable: int) -> tuple[float, int]:
+def dual_step(tableau: Tableau, variable: Any) -> tuple[Any, Any]:
     """The ratio test: how far the multiplier of a demand that moves this variable to 0 should grow.
 
     Also return the row whose own multiplier runs out there, or 0 if the variable arrives first.
     """
     value, column = value_of(variable, tableau), tableau.columns[variable]
-    blocking, rate = greatest(_rate_of_use, tableau.counts[0], tableau, column, -1.0 if value > 0 else 1.0)
-    step = 1 / max(rate, _TINY)
-    if abs(value) <= step * tableau.variances[variable]:
-        return abs(value) / tableau.variances[variable], 0
-    return step, blocking
+    blocking, rate = greatest(_rate_of_use, tableau.counts[0], tableau, column, 1.0 - 2.0 * (value > 0))
+    step, arrival = 1 / np.maximum(rate, _TINY), abs(value) / np.maximum(tableau.variances[variable], 1e-300)
+    return np.minimum(step, arrival), blocking * (step < arrival)
 
 
 @compilable

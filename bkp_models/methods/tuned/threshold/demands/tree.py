@@ -25,7 +25,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bkp_models.base.compiling import compilable
-from bkp_models.methods.tuned.threshold.demands.arrays import assign, select
+from bkp_models.methods.tuned.threshold.demands.arrays import assign, foresee, recall, select
 from bkp_models.methods.tuned.threshold.demands.tableau import (
     REACH,
     TOO_FAR,
@@ -132,6 +132,11 @@ def _is_misplaced(item: Any, tableau: Tableau, sides: np.ndarray, critical: int)
 
 
 @compilable
+def _step_to_move(place: Any, system: System, tableau: Tableau) -> Any:
+    return dual_step(tableau, system.found[place])[0]
+
+
+@compilable
 def _examine(
     system: System,
     knapsack: Knapsack,
@@ -144,7 +149,9 @@ def _examine(
     """Demand or fix the misplaced items that leave no choice. Else return one to branch on, and its cost."""
     left = max(TOO_FAR - tableau.table[0, REACH], ZERO)
     chosen, its_cost, best, lost = NONE, 0.0, -1.0, 0.0
-    for place in range(select(_is_misplaced, len(sides), system.found, tableau, sides, critical)):
+    misplaced = select(_is_misplaced, len(sides), system.found, tableau, sides, critical)
+    foresee(_step_to_move, misplaced, system.steps, system, tableau)
+    for place in range(misplaced):
         item = system.found[place]
         margin, stake = (
             value_of(item, tableau),
@@ -156,7 +163,7 @@ def _examine(
             continue
         cost = margin * margin / max(tableau.variances[item] * left, 1e-300)
         if cost > 1:
-            step = dual_step(tableau, item)[0]
+            step = recall(_step_to_move, place, system.steps, system, tableau)
             least = cost_of(system, tableau, item, step) / left
             if least > 1 and is_proven(system, tableau, item, step):
                 sides[item], chosen, lost = FULL if margin > 0 else EMPTY, CHANGED, lost + stake
