@@ -24,7 +24,6 @@ from bkp_models.base.types import (
 )
 from bkp_models.methods.table import method_for
 from bkp_models.problem.instance import Instance, value_scale
-from bkp_models.problem.uncertainty import Custom
 from bkp_models.problem.uncertainty.base import non_negative
 from bkp_models.results.reporting import conclude, traced_function
 from bkp_models.results.solution import Evaluation, Solution, ValueFunction
@@ -32,7 +31,6 @@ from bkp_models.search.state import DEFAULT_GAP, Plan, Run
 from bkp_models.solvers.choice import choose_solver
 from bkp_models.solvers.solver import Solver
 
-_VAST = 1e7  # in bounds so many times as wide as its profits, a set's tolerance is 1% of those profits
 _log = logging.getLogger(__name__)
 
 
@@ -215,9 +213,7 @@ def new_run(
     leader: LeaderFormulation | None = None,
 ) -> Run:
     """Check a user's request, and settle its plan."""
-    profits = checked_instance(instance).uncertainty
-    if isinstance(profits, Custom) and (cause := profits.vast_bounds(_VAST)):
-        raise InputError(cause)
+    checked_instance(instance)
     record = None if leader is None else record_of("leader", leader)
     plan = Plan(solver, float(non_negative(gap, "gap")), precedence, plain, record)
     return Run(instance, replace(plan, method=method_for(instance, method, plan)), _log_round)

@@ -42,6 +42,7 @@ from bkp_models.problem.instance import (
     Instance,
     resolution,
     rounding_error,
+    tightened,
     value_scale,
 )
 from bkp_models.results.scenario import Scenario
@@ -122,7 +123,7 @@ def verify(
         'verified'
     """
     started, seconds = now(), checked_time_limit(time_limit)
-    checked_instance(instance)
+    instance = tightened(checked_instance(instance))
     if isinstance(solution, str | os.PathLike):
         solution = read_solution(Path(solution))
     result = solution if isinstance(solution, Solution) else Solution.from_dict(solution)

@@ -110,45 +110,22 @@ def _term(name: str, x: Any, coefficient: float) -> Term:
 
 @dataclass
 class Assumptions:
-    """The expressions keep to these `ranges`. `hopeless` says why no solver can resolve the block, if so."""
+    """The expressions keep to these `ranges`."""
 
     ranges: Sequence[Bounded]
-    hopeless: str | None = None
+    too_wide: str | None = None  # what `hopeless` says
 
     def breach(self) -> str | None:
         variable = (own for own in self.ranges if not isinstance(own.expression, float))
         return next(filter(None, map(Bounded.breach, variable)), None)
 
+    def hopeless(self) -> str | None:
+        """Why no solver can resolve the block, if so."""
+        return self.too_wide
+
     def number(self) -> float:
         """What stands for the assumptions in a row."""
         return 0.0
-
-
-@dataclass
-class Overflow:
-    """The big-M for a capacity above `most`, in multiples of `total`.
-
-    It follows the capacity's bounds as they change, and assumes only that they stay finite.
-    """
-
-    capacity: Bounded
-    most: float
-    total: float
-    hopeless: str | None
-
-    def breach(self) -> str | None:
-        try:
-            bounded(self.capacity.expression, "capacity")
-        except InputError as error:
-            return str(error)
-        return None
-
-    def number(self) -> float:
-        if self.breach():
-            return GENEROUS
-        now, freed = (float(bounded(self.capacity.expression, "capacity", own).high) for own in (True, False))
-        high = max(now, min(freed, GENEROUS * self.total))
-        return high / self.total if high > self.most else 0.0
 
 
 class _Watcher(dict):
@@ -157,7 +134,7 @@ class _Watcher(dict):
     A subclass of `Param` would be plainer, but some of Pyomo's interfaces know only the exact type.
     """
 
-    assumptions: Assumptions | Overflow
+    assumptions: Assumptions
 
     def __bool__(self) -> bool:
         if cause := self.breach():
@@ -170,7 +147,7 @@ class _Watcher(dict):
         return cause and f"the big-Ms of {self[None].parent_block().name} no longer hold: {cause}"
 
 
-def watching(block: Any, assumptions: Assumptions | Overflow) -> Any:
+def watching(block: Any, assumptions: Assumptions) -> Any:
     """Give the block a parameter that checks the assumptions whenever it is evaluated."""
     parameter = block.bkp_assumptions = pyo.Param(mutable=True, within=pyo.Reals)
     parameter._data = _Watcher({None: parameter})
@@ -188,5 +165,5 @@ def watch(block: Any, row: Any, assumptions: Assumptions) -> None:
 def check_assumptions(rows: Iterable[Any]) -> None:
     """Refuse rows whose big-Ms no longer hold, or are too large for any solver."""
     for data in (own.parent_component()._data for row in rows for own in parameters_in(row.expr)):
-        if isinstance(data, _Watcher) and (cause := data.breach() or data.assumptions.hopeless):
+        if isinstance(data, _Watcher) and (cause := data.breach() or data.assumptions.hopeless()):
             raise InputError(cause)

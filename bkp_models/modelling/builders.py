@@ -128,7 +128,7 @@ def robust_block(
             )
 
     def first_scenarios(*_: object) -> list[OrderedScenario]:
-        return initial_scenarios(instance)
+        return initial_scenarios(run.instance)
 
     _within(time_limit, lambda: _fill(block, run, leader, method, complete, first_scenarios, choose_limits))
     if block.bkp.complete:
@@ -211,14 +211,19 @@ def adversary_model(
         TimeoutError: If the model is not built within `time_limit`.
     """
     from bkp_models.modelling.adversary_model import build_adversary_model
-    from bkp_models.modelling.resolvable import check_values
-    from bkp_models.modelling.rules import warn_if_rule_may_change
+    from bkp_models.modelling.assumptions import watch
+    from bkp_models.modelling.resolvable import check_rule, check_values
+    from bkp_models.modelling.rules import in_lasting_box, warn_if_rule_may_change
 
     run = new_run(instance, "auto", choose_solver(solver, solver_options, tee), precedence=precedence)
     follower = record_of("follower", formulation)
     at = float(non_negative(current_value(capacity), "capacity"))
+    run.instance, too_wide = in_lasting_box(instance)
     model = _within(time_limit, lambda: build_adversary_model(run, at, follower, nonlinear, refine))
+    if too_wide is not None:
+        watch(model, model.profit_position[0], too_wide)
     check_values(instance)
+    check_rule(run.instance.uncertainty)
     if len(model.cuts):  # unlike the rule's own rows, these do not follow a change
         warn_if_rule_may_change(instance.uncertainty)
     return model

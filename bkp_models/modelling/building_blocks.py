@@ -13,11 +13,10 @@ import numpy as np
 
 from bkp_models.api import checked_instance
 from bkp_models.base.catalogue import record_of
-from bkp_models.base.errors import InputError, brief, warn
+from bkp_models.base.errors import InputError, brief
 from bkp_models.base.types import Formulation, LeaderFormulation, Number
 from bkp_models.problem.follower import OrderedScenario, scenario_in_order
 from bkp_models.problem.instance import Instance, item_names
-from bkp_models.problem.uncertainty import Custom
 from bkp_models.results.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -44,17 +43,20 @@ def set_block(instance: Instance, nonlinear: bool = False) -> Block:
         (2.0, 6.0)
     """
     from bkp_models.methods.milp.parts import add_member
-    from bkp_models.modelling.assumptions import GENEROUS, HOPELESS, Assumptions, watch
+    from bkp_models.modelling.assumptions import watch
     from bkp_models.modelling.block import SizedBlock
+    from bkp_models.modelling.resolvable import check_rule
+    from bkp_models.modelling.rules import in_lasting_box
     from bkp_models.modelling.solved import Tightener
     from bkp_models.solvers.inspection import forget_rules
 
-    uncertainty, block = checked_instance(instance).uncertainty, SizedBlock(concrete=True)
+    instance, too_wide = in_lasting_box(checked_instance(instance))
+    uncertainty, block = instance.uncertainty, SizedBlock(concrete=True)
     add_member(block, uncertainty, nonlinear)
     uncertainty.add_profits(block, block.positions, range(len(instance)))
-    if isinstance(uncertainty, Custom) and (cause := uncertainty.vast_bounds(GENEROUS)):
-        warn(cause)
-        watch(block, block.profit_position[0], Assumptions([], uncertainty.vast_bounds(HOPELESS)))
+    check_rule(uncertainty)
+    if too_wide is not None:
+        watch(block, block.profit_position[0], too_wide)
     block.tighten = Tightener(block.uncertainty, None if nonlinear else uncertainty.ball_power)
     return forget_rules(block)
 

@@ -20,11 +20,8 @@ from bkp_models.methods.milp.assembly import Assembly
 from bkp_models.methods.milp.parts import add_own, add_scenario_packing, check_size_spread, in_whole_items
 from bkp_models.modelling import resolvable
 from bkp_models.modelling.assumptions import (
-    GENEROUS,
-    HOPELESS_CAPACITY,
     Assumptions,
     Bounded,
-    Overflow,
     bounded,
     changeable_parts,
     watch,
@@ -126,11 +123,8 @@ def _filled(block: Any, capacity: Bounded, most: float, total: float) -> tuple[A
     if isinstance(capacity.expression, float):
         filled = min(capacity.expression, most)
         return filled, capacity.expression - filled, filled, filled
-    if cause := resolvable.vast_capacity(capacity, total, GENEROUS):
-        warn(cause)
     parts = block.bkp_capacity = pyo.Block()
-    hopeless = resolvable.vast_capacity(capacity, total, HOPELESS_CAPACITY)
-    big_m = watching(parts, Overflow(capacity, most, total, hopeless))
+    big_m = watching(parts, resolvable.Overflow(capacity, most, total))
     parts.usable, parts.beyond = pyo.Var(bounds=(0, most / total)), pyo.Var(bounds=(0, big_m))
     parts.is_ample = pyo.Var(within=pyo.Binary)
     parts.split = pyo.Constraint(expr=_link(capacity, total * parts.usable + total * parts.beyond, total))
@@ -143,9 +137,11 @@ def _link(theirs: Bounded, ours: Any, size: float) -> Any:
     """The row theirs = ours, whose terms have about this size. No coefficient in it is tiny.
 
     A set block's profit gives way to its position, so that the user's units do not come between two blocks.
+    A named expression stays as it is, since the user may give it another value.
     """
     formulas = {id(term.variable): _formula_of(term.variable) for term in theirs.terms}
-    theirs = bounded(replace_expressions(theirs.expression, formulas), theirs.name)
+    unnamed_parts = {"descend_into_named_expressions": False, "remove_named_expressions": False}
+    theirs = bounded(replace_expressions(theirs.expression, formulas, **unnamed_parts), theirs.name)
     resolvable.check_units(theirs, size)
     least = min((abs(term.coefficient) for term in theirs.terms), default=1)
     divisor = least * row_divisor(size / least)

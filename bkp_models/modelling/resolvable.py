@@ -12,10 +12,19 @@ from fractions import Fraction
 
 import numpy as np
 
-from bkp_models.base.errors import warn
-from bkp_models.modelling.assumptions import GENEROUS, HOPELESS, Bounded, Term
+from bkp_models.base.errors import InputError, warn
+from bkp_models.modelling.assumptions import (
+    GENEROUS,
+    HOPELESS,
+    HOPELESS_CAPACITY,
+    Assumptions,
+    Bounded,
+    Term,
+    bounded,
+)
 from bkp_models.modelling.rules import warn_if_rule_may_change
 from bkp_models.problem.instance import Instance, size_vectors, value_scale
+from bkp_models.problem.uncertainty import Custom, UncertaintySet
 
 _SMALLEST, _LARGEST, _LARGEST_VALUE = 1e-3, 1e7, 1e8
 
@@ -33,6 +42,13 @@ def check_values(instance: Instance, capacity: float = 0.0) -> None:
     scale = value_scale(instance) + abs(float(instance.capacity_price)) * capacity
     if scale and not _SMALLEST <= scale <= _LARGEST_VALUE:
         _warn_of_units("the leader's values", scale)
+
+
+def check_rule(uncertainty: UncertaintySet) -> None:
+    """The rows of a `Custom` rule are in the unit of the profits, unlike those of any other set."""
+    size = max(np.abs(end.floats).max() for end in uncertainty.box)
+    if isinstance(uncertainty, Custom) and size and not _SMALLEST <= size <= _LARGEST:
+        _warn_of_units("the profits in the Custom rule", size)
 
 
 def check_leader(instance: Instance) -> None:
@@ -57,16 +73,48 @@ def vast_range(instance: Instance, times: float) -> str | None:
     )
 
 
-def vast_capacity(capacity: Bounded, total: float, times: float) -> str | None:
-    """The complaint, if the capacity's bounds are over so many times as wide as the items are large."""
-    if capacity.low >= total or capacity.high <= times * total:
+class Overflow(Assumptions):
+    """The big-M for a capacity above `most`, in multiples of the items' `total` size.
+
+    It follows the capacity's bounds as they change, and so judges them anew at each solve.
+    """
+
+    def __init__(self, capacity: Bounded, most: float, total: float) -> None:
+        super().__init__([])
+        self._expression, self._most, self._total = capacity.expression, most, total
+        self._first_complaint = self._complaint(capacity, GENEROUS)
+        if self._first_complaint:
+            warn(self._first_complaint)
+
+    def breach(self) -> str | None:
+        try:
+            bounded(self._expression, "capacity")
+        except InputError as error:
+            return str(error)
         return None
-    term = max(capacity.terms, key=_width)
-    return (
-        f"the bounds of {term.variable.name} let the capacity reach {float(capacity.high):g}, but the items "
-        f"fill only {total:g}. A solver's tolerance can then let capacity vanish. "
-        + _remedy(term, GENEROUS * total)
-    )
+
+    def hopeless(self) -> str | None:
+        return self._complaint(bounded(self._expression, "capacity", as_fixed=True), HOPELESS_CAPACITY)
+
+    def number(self) -> float:
+        if self.breach():
+            return GENEROUS
+        now, freed = (bounded(self._expression, "capacity", as_fixed) for as_fixed in (True, False))
+        if not self._first_complaint and (cause := self._complaint(now, GENEROUS)):
+            warn(cause)
+        high = max(float(now.high), min(float(freed.high), GENEROUS * self._total))
+        return high / self._total if high > self._most else 0.0
+
+    def _complaint(self, capacity: Bounded, times: float) -> str | None:
+        """If the capacity's bounds are over so many times as wide as the items are large."""
+        if capacity.low >= self._total or capacity.high <= times * self._total:
+            return None
+        term = max(capacity.terms, key=_width)
+        return (
+            f"the bounds of {term.variable.name} let the capacity reach {float(capacity.high):g}, but the "
+            f"items fill only {self._total:g}. A solver's tolerance can then let capacity vanish. "
+            + _remedy(term, GENEROUS * self._total)
+        )
 
 
 def check_profits(instance: Instance, profits: Sequence[Bounded]) -> str | None:
@@ -90,24 +138,38 @@ def check_profits(instance: Instance, profits: Sequence[Bounded]) -> str | None:
         cause, remedy = "a few profits that lie far from the others", "Bring those nearer, in the same order"
     message = (
         f"{cause} stretch the ratios of profit to size over {float(span):.3g}, while most of them lie within "
-        f"about {spread:.3g}. A solver's tolerance can then put the items in a wrong order. {remedy}"
+        f"about {spread:.3g}. A solver's tolerance can then put the items in a wrong order. {remedy}, "
+        "and build the block again"
     )
     warn(message)
     return message if span > HOPELESS * spread else None
 
 
 def _spread_of_ratios(instance: Instance, profits: Sequence[Bounded]) -> float:
-    """How far apart the ratios lie where each variable is nearest to 0, if outliers do not count.
+    """How far apart the ratios lie where each of the user's variables is nearest to 0.
 
-    If they are all equal there, the ratios of the instance's own set stand in.
+    A set block's profits are data at both their ends. If all the ratios are equal, the set's own stand in,
+    and failing that their distance from 0.
     """
-    at_rest = [own.constant + sum(min(max(t.low, Fraction(0)), t.high) for t in own.terms) for own in profits]
-    for ends in ([at_rest], [end.exact for end in instance.uncertainty.box]):
-        ratios = np.sort((np.array(ends) / instance.sizes.exact).astype(float), axis=None)
-        steps = np.diff(ratios)
-        if len(steps := np.sort(steps[steps > 1e-9 * np.abs(ratios[1:])])):
-            return float(steps[(len(steps) - 1) // 2] * len(steps))
-    return 0.0
+
+    def at_rest(term: Term, end: Fraction) -> Fraction:
+        is_a_sets = hasattr(term.variable.parent_block(), "bkp_profit_formulas")
+        return end if is_a_sets else min(max(term.low, Fraction(0)), term.high)
+
+    lows = [own.constant + sum(at_rest(term, term.low) for term in own.terms) for own in profits]
+    highs = [own.constant + sum(at_rest(term, term.high) for term in own.terms) for own in profits]
+    spread = max(_spread_without_outliers(np.array(own) / instance.sizes.exact) for own in (lows, highs))
+    own = np.array([end.exact for end in instance.uncertainty.box]) / instance.sizes.exact
+    common = abs(lows[0]) / instance.sizes.at(0)
+    return spread or _spread_without_outliers(own) or float(common or abs(own[0, 0]))
+
+
+def _spread_without_outliers(ratios: np.ndarray) -> float:
+    """The median step between different ratios, times the number of those steps."""
+    rising = np.sort(ratios.astype(float), axis=None)
+    steps = np.diff(rising)
+    steps = np.sort(steps[steps > 1e-9 * np.abs(rising[1:])])
+    return float(steps[(len(steps) - 1) // 2] * len(steps)) if len(steps) else 0.0
 
 
 def _width(term: Term) -> Fraction:
@@ -116,7 +178,7 @@ def _width(term: Term) -> Fraction:
 
 def _remedy(term: Term, safe_width: float) -> str:
     bound = 10 ** np.floor(np.log10(safe_width / abs(term.coefficient)))
-    return f"Give {term.variable.name} bounds that are at most {bound:g} apart, and build the block again"
+    return f"Give {term.variable.name} bounds that are at most {bound:g} apart"
 
 
 def _warn_of_units(what: str, size: float) -> None:

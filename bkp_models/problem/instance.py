@@ -23,7 +23,14 @@ from bkp_models.base.types import (
     Vector,
 )
 from bkp_models.problem.sizes import check_pairing
-from bkp_models.problem.uncertainty import Finite, Listed, UncertaintySet, arguments_for, set_from_dict
+from bkp_models.problem.uncertainty import (
+    Custom,
+    Finite,
+    Listed,
+    UncertaintySet,
+    arguments_for,
+    set_from_dict,
+)
 from bkp_models.problem.uncertainty.base import ItemReader, non_negative
 from bkp_models.problem.uncertainty.notebook import as_table, set_data
 
@@ -307,6 +314,13 @@ def reordered(instance: Instance, order: list[int]) -> Instance:
     for name in ("sizes", "leader_values", "item_limits", "uncertainty", "size_uncertainty"):
         fields[name] = fields[name] and fields[name].arranged(order, None)
     return Instance(**fields)
+
+
+def tightened(instance: Instance) -> Instance:
+    """The same problem, in a box that suits its set. A `Custom` rule may change, so each solve asks anew."""
+    given = instance.uncertainty
+    tight = given.tightened() if isinstance(given, Custom) else given
+    return instance if tight is given else instance.replace(uncertainty=tight)
 
 
 def require_limitable(instance: Instance) -> None:

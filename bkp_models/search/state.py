@@ -13,7 +13,7 @@ from bkp_models.base.errors import InputError
 from bkp_models.base.limits import reserve
 from bkp_models.base.stopwatch import Stopwatch
 from bkp_models.problem.follower import OrderedScenario, price_of
-from bkp_models.problem.instance import Instance, rounding_error, value_scale
+from bkp_models.problem.instance import Instance, rounding_error, tightened, value_scale
 from bkp_models.solvers.solver import Solver
 
 DEFAULT_GAP = 1e-8
@@ -70,6 +70,9 @@ class Run:
     dependence: str | None = None  # why it is no independent check of the other methods
     leading: Stopwatch = field(default_factory=Stopwatch)  # the time in the leader's MILPs
     checking: Stopwatch = field(default_factory=Stopwatch)  # the time in the confirming solves of a plain run
+
+    def __post_init__(self) -> None:
+        self.instance = tightened(self.instance)
 
     def publish(self, bounds: Bounds) -> None:
         self.bounds = bounds

@@ -55,6 +55,13 @@ class Program:
     sos: list[SpecialOrderedSet] = field(default_factory=list)
     nonlinear: Mapping[int, NonlinearTerm] = field(default_factory=dict)
 
+    @classmethod
+    def in_box(cls, lower: np.ndarray, upper: np.ndarray) -> Program:
+        """Continuous variables, without costs or rows."""
+        zeros, none = np.zeros(len(lower)), np.zeros(0)
+        starts, columns = np.zeros(1, np.int32), np.zeros(0, np.int32)
+        return cls(zeros, lower, upper, zeros > 0, starts, columns, none, none, none)
+
     @property
     def rows(self) -> np.ndarray:
         """The row of each entry."""

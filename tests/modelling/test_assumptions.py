@@ -1,8 +1,10 @@
 """Blocks in other units, with generous bounds, and after a change."""
 
 import pickle
+import random
 import warnings
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
@@ -104,16 +106,52 @@ def test_solve_model_follows_a_rule_that_changes_in_any_way():
         bkp.solve_model(m)
 
 
-def test_a_custom_set_in_vast_bounds_is_never_solved_wrongly():
-    def narrow(_, c):
-        return [(5, c[0], 6), (1, c[1], 4.9)]
+@SILENT
+@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.sampled(4)
+def test_vast_bounds_around_rows_change_no_answer(seed):
+    """The rows make a box, in which some profits are fixed or 0. The paper's algorithm solves that box."""
+    rng = random.Random(seed)
+    unit, vast, count = 10.0 ** rng.randint(-3, 5), 10.0 ** rng.randint(4, 30), rng.randint(2, 4)
+    ends = [sorted(rng.choices([0, 0, -2, 1, 3, 4, 4.5], k=2)) for _ in range(count)]
+    lower, upper = np.array([*ends, (1, 5)]).T * unit
+    values = [rng.randint(-9, 9) for _ in lower]
+    box = bkp.Instance([rng.choice([1, 2]) for _ in lower], values, bkp.Interval(lower, upper))
+    bounds, axes = [[-vast * unit] * len(box), [vast * unit] * len(box)], np.eye(len(box))
+    custom = bkp.Custom(*bounds, lambda _, c: [(lower[i], c[i], upper[i]) for i in c])
+    best, worst = (pytest.approx(own.value, abs=1e-5) for own in (bkp.solve(box), bkp.evaluate(box, 1.5)))
+    for rows in (custom, bkp.Polytope(np.r_[axes, -axes], np.r_[upper, -lower], *bounds)):
+        instance, m = box.replace(uncertainty=rows), pyo.ConcreteModel()
+        solution = bkp.solve(instance)
+        assert solution.value == best and bkp.verify(instance, solution).status == "verified"
+        m.fund = bkp.robust_block(instance)
+        m.objective = pyo.Objective(expr=m.fund.value, sense=pyo.maximize)
+        assert bkp.solve_model(m).value == best
+        m = pyo.ConcreteModel()
+        m.member = bkp.set_block(instance)
+        m.follower = bkp.follower_block(instance, m.member.profits, 1.5)
+        m.objective = pyo.Objective(expr=m.follower.gain)
+        assert solve_plainly(m) == worst
 
-    assert bkp.solve(TWO.replace(uncertainty=bkp.Custom([0, 0], [1e6, 1e6], narrow))).value == 3
-    vast = TWO.replace(uncertainty=bkp.Custom([0, 0], [1e12, 1e12], narrow))
-    with pytest.raises(bkp.InputError, match="keeps the profits below about 6"):
-        bkp.solve(vast)
-    with pytest.warns(UserWarning, match="give tighter ones"):
-        bkp.set_block(vast)
+
+def test_a_rule_that_can_change_is_followed_out_of_its_first_box():
+    data = pyo.ConcreteModel()
+    data.most = pyo.Param(initialize=4, mutable=True)
+    vast = bkp.Custom([0, 0], [1e12, 1e12], lambda _, c: [(500, c[0], 600), c[1] <= data.most])
+    instance, m = TWO.replace(uncertainty=vast), pyo.ConcreteModel()
+    m.fund = bkp.robust_block(instance)
+    m.objective = pyo.Objective(expr=m.fund.value, sense=pyo.maximize)
+    for data.most.value, best in ((4, 3), (550, 0), (499, 3)):
+        assert bkp.solve(instance).value == best == pytest.approx(bkp.solve_model(m).value)
+    with pytest.warns(UserWarning, match="uses most, which can change"):
+        m = bkp.adversary_model(instance, 1)
+    with pytest.raises(bkp.InputError, match="give tighter ones"):
+        bkp.solve_model(m)
+
+
+def test_a_rule_reads_the_bounds_that_it_was_given():
+    vast = bkp.Custom([0, 0], [1e6, 1e6], lambda _, c: [c[0] == 5, c[1] <= 6e-6 * c[1].ub])
+    assert bkp.evaluate(TWO.replace(uncertainty=vast), 1).value == -4
 
 
 @pytest.mark.parametrize("seed", range(200))

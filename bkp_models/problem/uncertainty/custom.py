@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
-from dataclasses import replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from bkp_models.base.errors import InputError
-from bkp_models.base.exact import Numbers
+from bkp_models.base.errors import InputError, SolverError
+from bkp_models.base.exact import Numbers, decimal_of
 from bkp_models.base.labels import Labels
 from bkp_models.base.types import (
     Vector,
@@ -21,10 +18,13 @@ from bkp_models.problem.uncertainty.base import (
     read_box,
 )
 from bkp_models.problem.uncertainty.budgeted import Interval
+from bkp_models.problem.uncertainty.extremes import Extremes, extremes
 
 if TYPE_CHECKING:
     from pyomo.core.base.block import BlockData
     from pyomo.core.base.var import IndexedVar
+
+_WIDE = 1e3  # times a profit's own size; wider bounds cost three of the nine digits to which a set is decided
 
 
 class Custom(UncertaintySet, in_files=False):
@@ -47,6 +47,7 @@ class Custom(UncertaintySet, in_files=False):
 
     kind = "custom"
     per_item = ("lower", "upper")
+    _tight_box: tuple[Numbers, Numbers] | None = None  # it holds only until the rule changes
 
     def __init__(self, lower: Vector, upper: Vector, rule: Callable[[BlockData, IndexedVar], object]) -> None:
         self.lower, self.upper, self.labels = read_box(lower, upper)
@@ -69,48 +70,56 @@ class Custom(UncertaintySet, in_files=False):
 
         self.add_profits(block, positions, self.places)
         block.user = pyo.Block()
+        in_box = [profit.bounds for profit in block.profits.values()]
+        for profit, i in zip(block.profits.values(), self.places):  # the rule may read the bounds
+            profit.bounds = self.lower[i], self.upper[i]
         apply_rule("the Custom rule", self.rule, block.user, block.profits)
+        for profit, (low, high) in zip(block.profits.values(), in_box) if self._tight_box else ():
+            profit.setlb(max(low, profit.lb) if profit.has_lb() else low)
+            profit.setub(min(high, profit.ub) if profit.has_ub() else high)
 
-    def vast_bounds(self, times: float) -> str | None:
-        """The complaint, if the bounds are over so many times as wide as the members' profits are large."""
-        widest = float((self.upper.floats - self.lower.floats).max())
-        if not widest > times * self._largest_profit > 0:
-            return None
-        return (
-            f"the bounds of this Custom set are up to {widest:g} apart, but its rule keeps the profits below "
-            f"about {self._largest_profit:.3g}. Tolerances are shares of the bounds, so give tighter ones"
+    def tightened(self) -> Custom:
+        """The same set, whose box is not far wider than what the rule now lets each profit be."""
+        given, (lower, upper) = self.as_given(), (self.lower, self.upper)
+        found = given._extremes()
+        if found is None or not found.magnitudes.any():
+            return given
+        # A profit that is always 0 is measured against the smallest of the others.
+        margins = np.maximum(found.magnitudes, found.magnitudes[found.magnitudes > 0].min())
+        is_wide = upper.floats - lower.floats > _WIDE * margins
+        least, greatest = (
+            Numbers.of(map(decimal_of, ends)) for ends in (found.least - margins, found.greatest + margins)
         )
+        lower = least.where(is_wide & least.exceeds(lower), lower)
+        upper = greatest.where(is_wide & upper.exceeds(greatest), upper)
+        return self.derived(_tight_box=(lower, upper)) if is_wide.any() else given
 
-    @cached_property
-    def _largest_profit(self) -> float:
-        """In size, at two opposite ends of the rule's LP relaxation; 0 if that cannot be told."""
+    def as_given(self) -> Custom:
+        return self if self._tight_box is None else self.derived(_tight_box=None)
+
+    def _extremes(self) -> Extremes | None:
+        """None if LPs cannot tell. The searches then say what is wrong with the rule."""
         import pyomo.environ as pyo
 
-        from bkp_models.solvers.mixed_integer import run_once
-        from bkp_models.solvers.program import Settings
+        from bkp_models.solvers.pacing import PacedBlock, PacedVar
         from bkp_models.solvers.reading import Reader
-        from bkp_models.solvers.solver import Solver
 
-        model, count = pyo.ConcreteModel(), self.item_count
-        model.positions, model.rows = pyo.Var(range(count)), pyo.Block()
+        model = pyo.ConcreteModel()
+        model.positions, model.rows = PacedVar(range(self.item_count)), PacedBlock()
+        model.nothing = pyo.Objective(expr=0)
         self.add_rows(model.rows, model.positions)
-        profits, rows = (
-            model.rows.profits,
-            model.rows.user.component_data_objects(pyo.Constraint, active=True),
-        )
-        model.direction = pyo.Objective(expr=sum(math.sqrt(2 + i) * profits[i] for i in profits))
-        program = Reader(profits.values()).program(list(rows), model.direction, ())[0]
-        relaxed = replace(program, integer=np.zeros_like(program.integer), nonlinear={})
-        ends = [
-            run_once(relaxed.with_costs(sign * program.costs), Solver(), Settings(0, 1e-7, True))
-            for sign in (1, -1)
-        ]
-        points = [end.point[:count] for end in ends if end.verdict == "optimal" and end.point is not None]
-        return float(np.abs(points).max()) if len(points) == 2 else 0.0
+        reader = Reader(model.rows.profits[j] for j in np.argsort(self.places).tolist())
+        rows = list(model.rows.user.component_data_objects(pyo.Constraint, active=True))
+        program = reader.program(rows, model.nothing, ())[0]
+        program = program.with_bounds(slice(self.item_count), self.lower.floats, self.upper.floats)
+        try:
+            return None if program.nonlinear else extremes(program, self.item_count)
+        except SolverError:
+            return None
 
     @property
     def box(self) -> tuple[Numbers, Numbers]:
-        return self.lower, self.upper
+        return self._tight_box or (self.lower, self.upper)
 
     def as_box(self) -> Interval:
         """The set without its rule."""
@@ -120,8 +129,4 @@ class Custom(UncertaintySet, in_files=False):
         raise InputError("a Custom set is Python code, so it cannot be written to a file")
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Custom) and (self.box, self.rule, self.places) == (
-            other.box,
-            other.rule,
-            other.places,
-        )
+        return isinstance(other, Custom) and (self._fields(), self.places) == (other._fields(), other.places)

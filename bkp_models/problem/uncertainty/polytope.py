@@ -25,7 +25,9 @@ from bkp_models.problem.uncertainty.base import (
     check_ordered,
 )
 from bkp_models.problem.uncertainty.budgeted import BudgetedBox, BudgetRow, Interval
+from bkp_models.problem.uncertainty.extremes import Extremes, extremes
 from bkp_models.solvers.linear import LinearProgram
+from bkp_models.solvers.program import Program
 
 _LONG_ROW = 10  # entries
 _EMPTY = "the polytope is empty: no profits satisfy lhs·c ≤ rhs within the bounds"
@@ -65,7 +67,7 @@ class Polytope(UncertaintySet):
         if self.lower and self.upper:
             check_ordered(self.lower, self.upper)
         self._matrix = np.array([row.floats for row in self.lhs]).reshape(-1, read.count)
-        self._box = self._enclose(*self._extremes())
+        self._box = self._enclose(self._extremes())
         self._check_not_empty()
 
     @property
@@ -188,39 +190,24 @@ class Polytope(UncertaintySet):
             for row, limit in zip(self.lhs, self.rhs.exact)
         ]
 
-    def _extremes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The least and greatest value of each profit, by linear programming, and its typical size."""
+    def _extremes(self) -> Extremes:
         count = self._matrix.shape[1]
-        bounds = [np.full(count, end) if given is None else given.floats for given, end in self._given()]
-        units = _natural_units(self._matrix, self.rhs.floats, bounds)
-        matrix = self._matrix * units
-        scale = np.abs(matrix).max(axis=1)
-        scale[scale == 0] = np.abs(self.rhs.floats[scale == 0]) + (self.rhs.floats[scale == 0] == 0)
-        program = LinearProgram(np.zeros(count), bounds[0] / units, bounds[1] / units)
-        program.add_rows(matrix / scale[:, None], -np.inf, self.rhs.floats / scale)
-        if program.minimiser(np.zeros(count)) is None:
+        lower, upper = (
+            np.full(count, end) if given is None else given.floats
+            for given, end in ((self.lower, -np.inf), (self.upper, np.inf))
+        )
+        program = Program.in_box(lower, upper).with_rows(self._matrix, -np.inf, self.rhs.floats)
+        if (found := extremes(program, count)) is None:
             raise InputError(_EMPTY)
-        extremes = []
-        for sign, bound, side in ((1, bounds[0], "lower"), (-1, bounds[1], "upper")):
-            extreme = np.full(count, np.nan)
-            for i in range(count):
-                if np.isnan(extreme[i]):
-                    point = program.minimiser(sign * np.eye(1, count, i)[0])
-                    if point is None:
-                        raise InputError(f"the polytope is unbounded: item {i} needs a bound in {side}", i)
-                    extreme[i] = point[i] * units[i]
-                    at_bound = point == bound / units  # these items need no LP of their own
-                    extreme[at_bound] = bound[at_bound]
-            extremes.append(extreme)
-        return extremes[0], extremes[1], units
+        for ends, side in ((found.least, "lower"), (found.greatest, "upper")):
+            for i in np.flatnonzero(np.isinf(ends)).tolist():
+                raise InputError(f"the polytope is unbounded: item {i} needs a bound in {side}", i)
+        return found
 
-    def _given(self) -> tuple[tuple[Numbers | None, float], ...]:
-        return (self.lower, -np.inf), (self.upper, np.inf)
-
-    def _enclose(self, least: np.ndarray, greatest: np.ndarray, units: np.ndarray) -> tuple[Numbers, Numbers]:
+    def _enclose(self, found: Extremes) -> tuple[Numbers, Numbers]:
         """A box safely around the computed extremes. Inside it the rows decide, not the LPs' rounding."""
-        magnitude = np.maximum(np.abs(least), np.abs(greatest))
-        magnitude = np.where(magnitude > 1e-9 * units, magnitude, units)
+        least, greatest, units = found
+        magnitude = np.where(found.magnitudes > 0, found.magnitudes, units)
         margin = np.where(greatest - least <= 1e-9 * magnitude, 1e-4, 1e-6) * magnitude
         stays_positive = np.where(least > 1e-12 * magnitude, least / 2, -np.inf)
         lower = Numbers.of(decimal_of(x) for x in np.maximum(least - margin, stays_positive))
@@ -239,26 +226,3 @@ class Polytope(UncertaintySet):
         program.add_rows(matrix, -np.inf, limits)
         if program.minimiser(zeros) is None:
             raise InputError(_EMPTY)
-
-
-def _natural_units(matrix: np.ndarray, limits: np.ndarray, bounds: list[np.ndarray]) -> np.ndarray:
-    """A typical size for each profit, so that the LPs do not depend on the user's units.
-
-    Geometric equilibration of the rows [lhs, rhs] and of the bounds, read as rows c_i ≤ bound.
-    """
-    with np.errstate(divide="ignore"):
-        logs, bound_logs = np.log2(np.abs(np.c_[matrix, limits])), np.log2(np.abs(bounds))
-    rows, columns = np.nonzero(np.isfinite(logs))
-    entries, count = logs[rows, columns], matrix.shape[1]
-    bounded = np.isfinite(bound_logs)
-    weights = np.bincount(columns, minlength=count + 1)[:count] + bounded.sum(axis=0)
-    pulls = np.where(bounded, bound_logs, 0).sum(axis=0)
-    units = np.zeros(count + 1)  # the last, for the right-hand side, stays 0
-    for _ in range(200):
-        scaled = entries + units[columns]
-        means = np.bincount(rows, scaled, len(logs)) / np.maximum(np.bincount(rows, minlength=len(logs)), 1)
-        wanted = np.bincount(columns, means[rows] - entries, count + 1)
-        units[:count] = (wanted[:count] + pulls) / np.maximum(weights, 1)
-        if not bounded.any():  # moving all units together is otherwise slow in wide rows
-            units[:count] -= wanted[count] / max(int(np.sum(columns == count)), 1)
-    return 2.0 ** np.round(units[:count])
