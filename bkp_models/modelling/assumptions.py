@@ -20,9 +20,7 @@ from bkp_models.base.exact import decimal_of, parse_number
 from bkp_models.base.expressions import parameters_in, variables_in
 from bkp_models.solvers.reading import terms_of
 
-GENEROUS = 1e3  # times the data's own scale; a tolerance of 1e-6 on a wider range is no longer small
-HOPELESS = 1e6  # likewise for solve_model, whose tolerance is 1e-9
-HOPELESS_CAPACITY = 1e8  # likewise for the capacity alone; wrong answers were seen from 1e9 on
+HOPELESS = 1e6  # times the profits' spread; in bounds ten times wider, solve_model gave wrong answers
 _ROUNDING = 1e-12  # of the ends of a range
 
 

@@ -15,10 +15,9 @@ from pyomo.core.base.block import ScalarBlock
 from bkp_models.base.catalogue import Record
 from bkp_models.base.curve import Curve
 from bkp_models.base.types import Method
-from bkp_models.modelling.assumptions import HOPELESS, Assumptions, bounded, watch
+from bkp_models.modelling.assumptions import Assumptions, bounded, watch
 from bkp_models.modelling.edits import Snapshot
 from bkp_models.modelling.packing import Packing, YieldsPacking
-from bkp_models.modelling.resolvable import vast_range
 from bkp_models.problem.follower import OrderedScenario
 from bkp_models.problem.instance import Instance
 from bkp_models.solvers.inspection import forget_rules
@@ -78,11 +77,7 @@ def seal(block: Any, record: BlockRecord) -> Any:
     """Record what the finished block means and what its rows are, so that any later edit is noticed."""
     block.bkp = record
     first = next(iter(parts_of(block).values()))
-    watch(
-        block,
-        first.caps_value,
-        Assumptions([bounded(block.capacity, "the capacity")], vast_range(record.instance, HOPELESS)),
-    )
+    watch(block, first.caps_value, Assumptions([bounded(block.capacity, "the capacity")]))
     parts = {key: Snapshot.of(part, handles(block)) for key, part in parts_of(block).items()}
     block.bkp = replace(record, parts=parts, least_value=block.value.lb)
     if record.average is None:

@@ -35,6 +35,7 @@ from bkp_models.problem.standard_form import standard_forms
 from bkp_models.problem.uncertainty import Interval
 from bkp_models.solvers.inspection import forget_rules
 from bkp_models.solvers.scaling import row_divisor
+from formulations.overflow import overflow
 
 _ROUNDING = 1e-12  # of a ratio: ranges that miss each other by less may be meant to touch
 
@@ -124,12 +125,8 @@ def _filled(block: Any, capacity: Bounded, most: float, total: float) -> tuple[A
         filled = min(capacity.expression, most)
         return filled, capacity.expression - filled, filled, filled
     parts = block.bkp_capacity = pyo.Block()
-    big_m = watching(parts, resolvable.Overflow(capacity, most, total))
-    parts.usable, parts.beyond = pyo.Var(bounds=(0, most / total)), pyo.Var(bounds=(0, big_m))
-    parts.is_ample = pyo.Var(within=pyo.Binary)
+    overflow(parts, most / total, watching(parts, resolvable.Overflow(capacity, most, total)))
     parts.split = pyo.Constraint(expr=_link(capacity, total * parts.usable + total * parts.beyond, total))
-    parts.beyond_if_ample = pyo.Constraint(expr=parts.beyond <= big_m * parts.is_ample)
-    parts.used_up_if_ample = pyo.Constraint(expr=parts.usable >= most / total * parts.is_ample)
     return total * parts.usable, total * parts.beyond, 0.0, most
 
 

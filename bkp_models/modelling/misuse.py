@@ -12,7 +12,6 @@ from pyomo.gdp.disjunct import DisjunctData
 
 from bkp_models.base.errors import InputError
 from bkp_models.base.expressions import parameters_in, variables_in
-from bkp_models.modelling.assumptions import HOPELESS_CAPACITY
 from bkp_models.modelling.block import handles
 from bkp_models.modelling.edits import Edit
 from bkp_models.modelling.resolvable import vast_range
@@ -36,7 +35,7 @@ def check_block(block: Any) -> None:
         )
     if any(isinstance(outer, DisjunctData) for outer in enclosing_blocks(block)):
         raise InputError(f"{block.name} lies in a Disjunct; put it outside, and the rows that use it inside")
-    if cause := vast_range(block.bkp.instance, HOPELESS_CAPACITY):
+    if cause := vast_range(block.bkp.instance):
         raise InputError(cause)
     low, high = block.bkp.instance.capacity
     if capacity.lb is None or capacity.ub is None or capacity.lb < low or capacity.ub > high:

@@ -10,14 +10,12 @@ import numpy as np
 
 from bkp_models.base.curve import Curve
 from bkp_models.base.tuning import MASTER
-from bkp_models.methods.milp.leader_block import add_pieces, natural_units
+from bkp_models.methods.milp.leader_block import add_pieces, natural_units, reach
 from bkp_models.methods.table import leader_from
-from bkp_models.modelling.assumptions import GENEROUS
 from bkp_models.modelling.block import BlockRecord
 from bkp_models.modelling.master_block import MasterBlock
 from bkp_models.modelling.users_model import UsersModel
 from bkp_models.problem.follower import OrderedScenario, envelope_of, harshest_at, price_of
-from bkp_models.problem.instance import Instance
 from bkp_models.results.reporting import worst_case_at
 from bkp_models.results.scenario import Scenario
 from bkp_models.search.state import Plan, Run
@@ -30,7 +28,7 @@ class RelaxedBlock(MasterBlock):
     def __init__(self, record: BlockRecord, handles: list[Any], model: UsersModel) -> None:
         super().__init__(record, handles, model)
         self._scenarios: list[OrderedScenario] = list(record.scenarios)
-        self._cuts = _first_cuts(self.instance)  # the ends of the ranges
+        self._cuts = sorted({*self.instance.capacity, float(reach(self.instance))})  # the ends of the ranges
         self._written: tuple[tuple[int, int], Program] | None = None
         self._curve = self._first_curve()  # the block's curve lies at or below this one
 
@@ -140,12 +138,3 @@ class GeneratedBlock(RelaxedBlock):
         exact, bound = separation.bound == separation.value, separation.bound - self._leader.price * capacity
         self._proven[capacity] = max(self._proven_at(capacity), math.inf if exact else bound)
         return bool(separation.scenarios)
-
-
-def _first_cuts(instance: Instance) -> list[float]:
-    """A solver cannot place a small capacity in a vast range, so such a range is cut at ever wider steps."""
-    (low, high), cuts = instance.capacity, list[float]()
-    cut = GENEROUS * max(instance.sizes.floats.sum(), low)
-    while cut < high:
-        cuts, cut = [*cuts, cut], cut * GENEROUS
-    return [low, *cuts, high]

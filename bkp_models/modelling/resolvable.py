@@ -13,19 +13,15 @@ from fractions import Fraction
 import numpy as np
 
 from bkp_models.base.errors import InputError, warn
-from bkp_models.modelling.assumptions import (
-    GENEROUS,
-    HOPELESS,
-    HOPELESS_CAPACITY,
-    Assumptions,
-    Bounded,
-    Term,
-    bounded,
-)
+from bkp_models.methods.milp.leader_block import reach
+from bkp_models.modelling.assumptions import HOPELESS, Assumptions, Bounded, Term, bounded
 from bkp_models.modelling.rules import warn_if_rule_may_change
-from bkp_models.problem.instance import Instance, size_vectors, value_scale
+from bkp_models.problem.instance import Instance, value_scale
 from bkp_models.problem.uncertainty import Custom, UncertaintySet
+from formulations import overflow
 
+# On a plain solver, bounds on profits and on the capacity may be so many times as wide as the data.
+_GENEROUS, _GENEROUS_CAPACITY = 1e3, 1e4
 _SMALLEST, _LARGEST, _LARGEST_VALUE = 1e-3, 1e7, 1e8
 
 
@@ -55,26 +51,31 @@ def check_leader(instance: Instance) -> None:
     """For a block or a model with the variables `capacity` and `value`."""
     if not _SMALLEST <= (total := instance.sizes.floats.sum()) <= _LARGEST:
         _warn_of_units("the sizes", total)
-    if cause := vast_range(instance, GENEROUS):
+    if cause := vast_range(instance, _GENEROUS_CAPACITY):
         warn(cause)
-    else:
-        check_values(instance, instance.capacity[1])
+    check_values(instance, float(reach(instance)))
     warn_if_rule_may_change(instance.uncertainty)
 
 
-def vast_range(instance: Instance, times: float) -> str | None:
+def vast_range(instance: Instance, times: float = overflow.LARGEST) -> str | None:
     """The complaint, if the capacity range is over so many times as wide as the items are large."""
-    total, (low, high) = max(sizes.floats.sum() for sizes in size_vectors(instance)), instance.capacity
-    if low >= total or high <= times * total:
+    near, high = float(reach(instance)), instance.capacity[1]
+    if high <= times * near:
         return None
     return (
-        f"the instance's capacity range reaches {high:g}, but the items fill only {total:g}. A solver's "
-        f"tolerance can then let capacity vanish. End the range at {GENEROUS * total:g} or below"
+        f"the instance's capacity range reaches {high:g}, but {_too_far(high, near)}. "
+        f"End the range at {_GENEROUS_CAPACITY * near:g} or below"
     )
 
 
+def _too_far(high: float, total: float) -> str:
+    if high > overflow.LARGEST * total:
+        return f"a block can follow it only up to {overflow.LARGEST * total:g}"
+    return f"the items need only {total:g}, and a solver's tolerance can then let capacity vanish"
+
+
 class Overflow(Assumptions):
-    """The big-M for a capacity above `most`, in multiples of the items' `total` size.
+    """The factor of `overflow` for a capacity above `most`, in multiples of the items' `total` size.
 
     It follows the capacity's bounds as they change, and so judges them anew at each solve.
     """
@@ -82,7 +83,7 @@ class Overflow(Assumptions):
     def __init__(self, capacity: Bounded, most: float, total: float) -> None:
         super().__init__([])
         self._expression, self._most, self._total = capacity.expression, most, total
-        self._first_complaint = self._complaint(capacity, GENEROUS)
+        self._first_complaint = self._complaint(capacity, _GENEROUS_CAPACITY)
         if self._first_complaint:
             warn(self._first_complaint)
 
@@ -94,26 +95,28 @@ class Overflow(Assumptions):
         return None
 
     def hopeless(self) -> str | None:
-        return self._complaint(bounded(self._expression, "capacity", as_fixed=True), HOPELESS_CAPACITY)
+        return self._complaint(bounded(self._expression, "capacity", as_fixed=True), overflow.LARGEST)
 
     def number(self) -> float:
         if self.breach():
-            return GENEROUS
+            return overflow.step_for(_GENEROUS_CAPACITY)
         now, freed = (bounded(self._expression, "capacity", as_fixed) for as_fixed in (True, False))
-        if not self._first_complaint and (cause := self._complaint(now, GENEROUS)):
+        if not self._first_complaint and (cause := self._complaint(now, _GENEROUS_CAPACITY)):
             warn(cause)
-        high = max(float(now.high), min(float(freed.high), GENEROUS * self._total))
-        return high / self._total if high > self._most else 0.0
+        high = max(float(now.high), min(float(freed.high), _GENEROUS_CAPACITY * self._total))
+        return overflow.step_for(high / self._total) if high > self._most else 0
 
     def _complaint(self, capacity: Bounded, times: float) -> str | None:
         """If the capacity's bounds are over so many times as wide as the items are large."""
-        if capacity.low >= self._total or capacity.high <= times * self._total:
+        high, total = float(capacity.high), self._total
+        if high <= (overflow.LARGEST if capacity.low >= total else times) * total:
             return None
+        if not capacity.terms:
+            return f"the capacity is {high:g}, but {_too_far(high, total)}"
         term = max(capacity.terms, key=_width)
         return (
-            f"the bounds of {term.variable.name} let the capacity reach {float(capacity.high):g}, but the "
-            f"items fill only {self._total:g}. A solver's tolerance can then let capacity vanish. "
-            + _remedy(term, GENEROUS * self._total)
+            f"the bounds of {term.variable.name} let the capacity reach {high:g}, but "
+            f"{_too_far(high, total)}. {_remedy(term, _GENEROUS_CAPACITY * total)}"
         )
 
 
@@ -129,11 +132,11 @@ def check_profits(instance: Instance, profits: Sequence[Bounded]) -> str | None:
     span = max(own.high / a for own, a in zip(profits, sizes)) - min(
         own.low / a for own, a in zip(profits, sizes)
     )
-    if span <= GENEROUS * spread:
+    if span <= _GENEROUS * spread:
         return None
     width, size, term = max(moving, key=lambda entry: entry[0])
-    if width > GENEROUS * spread / 4:
-        cause, remedy = f"the bounds of {term.variable.name}", _remedy(term, GENEROUS * spread * size / 4)
+    if width > _GENEROUS * spread / 4:
+        cause, remedy = f"the bounds of {term.variable.name}", _remedy(term, _GENEROUS * spread * size / 4)
     else:
         cause, remedy = "a few profits that lie far from the others", "Bring those nearer, in the same order"
     message = (

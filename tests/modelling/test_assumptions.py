@@ -94,6 +94,60 @@ def test_a_capacity_may_change_to_anything_between_solves(solver):
         assert m.objective() == pytest.approx(least)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("kind", ["scenario", "scenarios", "robust", "single-level"])
+@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.sampled(8)
+def test_solve_model_is_right_under_generous_bounds_on_the_capacity(kind, seed):
+    model = ChangedModel(seed, kind, units=[2, 0, 0], generous=True, changes=False)
+    assert model.by_solve_model() == "right"
+
+
+@pytest.mark.parametrize("choose_limits", [False, True])
+def test_capacity_beyond_the_items_is_paid_for_in_a_vast_range(choose_limits):
+    m = pyo.ConcreteModel()
+    instance = bkp.Instance([1, 1], [3, 4], bkp.Simplex([2, 5], 4), capacity=[0, 1e10], capacity_price=0.5)
+    m.fund = bkp.robust_block(instance, choose_limits=choose_limits)
+    m.objective = pyo.Objective(expr=m.fund.value, sense=pyo.maximize)
+    for least, best in ((0, 6), (3, 5.5), (1e6, 7 - 5e5)):
+        m.fund.capacity.setlb(least)
+        assert bkp.solve_model(m).value == pytest.approx(best)
+
+
+def test_a_capacitys_bounds_are_judged_at_each_solve():
+    m = pyo.ConcreteModel()
+    m.cash = pyo.Var(bounds=(1.5, 2))
+    m.follower = bkp.follower_block(TWO, [2, 5], m.cash)
+    m.limit = pyo.Constraint(expr=m.cash <= 1.5)
+    m.objective = pyo.Objective(expr=m.follower.gain, sense=pyo.maximize)
+    m.cash.setub(1e10)
+    with pytest.warns(UserWarning, match="Give cash bounds that are at most 10000 apart"):
+        assert bkp.solve_model(m).value == pytest.approx(-2.5)
+    m.cash.setub(1e20)
+    with pytest.raises(bkp.InputError, match="only up to 2e"):
+        bkp.solve_model(m)
+
+
+@SILENT
+def test_a_block_follows_a_named_expression():
+    m = pyo.ConcreteModel()
+    m.subsidy, m.half = pyo.Var(bounds=(0, 4)), pyo.Var(bounds=(0, 2))
+    m.profit, m.cash = pyo.Expression(expr=2 + m.subsidy), pyo.Expression(expr=2)
+    m.follower = bkp.follower_block(TWO, [m.profit, 5], m.cash)
+    m.objective = pyo.Objective(expr=m.follower.gain - 0.1 * (m.subsidy + m.half), sense=pyo.maximize)
+    m.profit.set_value(2 + 2 * m.half)
+    m.cash.set_value(1)
+    assert solve_plainly(m) == pytest.approx(2.85) == bkp.solve_model(m).value
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e9])
+def test_a_rule_in_extreme_units_warns(unit):
+    instance = TWO.replace(uncertainty=bkp.Custom([0, 0], [unit, unit], lambda _, c: c[0] >= c[1] + unit / 2))
+    for build in (bkp.set_block, lambda own: bkp.adversary_model(own, 1)):
+        with pytest.warns(UserWarning, match="the profits in the Custom rule"):
+            build(instance)
+
+
 def test_solve_model_follows_a_rule_that_changes_in_any_way():
     lead, m = [2], pyo.ConcreteModel()
     instance = TWO.replace(uncertainty=bkp.Custom([2, 1], [6, 5], lambda _, c: c[1] - c[0] == lead[0]))

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
@@ -34,8 +35,10 @@ from bkp_models.problem.uncertainty import Budgeted, Listed
 from bkp_models.solvers.scaling import row_divisor
 from bkp_models.solvers.translation import set_unit
 from formulations.envelope import concave_pieces
+from formulations.overflow import overflow, step_for
 from formulations.scenarios.limited import limited
 
+_VAST = 1e3  # times the total size; in a wider range, a solver cannot place a capacity among the items
 _DEPTH = 10  # the lower bound of `value` lies this many times further out than f can
 _FINENESS = 1e-2  # solvers see capacity and value in this share of their range, well above their tolerances
 
@@ -100,26 +103,45 @@ def add_scenario(
     The rows are divided by the `units` of the capacity and of the value.
     """
     checkpoint()
+    capacity, beyond = _split_capacity(rows, block, instance, units[0])
     if block.component("item_limit") is None:
-        most = instance.capacity.at(1)
-        gain = add_scenario_packing(rows, instance, scenario, block.capacity, most, formulation, units[0])
+        most = reach(instance)
+        gain = add_scenario_packing(rows, instance, scenario, capacity, most, formulation, units[0])
     else:
-        gain = _add_limited_packing(rows, block, instance, scenario, units[0])
-    add_own(rows, gain=pyo.Expression(expr=gain))
+        gain = _add_limited_packing(rows, block, instance, scenario, capacity, units[0])
+    add_own(rows, gain=pyo.Expression(expr=gain - price_of(instance) * beyond))
     add_own(rows, caps_value=pyo.Constraint(expr=block.value / units[1] <= rows.gain / units[1]))
 
 
+def reach(instance: Instance) -> Fraction:
+    """How far packings and curves are written: to the end of the capacity range, unless that is vast."""
+    low, high = instance.capacity.exact
+    needed = max(low, *(sizes.total() for sizes in size_vectors(instance)))
+    return high if high <= _VAST * needed else needed
+
+
+def _split_capacity(rows: Any, block: Any, instance: Instance, unit: float) -> tuple[Any, Any]:
+    """The capacity up to the `reach`, and the rest, which changes the value only through its price."""
+    near, high = float(reach(instance)), instance.capacity[1]
+    if near == high:
+        return block.capacity, 0
+    parts = rows.bkp_capacity = pyo.Block()
+    overflow(parts, 1, step_for(high / near))
+    parts.split = pyo.Constraint(expr=block.capacity / unit == near / unit * (parts.usable + parts.beyond))
+    return near * parts.usable, near * parts.beyond
+
+
 def _add_limited_packing(
-    rows: Any, block: Any, instance: Instance, scenario: OrderedScenario, unit: float
+    rows: Any, block: Any, instance: Instance, scenario: OrderedScenario, capacity: Any, unit: float
 ) -> Any:
     """Add the packing under the block's variables `item_limit`, and return its gain."""
     items, sizes = scenario.steps(instance, exact=False)[0].tolist(), scenario.sizes or instance.sizes
-    wanted, most = set(items), instance.capacity[1] / unit
+    wanted, most = set(items), float(reach(instance)) / unit
     rows.packing = pyo.Var(range(len(instance)), bounds=lambda _, i: (0, int(i in wanted)), initialize=0)
     packing, limits = ([own[i] for i in items] for own in (rows.packing, block.item_limit))
-    limited(rows, packing, limits, [sizes[i] / unit for i in items], block.capacity / unit, most)
+    limited(rows, packing, limits, [sizes[i] / unit for i in items], capacity / unit, most)
     gain = sum(instance.leader_values[i] * rows.packing[i] for i in items)
-    return gain - price_of(instance) * block.capacity
+    return gain - price_of(instance) * capacity
 
 
 def add_curve(block: Any, instance: Instance, curve: Curve) -> None:
@@ -135,12 +157,15 @@ def add_pieces(
     rows: Any, block: Any, instance: Instance, pieces: Sequence[Curve], units: tuple[float, float]
 ) -> None:
     """Cap the block's value by whichever of these concave curves its capacity lies on."""
-    noise = resolution(instance) / 100
+    noise, (capacity, beyond) = resolution(instance) / 100, _split_capacity(rows, block, instance, units[0])
+    if (near := float(reach(instance))) < instance.capacity[1]:
+        starting = [piece for piece in pieces if piece.capacities[0] < near] or pieces[:1]
+        pieces = [piece.between(piece.capacities[0], min(piece.capacities[-1], near)) for piece in starting]
     vertices = [
         list(zip(piece.capacities.tolist(), np.where(np.abs(piece.values) > noise, piece.values, 0).tolist()))
         for piece in pieces
     ]
-    concave_pieces(rows, block.capacity, block.value, vertices, units)
+    concave_pieces(rows, capacity, block.value + price_of(instance) * beyond, vertices, units)
 
 
 def natural_units(instance: Instance) -> tuple[float, float]:
