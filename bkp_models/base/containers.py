@@ -8,6 +8,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from numbers import Integral
 from typing import Any
 
@@ -16,6 +17,7 @@ import numpy as np
 from bkp_models.base.errors import InputError, brief
 from bkp_models.base.labels import Labelled, Labels, are_row_numbers, labels_of
 
+MAX_ITEMS = 2_000_000
 _SIGNS_OF_LABELS = ("columns", "colnames", "column_names", "coords", "dims", "keys")
 
 
@@ -74,7 +76,9 @@ def as_list(values: Any, name: str) -> list[Any]:
         or not isinstance(values, Iterable)
     ):
         raise InputError(f"{name} must be a list, not {brief(values)}")
-    return list(values)
+    if len(entries := list(islice(values, MAX_ITEMS + 1))) > MAX_ITEMS:  # it may have no end
+        raise InputError(f"{name} has more than {MAX_ITEMS:,} entries")
+    return entries
 
 
 def as_table(values: Any, name: str) -> Table:

@@ -10,11 +10,10 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from bkp_models.base.containers import Table, is_missing
+from bkp_models.base.containers import MAX_ITEMS, Table, is_missing
 from bkp_models.base.errors import InputError, brief
 from bkp_models.base.labels import Labels
 from bkp_models.files.columns import header_score, role_of
-from bkp_models.problem.uncertainty.base import MAX_ITEMS
 
 MAX_CELLS = 30_000_000
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")

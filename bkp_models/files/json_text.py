@@ -8,9 +8,9 @@ from collections import Counter
 from decimal import Decimal
 from typing import Any
 
+from bkp_models.base.containers import MAX_ITEMS
 from bkp_models.base.errors import InputError, brief
 from bkp_models.base.exact import MAX_DIGITS
-from bkp_models.problem.uncertainty.base import MAX_ITEMS
 
 
 def parse_json(text: str) -> Any:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
 
-from bkp_models.base.containers import as_list
+from bkp_models.base.containers import MAX_ITEMS, as_list
 from bkp_models.base.errors import InputError, brief, unknown
 from bkp_models.base.exact import parse_number
 from bkp_models.base.types import (
@@ -25,7 +25,6 @@ from bkp_models.generators.reductions import (
     simplex_reduction,
 )
 from bkp_models.problem.instance import Instance
-from bkp_models.problem.uncertainty.base import MAX_ITEMS
 from bkp_models.problem.uncertainty.budgeted import exponent
 
 REDUCTIONS: dict[str, Callable[[Sequence[int], int, float, bool], Reduction]] = {

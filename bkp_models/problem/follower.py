@@ -12,6 +12,7 @@ import numpy as np
 
 from bkp_models.base.curve import Curve, Scalar, lower_envelope
 from bkp_models.base.exact import Numbers, decimal_of, ratio_ranks
+from bkp_models.base.limits import pace
 from bkp_models.problem.instance import (
     RESOLUTION,
     Instance,
@@ -44,6 +45,7 @@ class OrderedScenario:
         sizes: Numbers | None = None,
         wanted: int | None = None,
     ) -> None:
+        pace(len(order))
         self.order, self._profits, self.sizes = order, profits, sizes
         self.wanted = order[:wanted]
 
@@ -61,6 +63,7 @@ class OrderedScenario:
 
     def steps(self, instance: Instance, exact: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """What fills the capacity in turn: the items, and the sizes and values that their limits allow."""
+        pace(len(self.order))
         sizes, values = entries(self.sizes or instance.sizes, exact), entries(instance.leader_values, exact)
         if instance.item_limits is None:
             return self.wanted, sizes[self.wanted], values[self.wanted]

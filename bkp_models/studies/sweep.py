@@ -224,7 +224,7 @@ def _varied(instance: Instance, vary: str, number: Fraction) -> Instance:
 
 def _numbers(values: Any) -> list[Fraction]:
     if not isinstance(values, str):
-        numbers = [parse_number(value, "values") for value in as_list(values, "values")]
+        numbers = [parse_number(value, "values") for value in as_list(values, "values")[: _MOST_POINTS + 1]]
     else:
         numbers = [number for part in values.split(",") for number in _range(part)]
     if not 1 <= len(numbers) <= _MOST_POINTS:

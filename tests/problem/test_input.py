@@ -1,5 +1,6 @@
 """Instances in Python and in JSON: what is accepted exactly, and what is refused clearly."""
 
+import itertools
 import json
 import pickle
 from decimal import Decimal
@@ -213,3 +214,10 @@ def test_mutated_results_raise_only_the_two_errors(data):
     except (bkp.InputError, bkp.VerificationError):
         return
     assert bkp.Solution.from_dict(result).value == pytest.approx(solution.value, abs=1e-6)
+
+
+def test_a_vector_without_an_end_is_refused_at_the_limit():
+    with pytest.raises(bkp.InputError, match="sizes has more than 2,000,000 entries"):
+        bkp.Instance(itertools.count(1), [1], bkp.Certain([1]))
+    with pytest.raises(bkp.InputError, match="values has more than"):
+        bkp.sweep(bkp.generate("budget", 3), "gamma", range(10**12))

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import combinations, pairwise
+from itertools import chain, combinations, pairwise
 
 import numpy as np
 
@@ -46,14 +46,14 @@ def arrangement_scenarios(instance: Instance) -> list[OrderedScenario]:
 
 def _tie_lines(ratios: np.ndarray) -> list[Line]:
     """The distinct lines that meet the triangle, its borders among them."""
-    lines = set()
-    for alpha, beta, gamma in [*_BORDERS, *(p - q for p, q in combinations(ratios, 2))]:
+    lines: dict[Line, None] = {}
+    for alpha, beta, gamma in chain(_BORDERS, (p - q for p, q in combinations(ratios, 2))):
         checkpoint()
         at_corners = (alpha, alpha + beta, alpha + gamma)
         if (beta or gamma) and min(at_corners) <= 0 <= max(at_corners):
             scale = beta or gamma
-            lines.add((alpha / scale, beta / scale, gamma / scale))
-    return sorted(lines)
+            lines[alpha / scale, beta / scale, gamma / scale] = None
+    return list(lines)
 
 
 def _height(line: Line, point: Point) -> Fraction:
@@ -61,18 +61,17 @@ def _height(line: Line, point: Point) -> Fraction:
 
 
 def _inside(point: Point) -> bool:
+    checkpoint()
     return all(_height(border, point) >= 0 for border in _BORDERS)
 
 
 def _stops(line: Line, lines: list[Line]) -> list[Point]:
     """The vertices of the arrangement on a line, in order along it."""
-    checkpoint()
-    a, b, c = line
-    crossings = {
-        ((c * d - a * f) / (b * f - c * e), (a * e - b * d) / (b * f - c * e))
-        for d, e, f in lines
-        if b * f != c * e
-    }
+    (a, b, c), crossings = line, set()
+    for d, e, f in lines:
+        checkpoint()
+        if divisor := b * f - c * e:
+            crossings.add(((c * d - a * f) / divisor, (a * e - b * d) / divisor))
     return sorted(filter(_inside, crossings))
 
 
@@ -86,6 +85,7 @@ def _cell_points(lines: list[Line], ratios: np.ndarray) -> Iterator[Point]:
         rates = functions[:, 1] * line[1] + functions[:, 2] * line[2]
         fastest = rates.max() - rates.min()
         for start, end in pairwise(_stops(line, lines)):
+            checkpoint()
             s, t = (start[0] + end[0]) / 2, (start[1] + end[1]) / 2
             heights = sorted(set(functions[:, 0] + s * functions[:, 1] + t * functions[:, 2]))
             step = tidy_step(min(high - low for low, high in pairwise(heights)) / (2 * fastest))

@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
-from bkp_models.base.containers import as_list
+from bkp_models.base.containers import MAX_ITEMS, as_list
 from bkp_models.base.errors import InputError, unknown
 from bkp_models.base.exact import Numbers, parse_number, to_json
 from bkp_models.base.labels import Alignment, Labels
@@ -24,7 +24,6 @@ from bkp_models.base.types import (
 from bkp_models.problem.uncertainty.notebook import as_table, set_data
 from bkp_models.problem.uncertainty.reordering import is_reordering
 
-MAX_ITEMS = 2_000_000
 TOLERANCE = 1e-9  # of a set's own extent, where membership needs an LP or a root
 
 Membership = Literal["exact", "within tolerance", "ask a solver", "outside"]

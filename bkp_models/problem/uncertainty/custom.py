@@ -112,8 +112,9 @@ class Custom(UncertaintySet, in_files=False):
         rows = list(model.rows.user.component_data_objects(pyo.Constraint, active=True))
         program = reader.program(rows, model.nothing, ())[0]
         program = program.with_bounds(slice(self.item_count), self.lower.floats, self.upper.floats)
+        far = (self.upper.floats - self.lower.floats) / _WIDE
         try:
-            return None if program.nonlinear else extremes(program, self.item_count)
+            return None if program.nonlinear else extremes(program, far)
         except SolverError:
             return None
 

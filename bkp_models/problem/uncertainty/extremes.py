@@ -31,16 +31,17 @@ class Extremes(NamedTuple):
         return np.where(largest > 1e-9 * self.units, largest, 0)
 
 
-def extremes(program: Program, count: int) -> Extremes | None:
-    """Of the first `count` variables in the LP relaxation, or None if that is empty.
+def extremes(program: Program, far: np.ndarray) -> Extremes | None:
+    """Of the first variables in the LP relaxation, or None if that is empty.
 
+    Each has an entry in `far`. One whose absolute value can exceed that may just keep its bounds.
     Vast bounds give a profit a unit in which it is lost. The LPs are then repeated within what they found.
     """
     limits = np.array([program.row_lower, program.row_upper])[:, program.rows]
     scales = np.abs(np.r_[(limits / program.entries).ravel(), program.lower, program.upper])
     finest = scales[scales > 0].min(initial=np.inf)
     for _ in range(_MOST_ZOOMS):
-        if (found := _solved(program, count)) is None:
+        if (found := _solved(program, far)) is None:
             return None
         least, greatest, units = found
         lost = np.flatnonzero((found.magnitudes < 1e-6 * units) & (units > 1e3 * finest))
@@ -51,14 +52,14 @@ def extremes(program: Program, count: int) -> Extremes | None:
     return found
 
 
-def _solved(program: Program, count: int) -> Extremes | None:
-    units = _natural_units(program)
+def _solved(program: Program, far: np.ndarray) -> Extremes | None:
+    units, count = _natural_units(program), len(far)
     relaxation = LinearProgram.of(_scaled(program, units))
     if relaxation.minimiser(0 * units) is None:
         return None
-    ends = []
+    ends, is_far = [], _seen_beyond(relaxation, np.r_[far, np.full(len(units) - count, np.inf)] / units)
     for sign, bounds in ((1, program.lower), (-1, program.upper)):
-        extreme = np.full(len(units), np.nan)
+        extreme = np.where(is_far, bounds, np.nan)
         for i in range(count):
             if np.isnan(extreme[i]):
                 point = relaxation.minimiser(sign * np.eye(1, len(units), i)[0])
@@ -67,6 +68,18 @@ def _solved(program: Program, count: int) -> Extremes | None:
                 extreme[at_bound] = bounds[at_bound]
         ends.append(extreme[:count])
     return Extremes(ends[0], ends[1], units[:count])
+
+
+def _seen_beyond(relaxation: LinearProgram, far: np.ndarray) -> np.ndarray:
+    """Push all the variables outwards together, for as long as that takes more of them so far."""
+    seen = np.zeros(len(far), bool)
+    for sign in (-1.0, 1.0):
+        while (waiting := ~seen & (far < np.inf)).any():
+            point = relaxation.minimiser(sign * waiting)
+            if point is None or not (arrived := waiting & (np.abs(point) > far)).any():
+                break
+            seen |= arrived
+    return seen
 
 
 def _scaled(program: Program, units: np.ndarray) -> Program:

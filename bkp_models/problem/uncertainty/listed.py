@@ -133,7 +133,14 @@ class Product(UncertaintySet):
 
     @cached_property
     def box(self) -> tuple[Numbers, Numbers]:
-        return Numbers.of(min(v.exact) for v in self.values), Numbers.of(max(v.exact) for v in self.values)
+        lower, upper = (
+            Numbers(
+                np.array([end(options.floats.tolist()) for options in self.values]),
+                {i: end(options.exact) for i, options in enumerate(self.values) if options.fractions},
+            )
+            for end in (min, max)
+        )
+        return lower, upper
 
     def add_rows(self, block: Any, positions: Any) -> None:
         from formulations.sets.product import product

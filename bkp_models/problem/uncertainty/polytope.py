@@ -197,7 +197,7 @@ class Polytope(UncertaintySet):
             for given, end in ((self.lower, -np.inf), (self.upper, np.inf))
         )
         program = Program.in_box(lower, upper).with_rows(self._matrix, -np.inf, self.rhs.floats)
-        if (found := extremes(program, count)) is None:
+        if (found := extremes(program, far=np.full(count, np.inf))) is None:
             raise InputError(_EMPTY)
         for ends, side in ((found.least, "lower"), (found.greatest, "upper")):
             for i in np.flatnonzero(np.isinf(ends)).tolist():
