@@ -14,6 +14,7 @@ _AVERAGE = re.compile(
     r"\W*(weighted )?(averages?|avg|mean|median|std\.? ?(dev)?|stddev|mittelwert|durchschnitt|moyenne)\W*",
     re.IGNORECASE,
 )
+_HINT = re.compile(r"\b(all|overall|ø|promedio|m[eé]dia|gemiddelde|среднее|平均)\b|⌀", re.IGNORECASE)
 
 
 def labelled_as_summary(texts: Mapping[int, Mapping[int, str]], naming: Sequence[int]) -> list[int]:
@@ -34,7 +35,7 @@ def labelled_as_summary(texts: Mapping[int, Mapping[int, str]], naming: Sequence
 
 def mentions_summary(text: str) -> bool:
     """As "North total" or "Max" do. Only the numbers can tell whether such a row is one."""
-    return any(map(is_total, text[:200].split())) or bool(STATISTIC.search(text[:200]))
+    return any(map(is_total, text[:200].split())) or any(own.search(text[:200]) for own in (STATISTIC, _HINT))
 
 
 def sums_up(row: np.ndarray, above: np.ndarray, below: np.ndarray) -> bool:
@@ -50,3 +51,9 @@ def sums_up(row: np.ndarray, above: np.ndarray, below: np.ndarray) -> bool:
     statistics += [others.std(axis=0, ddof=less) for less in (0, 1)] + [np.full(len(row), len(others))]
     rounding = 0.01 * np.abs(others).max(axis=0)
     return bool((np.abs(np.vstack([*sums, *statistics]) - row) <= rounding).all(axis=1).any())
+
+
+def starts_with_sums(table: np.ndarray) -> bool:
+    """Whether each number of the first row is the sum of three or more below it. That needs no label."""
+    first, items = table[0], table[1:]
+    return len(items) > 2 and bool(np.all(1000 * abs(items.sum(axis=0) - first) <= abs(items).sum(axis=0)))

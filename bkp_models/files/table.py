@@ -16,7 +16,7 @@ from bkp_models.base.labels import Labelled, Labels
 from bkp_models.files.columns import assign_roles
 from bkp_models.files.grids import Grid, as_name, check_widths, columns_found, find_header, is_blank, is_total
 from bkp_models.files.numerals import is_text, read_numbers
-from bkp_models.files.summary_rows import labelled_as_summary, mentions_summary, sums_up
+from bkp_models.files.summary_rows import labelled_as_summary, mentions_summary, starts_with_sums, sums_up
 from bkp_models.files.table_sets import build_set, choose_set
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty import Interval, UncertaintySet
@@ -70,9 +70,11 @@ def table_instance(
         *(profit_columns if kind == "product" and "deviation" not in profit_columns else []),
     ]
     numbers = table.numbers(used, optional, options.decimal)
-    confirmed = table.summing_up(numbers, [role for role in used if role not in optional])
-    if not (confirmed or any(labelled.values())) and table.ends_in_sums(numbers):
-        confirmed = [max(numbers)]
+    required = [role for role in used if role not in optional]
+    figures = np.array([[numbers[number][role] for role in required] for number in table.rows], dtype=float)
+    confirmed = table.summing_up(figures)
+    if not (confirmed or any(labelled.values())):
+        confirmed = [max(numbers)] * table.ends_in_sums(numbers) + [min(numbers)] * starts_with_sums(figures)
     for number in confirmed:
         table.settle_total(number, options.totals)
     column: dict[str, list[Any]] = {role: [numbers[number][role] for number in table.rows] for role in used}
@@ -183,17 +185,16 @@ class _Table:
         found = labelled_as_summary(self.texts, [0, self.roles.get("item", 0)])
         return {number: any(map(is_total, self.texts[number].values())) for number in found}
 
-    def summing_up(self, numbers: dict[int, Row], roles: list[str]) -> list[int]:
+    def summing_up(self, figures: np.ndarray) -> list[int]:
         """The rows whose text hints at a summary, and whose numbers bear that out."""
         places = np.array(list(self.rows))
         hinting = np.array([any(map(mentions_summary, self.texts[number].values())) for number in self.rows])
         if not hinting.any():
             return []
-        table = np.array([[numbers[number][role] for role in roles] for number in self.rows], dtype=float)
-        items, at = table[~hinting], places[~hinting]
+        items, at = figures[~hinting], places[~hinting]
         return [
             int(number)
-            for number, row in list(zip(places[hinting], table[hinting]))[:_MOST_SUMMARIES]
+            for number, row in list(zip(places[hinting], figures[hinting]))[:_MOST_SUMMARIES]
             if sums_up(row, items[at < number], items[at > number])
         ]
 

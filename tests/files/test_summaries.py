@@ -38,6 +38,17 @@ def test_summaries_in_any_column_and_place(seed, saved):
     assert has_sector or read.items == tuple(f"P{i}" for i in range(len(numbers)))
 
 
+@pytest.mark.parametrize(
+    "summary", ["Fund,9,2,35", ",9,2,35", "Overall,9,2,35", "Ø,3,0.67,11.67", "Promedio,3,0.67,11.67"]
+)
+def test_a_summary_on_top_is_known_by_its_numbers(summary, saved):
+    rows = ["item,size,value,profit", summary, "A,4,3,20", "B,2,-5,6", "C,3,4,9"]
+    path = saved("\n".join(rows), "items.csv")
+    with pytest.raises(bkp.InputError, match="totals"):
+        bkp.read(path)
+    assert bkp.read(path, totals="skip").items == ("A", "B", "C")
+
+
 def test_a_category_or_a_name_is_no_summary(saved):
     rows = ["Max,Average,Total,5,1,9", "Eva,High,Total,2,7,3", "Tom,Low,Net,9,2,4"]
     text = "\n".join(["name,risk,return type,size,value,profit", *rows])
