@@ -1,3 +1,4 @@
+import gc
 import json
 import signal
 import zlib
@@ -31,6 +32,12 @@ def pytest_collection_modifyitems(config, items):
         group.sort(key=lambda item: zlib.crc32(item.name.encode()))
         left_out.update(group[max(len(group) // group[0].get_closest_marker("sampled").args[0], 1) :])
     items[:] = [item for item in items if item not in left_out]
+
+
+def pytest_collection_finish():
+    """The collected tests and their cases live to the end, so the garbage collector need not visit them."""
+    gc.collect()
+    gc.freeze()
 
 
 class Outcome(NamedTuple):

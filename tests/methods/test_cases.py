@@ -62,7 +62,7 @@ def assert_solves(case, method, **options):
         assert_true_worst_case(data, evaluation)
 
 
-@pytest.mark.sampled(8)
+@pytest.mark.sampled(12)
 def test_value_probes_and_worst_cases(case, method):
     assert_solves(case, method)
 

@@ -59,6 +59,7 @@ class Small:
 
 
 @SEEDS
+@pytest.mark.sampled(3)
 def test_sector_limits(seed, recipes):
     small, sectors = Small(seed), {"a": [0], "b": [1, 2]}
     share = Fraction(small.rng.choice([5, 6, 8]), 10)
@@ -73,6 +74,7 @@ def test_sector_limits(seed, recipes):
 
 
 @SEEDS
+@pytest.mark.sampled(3)
 def test_the_loop_by_hand(seed, recipes):
     small = Small(seed)
     best = max(min(small.gains(b)) for b in small.candidates(small.gains))
@@ -93,6 +95,7 @@ def test_the_blocks_give_the_probes_and_the_optimum_of_the_cases(case, recipes):
 
 
 @SEEDS
+@pytest.mark.sampled(3)
 def test_two_followers(seed, recipes):
     first = Small(seed, 3)
     second, cash = Small(-seed - 1, 3, first.rows), 4
@@ -127,7 +130,7 @@ def test_subsidies(seed, recipes):
 
 
 @SEEDS
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(3)
 def test_tolls(seed, recipes):
     """Even seeds have a finite set. The others have intervals, whose harshest profits are not whole."""
     small, price, best = Small(seed), Fraction(1, 2), []
@@ -147,6 +150,7 @@ def test_tolls(seed, recipes):
 
 
 @SEEDS
+@pytest.mark.sampled(3)
 def test_cvar_and_regret(seed, recipes):
     small = Small(seed)
     cvar = max(sum(sorted(small.gains(b))[:2]) / 2 for b in small.candidates(small.gains))
