@@ -60,7 +60,10 @@ def shortcut(run: Run) -> bool:
     steep = listed and rounding_error(instance) > DEFAULT_GAP
     quickest_up_to = _QUADRATIC_IN_FRACTIONS_UP_TO if steep else _QUADRATIC_UP_TO
     if len(instance) > (AS_CHECK_UP_TO if run.plan.is_check else quickest_up_to):
-        run.dependence = f"above {AS_CHECK_UP_TO:,} intervals it generates scenarios as the other methods do"
+        if run.plan.is_check:
+            run.dependence = (
+                f"above {AS_CHECK_UP_TO:,} intervals it generates scenarios as the other methods do"
+            )
         _by_scenario_generation(run)
     elif listed and len(instance) <= quickest_up_to and instance.capacity.at(0) == instance.capacity.at(1):
         settle(run, *decomposed_gain(instance, _by_worst_head))

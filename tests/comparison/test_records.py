@@ -76,3 +76,8 @@ def test_the_papers_algorithm_checks_many_intervals_or_says_that_it_does_not(mon
     monkeypatch.setattr(polynomial, "AS_CHECK_UP_TO", 999)
     assert "no independent check" in bkp.compare(instance, ["combinatorial"])[0]["note"]
     assert "no independent check" in bkp.verify(instance, found).checks[-1].detail
+
+
+def test_auto_is_not_said_to_exceed_the_size_of_the_check():
+    rows = bkp.compare([bkp.generate("interval", 100, 1)], ["auto"])
+    assert {row["method"]: row["note"] for row in rows} == {"auto": None, "combinatorial": None}
