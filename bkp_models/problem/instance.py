@@ -218,6 +218,10 @@ class Instance:
         return float(self.size_uncertainty.largest_total())
 
     @cached_property
+    def _total_without_limits(self) -> Fraction:
+        return max(sizes.total() for sizes in size_vectors(self))
+
+    @cached_property
     def _tie_ranks(self) -> np.ndarray:
         return self._tie_ranks_for(self.sizes)
 
@@ -331,6 +335,11 @@ def require_limitable(instance: Instance) -> None:
 def largest_total(instance: Instance) -> float:
     """Capacity beyond this is never used."""
     return instance._largest_total
+
+
+def total_without_limits(instance: Instance) -> Fraction:
+    """The exact total of the largest of the `size_vectors`, with every item whole."""
+    return instance._total_without_limits
 
 
 def value_scale(instance: Instance) -> float:

@@ -28,6 +28,7 @@ from bkp_models.problem.instance import (
     limits_of,
     resolution,
     size_vectors,
+    total_without_limits,
     value_scale,
 )
 from bkp_models.problem.standard_form import standard_forms
@@ -85,8 +86,9 @@ def add_scenarios(
     if formulation.writes_envelope:
         return add_curve(block, instance, envelope_of(instance, scenarios).less(price_of(instance)))
     block.scenario, block.envelope = pyo.Block(range(len(scenarios))), pyo.Block([])
+    units = _row_units(instance)
     for rows, scenario in zip(block.scenario.values(), scenarios):
-        add_scenario(rows, block, instance, formulation, scenario, _row_units(instance))
+        add_scenario(rows, block, instance, formulation, scenario, units)
         add_own(rows, profits=list(scenario.profits), order=scenario.order.tolist())
 
 
@@ -116,7 +118,7 @@ def add_scenario(
 def reach(instance: Instance) -> Fraction:
     """How far packings and curves are written: to the end of the capacity range, unless that is vast."""
     low, high = instance.capacity.exact
-    needed = max(low, *(sizes.total() for sizes in size_vectors(instance)))
+    needed = max(low, total_without_limits(instance))
     return high if high <= _VAST * needed else needed
 
 
