@@ -38,8 +38,9 @@ from bkp_models.problem.uncertainty import (
     Product,
     Simplex,
 )
-from bkp_models.problem.uncertainty.base import ItemReader, UncertaintySet
+from bkp_models.problem.uncertainty.base import UncertaintySet
 from bkp_models.problem.uncertainty.pyros import from_pyros
+from bkp_models.problem.uncertainty.reading import ItemReader
 from bkp_models.results.scenario import Bridge, Scenario
 from bkp_models.results.solution import Evaluation, Solution, ValueFunction
 from bkp_models.studies.average import Average, average, average_block

@@ -23,8 +23,9 @@ from bkp_models.base.types import (
     SolverOptions,
 )
 from bkp_models.methods.table import method_for
-from bkp_models.problem.instance import Instance, value_scale
-from bkp_models.problem.uncertainty.base import non_negative
+from bkp_models.problem.instance import Instance
+from bkp_models.problem.precision import value_scale
+from bkp_models.problem.uncertainty.reading import non_negative
 from bkp_models.results.reporting import conclude, traced_function
 from bkp_models.results.solution import Evaluation, Solution, ValueFunction
 from bkp_models.search.state import DEFAULT_GAP, Plan, Run

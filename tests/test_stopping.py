@@ -11,7 +11,7 @@ import pytest
 
 import bkp_models as bkp
 from bkp_models.base import limits
-from bkp_models.problem.instance import value_scale
+from bkp_models.problem.precision import value_scale
 from tests.oracle import in_set
 
 KINDS = ["finite", "interval", "product", "budget", "hull", "polytope", "ellipsoid"]

@@ -37,14 +37,8 @@ from bkp_models.problem.follower import (
     packing_of,
     price_of,
 )
-from bkp_models.problem.instance import (
-    RESOLUTION,
-    Instance,
-    resolution,
-    rounding_error,
-    tightened,
-    value_scale,
-)
+from bkp_models.problem.instance import Instance, tightened
+from bkp_models.problem.precision import RESOLUTION, resolution, rounding_error, value_scale
 from bkp_models.results.scenario import Scenario
 from bkp_models.results.solution import Solution
 from bkp_models.search.state import DEFAULT_GAP, Plan, Run

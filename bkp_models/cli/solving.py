@@ -18,7 +18,7 @@ from bkp_models.cli.output import (
     then_show,
 )
 from bkp_models.plots.canvas import save_picture
-from bkp_models.problem.uncertainty.base import non_negative
+from bkp_models.problem.uncertainty.reading import non_negative
 from bkp_models.results.scenario import WORST_CASE_COLUMNS, worst_case_rows
 
 Plan = Annotated[

@@ -24,7 +24,7 @@ from bkp_models.comparison.tasks import Task
 from bkp_models.comparison.variants import Variant, variants_of
 from bkp_models.methods.table import fits, method_for
 from bkp_models.problem.instance import Instance
-from bkp_models.problem.uncertainty.base import non_negative
+from bkp_models.problem.uncertainty.reading import non_negative
 from bkp_models.results.tables import Row, Rows
 from bkp_models.search.state import DEFAULT_GAP, Plan
 from bkp_models.solvers.solver import Solver

@@ -20,7 +20,8 @@ from bkp_models.base.errors import InputError, brief
 from bkp_models.base.limits import off_the_users_thread
 from bkp_models.base.types import Formulation, LeaderFormulation, SolverChoice, SolverOptions
 from bkp_models.problem.follower import listed_scenarios
-from bkp_models.problem.instance import Instance, value_scale
+from bkp_models.problem.instance import Instance
+from bkp_models.problem.precision import value_scale
 from bkp_models.problem.uncertainty import Certain, Finite, Interval
 from bkp_models.search.state import Plan, Run
 from bkp_models.solvers.choice import choose_solver

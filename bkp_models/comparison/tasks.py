@@ -21,7 +21,8 @@ from bkp_models.comparison.variants import Variant
 from bkp_models.methods.kinds import SingleLevel
 from bkp_models.methods.table import formulation_of, method_named
 from bkp_models.problem.follower import envelope_of, price_of
-from bkp_models.problem.instance import Instance, resolution, value_scale
+from bkp_models.problem.instance import Instance
+from bkp_models.problem.precision import resolution, value_scale
 from bkp_models.results.solution import Solution
 from bkp_models.results.tables import Row
 from bkp_models.search.state import Run

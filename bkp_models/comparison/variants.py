@@ -12,7 +12,7 @@ from bkp_models.api import checked_time_limit
 from bkp_models.base.catalogue import record_of
 from bkp_models.base.errors import InputError, brief, unknown
 from bkp_models.methods.table import method_named, takes_plain
-from bkp_models.problem.uncertainty.base import non_negative
+from bkp_models.problem.uncertainty.reading import non_negative
 from bkp_models.search.state import DEFAULT_GAP
 from bkp_models.solvers.choice import choose_solver, solver_option
 from bkp_models.solvers.solver import Solver

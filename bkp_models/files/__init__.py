@@ -33,8 +33,8 @@ from bkp_models.files.table import TableOptions, table_instance
 from bkp_models.files.workbooks import is_workbook, workbook_grid
 from bkp_models.problem.instance import Instance, item_indices, without_items
 from bkp_models.problem.uncertainty import UncertaintySet
-from bkp_models.problem.uncertainty.base import ItemReader
 from bkp_models.problem.uncertainty.observed import check_request, observed_set
+from bkp_models.problem.uncertainty.reading import ItemReader
 from bkp_models.results.solution import Solution
 
 

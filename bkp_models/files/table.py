@@ -20,7 +20,7 @@ from bkp_models.files.summary_rows import labelled_as_summary, mentions_summary,
 from bkp_models.files.table_sets import build_set, choose_set
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty import Interval, UncertaintySet
-from bkp_models.problem.uncertainty.base import ItemReader
+from bkp_models.problem.uncertainty.reading import ItemReader
 
 _SIZE_RANGE = ["size_low", "size_high"]
 _MOST_SUMMARIES = 1000  # rows whose numbers are compared with all the others

@@ -17,7 +17,8 @@ from bkp_models.problem.follower import (
     use_fractions,
     with_envelope,
 )
-from bkp_models.problem.instance import Instance, has_listed_sizes, rounding_error, size_groups, size_vectors
+from bkp_models.problem.instance import Instance, has_listed_sizes, size_groups, size_vectors
+from bkp_models.problem.precision import rounding_error
 from bkp_models.problem.standard_form import standard_forms
 from bkp_models.problem.uncertainty import Hull, Interval, Listed
 from bkp_models.search.decomposition import decomposed, decomposed_gain

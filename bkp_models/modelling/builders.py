@@ -14,7 +14,7 @@ from bkp_models.base.types import Formulation, LeaderFormulation, Method, Number
 from bkp_models.patterns.subproblems import initial_scenarios
 from bkp_models.problem.follower import OrderedScenario
 from bkp_models.problem.instance import Instance, require_limitable
-from bkp_models.problem.uncertainty.base import non_negative
+from bkp_models.problem.uncertainty.reading import non_negative
 from bkp_models.search.state import Run
 from bkp_models.solvers.choice import choose_solver
 

@@ -15,7 +15,7 @@ from bkp_models.methods.milp.leader_block import natural_units
 from bkp_models.modelling.block import BlockRecord
 from bkp_models.modelling.users_model import UsersModel
 from bkp_models.problem.follower import gain_floor, price_of
-from bkp_models.problem.instance import resolution, value_scale
+from bkp_models.problem.precision import resolution, value_scale
 from bkp_models.results.scenario import Scenario
 from bkp_models.solvers.program import Program
 from bkp_models.solvers.reading import Reader

@@ -16,7 +16,8 @@ from bkp_models.base.errors import InputError, warn
 from bkp_models.methods.milp.leader_block import reach
 from bkp_models.modelling.assumptions import HOPELESS, Assumptions, Bounded, Term, bounded
 from bkp_models.modelling.rules import warn_if_rule_may_change
-from bkp_models.problem.instance import Instance, value_scale
+from bkp_models.problem.instance import Instance
+from bkp_models.problem.precision import value_scale
 from bkp_models.problem.uncertainty import Custom, UncertaintySet
 from formulations import overflow
 

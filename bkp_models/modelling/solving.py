@@ -18,7 +18,7 @@ from bkp_models.base.types import (
     SolverChoice,
     SolverOptions,
 )
-from bkp_models.problem.uncertainty.base import non_negative
+from bkp_models.problem.uncertainty.reading import non_negative
 from bkp_models.results.scenario import Scenario
 from bkp_models.search.state import DEFAULT_GAP
 from bkp_models.solvers.choice import choose_solver

@@ -12,7 +12,8 @@ from bkp_models.api import value_function
 from bkp_models.base.exact import Numbers
 from bkp_models.plots.canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, axes, finish
 from bkp_models.problem.follower import net_curve, scenario_in_order
-from bkp_models.problem.instance import Instance, resolution
+from bkp_models.problem.instance import Instance
+from bkp_models.problem.precision import resolution
 from bkp_models.results.solution import ValueFunction
 
 if TYPE_CHECKING:

@@ -14,15 +14,14 @@ from bkp_models.base.curve import Curve, Scalar, lower_envelope
 from bkp_models.base.exact import Numbers, decimal_of, ratio_ranks
 from bkp_models.base.limits import pace
 from bkp_models.problem.instance import (
-    RESOLUTION,
     Instance,
     has_listed_sizes,
     limits_of,
-    rounding_error,
     size_groups,
     size_vectors,
     tie_ranks,
 )
+from bkp_models.problem.precision import RESOLUTION, rounding_error
 from bkp_models.problem.uncertainty import Listed
 from bkp_models.problem.uncertainty.base import TOLERANCE
 

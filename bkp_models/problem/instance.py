@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import difflib
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Mapping
 from fractions import Fraction
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -22,6 +19,7 @@ from bkp_models.base.types import (
     Unchanged,
     Vector,
 )
+from bkp_models.problem.naming import indices_among, naming_items, read_names
 from bkp_models.problem.sizes import check_pairing
 from bkp_models.problem.uncertainty import (
     Custom,
@@ -31,12 +29,11 @@ from bkp_models.problem.uncertainty import (
     arguments_for,
     set_from_dict,
 )
-from bkp_models.problem.uncertainty.base import ItemReader, non_negative
 from bkp_models.problem.uncertainty.notebook import as_table, set_data
+from bkp_models.problem.uncertainty.reading import ItemReader, non_negative
 
 FORMAT = "bkp/1"
 FOLLOWERS = ("pessimistic", "optimistic")
-RESOLUTION = 1e-9  # of Σ|leader values|: values closer than this are not told apart
 
 
 class Instance:
@@ -94,7 +91,7 @@ class Instance:
         item_limits: Vector | None = None,
     ) -> None:
         read = ItemReader()
-        names = _names(items, sizes, read)
+        names = read_names(items, sizes, read)
         with naming_items(names):
             sizes = read.positive(sizes, "sizes")
             leader_values = read.vector(leader_values, "leader_values")
@@ -342,39 +339,6 @@ def total_without_limits(instance: Instance) -> Fraction:
     return instance._total_without_limits
 
 
-def value_scale(instance: Instance) -> float:
-    """Σ|d|, the unit of every tolerance on values."""
-    return float(np.abs(instance.leader_values.floats).sum())
-
-
-def rounding_error(instance: Instance) -> float:
-    """What rounding a capacity to a float can change in f, relative to Σ|d|."""
-    values = np.abs(instance.leader_values.floats)
-    if has_listed_sizes(instance):
-        worst = max((values / sizes.floats).max() * sizes.floats.sum() for sizes in size_vectors(instance))
-    else:
-        worst = (values / size_vectors(instance)[0].floats).max() * min(
-            instance.capacity[1], largest_total(instance)
-        )
-    return float(4e-16 * worst / (value_scale(instance) or 1))
-
-
-def resolution(instance: Instance) -> float:
-    """The smallest difference in value that a search in floats is asked to find."""
-    return max(RESOLUTION, rounding_error(instance)) * value_scale(instance)
-
-
-def tidy_capacity(instance: Instance, capacity: float) -> float:
-    """A capacity such as 100.49999999999999 as the short decimal that rounding alone has moved it from."""
-    short = float(f"{capacity:.9g}")
-    if short == capacity or abs(short - capacity) > 2e-13 * capacity:
-        return capacity
-    slopes = (np.abs(instance.leader_values.floats) / sizes.floats for sizes in size_vectors(instance))
-    steepest = max(map(np.max, slopes)) + abs(float(instance.capacity_price))
-    harmless = steepest * abs(short - capacity) <= RESOLUTION * value_scale(instance) / 100
-    return short if harmless and instance.capacity[0] <= short <= instance.capacity[1] else capacity
-
-
 def item_names(instance: Instance) -> list[str]:
     return list(instance.items or (f"item {i}" for i in range(len(instance))))
 
@@ -394,31 +358,7 @@ def item_indices(instance: Instance, wanted: Collection[object]) -> list[int]:
     labels, spelt = item_labels(instance), set(map(str, wanted))
     by_label = labels is not None and (instance.items or not spelt.isdisjoint(labels.names))
     names = list(labels.names) if labels is not None and by_label else item_names(instance)
-    called: dict[str, list[int]] = {}
-    for i, name in enumerate(names):
-        for key in (name,) if by_label else (name, str(i)):
-            called.setdefault(key, []).append(i)
-    for given in wanted:
-        found = called.get(str(given), [])
-        if len(found) > 1:
-            raise InputError(f"{len(found)} items are called {brief(given)}; give them names of their own")
-        if not found:
-            close = difflib.get_close_matches(str(given)[:100], names[:10_000], n=1)
-            hint = f"Did you mean {brief(close[0])}?" if close else f"The first is {brief(names[0])}"
-            raise InputError(f"no item is called {brief(given)}. {hint}")
-    return [called[str(given)][0] for given in wanted]
-
-
-@contextmanager
-def naming_items(items: Any) -> Iterator[None]:
-    """Add the item's name to an error that only knows its index."""
-    try:
-        yield
-    except InputError as error:
-        names = items if isinstance(items, list | tuple) else ()
-        if error.item is None or error.item >= len(names):
-            raise
-        raise InputError(f"{error} (item {error.item} is {brief(names[error.item])})", error.item) from None
+    return indices_among(names, wanted, or_by_position=not by_label)
 
 
 def _fitted(given: object, field: str, read: ItemReader, sizes: Numbers) -> UncertaintySet:
@@ -451,20 +391,3 @@ def _range(capacity: Any) -> Numbers:
     if low > high:
         raise InputError(f"capacity runs from {float(low):g} down to {float(high):g}; give the low end first")
     return Numbers.of([low, high])
-
-
-def _names(items: Any, sizes: Any, read: ItemReader) -> tuple[str, ...] | None:
-    """The names fix the items' order, unless they are new names for the labels of `sizes`."""
-    if items is None:
-        return None
-    given = as_list(items, "items")
-    for i, name in enumerate(given):
-        if not isinstance(name, str | Integral) or isinstance(name, bool):
-            raise InputError(f"items[{i}] must be text, not {brief(name)}", i)
-    names = tuple(map(str, given))
-    own = labels_of(sizes if isinstance(sizes, Numbers | Iterator) else as_list(sizes, "sizes"))
-    if own is None or own.incidental or not set(names).isdisjoint(own.names):
-        read.order(Labels.of(given), "items")
-    if not (labels := labels_of(given)) or labels.incidental or (own and set(labels.names) == set(own.names)):
-        read.order(labels, "the index of items")
-    return names

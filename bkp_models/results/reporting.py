@@ -23,7 +23,8 @@ from bkp_models.problem.follower import (
     price_of,
     with_ends,
 )
-from bkp_models.problem.instance import RESOLUTION, Instance, resolution, tidy_capacity, value_scale
+from bkp_models.problem.instance import Instance
+from bkp_models.problem.precision import RESOLUTION, resolution, tidy_capacity, value_scale
 from bkp_models.results.scenario import Bridge, Scenario, unspelt
 from bkp_models.results.solution import MAX_SCENARIO_NUMBERS, Solution, ValueFunction
 from bkp_models.search.covering import needed

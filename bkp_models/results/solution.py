@@ -15,7 +15,8 @@ from bkp_models.base.display import Displayed, Summary, abridged, shown
 from bkp_models.base.errors import InputError, brief
 from bkp_models.base.limits import Status
 from bkp_models.problem.instance import FORMAT as INSTANCE_FORMAT
-from bkp_models.problem.instance import Instance, item_names, limits_of, resolution, value_scale
+from bkp_models.problem.instance import Instance, item_names, limits_of
+from bkp_models.problem.precision import resolution, value_scale
 from bkp_models.results.no_capacity import why_nothing_is_bought
 from bkp_models.results.scenario import (
     WORST_CASE_COLUMNS,

@@ -23,7 +23,8 @@ from bkp_models.problem.follower import (
     price_of,
     with_ends,
 )
-from bkp_models.problem.instance import largest_total, resolution
+from bkp_models.problem.instance import largest_total
+from bkp_models.problem.precision import resolution
 from bkp_models.search.separation import Adversary, Separation
 from bkp_models.search.state import Bounds, Run
 

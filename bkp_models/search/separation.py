@@ -12,7 +12,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from bkp_models.problem.follower import OrderedScenario, gain_curve
-from bkp_models.problem.instance import Instance, resolution
+from bkp_models.problem.instance import Instance
+from bkp_models.problem.precision import resolution
 
 
 class Separation:

@@ -13,7 +13,8 @@ from bkp_models.base.errors import InputError
 from bkp_models.base.limits import reserve
 from bkp_models.base.stopwatch import Stopwatch
 from bkp_models.problem.follower import OrderedScenario, price_of
-from bkp_models.problem.instance import Instance, rounding_error, tightened, value_scale
+from bkp_models.problem.instance import Instance, tightened
+from bkp_models.problem.precision import rounding_error, value_scale
 from bkp_models.solvers.solver import Solver
 
 DEFAULT_GAP = 1e-8

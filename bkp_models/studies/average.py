@@ -19,7 +19,8 @@ from bkp_models.base.stopwatch import now
 from bkp_models.base.types import Matrix, Number, SolverChoice, SolverOptions, Vector
 from bkp_models.methods.table import automatic
 from bkp_models.problem.follower import in_range, price_of
-from bkp_models.problem.instance import Instance, resolution, tidy_capacity
+from bkp_models.problem.instance import Instance
+from bkp_models.problem.precision import resolution, tidy_capacity
 from bkp_models.results.solution import STATUS_WORDS
 from bkp_models.search.state import Run
 from bkp_models.solvers.choice import choose_solver

@@ -15,7 +15,8 @@ from bkp_models.base.errors import InputError
 from bkp_models.base.exact import Numbers, parse_number
 from bkp_models.base.labels import Alignment, Labels, labels_of
 from bkp_models.problem.follower import gain_curve, listed_scenarios
-from bkp_models.problem.instance import Instance, item_labels, naming_items
+from bkp_models.problem.instance import Instance, item_labels
+from bkp_models.problem.naming import naming_items
 from bkp_models.problem.uncertainty import Interval, Listed, Product
 from bkp_models.studies.independent import IndependentProfits
 

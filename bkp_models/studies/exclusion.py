@@ -13,7 +13,8 @@ from bkp_models.base.errors import InputError, brief
 from bkp_models.base.limits import Status, run_limited
 from bkp_models.base.stopwatch import now
 from bkp_models.base.types import SolverChoice, SolverOptions
-from bkp_models.problem.instance import Instance, item_names, require_limitable, resolution
+from bkp_models.problem.instance import Instance, item_names, require_limitable
+from bkp_models.problem.precision import resolution
 from bkp_models.results.reporting import conclude
 from bkp_models.results.scenario import Scenario
 from bkp_models.results.solution import WithWorstCase, with_worst_case

@@ -23,7 +23,8 @@ from bkp_models.modelling.master import Master
 from bkp_models.modelling.users_model import UsersModel
 from bkp_models.patterns.subproblems import initial_scenarios
 from bkp_models.problem.follower import OrderedScenario, distinct
-from bkp_models.problem.instance import Instance, limits_of, resolution, without_items
+from bkp_models.problem.instance import Instance, limits_of, without_items
+from bkp_models.problem.precision import resolution
 from bkp_models.results.reporting import initial_bounds
 from bkp_models.search.scenario_generation import Leader, NothingHarsher
 from bkp_models.search.state import DEFAULT_GAP, Bounds, Run

@@ -16,7 +16,8 @@ import numpy as np
 from bkp_models.base.curve import Curve
 from bkp_models.base.limits import checkpoint
 from bkp_models.problem.follower import OrderedScenario, price_of
-from bkp_models.problem.instance import Instance, limits_of, resolution
+from bkp_models.problem.instance import Instance, limits_of
+from bkp_models.problem.precision import resolution
 
 _CELLS = 200  # of the capacity range, for the bound on all subsets at once
 

@@ -25,7 +25,7 @@ from bkp_models.base.types import Method, Number, SolverChoice, SolverOptions, V
 from bkp_models.problem.follower import OrderedScenario
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty import Listed, Product
-from bkp_models.problem.uncertainty.base import non_negative
+from bkp_models.problem.uncertainty.reading import non_negative
 from bkp_models.problem.uncertainty.stretching import centre_of, stretched
 from bkp_models.results.reporting import deciding, proven_bounds
 from bkp_models.results.tables import Row, Rows

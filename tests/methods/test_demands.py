@@ -16,7 +16,7 @@ from benchmarks import small
 from benchmarks.devices import switched_off
 from bkp_models.base import compiling
 from bkp_models.methods.tuned.threshold.demands import driver, tableau, tree
-from bkp_models.problem.instance import value_scale
+from bkp_models.problem.precision import value_scale
 from tests.correlated import at_speed, by_demands, faults_of_demands, unproven_by_z3, untimed
 from tests.test_stopping import out_of_time_at
 

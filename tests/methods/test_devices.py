@@ -16,7 +16,7 @@ from benchmarks.blocks import under_one_cash_limit
 from benchmarks.devices import DEVICES, switched_off
 from bkp_models.base.tuning import DEMANDS, HULLS, ROUNDS, SEPARABLE
 from bkp_models.methods.table import method_for
-from bkp_models.problem.instance import value_scale
+from bkp_models.problem.precision import value_scale
 from bkp_models.search.state import Run
 from tests.correlated import at_speed
 

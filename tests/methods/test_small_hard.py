@@ -8,7 +8,7 @@ import bkp_models as bkp
 from benchmarks import small
 from bkp_models.base.tuning import DEMANDS, TURNS
 from bkp_models.methods.tuned.threshold.demands.adversary import DemandAdversary
-from bkp_models.problem.instance import value_scale
+from bkp_models.problem.precision import value_scale
 
 
 @pytest.mark.parametrize("top", [1000, 100_000])

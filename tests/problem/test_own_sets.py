@@ -7,7 +7,8 @@ import pytest
 
 import bkp_models as bkp
 from bkp_models.base.exact import Numbers
-from bkp_models.problem.uncertainty.base import ItemReader, UncertaintySet
+from bkp_models.problem.uncertainty.base import UncertaintySet
+from bkp_models.problem.uncertainty.reading import ItemReader
 
 
 class Steps(UncertaintySet, in_files=False):

@@ -26,11 +26,10 @@ from bkp_models.problem.instance import (
     has_listed_sizes,
     largest_total,
     limits_of,
-    resolution,
     size_vectors,
     total_without_limits,
-    value_scale,
 )
+from bkp_models.problem.precision import resolution, value_scale
 from bkp_models.problem.standard_form import standard_forms
 from bkp_models.problem.uncertainty import Budgeted, Listed
 from bkp_models.solvers.scaling import row_divisor

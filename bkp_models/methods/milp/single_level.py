@@ -20,7 +20,7 @@ from bkp_models.methods.milp.leader_block import (
     check_sizes_suit,
 )
 from bkp_models.problem.follower import OrderedScenario, envelope_of, net_curve, price_of
-from bkp_models.problem.instance import resolution, value_scale
+from bkp_models.problem.precision import resolution, value_scale
 from bkp_models.search.covering import needed
 from bkp_models.search.state import Bounds, Run
 from bkp_models.solvers.reading import RowCache

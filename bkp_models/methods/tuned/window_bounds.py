@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bkp_models.patterns.description import described
-from bkp_models.problem.instance import Instance, value_scale
+from bkp_models.problem.instance import Instance
+from bkp_models.problem.precision import value_scale
 from bkp_models.problem.ratio_ranges import RatioRanges
 from bkp_models.problem.uncertainty import Budgeted, UncertaintySet
 from bkp_models.search.separation import Separation

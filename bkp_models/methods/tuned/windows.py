@@ -23,7 +23,8 @@ from bkp_models.methods.tuned.interior import without_ties
 from bkp_models.methods.tuned.window_bounds import WindowBound, WindowRelaxation
 from bkp_models.patterns.base import Pattern
 from bkp_models.problem.follower import critical_place, least_shares
-from bkp_models.problem.instance import Instance, value_scale
+from bkp_models.problem.instance import Instance
+from bkp_models.problem.precision import value_scale
 from bkp_models.problem.uncertainty import Budgeted
 from bkp_models.search.separation import Separation
 from bkp_models.search.state import Run

@@ -16,16 +16,8 @@ from bkp_models.base.types import (
     Number,
     Vector,
 )
-from bkp_models.problem.uncertainty.base import (
-    TOLERANCE,
-    ItemReader,
-    Membership,
-    Move,
-    UncertaintySet,
-    exactly,
-    non_negative,
-    read_box,
-)
+from bkp_models.problem.uncertainty.base import TOLERANCE, Membership, Move, UncertaintySet, exactly
+from bkp_models.problem.uncertainty.reading import ItemReader, non_negative, read_box
 
 
 @dataclass(frozen=True)

@@ -13,12 +13,10 @@ from bkp_models.base.labels import Labels
 from bkp_models.base.types import (
     Vector,
 )
-from bkp_models.problem.uncertainty.base import (
-    UncertaintySet,
-    read_box,
-)
+from bkp_models.problem.uncertainty.base import UncertaintySet
 from bkp_models.problem.uncertainty.budgeted import Interval
 from bkp_models.problem.uncertainty.extremes import Extremes, extremes
+from bkp_models.problem.uncertainty.reading import read_box
 
 if TYPE_CHECKING:
     from pyomo.core.base.block import BlockData

@@ -18,17 +18,10 @@ from bkp_models.base.types import (
     Number,
     Vector,
 )
-from bkp_models.problem.uncertainty.base import (
-    TOLERANCE,
-    ItemReader,
-    Membership,
-    Move,
-    UncertaintySet,
-    exactly,
-    non_negative,
-)
+from bkp_models.problem.uncertainty.base import TOLERANCE, Membership, Move, UncertaintySet, exactly
 from bkp_models.problem.uncertainty.budgeted import Norm
 from bkp_models.problem.uncertainty.hull import Hull
+from bkp_models.problem.uncertainty.reading import ItemReader, non_negative
 
 _ROUNDING = 1e-13  # an item whose variance the others explain up to this share has none of its own
 _EXACT = 1e-9  # a factor reproduces the correlations this closely

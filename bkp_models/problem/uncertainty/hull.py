@@ -12,16 +12,10 @@ from bkp_models.base.containers import as_list
 from bkp_models.base.exact import Numbers
 from bkp_models.base.labels import labels_of
 from bkp_models.base.types import Matrix
-from bkp_models.problem.uncertainty.base import (
-    TOLERANCE,
-    ItemReader,
-    Membership,
-    Move,
-    UncertaintySet,
-    box_of_rows,
-)
+from bkp_models.problem.uncertainty.base import TOLERANCE, Membership, Move, UncertaintySet, box_of_rows
 from bkp_models.problem.uncertainty.budgeted import BudgetedBox, BudgetRow
 from bkp_models.problem.uncertainty.mixtures import extreme_points, nearest_mixture
+from bkp_models.problem.uncertainty.reading import ItemReader
 
 _MANY_VERTICES = 32  # once so many must stay, spare ones are not worth an LP each
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bkp_models.base.containers import as_list
+from bkp_models.base.containers import MAX_ITEMS, as_list
 from bkp_models.base.errors import InputError
 from bkp_models.base.exact import Numbers
 from bkp_models.base.labels import Alignment, Labelled, Labels, labels_of
@@ -16,15 +16,8 @@ from bkp_models.base.types import (
     Matrix,
     Vector,
 )
-from bkp_models.problem.uncertainty.base import (
-    MAX_ITEMS,
-    ItemReader,
-    Membership,
-    Move,
-    UncertaintySet,
-    box_of_rows,
-    exactly,
-)
+from bkp_models.problem.uncertainty.base import Membership, Move, UncertaintySet, box_of_rows, exactly
+from bkp_models.problem.uncertainty.reading import ItemReader
 
 
 class Listed(UncertaintySet):

@@ -16,16 +16,10 @@ from bkp_models.base.types import (
     Matrix,
     Vector,
 )
-from bkp_models.problem.uncertainty.base import (
-    TOLERANCE,
-    ItemReader,
-    Membership,
-    Move,
-    UncertaintySet,
-    check_ordered,
-)
+from bkp_models.problem.uncertainty.base import TOLERANCE, Membership, Move, UncertaintySet
 from bkp_models.problem.uncertainty.budgeted import BudgetedBox, BudgetRow, Interval
 from bkp_models.problem.uncertainty.extremes import Extremes, extremes
+from bkp_models.problem.uncertainty.reading import ItemReader, check_ordered
 from bkp_models.solvers.linear import LinearProgram
 from bkp_models.solvers.program import Program
 

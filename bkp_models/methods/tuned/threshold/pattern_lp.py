@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bkp_models.problem.instance import value_scale
+from bkp_models.problem.precision import value_scale
 from bkp_models.search.separation import Separation
 from bkp_models.solvers.linear import LinearProgram
 

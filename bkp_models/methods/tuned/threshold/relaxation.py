@@ -15,7 +15,7 @@ import numpy as np
 
 from bkp_models.base.tuning import SEPARABLE
 from bkp_models.methods.tuned.threshold.pricing import Prices
-from bkp_models.problem.instance import value_scale
+from bkp_models.problem.precision import value_scale
 from bkp_models.search.separation import Separation
 
 

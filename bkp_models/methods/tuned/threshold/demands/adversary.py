@@ -24,7 +24,8 @@ from bkp_models.methods.tuned.threshold.demands.systems import Geometry
 from bkp_models.methods.tuned.threshold.demands.tree import FREE, FULL, Knapsack
 from bkp_models.patterns.base import Pattern
 from bkp_models.patterns.subproblems import subproblem_for
-from bkp_models.problem.instance import Instance, value_scale
+from bkp_models.problem.instance import Instance
+from bkp_models.problem.precision import value_scale
 from bkp_models.problem.ratio_ranges import RatioRanges
 from bkp_models.search.separation import Separation, StepwiseAdversary
 from bkp_models.search.state import Run
