@@ -72,10 +72,8 @@ class Claim:
         """Whether it is a member of the set, or some member is at least as harsh at every capacity."""
         checkpoint()
         profits, sizes = self._in_rationals(scenario)
-        ranks, (order, wanted) = (
-            self._definition.ranks(profits, sizes),
-            self._definition.order(profits, sizes),
-        )
+        ranks = self._definition.ranks(profits, sizes)
+        order, wanted = self._definition.order(profits, sizes)
         for stated, true in zip(scenario.order, order):
             if ranks[stated] != ranks[true]:
                 raise VerificationError(f"a scenario has item {stated} where the follower packs item {true}")

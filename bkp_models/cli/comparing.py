@@ -151,10 +151,8 @@ def compare(
             progress=progress,
             **effort.options(time_limit=effort.time_limit),
         )
-    table, is_worth_showing = (
-        comparison.summary(report.by, report.clock),
-        len(standard + instances) * permutations > 1,
-    )
+    table = comparison.summary(report.by, report.clock)
+    is_worth_showing = len(standard + instances) * permutations > 1
     with then_show(comparison, as_json, [str(table)] if is_worth_showing and not as_json else []):
         if not comparison.interrupted:
             report.save(comparison, table, summary)

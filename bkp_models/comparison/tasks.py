@@ -28,7 +28,7 @@ from bkp_models.results.tables import Row
 from bkp_models.search.state import Run
 from bkp_models.solvers.choice import choose_solver
 from bkp_models.solvers.solver import Solver
-from bkp_models.solvers.versions import described
+from bkp_models.solvers.versions import name_and_version
 
 _ALLOWANCE = (
     10  # a confirming solve may take so many times the row's time limit, and at least so many seconds
@@ -94,7 +94,7 @@ class Task:
     def row(self, status: str, **cells: Any) -> Row:
         capacity, reference = self.subject.capacity, self.subject.reference
         known = {"at": None if capacity is None else float(capacity), "status": status}
-        known |= {"solver": described(Solver(self.options["solver"])), "version": VERSION}
+        known |= {"solver": name_and_version(Solver(self.options["solver"])), "version": VERSION}
         if reference is not None:
             known |= {"reference_capacity": reference.capacity, "reference_value": reference.value}
         return dict.fromkeys(COLUMNS) | self.question | known | cells

@@ -64,10 +64,10 @@ def clean_floats(cells: list[Any], decimal: str | None, separator: str | None) -
         is_sure = decimal == mark or sign not in text or (decimal is None and sign != separator == ",")
         if not (is_sure or (decimal is None and _NOT_GROUPED.search(text))) or _UNCLEAN.search(text):
             return None
-        if mark == "comma" and (
-            "." in text or len(cells) != len(cells := text.replace(",", ".").split("\n"))
-        ):
-            return None
+        if mark == "comma":
+            if "." in text or text.count("\n") >= len(cells):  # a second mark, or a line break in a cell
+                return None
+            cells = text.replace(",", ".").split("\n")
     elif not kinds <= {int, float} or decimal is not None:
         return None
     try:

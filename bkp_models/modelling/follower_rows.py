@@ -83,7 +83,7 @@ def build_scenario_block(
 def _profits(instance: Instance, given: Any) -> list[Bounded]:
     """In the order of the items, by their labels if both have some. A set block has that order already."""
     entries, alignment = as_list(given, "profits"), Alignment()
-    if not (isinstance(given, pyo.Var) and hasattr(given.parent_block(), "bkp_profit_formulas")):
+    if not (isinstance(given, pyo.Var) and resolvable.is_in_set_block(given)):
         alignment.order(item_labels(instance), "the items")
         entries = alignment.arranged(entries, "profits")
     if len(entries) != len(instance):

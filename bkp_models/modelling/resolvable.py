@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -149,6 +150,10 @@ def check_profits(instance: Instance, profits: Sequence[Bounded]) -> str | None:
     return message if span > HOPELESS * spread else None
 
 
+def is_in_set_block(variable: Any) -> bool:
+    return hasattr(variable.parent_block(), "bkp_profit_formulas")
+
+
 def _spread_of_ratios(instance: Instance, profits: Sequence[Bounded]) -> float:
     """How far apart the ratios lie where each of the user's variables is nearest to 0.
 
@@ -157,8 +162,7 @@ def _spread_of_ratios(instance: Instance, profits: Sequence[Bounded]) -> float:
     """
 
     def at_rest(term: Term, end: Fraction) -> Fraction:
-        is_a_sets = hasattr(term.variable.parent_block(), "bkp_profit_formulas")
-        return end if is_a_sets else min(max(term.low, Fraction(0)), term.high)
+        return end if is_in_set_block(term.variable) else min(max(term.low, Fraction(0)), term.high)
 
     lows = [own.constant + sum(at_rest(term, term.low) for term in own.terms) for own in profits]
     highs = [own.constant + sum(at_rest(term, term.high) for term in own.terms) for own in profits]

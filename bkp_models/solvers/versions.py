@@ -9,7 +9,7 @@ from typing import Any
 from bkp_models.solvers.solver import Solver
 
 
-def described(solver: Solver) -> str:
+def name_and_version(solver: Solver) -> str:
     """Such as "highs 1.16.1". A solver that does not tell its version has only its name."""
     with suppress(Exception):
         numbers = _version_named(solver.choice) if isinstance(solver.choice, str) else _version(solver)

@@ -37,7 +37,7 @@ class Driver:
         self._knapsack: Knapsack | None = None
         count, variables, (rows, columns) = len(geometry.ratios), geometry.variables, geometry.shape
         ring = int(np.clip(DEMANDS.most_bytes // (8 * rows * columns), 2, 2 * count + 2))
-        self._stride = int(np.clip(DEMANDS.entries_at_once // (rows * columns), 1, 1000))
+        self._stride = max(DEMANDS.entries_at_once // (rows * columns), 1)
         self._stack = Stack(
             tables=np.zeros((ring + 1, rows, columns)),
             held=np.zeros((ring + 1, rows), np.intp),
@@ -87,11 +87,8 @@ class Driver:
         """The top node's proposal is refused. Branch until that pattern is alone in a node, and drop it."""
         self._make_room(1)
         stack, depth, count = self._stack, self._stack.progress[0], len(self._geometry.ratios)
-        above, below, free = (
-            stack.above[depth, :count],
-            stack.below[depth, :count],
-            stack.sides[depth] == FREE,
-        )
+        above, below = stack.above[depth, :count], stack.below[depth, :count]
+        free = stack.sides[depth] == FREE
         if free.sum() == 1 or np.sum(free & above & below) > 1:  # only one item can be critical
             stack.progress[0] -= 1
         else:
