@@ -60,7 +60,7 @@ class Definition:
         return own.get("p") == "inf" or sum(moves) <= own.get("gamma", own.get("radius"))
 
     def ranks(self, profits: Vector, sizes: Vector) -> list[tuple[Fraction, Fraction]]:
-        """By ratio, and then by the leader's values."""
+        """The follower ranks the items by ratio, and breaks ties by the leader's values."""
         sign = 1 if self.data["follower"] == "optimistic" else -1
         return [(c / a, sign * d / a) for c, d, a in zip(profits, self.values, sizes)]
 

@@ -69,7 +69,7 @@ class Claim:
         return self._definition.value_of(packing, self._capacity)
 
     def is_reached(self, scenario: Scenario) -> bool:
-        """Whether it is a member of the set, or some member is at least as harsh at every capacity."""
+        """Whether the scenario is in the set, or some member is at least as harsh at every capacity."""
         checkpoint()
         profits, sizes = self._in_rationals(scenario)
         ranks = self._definition.ranks(profits, sizes)
@@ -82,7 +82,7 @@ class Claim:
         return _model(member_with_order(self._data, sizes, order, wanted)) is not None
 
     def value_under(self, worst: Scenario) -> Fraction:
-        """What the follower's packing gives. The scenario's own packing must give that too."""
+        """The leader's value in this scenario. The packing that the scenario states must give it too."""
         value = self._value_of(self._definition.best_packing(*self._in_rationals(worst), self._capacity))
         if abs(self._value_of(list(map(Fraction, worst.packing or ()))) - value) > self._tolerance:
             raise VerificationError("the worst case's packing is not the follower's")

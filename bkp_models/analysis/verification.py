@@ -238,7 +238,10 @@ class _Auditor:
         )
 
     def _with_members(self, scenarios: list[Scenario], rounded: int, detail: str) -> tuple[Basis, str]:
-        """So many lie in the set only to the tolerance. An exact check needs true members like them."""
+        """Say how firmly the scenarios lie in the set. `rounded` counts those that do only to the tolerance.
+
+        An exact check must find, for each of them, a true member with the same order.
+        """
         if self.claim is not None and not all(map(self.claim.is_reached, scenarios)):
             return "not checked", "one lies within 1e-9 of the set, but no member of the set has its order"
         if not rounded:

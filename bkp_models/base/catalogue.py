@@ -116,7 +116,7 @@ def formulation(name: str) -> Formulation:
 
 
 def is_function(given: object) -> bool:
-    """Or the dotted name of one, and so none of our names."""
+    """Whether it is a function or the dotted name of one. Our own names have no dot."""
     return callable(given) or (isinstance(given, str) and "." in given)
 
 

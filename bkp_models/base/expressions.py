@@ -26,12 +26,12 @@ def nodes_of(expression: Any) -> Iterator[Any]:
 
 
 def variables_in(expression: Any) -> list[Any]:
-    """The fixed ones too."""
+    """The variables in the expression, fixed or not."""
     return [node for node in nodes_of(expression) if node.is_variable_type()]
 
 
 def parameters_in(expression: Any) -> list[Any]:
-    """Only the mutable ones, since Pyomo puts numbers in the place of the others."""
+    """The mutable parameters in the expression. Pyomo has replaced all others by numbers."""
     return [
         node
         for node in nodes_of(expression)

@@ -77,7 +77,7 @@ def checkpoint() -> None:
 
 
 def pace(entries: int) -> None:
-    """Count a little work, and pass a checkpoint after so much of it.
+    """Count the entries that were just read, and pass a checkpoint whenever enough have added up.
 
     Vectors of numbers and of variables call this whenever they are read, which puts checkpoints into every
     long pass over a set or a model. It never stops a search that is already winding up.
@@ -95,7 +95,7 @@ def is_winding_up() -> bool:
 
 
 def note_at_time_limit(note: str) -> None:
-    """Have this said if the search runs out of time."""
+    """Log this note if the search runs out of time."""
     _deadline.get().note = note
 
 

@@ -13,7 +13,7 @@ def now() -> float:
 
 
 def uncounted() -> Stopwatch:
-    """A `with` block of this stops the clock, in all threads."""
+    """Inside `with uncounted():`, the clock stands still for all threads."""
     return _UNCOUNTED
 
 

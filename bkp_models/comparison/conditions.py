@@ -11,7 +11,7 @@ _OPTIONS = ("plain", "precedence", "gap", "leader", "solver-option")
 
 
 def unstated_differences(rows: list[Row]) -> Iterator[str]:
-    """Each condition that varies among the rows whose methods' names say the same of it, with its values."""
+    """Each condition, with its values, in which rows differ although their methods' names do not say so."""
     seen: dict[tuple[str, str | None], dict[str, None]] = {}
     for row in rows:
         stated = _by_option(row["method"].split(":")[1:])
@@ -23,7 +23,7 @@ def unstated_differences(rows: list[Row]) -> Iterator[str]:
 
 
 def _conditions(row: Row) -> dict[str, str]:
-    """Rows of earlier releases are unknown in version, and are not compared in what they did not save."""
+    """What the row says of how it ran. Earlier releases saved no version, solver or options."""
     found = {"version": row.get("version") or _UNKNOWN}
     if row.get("time_limit") is not None or row.get("version"):
         found["time-limit"] = "none" if row["time_limit"] is None else f"{row['time_limit']:g} s"

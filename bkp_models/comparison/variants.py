@@ -32,7 +32,7 @@ class Variant:
 
     @property
     def written_options(self) -> str:
-        """Those that are not defaults, as in `plain:no-precedence`. The time limit is not among them."""
+        """The options that are not defaults, as in `plain:no-precedence`, but without the time limit."""
         own, solver = self.options, str(Solver(self.options["solver"]))
         words = {
             "plain": own.get("plain"),

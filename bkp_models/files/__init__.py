@@ -280,7 +280,9 @@ def write(instance: Instance | Solution, path: FilePath) -> None:
     if not isinstance(instance, Instance | Solution):
         raise InputError(f"write takes an Instance or a Solution, not {brief(instance)}")
     if _as_path(path).suffix.lower() in (".csv", ".tsv", ".xlsx"):
-        raise InputError(f"this is written as JSON, so {_as_path(path).name} needs the ending .json")
+        raise InputError(
+            f"instances and results are written as JSON, so {_as_path(path).name} needs the ending .json"
+        )
     write_text(_as_path(path), dump_json(instance.to_dict()))
 
 

@@ -18,7 +18,9 @@ _HINT = re.compile(r"\b(all|overall|ø|promedio|m[eé]dia|gemiddelde|средн�
 
 
 def labelled_as_summary(texts: Mapping[int, Mapping[int, str]], naming: Sequence[int]) -> list[int]:
-    """The rows that one label settles. `texts` has each row's text cells, and `naming` columns name it.
+    """The rows whose label alone shows that they are summaries.
+
+    `texts` has each row's text cells, and `naming` lists the columns that can hold an item's name.
 
     In another column, a label could be a category, such as a risk that is "Average". So there it must be the
     row's only text, or else a total that no other row repeats.
@@ -34,7 +36,7 @@ def labelled_as_summary(texts: Mapping[int, Mapping[int, str]], naming: Sequence
 
 
 def mentions_summary(text: str) -> bool:
-    """As "North total" or "Max" do. Only the numbers can tell whether such a row is one."""
+    """Whether the text hints at a summary, as "North total" or "Max" do. Only the numbers can confirm it."""
     return any(map(is_total, text[:200].split())) or any(own.search(text[:200]) for own in (STATISTIC, _HINT))
 
 

@@ -181,7 +181,7 @@ class _Table:
                 _log.warning("the items were named by the column %s", self.heading(filled[0]))
 
     def labelled_as_summary(self) -> dict[int, bool]:
-        """Those rows, and whether each is a total."""
+        """The rows that are labelled as summaries, and whether each is a total."""
         found = labelled_as_summary(self.texts, [0, self.roles.get("item", 0)])
         return {number: any(map(is_total, self.texts[number].values())) for number in found}
 

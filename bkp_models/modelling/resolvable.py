@@ -28,7 +28,7 @@ _SMALLEST, _LARGEST, _LARGEST_VALUE = 1e-3, 1e7, 1e8
 
 
 def check_units(theirs: Bounded, size: float) -> None:
-    """The block cares about so large a range of this expression."""
+    """Warn of a variable whose unit does not suit a solver. The block uses `size` of the whole range."""
     for term in theirs.terms:
         needed, width = (float(own) / abs(term.coefficient) for own in (size, term.high - term.low))
         if needed < _SMALLEST or min(needed, width) > _LARGEST:
@@ -36,7 +36,7 @@ def check_units(theirs: Bounded, size: float) -> None:
 
 
 def check_values(instance: Instance, capacity: float = 0.0) -> None:
-    """The price counts for this much capacity."""
+    """Warn if the leader's values, with the price of this capacity, are too small or too large."""
     scale = value_scale(instance) + abs(float(instance.capacity_price)) * capacity
     if scale and not _SMALLEST <= scale <= _LARGEST_VALUE:
         _warn_of_units("the leader's values", scale)
@@ -50,7 +50,7 @@ def check_rule(uncertainty: UncertaintySet) -> None:
 
 
 def check_leader(instance: Instance) -> None:
-    """For a block or a model with the variables `capacity` and `value`."""
+    """Give all the warnings for a block or a model that has the variables `capacity` and `value`."""
     if not _SMALLEST <= (total := instance.sizes.floats.sum()) <= _LARGEST:
         _warn_of_units("the sizes", total)
     if cause := vast_range(instance, _GENEROUS_CAPACITY):
@@ -60,7 +60,7 @@ def check_leader(instance: Instance) -> None:
 
 
 def vast_range(instance: Instance, times: float = overflow.LARGEST) -> str | None:
-    """The complaint, if the capacity range is over so many times as wide as the items are large."""
+    """A message if the capacity range ends above `times` the total size, and otherwise None."""
     near, high = float(reach(instance)), instance.capacity[1]
     if high <= times * near:
         return None
@@ -109,7 +109,7 @@ class Overflow(Assumptions):
         return overflow.step_for(high / self._total) if high > self._most else 0
 
     def _complaint(self, capacity: Bounded, times: float) -> str | None:
-        """If the capacity's bounds are over so many times as wide as the items are large."""
+        """A message if the capacity's bounds allow over `times` the total size, and otherwise None."""
         high, total = float(capacity.high), self._total
         if high <= (overflow.LARGEST if capacity.low >= total else times) * total:
             return None
@@ -140,7 +140,10 @@ def check_profits(instance: Instance, profits: Sequence[Bounded]) -> str | None:
     if width > _GENEROUS * spread / 4:
         cause, remedy = f"the bounds of {term.variable.name}", _remedy(term, _GENEROUS * spread * size / 4)
     else:
-        cause, remedy = "a few profits that lie far from the others", "Bring those nearer, in the same order"
+        cause, remedy = (
+            "a few profits that lie far from the others",
+            "Move those profits nearer to the others, but keep their order",
+        )
     message = (
         f"{cause} stretch the ratios of profit to size over {float(span):.3g}, while most of them lie within "
         f"about {spread:.3g}. A solver's tolerance can then put the items in a wrong order. {remedy}, "
@@ -193,6 +196,6 @@ def _warn_of_units(what: str, size: float) -> None:
     direction = "larger" if size > 1 else "smaller"
     warn(
         f"HiGHS may give a wrong answer on this block, because its tolerances do not suit the unit of "
-        f"{what}. Measure in a {direction} unit, which brings about 1e{np.log10(size):.0f} near 1000, or use "
-        "solve_model, which rescales"
+        f"{what}. The numbers are about 1e{np.log10(size):.0f}. Measure in a {direction} unit, so that they "
+        "come near 1000, or use solve_model, which rescales"
     )

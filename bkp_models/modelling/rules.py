@@ -27,7 +27,7 @@ def digest_of_rule(uncertainty: UncertaintySet) -> str | None:
 
 
 def warn_if_rule_may_change(uncertainty: UncertaintySet) -> None:
-    """For scenarios and cuts that go to a solver as they are."""
+    """Scenarios and cuts that go straight to a solver do not follow a later change of the rule."""
     for name in _changeable_in_rule(uncertainty):
         warn(
             f"the Custom rule uses {name}, which can change, but the scenarios hold only for its current "
@@ -36,9 +36,10 @@ def warn_if_rule_may_change(uncertainty: UncertaintySet) -> None:
 
 
 def in_lasting_box(instance: Instance) -> tuple[Instance, Assumptions | None]:
-    """For a rule's rows that go to a solver as they are. They follow its parameters, and a box would not.
+    """The instance in a box that stays valid when the parameters of its `Custom` rule change.
 
-    So such a rule keeps the user's bounds. If those are too wide, the block gets a warning and a record.
+    The rule's rows follow such a change, but a tightened box would not. So a rule with parameters keeps the
+    user's bounds. If those are too wide, warn, and also return the assumptions that `solve_model` checks.
     """
     tight = tightened(instance)
     own = tight.uncertainty

@@ -106,9 +106,9 @@ def power_of_two(sizes: Any) -> Any:
 
 
 def row_divisor(size: float) -> float:
-    """For a row that reaches a solver unscaled, and sets a variable to terms of about this size.
+    """The divisor for a row that sets a variable equal to terms of about this size.
 
-    The terms come near 1, but not so near that the variable's own coefficient is dropped. A row of an
-    ordinary size stays as it is.
+    It brings the terms near 1, for a solver that gets the model unscaled. It is capped, or else the solver
+    would drop the variable's own coefficient as too small. A row of an ordinary size stays as it is.
     """
     return 1.0 if size == 0 or 1 <= size <= 2**10 else float(power_of_two(min(size, 2**23)))

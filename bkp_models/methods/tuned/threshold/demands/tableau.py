@@ -231,7 +231,7 @@ def _release(tableau: Tableau, row: int) -> None:
 
 @compilable
 def copy_into(target: Tableau, source: Tableau) -> None:
-    """All but the demands."""
+    """Copy all of a tableau but its demands."""
     rows = source.counts[0]
     assign(target.table[:rows], source.table[:rows])
     assign(target.held[:rows], source.held[:rows])

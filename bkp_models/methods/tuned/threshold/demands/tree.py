@@ -15,7 +15,7 @@ or critical. It also *fixes* some items as full or empty. The other items are fr
 5. If no item is misplaced, **propose** the packing's pattern.
 
 The items are numbered by rising d/a. The stack is kept in arrays, so the search can pause after any step.
-It was derived for this package.
+This search was derived for this package.
 """
 
 from __future__ import annotations
