@@ -80,7 +80,8 @@ def _to_fraction(value: object) -> Fraction:
         return Fraction(int(value.numerator), int(value.denominator))
     if not isinstance(value, str | float | Decimal | np.floating):
         raise ValueError(f"must be a number, not {brief(value)}")
-    text = str(value).strip()
+    # How `str` spells a NumPy float depends on NumPy's print options.
+    text = np.format_float_scientific(value) if isinstance(value, np.floating) else str(value).strip()
     if len(text) > MAX_DIGITS:
         raise ValueError(f"is longer than {MAX_DIGITS} characters")
     if not (_DECIMAL.fullmatch(text) or _FRACTION.fullmatch(text)):

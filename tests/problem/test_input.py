@@ -127,6 +127,17 @@ def test_python_numbers_of_any_kind(sizes):
     assert list(instance.sizes.exact) == [Fraction(1, 10), Fraction(3, 10)]
 
 
+@pytest.mark.parametrize("options", [{"legacy": "1.13"}, {"precision": 2, "floatmode": "fixed"}])
+@pytest.mark.parametrize(("kind", "text"), [(np.float32, "1.000002"), (np.float64, "1.00000000000002")])
+def test_numpys_print_options_do_not_change_the_data(kind, text, options):
+    column = np.array([text, 1]).astype(kind)
+    with np.printoptions(**options):
+        table = pd.DataFrame({"size": 1, "leader_value": 1, "profit": column})
+        sets = [bkp.Certain(column), bkp.Certain([column[0], "1"]), bkp.read(table).uncertainty]
+        radius = bkp.Norm([1, 1], column[0], 2).radius
+    assert [own.box[0].at(0) for own in sets] + [radius] == [Fraction(text)] * 4
+
+
 @pytest.mark.parametrize("unit", ["e-9", "", "e9"])
 def test_a_polytope_needs_no_bounds_in_any_unit(unit):
     simplex = bkp.Polytope([*-np.eye(3), [1, 1, 1]], [f"{x}{unit}" for x in (-3, -2, -1, 7)])
