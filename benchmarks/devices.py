@@ -39,10 +39,10 @@ def no_shares(sizes: Any, *_: Any) -> tuple:
     return (0 * sizes.floats,) * 2
 
 
-def no_conflict(*_: Any) -> tuple:
+def no_conflict(_: Any, demands: np.ndarray) -> tuple:
     from bkp_models.patterns.conflict_finders import Finding
 
-    return Finding(np.zeros(0, int), None)
+    return Finding(np.zeros(0, int), np.zeros(len(demands) // 2))
 
 
 class Forgetful:

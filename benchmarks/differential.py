@@ -6,8 +6,9 @@ With --shapes, the instances are those of benchmarks.shapes, of 3 to 7 items.
 With --exact they have 7 to 12 items and linear sets, and z3 judges the answers of `auto`.
 With --demands, the search over demands solves ellipsoids, hulls and polytopes of up to 20 items.
 With --exact-demands, z3 judges its answers.
+With --mixed, the items' ranges differ by up to 1e6, and an oracle in rational arithmetic is the judge.
 
-python -m benchmarks.differential --count 20000 --jobs 2 [--shapes | --exact | --demands | --exact-demands]
+python -m benchmarks.differential --count 20000 --jobs 2 [one of these flags]
 """
 
 import argparse
@@ -22,12 +23,14 @@ from random import Random
 from bkp_models.problem.instance import has_listed_sizes
 from tests.correlated import faults_of_demands, unproven_by_z3
 from tests.differential import beyond_enumeration, checks_for, disagreements, inexact_checks, small_shape
+from tests.mixed_scales import faults_on_mixed_scales
 from tests.random_instances import (
     KINDS,
     SIZE_KINDS,
     awkward_instance,
     in_other_units,
     with_limits,
+    with_mixed_ranges,
     with_uncertain_sizes,
 )
 
@@ -48,7 +51,8 @@ _TAKING_TURNS = (
 def examine(number: int) -> str | None:
     """Of every five instances of a kind, one has items of very different magnitudes and one extreme units.
 
-    Every other one has profits of any sign, or a singular covariance as well. Every seventh has item limits.
+    In a third one, the ranges of a coupled set differ by up to 1e6. Every other instance has profits of any
+    sign, or a singular covariance as well. Every seventh has item limits.
     """
     turn, place = divmod(number, len(_EVERY_KIND))
     kind, of_sizes = _EVERY_KIND[place]
@@ -60,6 +64,8 @@ def examine(number: int) -> str | None:
             instance = with_uncertain_sizes(kind, seed, most_items - 1, spread)
         else:
             instance = awkward_instance(kind, seed, most_items, spread, signed=seed % 2 == 1)
+        if seed % 5 == 1:
+            instance = with_mixed_ranges(instance, seed)
         if seed % 5 == 4:
             rng = Random(number)
             size, profit, value = (Fraction(10) ** rng.randint(-9, 9) for _ in range(3))
@@ -112,6 +118,7 @@ def main() -> int:
     parser.add_argument("--shapes", dest="examine", action="store_const", const=examine_shape)
     for flag, check in {
         "--exact": unproven_answers,
+        "--mixed": faults_on_mixed_scales,
         "--demands": faults_of_demands,
         "--exact-demands": unproven_by_z3,
     }.items():

@@ -14,7 +14,7 @@ from benchmarks.devices import switched_off
 from bkp_models.base.tuning import DEMANDS
 from bkp_models.methods.tuned.threshold.demands.driver import ADVANCE
 from tests.oracle import tolerance
-from tests.random_instances import awkward_instance, in_other_units, with_limits
+from tests.random_instances import awkward_instance, in_other_units, with_limits, with_mixed_ranges
 
 KINDS = {"ellipsoid": "dense-ellipsoid", "hull": "many-vertices", "polytope": "dense-polytope"}
 
@@ -47,10 +47,7 @@ def nearly_singular(instance, rng):
 
 
 def just_touching(instance, rng):
-    """The radius at which two ratios can just tie, or a hair more or less.
-
-    It comes from the exact data. A set that missed the tie by less than the tolerance would have two answers.
-    """
+    """The radius at which two ratios can just tie, or a hair more or less."""
     given, sizes = instance.uncertainty, np.array(instance.sizes.exact)
     difference = np.zeros(len(sizes), int)
     difference[rng.sample(range(len(sizes)), 2)] = 1, -1
@@ -73,6 +70,8 @@ def correlated_instance(number):
     else:
         spread, signed = 3 * (rng.random() < 0.15 and count < 7), rng.random() < 0.5
         instance = awkward_instance(kind, seed, max(count, 3), spread, signed, count)
+    if rng.random() < 0.3:
+        instance = with_mixed_ranges(instance, number)
     if kind == "ellipsoid":
         for change in (nearly_singular, just_touching):
             instance = change(instance, rng) if rng.random() < 0.4 else instance

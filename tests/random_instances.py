@@ -3,6 +3,8 @@
 import random
 from fractions import Fraction
 
+import numpy as np
+
 import bkp_models as bkp
 
 KINDS = (
@@ -184,6 +186,33 @@ def with_limits(instance, seed):
     return instance.replace(
         item_limits=[rng.choice([0, 0, 1, 1, 1, 0.5, Fraction(1, 3)]) for _ in instance.sizes]
     )
+
+
+def with_mixed_ranges(instance, seed):
+    """Each item's range is stretched about a point of the set's box, by factors that differ by 2 to 1e6."""
+    rng, given = random.Random(f"ranges/{seed}"), instance.uncertainty
+    widest = rng.choice([2, 5, 10, 30, 100, 10**3, 10**4, 10**5, 10**6])
+    factors = np.array(
+        [rng.choice([1, 1, widest, round(widest ** rng.random())]) for _ in instance.sizes], object
+    )
+    factors = factors * Fraction(1, rng.choice([1, 1, widest]))
+    raised = instance.sizes.exact * rng.choice([0, 10 * widest])  # then no profit falls to 0
+    if isinstance(given, bkp.Ellipsoid):
+        covariance = np.array([row.exact for row in given.covariance]) * np.outer(factors, factors)
+        mixed = given.replace(nominal=given.nominal.exact + raised, covariance=covariance)
+    elif isinstance(given, bkp.Norm):
+        mixed = given.replace(nominal=given.nominal.exact + raised, scale=given.scale.exact * factors)
+    elif isinstance(given, bkp.Hull):
+        centre = (given.vertices[0].exact + given.vertices[-1].exact) / 2
+        mixed = bkp.Hull([raised + centre + factors * (vertex.exact - centre) for vertex in given.vertices])
+    elif isinstance(given, bkp.Polytope):
+        shift = raised + (1 - factors) * (given.lower.exact + given.upper.exact) / 2
+        lhs = [row.exact / factors for row in given.lhs]
+        rhs = [limit + row @ shift for row, limit in zip(lhs, given.rhs.exact)]
+        mixed = bkp.Polytope(lhs, rhs, *(shift + factors * end.exact for end in (given.lower, given.upper)))
+    else:
+        return instance
+    return instance.replace(uncertainty=mixed)
 
 
 def in_other_units(instance, size, profit, value, order):

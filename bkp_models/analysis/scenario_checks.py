@@ -9,7 +9,7 @@ import numpy as np
 from bkp_models.base.errors import VerificationError
 from bkp_models.base.exact import Numbers
 from bkp_models.base.limits import checkpoint
-from bkp_models.patterns.by_milp import MilpSubproblem
+from bkp_models.patterns.linear_sets import LinearSet
 from bkp_models.problem.follower import (
     BridgedScenarios,
     OrderedScenario,
@@ -37,7 +37,8 @@ def checked_scenario(instance: Instance, scenario: Scenario, name: str) -> tuple
     profits = scenario.exact()
     membership = instance.uncertainty.membership(profits)
     if membership == "ask a solver":
-        membership = "within tolerance" if MilpSubproblem(instance).contains(profits) else "outside"
+        is_member = LinearSet(instance.uncertainty).contains(profits)
+        membership = "within tolerance" if is_member else "outside"
     demand(membership != "outside", f"{name} lies outside the uncertainty set")
     own_sizes, size_membership = _sizes_of(instance, scenario, profits, name)
     true = scenario_for(instance, profits, own_sizes)

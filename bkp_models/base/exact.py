@@ -103,10 +103,17 @@ def tidy_step(limit: Fraction) -> Fraction:
     return Fraction(10) ** math.floor(math.log10(limit.numerator) - math.log10(limit.denominator) - 1e-6)
 
 
+def simple_fraction(value: float, error: float, denominator: int) -> Fraction:
+    """The fraction with at most this denominator that lies within the error, or else the float's decimal."""
+    decimal = decimal_of(value)
+    simple = decimal.limit_denominator(denominator)
+    return simple if abs(float(simple) - value) <= error else decimal
+
+
 def square_root(number: Fraction) -> Fraction:
-    """Exact if it is rational, and else the nearest float."""
+    """Exact if it is rational, and else rounded up to a float's precision."""
     root = Fraction(math.isqrt(number.numerator), math.isqrt(number.denominator))
-    return root if root**2 == number else decimal_of(math.sqrt(number))
+    return root if root**2 == number else decimal_of(math.sqrt(number) * (1 + 1e-15))
 
 
 def common_divisor(numbers: Iterable[Fraction], least: Fraction | float = 0) -> Fraction:
@@ -308,9 +315,9 @@ class SplitFloats:
         pairs = [_split(x.numerator, x.denominator) for x in exact]
         self.head, self.tail = np.array(pairs).T
 
-    def minus(self, index: int) -> np.ndarray:
-        """Every number less the one at `index`."""
-        return (self.head - self.head[index]) + (self.tail - self.tail[index])
+    def differences(self, these: Any, those: Any) -> np.ndarray:
+        """The numbers at these indices, less the numbers at those."""
+        return (self.head[these] - self.head[those]) + (self.tail[these] - self.tail[those])
 
 
 def _split(numerator: int, denominator: int) -> tuple[float, float]:

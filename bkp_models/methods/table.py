@@ -35,8 +35,8 @@ def _threshold_search(run: Run, standard: Instance) -> Adversary:
     given = standard.uncertainty
     if isinstance(given, Budgeted | Product):
         return SeparableAdversary(run, standard)
-    if isinstance(given, Hull) and len(given.vertices) <= HULLS.most_vertices:
-        is_large = len(standard) >= HULLS.items_per_vertex * len(given.vertices)
+    if isinstance(given, Hull) and len(given.corners) <= HULLS.most_vertices:
+        is_large = len(standard) >= HULLS.items_per_vertex * len(given.corners)
         by_demands = partial(DemandAdversary, run, standard, HullAdversary)
         return Relay(HullAdversary(run, standard), math.inf if is_large else HULLS.head_start, by_demands)
     if isinstance(given, Hull | Ellipsoid) or _is_small_and_dense(run.instance):

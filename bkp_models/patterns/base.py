@@ -4,12 +4,18 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from bkp_models.base.curve import Curve
+from bkp_models.base.errors import SolverError, brief
 from bkp_models.base.limits import checkpoint
 from bkp_models.problem.follower import OrderedScenario, critical_place
-from bkp_models.problem.instance import Instance, tie_ranks
+from bkp_models.problem.instance import Instance, item_names, tie_ranks
+from bkp_models.problem.precision import RESOLUTION, rounding_error, value_scale
+
+_MOST_NAMED = 8  # items in a message
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,20 +62,56 @@ class Pattern:
         demands[len(self.full) + self.critical] = not is_pair or self.full.any()
         return np.flatnonzero(demands)
 
+    def pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        """Its precedences: each item of the first array comes before the one beside it in the second."""
+        items = np.flatnonzero(self.full | self.empty)
+        return np.where(self.full[items], items, self.critical), np.where(
+            self.full[items], self.critical, items
+        )
+
     def within(self, items: np.ndarray) -> Pattern:
         return Pattern(self.full & items, self.critical, self.empty & items)
 
 
 class Subproblem(ABC):
+    """A pattern is realised, or refuted by a proof, or else the solve ends with an error."""
+
     def __init__(self, instance: Instance) -> None:
         self.instance, self.ties = instance, tie_ranks(instance)
 
-    @abstractmethod
     def scenario_reaching(self, pattern: Pattern) -> OrderedScenario | None:
-        """None if the pattern is out of reach; else a scenario that is at least as harsh on its segment."""
+        """None if the pattern is out of reach; else a scenario that is at least as harsh on its segment.
+
+        Searches drop a pattern on either answer, so the scenario's harshness is checked here for every set.
+        """
+        scenario = self._reach(pattern)
+        if scenario is not None and not self._is_as_harsh(scenario, pattern):
+            places = np.argsort(scenario.order)
+            misplaced = pattern.sides * (places - places[pattern.critical]) > 0
+            items = np.r_[pattern.critical, np.flatnonzero(misplaced)]
+            raise undecided(self.instance, items, "the scenario that was found has them in another order")
+        return scenario
 
     def reachable(self, pattern: Pattern) -> bool:
-        return self.scenario_reaching(pattern) is not None
+        return self._reach(pattern) is not None
+
+    @abstractmethod
+    def _reach(self, pattern: Pattern) -> OrderedScenario | None:
+        """A member of the set that reaches the pattern, or None if it is proven that there is none."""
+
+    def _is_as_harsh(self, scenario: OrderedScenario, pattern: Pattern) -> bool:
+        sizes, values = self.instance.sizes.floats, self.instance.leader_values.floats
+        start, size = sizes @ pattern.full, sizes[pattern.critical]
+        slope = values[pattern.critical] / size
+        segment = Curve.of_packing(sizes[scenario.order], values[scenario.order]).between(start, start + size)
+        excess = segment.values - values @ pattern.full - slope * (segment.capacities - start)
+        return bool(excess.max() <= self._noise)
+
+    @cached_property
+    def _noise(self) -> float:
+        """What rounding can add to a curve. A sum of n sizes errs by about the root of n roundings."""
+        rounding = 4 * len(self.ties) ** 0.5 * rounding_error(self.instance)
+        return max(RESOLUTION / 100, rounding) * value_scale(self.instance)
 
     def strict(self, pattern: Pattern) -> np.ndarray:
         """The items that an optimistic follower would put on the other side if they tied."""
@@ -90,3 +132,11 @@ class Subproblem(ABC):
             elif len(group) > 1:
                 groups += np.array_split(group, 2)
         return pattern.within(kept)
+
+
+def undecided(instance: Instance, items: np.ndarray, cause: str) -> SolverError:
+    """The error for a pattern that is neither realised nor refuted."""
+    names = item_names(instance)
+    named = ", ".join(brief(names[i]) for i in items[:_MOST_NAMED].tolist())
+    more = f" and {len(items) - _MOST_NAMED} more" if len(items) > _MOST_NAMED else ""
+    return SolverError(f"cannot decide in which order the follower may pack {named}{more}: {cause}")

@@ -32,7 +32,7 @@ class BoxSubproblem(Subproblem):
         """Scenarios whose envelope is f: one for each distinct lower end."""
         return [self._at_lower_end(k) for k in np.unique(self.lowest, return_index=True)[1].tolist()]
 
-    def scenario_reaching(self, pattern: Pattern) -> OrderedScenario | None:
+    def _reach(self, pattern: Pattern) -> OrderedScenario | None:
         not_full = np.r_[np.flatnonzero(pattern.empty), pattern.critical]
         k = not_full[self.lowest[not_full].argmax()]
         ceiling = self.highest[pattern.full].min(initial=self.highest[pattern.critical])

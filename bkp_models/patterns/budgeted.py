@@ -9,21 +9,25 @@ numbers) or the open stretch between two levels (odd), so that a strict inequali
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from decimal import Decimal, localcontext
 from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
 from bkp_models.base.exact import SplitFloats, ratio_ranks, tidy_step
-from bkp_models.patterns.base import Pattern, Subproblem
+from bkp_models.patterns.base import Pattern, Subproblem, undecided
 from bkp_models.problem.follower import OrderedScenario, scenario_for
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty import Budgeted
-from bkp_models.problem.uncertainty.base import TOLERANCE
 
 _CLOSE = 1e-3  # ratios within this share of each other have leading digits in common
 _GRID = np.linspace(0, 1, 17)
+_NEWTON_STEPS = 100
+_FINEST = 10**40  # the largest denominator of such a step, in units of the narrowest range
+_ROOT_ERROR = Fraction(1, 10**70)  # more than the error of a cost, if the power is not whole
 
 
 @dataclass(frozen=True)
@@ -68,7 +72,7 @@ class BudgetSubproblem(Subproblem):
         demand = self._demand(pattern)
         return demand.first <= demand.last and self._threshold(demand) is not None
 
-    def scenario_reaching(self, pattern: Pattern) -> OrderedScenario | None:
+    def _reach(self, pattern: Pattern) -> OrderedScenario | None:
         demand = self._demand(pattern)
         found = self._threshold(demand) if demand.first <= demand.last else None
         return None if found is None else self._scenario(demand, *found)
@@ -193,7 +197,11 @@ class LinearSubproblem(_ConvexSubproblem):
 
 
 class PowerSubproblem(_ConvexSubproblem):
-    """Power above 1, to the tolerance: the cheapest λ is the root of the cost's slope."""
+    """Power above 1: the cheapest λ is the root of the cost's slope.
+
+    An affordable λ realises a pattern. A tangent of the cost that stays above the allowance refutes it.
+    Floats decide where one of the two is clear of their rounding, and rationals decide the rest.
+    """
 
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
@@ -201,7 +209,7 @@ class PowerSubproblem(_ConvexSubproblem):
         self._split = SplitFloats(self._starts)
 
     def _cheapest(self, demand: _Demand) -> tuple[Fraction, Fraction]:
-        origin, starts = self._starts[demand.critical], self._split.minus(demand.critical)
+        origin, starts = self._starts[demand.critical], self._split.differences(slice(None), demand.critical)
         least, most = (self._ratio(place) for place in self._closure(demand))
         left, right = float(least - origin), float(most - origin)
         lifted, dropped = demand.above & (starts < right), demand.below & (starts > left)
@@ -220,18 +228,63 @@ class PowerSubproblem(_ConvexSubproblem):
             floor = costs[best] - abs(slopes[best]) * (right - left)
             if costs[best] < 1 - 1e-4 or floor > 1 + 1e-4 or left == right:
                 break
-        spare = 1 - costs[best]
         threshold = min(max(origin + Fraction(grid[best]), least), most)
-        return threshold, Fraction(spare if abs(spare) > power * TOLERANCE / 4 else 0)
+        spread = abs(grid[best]) * self.weights[demand.above | demand.below].sum()
+        noise = 1e-14 * power * (len(self.ties) + spread)
+        if costs[best] < 1 - noise or floor > 1 + noise * costs[best]:
+            return threshold, Fraction(1 - costs[best])
+        return self._cheapest_exactly(demand, threshold, least, most)
+
+    def _cheapest_exactly(
+        self, demand: _Demand, threshold: Fraction, least: Fraction, most: Fraction
+    ) -> tuple[Fraction, Fraction]:
+        """Newton's method within a shrinking bracket. For the power 2 its last step is exact."""
+        tried = set()
+        for _ in range(_NEWTON_STEPS):
+            cost, slope, curvature = self._expansion(demand, threshold)
+            least, most = (threshold, most) if slope < 0 else (least, threshold)
+            floor = cost - abs(slope) * (most - least)
+            noise = 0 if self.budget_row.power % 1 == 0 else _ROOT_ERROR
+            if cost < 1 - noise or floor > 1 + noise or cost == floor == 1:
+                return threshold, 1 - cost
+            step = threshold - slope / curvature
+            if self.budget_row.power != 2:
+                step = step.limit_denominator(_FINEST * math.ceil(self.weights.max()))
+            tried.add(threshold)
+            step = min(max(step, least), most)
+            threshold = (least + most) / 2 if step in tried else step
+        items = np.flatnonzero(self._movers(demand, self._place(threshold)))
+        raise undecided(
+            self.instance, items, "the ball all but touches that order. Change its radius a little"
+        )
+
+    def _expansion(self, demand: _Demand, threshold: Fraction) -> tuple[Fraction, Fraction, Fraction]:
+        """The cost at λ, and its first two derivatives."""
+        row, power = self.budget_row, Fraction(self.budget_row.power)
+        cost = slope = curvature = Fraction(0)
+        for i in np.flatnonzero(self._movers(demand, self._place(threshold))).tolist():
+            if move := threshold - self._starts[i]:
+                share = abs(move) * self.instance.sizes.at(i) / row.unit[i]
+                term = row.surcharges.get(i, 1) * _raised(share, power)
+                cost += term
+                slope += power * term / move
+                curvature += power * (power - 1) * term / move**2
+        return cost, slope, curvature
 
     def _at_full_cost(self, demand: _Demand, threshold: Fraction) -> Fraction | None:
-        beyond = self._split.minus(demand.critical) - float(threshold - self._starts[demand.critical])
-        clearance = np.where(demand.above, beyond, -beyond) * self.weights
-        movable = demand.strict & (self.weights > 0)
-        clear = (
-            np.all(clearance[movable] > TOLERANCE) and demand.first <= self._place(threshold) <= demand.last
+        place = self._place(threshold)
+        is_clear = (
+            demand.first <= place <= demand.last and not self._movers(demand, place)[demand.strict].any()
         )
-        return threshold if clear else None
+        return threshold if is_clear else None
+
+
+def _raised(share: Fraction, power: Fraction) -> Fraction:
+    """Exact for a whole power, and otherwise to 80 digits."""
+    if power.denominator == 1:
+        return share**power.numerator
+    with localcontext(prec=80):
+        return Fraction((Decimal(share.numerator) / share.denominator) ** Decimal(float(power)))
 
 
 def budget_subproblem(instance: Instance) -> BudgetSubproblem:

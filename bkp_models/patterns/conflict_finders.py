@@ -7,26 +7,28 @@ meet them. It errs towards "can be met", by a margin: only a feasibility subprob
 
 from __future__ import annotations
 
+from functools import cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from bkp_models.patterns.coupled import FEASIBLE
-from bkp_models.patterns.polyhedral import INSIDE, AffineImage
+from bkp_models.patterns.coupled import CoupledSubproblem
 from bkp_models.patterns.projection import shortest_solution
 from bkp_models.problem.instance import Instance, tie_ranks
 from bkp_models.problem.ratio_ranges import RatioRanges
-from bkp_models.problem.uncertainty import Ellipsoid
+from bkp_models.problem.uncertainty import Ellipsoid, Hull, Polytope
+from bkp_models.solvers.linear import LinearProgram
 
 MARGIN = 1e-7  # of the span of the ratios
 _LEAD = 100 * MARGIN
+_TIED = 1e-10  # if the items of an LP's proof can be no further apart, they probably tie
 
 
 class Finding(NamedTuple):
     """Demand i is "item i above", and demand n + i is "item i below"."""
 
     conflict: np.ndarray  # empty if there is none
-    positions: np.ndarray | None  # a member of the set that meets the demands, or comes close
+    positions: np.ndarray  # a member of the set that meets the demands, or comes close
 
 
 class ConflictFinder(Protocol):
@@ -37,26 +39,28 @@ class PolyhedralConflicts:
     """max t with p_i − λ ≥ t above and λ − p_i ≥ t below. If t < 0, the rows with a dual are a conflict.
 
     An optimistic follower's strict demands ask for a small lead besides. If the rows fail only by that lead,
-    all their items tie at λ, and they are a conflict if the tie rule packs one below before one above.
+    their items may all tie at λ. The subproblem then decides whether the tie rule makes them a conflict.
     """
 
-    def __init__(self, instance: Instance, ranges: RatioRanges) -> None:
-        polyhedron = AffineImage.of(instance.uncertainty)
-        self._image, self._program = polyhedron.image, polyhedron.program([0, -1], [0, -2], [1, 1])
+    def __init__(self, subproblem: CoupledSubproblem, ranges: RatioRanges) -> None:
+        instance = subproblem.instance
+        self._can_separate = cache(subproblem.can_separate)  # the same ties come up again and again
+        assert isinstance(instance.uncertainty, Polytope | Hull)
+        polyhedron = instance.uncertainty.polyhedron
+        self._image = polyhedron.image
+        self._program = LinearProgram.of(polyhedron.program.with_columns([0, -1], [0, -2], [1, 1]))
         ones = np.ones((len(instance), 1))
         excess = np.hstack([(ranges.high - ranges.low)[:, None] * polyhedron.image, -ones])
         self._rows = self._program.add_rows(np.block([[excess, -ones], [-excess, -ones]]), -np.inf, np.inf)
         self._limits = np.concatenate([-ranges.low, ranges.low])
         self._ties = tie_ranks(instance) * instance.optimistic
-        lower, upper = map(ranges.scaled, instance.uncertainty.box)
-        self._widths = upper - lower
 
     def examine(self, demands: np.ndarray) -> Finding:
         split = np.flatnonzero(demands.reshape(2, -1).all(axis=0))
         leads = _LEAD * self._strict(split)
         self._program.set_row_bounds(self._rows, np.where(demands, self._limits + leads, -np.inf), np.inf)
         optimum = self._program.solve()
-        positions = self._image @ optimum.point[:-2] if optimum.violation <= INSIDE else None
+        positions = self._image @ optimum.point[:-2]
         duals = optimum.duals[self._rows]
         support = duals > 1e-11
         # Leaving out a row of tiny dual weakens the proof by no more than three times that dual.
@@ -65,8 +69,9 @@ class PolyhedralConflicts:
             return Finding(np.flatnonzero(support), positions)
         with_critical = support.copy()
         with_critical.reshape(2, -1)[:, split[:1]] = True
-        for conflict in (support, with_critical) if duals @ leads else ():
-            if self._against_tie_rule(conflict, -shortfall / duals[support].min()):
+        all_tie = duals @ leads and -shortfall <= _TIED * duals[support].min()
+        for conflict in (support, with_critical) if all_tie else ():
+            if self._against_tie_rule(conflict):
                 return Finding(np.flatnonzero(conflict), positions)
         return Finding(np.zeros(0, dtype=int), positions)
 
@@ -87,14 +92,11 @@ class PolyhedralConflicts:
         later[split] = 0
         return np.r_[later > 0, later < 0]
 
-    def _against_tie_rule(self, demands: np.ndarray, most_lead: float) -> bool:
-        """Whether an item above needs more of a lead over one below."""
+    def _against_tie_rule(self, demands: np.ndarray) -> bool:
+        """Whether an item above needs a lead over one below, and provably cannot get any."""
         above, below = (np.flatnonzero(side) for side in demands.reshape(2, -1))
-        if not (len(above) and len(below)):
-            return False
-        last, first = above[self._ties[above].argmax()], below[self._ties[below].argmin()]
-        width = self._widths[[last, first]].max()  # between two fixed items, only exact numbers can tell
-        return bool(self._ties[first] < self._ties[last] and width > 0 and most_lead <= FEASIBLE * width)
+        needs_lead = len(above) and len(below) and self._ties[below].min() < self._ties[above].max()
+        return bool(needs_lead) and not self._can_separate(tuple(above), tuple(below))
 
 
 class EllipsoidConflicts:
@@ -124,6 +126,7 @@ class EllipsoidConflicts:
         return Finding(rows[proven & (duals > 0)], (1 + self._factor @ inside) / 2)
 
 
-def conflict_finder_for(instance: Instance, ranges: RatioRanges) -> ConflictFinder:
-    is_round = isinstance(instance.uncertainty, Ellipsoid)
-    return (EllipsoidConflicts if is_round else PolyhedralConflicts)(instance, ranges)
+def conflict_finder_for(subproblem: CoupledSubproblem, ranges: RatioRanges) -> ConflictFinder:
+    if isinstance(subproblem.instance.uncertainty, Ellipsoid):
+        return EllipsoidConflicts(subproblem.instance, ranges)
+    return PolyhedralConflicts(subproblem, ranges)

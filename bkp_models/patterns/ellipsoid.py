@@ -1,41 +1,117 @@
-"""Patterns in an ellipsoid: project its centre onto the pattern's cone."""
+"""Claims about an ellipsoid: project its centre onto the pattern's cone.
+
+With x = 2z − 1 and the ellipsoid's exact `shape` M, the members are x = M·y with y·M·y ≤ 1. The greatest
+value of w·x among them is the root of w·M·w. So both checks need only the covariance, and no root of it.
+"""
 
 from __future__ import annotations
+
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import cache
 
 import numpy as np
 
 from bkp_models.base.errors import SolverError
-from bkp_models.patterns.coupled import FEASIBLE, CoupledSubproblem, Rows
-from bkp_models.patterns.projection import Projection, shortest_solution
-from bkp_models.problem.instance import Instance
+from bkp_models.patterns.claims import EXACT_LEADS, ConvexSet, Member, Precedences, Refutation
+from bkp_models.patterns.polyhedral import as_multipliers
+from bkp_models.patterns.projection import shortest_in_rationals, shortest_solution
+from bkp_models.problem.instance import Instance, tie_ranks
 from bkp_models.problem.uncertainty import Ellipsoid
-from bkp_models.problem.uncertainty.base import TOLERANCE
+from bkp_models.solvers.rational import Form
+
+_LEADS = (1e-8, 1e-11)  # by which the projection in floats keeps inside the cone
+_DOUBLE = 2e-15  # what computing in double precision can leave of a variance that is 0
+_TIED = 1e-11  # and of a difference between nominal ratios, as a share of their ranges
+_LEAST_SHARE = 1e-4  # a sum that ties says nothing about a row that has a smaller share in it
 
 
-class EllipsoidSubproblem(CoupledSubproblem):
-    """Positions are z = (1 + factor·v) / 2 with ‖v‖ ≤ 1."""
-
+class RoundSet(ConvexSet):
     def __init__(self, instance: Instance) -> None:
-        super().__init__(instance)
         assert isinstance(instance.uncertainty, Ellipsoid)
-        self.factor = instance.uncertainty.factor
+        self._shape = instance.uncertainty.shape
+        self._harm = tie_ranks(instance) * (-1 if instance.optimistic else 1)  # it rises with d/a
+        if self._shape.rounding.any():
+            self.doubt = (
+                "the covariance is singular but for its rounding, and the answer depends on that rounding. "
+                "Give the covariance with more digits or as exact fractions, or add a little to each variance"
+            )
 
-    def _positions(self, rows: Rows) -> np.ndarray | None:
-        matrix = rows.matrix @ self.factor / 2
-        limits = rows.limits - rows.matrix.sum(axis=1) / 2
-        rim = TOLERANCE / 4
+    def claims(self, rows: Precedences) -> Iterator[Member | Refutation]:
+        clear_of_rounding = self._shape.rounding.max() * 10.0 ** np.arange(1, 5)
+        for leads in (*_LEADS, _LEADS[0] * rows.strict, *clear_of_rounding[clear_of_rounding > _LEADS[0]]):
+            try:
+                yield self._claim_in_floats(rows, leads)
+            except SolverError:  # the projection has cycled
+                break
+        for exact_lead in EXACT_LEADS if rows.strict.any() else EXACT_LEADS[-1:]:
+            multipliers = self._exact_multipliers(rows, exact_lead)
+            yield Member(self._as_point(rows.weighted_sum(multipliers)[0]))
+            yield Refutation(multipliers)
 
-        def nearest(margin: float) -> Projection:
-            """A flat ellipsoid can meet a row only just, so the rows give a little."""
-            return shortest_solution(matrix, limits + np.where(rows.strict, margin, -FEASIBLE / 2), 1 + rim)
+    def positions(self, member: Member) -> np.ndarray | None:
+        """Under rounding, the point must lie inside for each matrix that the covariance may stand for."""
+        shift = self._shape.times(member.point)
+        doubt = Fraction(2 * self._shape.rounding @ member.point.astype(float) ** 2)
+        return (1 + shift) / 2 if member.point @ shift + doubt <= 1 else None
 
-        point, _, found = nearest(-FEASIBLE / 2)
+    def blur(self, member: Member) -> np.ndarray:
+        return 2 * self._shape.rounding * np.abs(member.point.astype(float)).max()
+
+    def surplus(self, weights: Form, limit: Fraction, refutation: Refutation) -> Fraction | float:
+        distance, variance = _distance(weights, limit), self._covariance(weights, self._shift(weights))
+        surplus = variance - distance * abs(distance)
+        return 0 if surplus > 0 and self._ties_but_for_rounding(weights, distance, refutation) else surplus
+
+    def _ties_but_for_rounding(self, weights: Form, distance: Fraction, refutation: Refutation) -> bool:
+        """Whether a rounded covariance holds these rows at a tie, as it does for one stock listed twice."""
+        point = self._as_point(weights)
+        length, least = np.abs(point).sum(), min(refutation.multipliers.values(), default=0)
+        variance = point @ self._shape.times(point) - self._shape.rounding @ point**2
+        is_flat = self._shape.rounding[list(weights)].any() and abs(variance) <= _DOUBLE * length**2
+        return bool(is_flat and least >= _LEAST_SHARE * length and abs(distance) <= _TIED * least)
+
+    def only_maximiser(self, weights: Form, limit: Fraction) -> np.ndarray | None:
+        distance = _distance(weights, limit)
+        is_curved = distance and not self._shape.rounding.any()
+        return (1 + self._shift(weights) / distance) / 2 if is_curved else None
+
+    def _claim_in_floats(self, rows: Precedences, leads: float | np.ndarray) -> Member | Refutation:
+        """The leads grow with the harm, so that the items at the threshold come in their harshest order."""
+        factor, count = self._shape.clear_axes, len(self._harm)
+        grades = 2 + (self._harm[rows.second] - self._harm[rows.first]) / count
+        leads = leads * grades * (np.median(rows.scales) / rows.scales).clip(1e-3, 1e3) if len(rows) else 0
+        limits = 2 * (rows.limits + leads) - rows.times(np.ones((count, 1)))[:, 0]
+        shortest, duals, found = shortest_solution(rows.times(factor), limits, 1)
         if not found:
-            return None
-        if np.linalg.norm(point) < 1 - 4 * rim and rows.strict.any():  # on the rim this point is the only one
-            margins = (10.0**-digits for digits in range(2, 9))
-            point = next((v.point for v in map(nearest, [*margins, 1.5 * TOLERANCE]) if v.found), point)
-        positions = (1 + self.factor @ point) / 2
-        if not rows.strict.any() and not rows.satisfied_by(positions):
-            raise SolverError("the covariance is too nearly singular to decide a pattern")
-        return positions if rows.satisfied_by(positions) else None
+            return Refutation(as_multipliers(duals * (duals > 1e-12 * duals.max())))
+        items = np.union1d(rows.first[duals > 0], rows.second[duals > 0])
+        weights = np.linalg.lstsq(factor[items].T, shortest, rcond=None)[0]
+        return Member(self._as_point(Form(zip(items.tolist(), map(Fraction, weights)))))
+
+    def _exact_multipliers(self, rows: Precedences, lead: Fraction) -> dict[int, Fraction]:
+        form_of = cache(lambda index: rows.row(index)[0])
+        shift_of = cache(lambda index: self._shift(form_of(index)))
+
+        def violations(multipliers: dict[int, Fraction]) -> dict[int, Fraction]:
+            """There is no need to go on once the point has left the ellipsoid."""
+            weights = rows.weighted_sum(multipliers)[0]
+            shift = self._shift(weights)
+            return {} if self._covariance(weights, shift) > 1 else rows.shortfalls((1 + shift) / 2, lead)
+
+        return shortest_in_rationals(lambda i, j: self._covariance(form_of(i), shift_of(j)) / 2, violations)
+
+    def _as_point(self, weights: Form) -> np.ndarray:
+        return np.array([weights.get(i, Fraction(0)) for i in range(len(self._harm))])
+
+    def _shift(self, weights: Form) -> np.ndarray:
+        return self._shape.times(self._as_point(weights))
+
+    @staticmethod
+    def _covariance(weights: Form, shift: np.ndarray) -> Fraction:
+        return sum((weight * shift[i] for i, weight in weights.items()), Fraction(0))
+
+
+def _distance(weights: Form, limit: Fraction) -> Fraction:
+    """The row weights·z ≥ limit says that weights·x is at least this."""
+    return 2 * limit - sum(weights.values())

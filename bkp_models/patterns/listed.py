@@ -18,7 +18,7 @@ class ListedSubproblem(Subproblem):
         self._keys = follower_keys(instance, ratio_ranks(instance.uncertainty.scenarios, instance.sizes))
         self._scenarios = listed_scenarios(instance)
 
-    def scenario_reaching(self, pattern: Pattern) -> OrderedScenario | None:
+    def _reach(self, pattern: Pattern) -> OrderedScenario | None:
         margins = (self._keys - self._keys[:, [pattern.critical]]) * pattern.sides
         fitting = np.flatnonzero(margins.min(axis=1) >= 0)
         return self._scenarios[fitting[0]] if len(fitting) else None
@@ -55,7 +55,7 @@ class ProductSubproblem(Subproblem):
         self._searchable = self._offsets[self.items] + self.keys
         self._harm = -self.ties if instance.optimistic else self.ties  # rises with d/a
 
-    def scenario_reaching(self, pattern: Pattern) -> OrderedScenario | None:
+    def _reach(self, pattern: Pattern) -> OrderedScenario | None:
         critical = pattern.critical
         own = self.keys[self._first[critical] : self._last[critical] + 1]
         fits = (own >= self.lowest[pattern.empty].max(initial=0)) & (

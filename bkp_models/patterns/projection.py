@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from bkp_models.base.errors import SolverError
+from bkp_models.base.limits import checkpoint
 
 _MET = 1e-12  # a row that is violated by no more counts as met
 
@@ -56,6 +59,56 @@ def shortest_solution(matrix: np.ndarray, limits: np.ndarray, longest: float) ->
     raise SolverError(
         "the projection onto a pattern's cone did not converge; the covariance is ill-conditioned"
     )
+
+
+def shortest_in_rationals(
+    product: Callable[[int, int], Fraction], violations: Callable[[dict[int, Fraction]], dict[int, Fraction]]
+) -> dict[int, Fraction]:
+    """The same method without rounding. It needs only the inner `product` of two rows, and so no roots.
+
+    The point is the rows' sum, weighted by their duals. `violations` says by how much that point misses each
+    row. Return the duals once none is missed, or else weights under which the rows contradict each other.
+    """
+    duals: dict[int, Fraction] = {}
+    active: list[int] = []
+    inverse = np.zeros((0, 0), dtype=object)  # of the active rows' products
+    while missed := violations(duals):
+        row = max(missed, key=missed.__getitem__)
+        shortfall, duals[row] = missed[row], Fraction(0)
+        while row not in active:
+            checkpoint()
+            products = np.array([product(other, row) for other in active], dtype=object)
+            shares = inverse @ products
+            square = product(row, row) - products @ shares
+            steps = {other: duals[other] / share for other, share in zip(active, shares) if share > 0}
+            if square:
+                steps = {row: shortfall / square} | steps
+            if not steps:
+                return dict(zip(active, -shares)) | {row: Fraction(1)}
+            blocking = min(steps, key=steps.__getitem__)
+            for other, share in zip([*active, row], [*shares, -1]):
+                duals[other] -= steps[blocking] * share
+            shortfall -= steps[blocking] * square
+            if blocking == row:
+                border = np.append(shares, -1)
+                inverse = _padded(inverse) + np.outer(border, border / square)
+                active.append(row)
+            else:
+                inverse = _without(inverse, active.index(blocking))
+                active.remove(blocking)
+    return duals
+
+
+def _padded(matrix: np.ndarray) -> np.ndarray:
+    padded = np.zeros((len(matrix) + 1, len(matrix) + 1), dtype=object)
+    padded[:-1, :-1] = matrix
+    return padded
+
+
+def _without(inverse: np.ndarray, place: int) -> np.ndarray:
+    """The inverse of a symmetric matrix, once that has lost the row and the column at this place."""
+    others, column = np.arange(len(inverse)) != place, inverse[place]
+    return (inverse - np.outer(column, column / column[place]))[others][:, others]
 
 
 class _ActiveRows:

@@ -8,17 +8,22 @@ critical item gains, and small ones if it loses. Where the share that this gives
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
 from bkp_models.base.exact import Numbers
-from bkp_models.patterns.base import Pattern
-from bkp_models.patterns.description import described
+from bkp_models.patterns.base import Pattern, undecided
+from bkp_models.patterns.description import described, exactly_described
 from bkp_models.problem.follower import BridgedScenarios, OrderedScenario, bridge_between, scenario_for
 from bkp_models.problem.instance import Instance
+from bkp_models.problem.precision import RESOLUTION
 from bkp_models.problem.uncertainty import Interval, Product
 from bkp_models.solvers.linear import LinearProgram
+from bkp_models.solvers.rational import ExactSimplex, Form, Inequality
 
 
 class SizeSubproblem(ABC):
@@ -101,13 +106,20 @@ class PolyhedralSizes(SizeSubproblem):
         self._soonest, self._latest = self.least / self._profits.exact, self.most / self._profits.exact
         self._origin = self._soonest.min()
         self._span = self._latest.max() - self._origin or Fraction(1)
-        count, columns = len(instance), len(self.description.costs)
-        self._program = LinearProgram.of(self.description.with_columns([0], [0], [1]))
-        matrix = np.zeros((count, columns + 1))
-        matrix[np.arange(count), np.arange(count)] = (self._latest - self._soonest) / self._span
+        # Each item's a_i/c_i is offset + extent·z_i, in units in which τ runs from 0 to 1.
+        self._offsets = (self._soonest - self._origin) / self._span
+        self._extents = (self._latest - self._soonest) / self._span
+        polyhedron = exactly_described(sizes).polyhedron
+        self._polyhedron = replace(  # its last variable is τ
+            polyhedron,
+            lower=np.array([*polyhedron.lower, Fraction(0)]),
+            upper=np.array([*polyhedron.upper, Fraction(1)]),
+        )
+        self._program = LinearProgram.of(self._polyhedron.program)
+        matrix = self._extents.astype(float)[:, None] * self._polyhedron.image
         matrix[:, -1] = -1
         self._rows = self._program.add_rows(matrix, -np.inf, np.inf)
-        self._limits = ((self._origin - self._soonest) / self._span).astype(float)
+        self._limits = -self._offsets.astype(float)
         self._widths = (self.most - self.least).astype(float)
 
     def scenarios(self, pattern: Pattern) -> list[OrderedScenario]:
@@ -144,32 +156,34 @@ class PolyhedralSizes(SizeSubproblem):
         return bridge_between(self.instance, self._profits, Numbers.of(small), Numbers.of(large), prefix)
 
     def _sizes(self, before: np.ndarray, after: np.ndarray, weights: np.ndarray) -> np.ndarray | None:
-        """max weights·a with these items up to τ, and those from τ on. The order is then made exact."""
-        earliest, latest = (
-            max(self._soonest[before], default=self._origin),
-            min(self._latest[after], default=self._latest.max()),
-        )
-        if earliest > latest:
+        """max weights·a with these items up to τ, and those from τ on.
+
+        An LP proposes the sizes. The exact simplex method makes their order exact, or refutes it.
+        """
+        if max(self._soonest[before], default=0) > min(self._latest[after], default=np.inf):
             return None
         self._program.set_row_bounds(
             self._rows, np.where(after, self._limits, -np.inf), np.where(before, self._limits, np.inf)
         )
-        costs = np.zeros(len(self._program.costs))
-        costs[: len(weights)] = -weights * self._widths
-        point = self._program.minimiser(costs / (np.abs(costs).max() or 1))
-        if point is None:
+        costs = -(weights * self._widths) @ self._polyhedron.image
+        best = self._program.minimiser(costs / (np.abs(costs).max() or 1))
+        simplex = ExactSimplex(self._polyhedron, 0 * costs if best is None else best, 1e-14)
+        if simplex.satisfy(partial(self._misplaced, before, after)):
             return None
-        inverse = min(max(self._origin + self._span * _tidy(point[-1]), earliest), latest)
-        sizes = self.least + (self.most - self.least) * np.array(list(map(_tidy, point[: len(weights)])))
-        tied = inverse * self._profits.exact
-        return np.where((before & (sizes > tied)) | (after & (sizes < tied)), tied, sizes)
+        noise = max(RESOLUTION * float(self.least.min()), 1e-13 * float(self.most.sum()))
+        if best is None or costs @ (simplex.point.astype(float) - best) > noise:
+            cause = "the bounds on their sizes are too wide for an LP to resolve it. Give tighter ones"
+            raise undecided(self.instance, np.flatnonzero(self._widths), cause)
+        return self.least + (self.most - self.least) * self._polyhedron.positions(simplex.point)
 
-
-def _tidy(share: float) -> Fraction:
-    """A share in [0, 1] from an LP, as a simple fraction if it is one but for rounding."""
-    exact = Fraction(min(max(share, 0.0), 1.0))
-    simple = exact.limit_denominator(10_000)
-    return simple if abs(simple - exact) < 1e-14 else exact
+    def _misplaced(self, before: np.ndarray, after: np.ndarray, point: np.ndarray) -> Iterator[Inequality]:
+        """The items that lie on the wrong side of τ, which is the point's last coordinate."""
+        delays = self._offsets + self._extents * self._polyhedron.positions(point) - point[-1]
+        for side, is_misplaced in ((-1, before & (delays > 0)), (1, after & (delays < 0))):
+            for i in np.flatnonzero(is_misplaced).tolist():
+                form = Form({len(point) - 1: Fraction(-side)})
+                form.add(side * self._extents[i], self._polyhedron.images[i])
+                yield Inequality(("precedence", i, side), form, -side * self._offsets[i])
 
 
 def size_subproblem(instance: Instance) -> SizeSubproblem:

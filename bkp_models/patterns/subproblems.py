@@ -1,8 +1,9 @@
-"""The feasibility subproblem of each set. One without a row here gets a MILP over its own rows."""
+"""The feasibility subproblem of each set. One without a row here is decided from its own linear rows."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -10,11 +11,11 @@ from bkp_models.base.exact import Numbers
 from bkp_models.patterns.base import Subproblem
 from bkp_models.patterns.box import BoxSubproblem
 from bkp_models.patterns.budgeted import budget_subproblem
-from bkp_models.patterns.by_milp import MilpSubproblem
+from bkp_models.patterns.claims import decide
 from bkp_models.patterns.coupled import CoupledSubproblem
-from bkp_models.patterns.ellipsoid import EllipsoidSubproblem
+from bkp_models.patterns.ellipsoid import RoundSet
+from bkp_models.patterns.linear_sets import LinearSet
 from bkp_models.patterns.listed import ListedSubproblem, ProductSubproblem
-from bkp_models.patterns.polyhedral import PolyhedralSubproblem
 from bkp_models.patterns.sizes import size_subproblem
 from bkp_models.problem.follower import OrderedScenario, scenario_for
 from bkp_models.problem.instance import Instance, has_listed_sizes, size_groups
@@ -22,10 +23,8 @@ from bkp_models.problem.standard_form import standard_forms
 from bkp_models.problem.uncertainty import (
     Budgeted,
     Ellipsoid,
-    Hull,
     Interval,
     Listed,
-    Polytope,
     Product,
     UncertaintySet,
 )
@@ -42,10 +41,8 @@ SUBPROBLEMS: dict[type, Callable[[Instance], Subproblem]] = {
     Listed: ListedSubproblem,
     Product: ProductSubproblem,
     Budgeted: _budgeted_subproblem,
-    Polytope: PolyhedralSubproblem,
-    Hull: PolyhedralSubproblem,
-    Ellipsoid: EllipsoidSubproblem,
-    UncertaintySet: MilpSubproblem,
+    Ellipsoid: lambda instance: CoupledSubproblem(instance, partial(decide, RoundSet(instance))),
+    UncertaintySet: lambda instance: CoupledSubproblem(instance, LinearSet(instance.uncertainty).decide),
 }
 
 

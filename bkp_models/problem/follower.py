@@ -23,10 +23,8 @@ from bkp_models.problem.instance import (
 )
 from bkp_models.problem.precision import RESOLUTION, rounding_error
 from bkp_models.problem.uncertainty import Listed
-from bkp_models.problem.uncertainty.base import TOLERANCE
 
 _CHEAP_IN_FRACTIONS = 600  # vertices
-_TIED = TOLERANCE / 5  # rounded ratios this close are a tie; a lead must hold by the whole tolerance
 
 
 class OrderedScenario:
@@ -145,15 +143,6 @@ def scenario_for(instance: Instance, profits: Numbers, sizes: Numbers | None = N
     """Dantzig's rule, decided exactly: falling ratio c/a, and ties by the follower's attitude."""
     ranks = ratio_ranks([profits], sizes or instance.sizes)[0]
     return scenario_in_order(instance, np.lexsort((tie_ranks(instance, sizes), -ranks)), profits, sizes)
-
-
-def with_ties_restored(instance: Instance, ratios: np.ndarray, widths: np.ndarray) -> OrderedScenario:
-    """The scenario of these ratios, which are fractions that were rounded within ranges of these widths.
-
-    The follower's order is exactly that of the profits which are reported.
-    """
-    ratios = joined_ratios(ratios, _TIED * widths, with_zero=not instance.uncertainty.all_positive)
-    return scenario_for(instance, Numbers.of(ratios * instance.sizes.exact))
 
 
 def joined_ratios(ratios: np.ndarray, reaches: np.ndarray, with_zero: bool) -> np.ndarray:

@@ -12,9 +12,9 @@ import numpy as np
 
 from bkp_models.base.exact import Numbers
 from bkp_models.base.transformations import Transformed, transform, unchanged
-from bkp_models.problem.follower import OrderedScenario, scenario_for, with_ties_restored
+from bkp_models.problem.follower import OrderedScenario, scenario_for
 from bkp_models.problem.instance import Instance, has_listed_sizes, size_groups, size_vectors
-from bkp_models.problem.uncertainty import Budgeted, Certain, Finite, Listed, Product, UncertaintySet
+from bkp_models.problem.uncertainty import Certain, Finite, UncertaintySet
 from bkp_models.problem.uncertainty.base import Move
 
 StandardForm = Transformed[Instance, OrderedScenario]
@@ -82,16 +82,15 @@ def _within_limits(instance: Instance) -> list[StandardForm]:
         capacity=instance.capacity,
         capacity_price=instance.capacity_price,
         follower=instance.follower,
+        items=instance.items,
     )
-    back, widths = move.inverse(), (upper.floats - lower.floats) / sizes.floats
+    back = move.inverse()
 
     def unlimited(own: OrderedScenario) -> OrderedScenario:
         """The places of excluded items follow only from the profits. They count under other limits."""
         if not excluded:
             return OrderedScenario(own.order, lambda: back(own.profits), wanted=len(own.wanted))
-        if isinstance(instance.uncertainty, Listed | Product | Budgeted):  # whose members are not rounded
-            return scenario_for(instance, back(own.profits))
-        return with_ties_restored(instance, back(own.profits).exact / sizes.exact, widths)
+        return scenario_for(instance, back(own.profits))
 
     return [Transformed(whole, unlimited)]
 
@@ -108,6 +107,7 @@ def _with_idle_item(instance: Instance, room: Fraction | None) -> list[StandardF
         capacity=[min(end, room) for end in instance.capacity.exact],
         capacity_price=instance.capacity_price,
         follower=instance.follower,
+        items=instance.items and [*instance.items, "idle capacity"],
     )
 
     def without_it(own: OrderedScenario) -> OrderedScenario:

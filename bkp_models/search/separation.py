@@ -11,7 +11,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from bkp_models.problem.follower import OrderedScenario, gain_curve
+from bkp_models.base.curve import Curve
+from bkp_models.patterns.base import Pattern, Subproblem
+from bkp_models.problem.follower import OrderedScenario, critical_place, gain_curve
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.precision import resolution
 
@@ -120,6 +122,16 @@ class Separation:
         self.scenarios.append(scenario)
         self.value = value
         return True
+
+    def try_order(self, order: np.ndarray, subproblem: Subproblem, level: float) -> None:
+        """If packing in this order gives less than the level, offer a scenario with its worst pattern."""
+        sizes = self.instance.sizes.floats[order]
+        gains = Curve.of_packing(sizes, self.item_values[order]).between(self.low, self.high)
+        if gains.values.min() < level:
+            place = critical_place(sizes, gains.capacities[gains.values.argmin()])
+            pattern = Pattern.of(np.isin(np.arange(len(order)), order[:place]), order[place])
+            if (scenario := subproblem.scenario_reaching(pattern)) is not None:
+                self.offer(scenario)
 
     def prove(self, bound: float) -> None:
         """Record that every scenario below the cutoff lies at or above `bound`."""

@@ -78,7 +78,8 @@ class Translation:
             scaled, cost_unit = scale(program, declared_units(model, reader))
         except SpreadTooWide as error:
             raise error.naming(components) from None
-        self.program, self._values_at = scaled.problem, scaled.invert
+        self.as_written, self.program = program, scaled.problem
+        self.units = scaled.invert(np.ones(len(program.costs)))  # in which `program` measures each variable
         self._cost_unit = cost_unit * int(objective.sense)
 
     @property
@@ -147,7 +148,7 @@ class Translation:
 
     def _load(self, point: np.ndarray) -> np.ndarray:
         point = self.program.rounded(point)
-        for variable, value in zip(self.variables, (self._values_at(point) + 0.0).tolist()):
+        for variable, value in zip(self.variables, (self.units * point + 0.0).tolist()):
             if not variable.fixed:
                 variable.set_value(value, skip_validation=True)
         return point

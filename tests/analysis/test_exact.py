@@ -78,11 +78,21 @@ def test_the_result_of_a_smaller_set_gets_a_counterexample_in_her_names(cli, sav
 
 
 def test_a_tie_that_holds_only_to_the_tolerance_is_not_called_exact():
-    near = bkp.Polytope([[1, -1, 0], [0, 1, -1]], [0, Fraction(-1, 10**12)], [1, 1, 1], [3, 3, 3])
-    instance = bkp.Instance([1, 1, 1], [-5, 1, 2], near, capacity=[1, 1])
-    solution = bkp.solve(instance)
-    assert (solution.value, bkp.verify(instance, solution).status) == (-5, "verified")
-    assert bkp.verify(instance, solution, exact=True).status == "incomplete"
+    """The result is that of a set that has the tie."""
+    tied, near = (
+        bkp.Instance(
+            [1, 1, 1],
+            [-5, 1, 2],
+            bkp.Polytope([[1, -1, 0], [0, 1, -1]], [0, -lead], [1, 1, 1], [3, 3, 3]),
+            capacity=[1, 1],
+        )
+        for lead in (0, Fraction(1, 10**12))
+    )
+    assert (bkp.solve(tied).value, bkp.solve(near).value) == (-5, 2)
+    assert bkp.verify(near, bkp.solve(near), exact=True).status == "verified"
+    assert bkp.verify(near, bkp.solve(tied).to_dict(), exact=True).status == "incomplete"
+    with pytest.raises(bkp.VerificationError):
+        bkp.verify(near, bkp.solve(tied).to_dict())
 
 
 def test_names_stay_comments(tmp_path):

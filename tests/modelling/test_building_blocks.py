@@ -70,9 +70,10 @@ def test_item_limits_hold_and_the_solved_scenario_gives_the_packing(case):
 
 
 def test_tighten_belongs_to_the_copy_and_a_true_ball_needs_none():
-    ball = bkp.generate("ellipsoid", 5, 3)
-    expected, original = bkp.evaluate(ball, 120, "enumerate").value, adversary(ball, 120)
-    copy, true = pickle.loads(pickle.dumps(original.clone())), adversary(ball, 120, nonlinear=True)
+    """The second item can gain 5 on the first, which falls just short of its lead."""
+    ball = bkp.Instance([1, 1], [3, -4], bkp.Norm([15.01, 10], 1, 2, [3, 4]))
+    expected, original = 3, adversary(ball, 1)
+    copy, true = pickle.loads(pickle.dumps(original.clone())), adversary(ball, 1, nonlinear=True)
     solve_plainly(copy)
     while copy.member.tighten():
         solve_plainly(copy)

@@ -14,7 +14,7 @@ from pyomo.mpec import Complementarity, complements
 
 import bkp_models as bkp
 from bkp_models.base.exact import Numbers
-from bkp_models.patterns.by_milp import MilpSubproblem
+from bkp_models.patterns.linear_sets import LinearSet
 from tests.oracle import CASES, case_name, tolerance
 from tests.random_instances import KINDS, awkward_instance, in_other_units
 
@@ -247,7 +247,9 @@ def is_member(instance, point):
     profits = Numbers(point.round(12))
     if instance.uncertainty.membership(profits) == "outside":
         return False
-    return not isinstance(instance.uncertainty, bkp.Custom) or MilpSubproblem(instance).contains(profits)
+    return not isinstance(instance.uncertainty, bkp.Custom) or LinearSet(instance.uncertainty).contains(
+        profits
+    )
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,9 @@ from bkp_models.problem.uncertainty import Budgeted
 
 
 def vertices_of(hull):
-    return sorted(tuple(vertex) for vertex in hull.simplest(False).vertices)
+    """Those that the searches see."""
+    lower, upper = (end.floats for end in hull.box)
+    return sorted(map(tuple, lower + (upper - lower) * hull.simplest(False).corners))
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -35,16 +37,9 @@ def test_a_vertex_just_outside_the_others_stays():
 
 
 def test_only_a_diagonal_covariance_is_a_ball():
-    ball = bkp.Ellipsoid([1, 2, 3], np.diag([0.7**2, 0, Fraction(1, 9)]), 2).simplest(False)
+    ball = bkp.Ellipsoid([1, 2, 3], np.diag([0.49, 0, Fraction(1, 9)]), 2).simplest(False)
     assert ball == bkp.Norm([1, 2, 3], 2, 2, [0.7, 0, Fraction(1, 3)])
     nearly = bkp.Ellipsoid([1, 2], [[1, 1e-14], [1e-14, 1]], 1)
-    assert nearly.simplest(False) is nearly
-
-
-def test_only_a_covariance_of_one_axis_is_a_segment():
-    segment = bkp.Ellipsoid([5, 5, 5], np.outer([1, -2, 0], [1, -2, 0]), 2).simplest(False)
-    assert np.array(vertices_of(segment)) == pytest.approx(np.array([[3, 9, 5], [7, 1, 5]]))
-    nearly = bkp.Ellipsoid([5, 5], [[1, -2], [-2, 4 + 1e-10]], 2)
     assert nearly.simplest(False) is nearly
 
 
@@ -85,14 +80,14 @@ def with_equalities(seed):
 
 @pytest.mark.parametrize("seed", [*range(10), 346, 670, 797, 1016])
 def test_every_scenario_of_a_polytope_of_equalities_lies_inside_it(seed, monkeypatch):
-    scenario_at, memberships = CoupledSubproblem.scenario_at, []
+    reach, memberships = CoupledSubproblem._reach, set()
 
-    def checked(subproblem, positions):
-        scenario = scenario_at(subproblem, positions)
-        memberships.append(subproblem.instance.uncertainty.membership(scenario.profits))
+    def checked(subproblem, pattern):
+        if (scenario := reach(subproblem, pattern)) is not None:
+            memberships.add(subproblem.instance.uncertainty.membership(scenario.profits))
         return scenario
 
-    monkeypatch.setattr(CoupledSubproblem, "scenario_at", checked)
-    bkp.solve(with_equalities(seed))
-    assert memberships
-    assert "outside" not in memberships
+    monkeypatch.setattr(CoupledSubproblem, "_reach", checked)
+    instance = with_equalities(seed)
+    memberships.update(instance.uncertainty.membership(own.exact()) for own in bkp.solve(instance).scenarios)
+    assert memberships == {"exact"}

@@ -14,6 +14,7 @@ from bkp_models.methods.milp.assembly import Assembly, Window
 from bkp_models.methods.milp.cutting import CutLoop
 from bkp_models.patterns.base import Pattern
 from bkp_models.patterns.conflict_finders import PolyhedralConflicts
+from bkp_models.patterns.coupled import CoupledSubproblem
 from bkp_models.patterns.subproblems import subproblem_for
 from bkp_models.problem.follower import OrderedScenario
 from bkp_models.problem.instance import Instance
@@ -38,8 +39,10 @@ class MilpAdversary:
 
     @cached_property
     def _finder(self) -> PolyhedralConflicts | None:
-        polyhedral = isinstance(self.instance.uncertainty, Polytope | Hull)
-        return PolyhedralConflicts(self.instance, self.assembly.ranges) if polyhedral else None
+        if not isinstance(self.instance.uncertainty, Polytope | Hull):
+            return None
+        assert isinstance(self.subproblem, CoupledSubproblem)
+        return PolyhedralConflicts(self.subproblem, self.assembly.ranges)
 
     def separate(self, separation: Separation) -> None:
         """Such a model is small, so it is solved exactly at any tolerance."""

@@ -24,6 +24,8 @@ from bkp_models.problem.uncertainty import Budgeted, Finite, Product, Uncertaint
 from bkp_models.problem.uncertainty.base import TOLERANCE
 from bkp_models.problem.uncertainty.budgeted import BudgetedBox, BudgetRow
 
+_LEAST_UNSPENT = Fraction(2 * TOLERANCE)  # a relaxation in floats would not notice a smaller share
+
 
 def without_ties(instance: Instance, share: Fraction = Fraction(1)) -> Instance:
     """ε is this share of a safe step. A pessimist's instance stays as it is, as do other sets."""
@@ -62,11 +64,14 @@ def _inside_budget(
     start, movable = row.start.exact, lower < upper
     step, units = _step([lower / sizes, start / sizes, upper / sizes]), row.unit * movable
     if row.power and movable.any():
-        if not (unspent := _least_unspent(uncertainty, sizes, movable)):
+        unspent = _least_unspent(uncertainty, sizes, movable)
+        if not unspent and row.power == 1:
             return None
         # A ratio that moves by ε adds at most power·weight·ε to the cost.
         weight = Fraction(float((sizes[movable] / units[movable]).astype(float).sum()))
-        step = min(step, unspent * row.allowance / (16 * Fraction(row.power) * weight))
+        # If nothing is known to be unspent, the step must cost less than the relaxations' own margins.
+        affordable = (unspent or _LEAST_UNSPENT) * row.allowance
+        step = min(step, affordable / (16 * Fraction(row.power) * weight))
         units = units * (1 - unspent / (2 * Fraction(row.power)))
     step *= share
     shifts = step * leads * (~movable | (row.power == 0 and not row.unlimited))
@@ -87,19 +92,17 @@ def _least_unspent(uncertainty: Budgeted, sizes: np.ndarray, movable: np.ndarray
 
     A pattern costs Σ (w_i·|λ − s_i|)^power over the items that move from their starting ratios s. A linear
     cost is least at some s_i or at an end of a range, where all its terms share a divisor. A quadratic one
-    is least at an s_i or at the mean of some, with the weights w². Any ball has its tolerance besides.
+    is least at an s_i or at the mean of some, with the weights w².
     """
-    row, least = uncertainty.budget_row, Fraction(2 * TOLERANCE)
+    row, least = uncertainty.budget_row, _LEAST_UNSPENT
     starts, weights = row.start.exact / sizes, sizes[movable] / row.unit[movable]
-    if row.power == 2:
+    if row.power == 2 and not row.surcharges:
         spacing = common_divisor(starts - starts[0], least / weights.max())
         weight = common_divisor(weights**2, least * weights.max() ** 2)
-        if spacing and weight:
-            least = max(
-                least, common_divisor([weight * spacing**2, Fraction(1)]) * weight / (weights**2).sum()
-            )
+        unspent = common_divisor([weight * spacing**2, Fraction(1)]) * weight / (weights**2).sum()
+        return unspent if spacing and unspent >= least else Fraction(0)
     if row.power > 1:
-        return max(least, Fraction(2 * TOLERANCE * row.power))
+        return Fraction(0)
     weight = common_divisor(weights, least * weights.max())
     divisor = common_divisor([row.allowance, *(starts[movable] * weights)], least * row.allowance)
     if not (weight and divisor):

@@ -14,15 +14,13 @@ from typing import Any
 import numpy as np
 
 from bkp_models.base.catalogue import Record
-from bkp_models.base.curve import Curve
 from bkp_models.base.limits import checkpoint
 from bkp_models.base.tuning import WINDOWS
 from bkp_models.methods.milp.adversary import MilpAdversary
 from bkp_models.methods.milp.cutting import CutLoop
 from bkp_models.methods.tuned.interior import without_ties
 from bkp_models.methods.tuned.window_bounds import WindowBound, WindowRelaxation
-from bkp_models.patterns.base import Pattern
-from bkp_models.problem.follower import critical_place, least_shares
+from bkp_models.problem.follower import least_shares
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.precision import value_scale
 from bkp_models.problem.uncertainty import Budgeted
@@ -130,12 +128,7 @@ class WindowedAdversary(MilpAdversary):
         """The follower's pattern under the LP's ratios, in which only whole moves count."""
         sizes, values = self.instance.sizes.floats, separation.item_values
         order = np.lexsort((values / sizes, -((relaxed.ratios - relaxed.middle) / NARROWEST).round()))
-        gains = Curve.of_packing(sizes[order], values[order]).between(separation.low, separation.high)
-        if gains.values.min() < separation.cutoff:
-            place = critical_place(sizes[order], gains.capacities[gains.values.argmin()])
-            pattern = Pattern.of(np.isin(np.arange(len(order)), order[:place]), order[place])
-            if (scenario := self.subproblem.scenario_reaching(pattern)) is not None:
-                separation.offer(scenario)
+        separation.try_order(order, self.subproblem, separation.cutoff)
 
     def _halving_pays(self, loss: float, gap: float, stops: int) -> bool:
         """The window's LP bound lies `gap` below the cutoff, and `loss` below that of its middle."""

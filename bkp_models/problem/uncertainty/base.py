@@ -111,7 +111,9 @@ class UncertaintySet(ABC):
         items = range(len(places))
         block.profits = pyo.Var(items, bounds=lambda _, i: (lower[i], upper[i]))
         formulas = block.bkp_profit_formulas = pyo.ComponentMap()
+        block.bkp_exact_profits = pyo.ComponentMap()
         for i in items:
+            block.bkp_exact_profits[block.profits[i]] = places[i], low[i], high[i] - low[i]
             formulas[block.profits[i]] = lower[i] + widths[i] * positions[places[i]]
             set_unit(block, block.profits[i], widths[i] or abs(upper[i]))
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -24,13 +25,15 @@ from bkp_models.problem.uncertainty.reading import ItemReader, non_negative, rea
 class BudgetRow:
     """The profits c in the box with Σ (|c_i − start_i| / unit_i)^power ≤ allowance.
 
-    Power 0 counts the items that move. An item whose unit is 0 cannot move.
+    Power 0 counts the items that move. An item whose unit is 0 cannot move. Where the true unit is an
+    irrational root, `unit` is rounded up. A surcharge on the item's term makes up for that.
     """
 
     start: Numbers
     unit: np.ndarray  # of fractions
     power: float
     allowance: Fraction
+    surcharges: Mapping[int, Fraction] = field(default_factory=dict)
 
     @classmethod
     def free(cls, start: Numbers) -> BudgetRow:
@@ -270,6 +273,7 @@ class Norm(Budgeted):
     per_item = ("nominal", "scale")
     parameters = ("p", "radius")
     nominal: Numbers
+    _surcharges: Mapping[int, Fraction] = {}  # only the ball that stands for a diagonal covariance has any
 
     def __init__(self, nominal: Vector, radius: Number, p: Number, scale: Vector | None = None) -> None:
         read = ItemReader()
@@ -289,7 +293,7 @@ class Norm(Budgeted):
     def budget_row(self) -> BudgetRow:
         if self.p == "inf" or self.radius == 0:
             return BudgetRow.free(self.nominal)
-        return BudgetRow(self.nominal, self._reach, float(self.p), Fraction(1))
+        return BudgetRow(self.nominal, self._reach, float(self.p), Fraction(1), self._surcharges)
 
 
 def exponent(p: Any) -> Fraction | str:

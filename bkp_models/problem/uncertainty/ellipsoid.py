@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import logging
-from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -20,21 +18,15 @@ from bkp_models.base.types import (
 )
 from bkp_models.problem.uncertainty.base import TOLERANCE, Membership, Move, UncertaintySet, exactly
 from bkp_models.problem.uncertainty.budgeted import Norm
-from bkp_models.problem.uncertainty.hull import Hull
 from bkp_models.problem.uncertainty.reading import ItemReader, non_negative
-
-_ROUNDING = 1e-13  # an item whose variance the others explain up to this share has none of its own
-_EXACT = 1e-9  # a factor reproduces the correlations this closely
-_SINGLE = 5e-7  # the most by which single precision moves a correlation
-_log = logging.getLogger(__name__)
+from bkp_models.problem.uncertainty.shape import Shape
 
 
 class Ellipsoid(UncertaintySet):
     """Correlated profits, within `radius` standard deviations of the nominal ones.
 
     The members are `nominal + L @ v`, where `L @ L.T` is the covariance and `v` is no longer than the
-    radius. The covariance may be singular. It holds squares, so floats resolve an axis only down to about
-    3e-7 of the items' ranges. A shorter axis counts as flat.
+    radius. The covariance may be singular.
 
     Args:
         nominal: The nominal profit of each item.
@@ -42,8 +34,7 @@ class Ellipsoid(UncertaintySet):
         radius: The ellipsoid's radius, in standard deviations.
     """
 
-    # It is kept as c = nominal + reach·(factor·v) with ‖v‖ ≤ 1, where factor·factorᵀ holds the
-    # correlations and `reach` is the radius times each standard deviation.
+    # It is kept as c = nominal + reach·x, where x lies in the `shape` and in the unit box.
     kind = "ellipsoid"
     per_item = ("nominal", "covariance")
     parameters = ("radius",)
@@ -57,8 +48,8 @@ class Ellipsoid(UncertaintySet):
             raise InputError(f"covariance has {len(rows)} rows, but there are {len(self.nominal)} items")
         self.covariance, self.labels = read.rows(rows, "covariance"), read.labels
         self.radius = non_negative(radius, "radius")
-        deviations, correlations = _standardised(np.array([row.floats for row in self.covariance]))
-        self.factor, self.reach = _factorise(correlations), float(self.radius) * deviations
+        self.shape = Shape(self.covariance)
+        self.reach = self.radius * self.shape.deviations
 
     def _fields_in_order(self, order: list[int], labels: Labels | None) -> dict[str, Any]:
         """The covariance's rows belong to the items, as its columns do."""
@@ -69,39 +60,41 @@ class Ellipsoid(UncertaintySet):
     def ball_power(self) -> float:
         return 2
 
+    @property
+    def factor(self) -> np.ndarray:
+        return self.shape.factor
+
     def add_rows(self, block: Any, positions: Any) -> None:
         from formulations.sets.ball import outer_ball
 
         outer_ball(block, positions, self.factor, 2)
 
     def simplest(self, optimistic: bool) -> UncertaintySet:
-        """A 2-norm ball if no two items are correlated at all, and a segment if there is one axis."""
-        if all(np.count_nonzero(row.floats) == (row[i] > 0) for i, row in enumerate(self.covariance)):
-            deviations = Numbers.of(square_root(row.at(i)) for i, row in enumerate(self.covariance))
-            return Norm(self.nominal, self.radius, 2, deviations)
-        if self.factor.shape[1] == 1:
-            (lower, upper), rising = self.box, self.factor[:, 0] > 0
-            return Hull([lower.where(rising, upper), upper.where(rising, lower)])
-        return self
+        """A 2-norm ball if no two items are correlated at all."""
+        if any(np.count_nonzero(row.floats) != (row[i] > 0) for i, row in enumerate(self.covariance)):
+            return self
+        variances = [row.at(i) for i, row in enumerate(self.covariance)]
+        roots = list(map(square_root, variances))
+        surcharges = {i: root**2 / variances[i] for i, root in enumerate(roots) if root**2 != variances[i]}
+        return Norm(self.nominal, self.radius, 2, Numbers.of(roots)).derived(_surcharges=surcharges)
 
     def moved(self, move: Move) -> Ellipsoid:
-        reach = self.reach * move.factors(self.item_count).astype(float)
+        reach = self.reach * move.factors(self.item_count)
         return self.derived(nominal=move(self.nominal), reach=reach, labels=None)
 
     def with_idle_item(self) -> Ellipsoid:
-        factor, reach = np.pad(self.factor, ((0, 1), (0, 0))), np.append(self.reach, 0)
-        return self.derived(nominal=self.nominal.appended(0), factor=factor, reach=reach, labels=None)
+        shape, reach = self.shape.with_fixed_item(), Numbers.of(self.reach).appended(0).exact
+        return self.derived(nominal=self.nominal.appended(0), shape=shape, reach=reach, labels=None)
 
     @cached_property
     def box(self) -> tuple[Numbers, Numbers]:
-        reach = np.array([Fraction(x * (1 + 1e-15)) for x in self.reach])  # a root, rounded outwards
-        return Numbers.of(self.nominal.exact - reach), Numbers.of(self.nominal.exact + reach)
+        return Numbers.of(self.nominal.exact - self.reach), Numbers.of(self.nominal.exact + self.reach)
 
     def membership(self, profits: Numbers) -> Membership:
         shift = profits.exact - self.nominal.exact
         if not shift.any() or shift[self.reach == 0].any():
             return exactly(not shift.any())
-        point = shift.astype(float) / np.where(self.reach > 0, self.reach, 1)
+        point = (shift / np.where(self.reach > 0, self.reach, 1)).astype(float)
         near = self.near_box(profits) and np.abs(point - self._nearest(point)).max() <= 2 * TOLERANCE
         return "within tolerance" if near else "outside"
 
@@ -129,46 +122,3 @@ def _labelled_both_ways(covariance: Any) -> list[Any]:
     if labels is None or len(labels.names) != len(rows):
         return Labelled(rows, labels_of(outer))
     return Labelled((row if own else Labelled(row, labels) for row, own in zip(rows, given[1:])), labels)
-
-
-def _standardised(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The standard deviations and the correlations. An item of variance 0 has a row of zeros."""
-    variances = np.diag(covariance)
-    for i in np.flatnonzero((variances < 0) | ((variances == 0) & covariance.any(axis=1))).tolist():
-        raise InputError(f"covariance is not positive semidefinite: covariance[{i}][{i}] is too small", i)
-    deviations = np.sqrt(variances)
-    units = np.where(deviations > 0, deviations, 1)
-    correlations = covariance / units / units[:, None]
-    for i, j in np.argwhere(np.abs(correlations - correlations.T) > _SINGLE).tolist():
-        raise InputError(f"covariance is not symmetric: [{i}][{j}] differs from [{j}][{i}]", i)
-    return deviations, (correlations + correlations.T) / 2
-
-
-def _factorise(correlations: np.ndarray) -> np.ndarray:
-    """Where rounding has left eigenvalues just below 0, those count as 0."""
-    factor = _cholesky(correlations)
-    if np.abs(factor @ factor.T - correlations).max() <= _EXACT:
-        return factor
-    values, vectors = np.linalg.eigh(correlations)
-    factor = (vectors * np.sqrt(np.abs(values)))[:, values > -values[0]]
-    if np.abs(factor @ factor.T - correlations).max() > 4 * _SINGLE:
-        raise InputError(
-            f"covariance is not positive semidefinite: its correlations have the eigenvalue {values[0]:.3g}. "
-            "If it was rounded, give more digits"
-        )
-    _log.warning("the correlations have the eigenvalue %.1e, which was taken for a rounded 0", values[0])
-    lengths = np.linalg.norm(factor, axis=1, keepdims=True)
-    return factor / np.where(lengths > 0.5, lengths, np.inf)
-
-
-def _cholesky(correlations: np.ndarray) -> np.ndarray:
-    """Cholesky's method with pivoting, which ends at the rank: one column for each axis."""
-    factor, unexplained = np.zeros_like(correlations), np.diag(correlations).copy()
-    rank = 0
-    while unexplained.max() > _ROUNDING and unexplained.min() > -1:
-        pivot = int(unexplained.argmax())
-        column = (correlations[pivot] - factor[:, :rank] @ factor[pivot, :rank]) / unexplained[pivot] ** 0.5
-        factor[:, rank] = np.where(np.abs(column) > 1e-15, column.clip(-2, 2), 0)
-        unexplained -= factor[:, rank] ** 2
-        unexplained[pivot], rank = 0, rank + 1
-    return factor[:, : max(rank, 1)]

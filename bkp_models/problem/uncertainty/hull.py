@@ -16,6 +16,7 @@ from bkp_models.problem.uncertainty.base import TOLERANCE, Membership, Move, Unc
 from bkp_models.problem.uncertainty.budgeted import BudgetedBox, BudgetRow
 from bkp_models.problem.uncertainty.mixtures import extreme_points, nearest_mixture
 from bkp_models.problem.uncertainty.reading import ItemReader
+from bkp_models.solvers.rational import Form, Polyhedron, Row
 
 _MANY_VERTICES = 32  # once so many must stay, spare ones are not worth an LP each
 
@@ -29,6 +30,7 @@ class Hull(UncertaintySet):
 
     kind = "hull"
     per_item = ("vertices",)
+    _searched: list[int] | slice = slice(None)  # the vertices that have `corners`
 
     def __init__(self, vertices: Matrix) -> None:
         read, rows = ItemReader(), as_list(vertices, "vertices")
@@ -44,14 +46,17 @@ class Hull(UncertaintySet):
         return max(vertex.total() for vertex in self.vertices)
 
     def simplest(self, optimistic: bool) -> UncertaintySet:
-        """Without the vertices that are repeated, or that are mixtures of others.
+        """The searches leave out the vertices that are repeated, or that are mixtures of others.
 
-        What is left may be a simplex.
+        Mixtures are found in floats, so patterns are still decided with them. What is left may be a simplex.
         """
-        distinct = list({tuple(vertex.exact): s for s, vertex in enumerate(self.vertices)}.values())
-        kept = np.array(distinct)[extreme_points(self.corners[distinct], _MANY_VERTICES)]
-        hull = self if len(kept) == len(self.vertices) else Hull([self.vertices[s] for s in kept])
-        return hull._as_simplex() or hull
+        distinct = list({tuple(vertex.exact): vertex for vertex in self.vertices}.values())
+        hull = self if len(distinct) == len(self.vertices) else Hull(distinct)
+        searched = np.flatnonzero(extreme_points(hull.corners, _MANY_VERTICES)).tolist()
+        simplex = Hull([hull.vertices[s] for s in searched])._as_simplex()
+        if simplex and all(simplex.membership(vertex) == "exact" for vertex in hull.vertices):
+            return simplex
+        return self if len(searched) == len(self.vertices) else hull.derived(_searched=searched)
 
     def _as_simplex(self) -> BudgetedBox | None:
         """One point and a step from it along some axes span the simplex Σ |move_i| / |step_i| ≤ 1."""
@@ -68,19 +73,30 @@ class Hull(UncertaintySet):
         return BudgetedBox(*self.box, BudgetRow(start, np.abs(steps).sum(axis=0), 1, Fraction(1)))
 
     def moved(self, move: Move) -> Hull:
-        return Hull(list(map(move, self.vertices)))
+        return Hull(list(map(move, self.vertices))).derived(_searched=self._searched)
 
     def with_idle_item(self) -> Hull:
-        return Hull([vertex.appended(0) for vertex in self.vertices])
+        return Hull([vertex.appended(0) for vertex in self.vertices]).derived(_searched=self._searched)
 
     @cached_property
     def box(self) -> tuple[Numbers, Numbers]:
         return box_of_rows(self.vertices)
 
     @cached_property
+    def polyhedron(self) -> Polyhedron:
+        """The positions as exact forms in the vertices' weights."""
+        lower, upper = (end.exact for end in self.box)
+        images = [
+            Form({s: (profit - low) / (high - low) for s, profit in enumerate(profits) if profit != low})
+            for low, high, *profits in zip(lower, upper, *(vertex.exact for vertex in self.vertices))
+        ]
+        total = Form(dict.fromkeys(range(len(self.vertices)), Fraction(1)))
+        return Polyhedron.in_unit_box(images, [Row(total, 1, 1)], len(self.vertices))
+
+    @property
     def corners(self) -> np.ndarray:
         """The vertices' positions in the box, one row each."""
-        return np.array([self.positions(vertex) for vertex in self.vertices])
+        return self.polyhedron.image.T[self._searched]
 
     @property
     def example(self) -> Numbers:

@@ -6,7 +6,7 @@ import numpy as np
 
 from bkp_models.solvers.linear import LinearProgram
 
-_ROUNDING = 1e-12  # a mixture that was computed in floats misses by less; ties are decided to 1e-9
+_ROUNDING = 1e-12  # a mixture that was computed in floats misses by less; the searches allow for far more
 
 
 def nearest_mixture(points: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, float]:

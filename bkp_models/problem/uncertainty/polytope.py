@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -22,6 +23,7 @@ from bkp_models.problem.uncertainty.extremes import Extremes, extremes
 from bkp_models.problem.uncertainty.reading import ItemReader, check_ordered
 from bkp_models.solvers.linear import LinearProgram
 from bkp_models.solvers.program import Program
+from bkp_models.solvers.rational import Form, Polyhedron, Row
 
 _LONG_ROW = 10  # entries
 _EMPTY = "the polytope is empty: no profits satisfy lhs·c ≤ rhs within the bounds"
@@ -119,6 +121,17 @@ class Polytope(UncertaintySet):
             raise InputError(_EMPTY)
         return matrix / scale[:, None], limits / scale
 
+    @cached_property
+    def polyhedron(self) -> Polyhedron:
+        """All the rows over the positions, exactly."""
+        (lower, upper), items = self.box, range(self.item_count)
+        widths, rows = upper.exact - lower.exact, []
+        moves = widths > 0
+        for row, slack in zip(self.lhs, self._slacks(lower)):
+            entries = np.flatnonzero((row.floats != 0) & moves).tolist()
+            rows.append(Row(Form({i: row.at(i) * widths[i] for i in entries}), -math.inf, slack))
+        return Polyhedron.in_unit_box([Form({i: Fraction(1)}) for i in items], rows, len(items))
+
     def simplest(self, optimistic: bool) -> UncertaintySet:
         """A box, or a box with a budget row, if at most one row is left to cut it."""
         lower, upper, rows = self._needed_rows()
@@ -129,11 +142,9 @@ class Polytope(UncertaintySet):
         prices, limit = rows[0]
         if np.any((prices == 0) & (lower != upper)):
             return self
-        # A tie that rounding has broken still counts. An optimist would take more for a lead.
-        leeway = Fraction(0 if optimistic else TOLERANCE / 200)
         start = np.where(prices < 0, upper, lower)
-        allowance = (limit - prices @ start) * (1 + leeway)
-        if allowance < 0:  # empty but for the tolerance
+        allowance = limit - prices @ start
+        if allowance < 0:  # it is empty, which the search for a first member will report
             return self
         unit = np.array([price and allowance / abs(price) for price in prices]) * (lower != upper)
         lower, upper = np.maximum(lower, start - unit), np.minimum(upper, start + unit)

@@ -15,7 +15,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bkp_models.base.curve import Curve
 from bkp_models.base.tuning import CONFLICTS
 from bkp_models.methods.tuned.threshold.pattern_lp import DENIED, MADE, OPEN, PatternProgram, Relaxed
 from bkp_models.patterns.base import Pattern
@@ -35,7 +34,7 @@ class ConflictAdversary(StepwiseAdversary):
         subproblem = subproblem_for(instance)
         assert isinstance(subproblem, CoupledSubproblem)
         self.run, self.subproblem, self.ranges = run, subproblem, RatioRanges(instance)
-        self._finder = conflict_finder_for(instance, self.ranges)
+        self._finder = conflict_finder_for(subproblem, self.ranges)
         self._program = PatternProgram(len(instance))
         self._count, self._sizes = len(instance), instance.sizes.floats
 
@@ -68,12 +67,10 @@ class ConflictAdversary(StepwiseAdversary):
                 heapq.heappush(queue, (bound, next(newest_first), child))
 
     def try_point(self, separation: Separation, positions: np.ndarray) -> None:
-        """Offer a member of the set, if in floats it looks harsher than what is known."""
+        """Offer the pattern of these positions, if in floats it looks harsher than what is known."""
         ratios = self.ranges.low + (self.ranges.high - self.ranges.low) * positions
         order = np.lexsort((self.subproblem.ties, -(ratios / MARGIN).round()))
-        curve = Curve.of_packing(self._sizes[order], separation.item_values[order])
-        if curve.between(separation.low, separation.high).values.min() < separation.finest_cutoff:
-            separation.offer(self.subproblem.scenario_at(positions))
+        separation.try_order(order, self.subproblem, separation.finest_cutoff)
 
     def _explore(self, separation: Separation, node: np.ndarray) -> tuple[float, list[np.ndarray]]:
         """The node's bound and its children."""
@@ -114,8 +111,7 @@ class ConflictAdversary(StepwiseAdversary):
                 break
             conflicts.append(conflict)
             demands[conflict[np.lexsort((worth[conflict], truth[conflict].round(3)))[0]]] = False
-        if positions is not None:
-            self.try_point(separation, positions)
+        self.try_point(separation, positions)
         return conflicts
 
     def _reach_or_refute(self, separation: Separation, relaxed: Relaxed) -> list[np.ndarray]:

@@ -31,8 +31,9 @@ class HullAdversary(StepwiseAdversary):
     def __init__(self, run: Run, instance: Instance) -> None:
         assert isinstance(instance.uncertainty, Hull)
         self.run, self.conflicts = run, ConflictAdversary(run, instance)
+        ranges = self.conflicts.ranges
         self._corners = instance.uncertainty.corners
-        self._ratios = np.array([self.conflicts.ranges.scaled(v) for v in instance.uncertainty.vertices])
+        self._ratios = ranges.low + (ranges.high - ranges.low) * self._corners
         self._random, self._elite = np.random.default_rng(0), np.eye(len(self._ratios))
         self._frame = Frame(instance, self._ratios, 0, 0)
         self._resting: list[np.ndarray] | None = (
