@@ -14,7 +14,7 @@ If no claim holds, the solve ends with an error. No tolerance ever decides a pat
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -87,11 +87,14 @@ class Precedences:
         missed = {index: (lead if self.strict[index] else 0) - slack for index, slack in slacks}
         return {index: shortfall for index, shortfall in missed.items() if shortfall > 0}
 
-    def hold_at(self, positions: np.ndarray, blur: np.ndarray | float = 0.0) -> bool:
-        """Each row must outlast the blur. Only a tie may hang on what double precision leaves of one."""
-        blur = np.broadcast_to(blur, len(positions))
+    def margins(self, blur: np.ndarray | float) -> np.ndarray:
+        """A row must outlast the blur of its positions. Only a tie may hang on double precision's blur."""
+        blur = np.broadcast_to(blur, len(self._ranges.lows))
         margins = self._rises * blur[self.first] + self._falls * blur[self.second]
-        margins *= self.strict | (margins > _BLURRED_TIE)
+        return margins * (self.strict | (margins > _BLURRED_TIE))
+
+    def hold_at(self, positions: np.ndarray, blur: np.ndarray | float = 0.0) -> bool:
+        margins = self.margins(blur)
         return all(
             slack > margins[index] or (slack == margins[index] and not self.strict[index])
             for index, slack in self.slacks_up_to(positions, margins)
@@ -146,10 +149,15 @@ Verdict = Realised | Refuted
 
 
 class Undecided(Exception):
-    """No claim has stood up to its check."""
+    """No claim has stood up to its check. The `rows` are those that seem to matter, the weightiest first."""
+
+    def __init__(self, cause: str, rows: Iterable[int]) -> None:
+        super().__init__(cause)
+        self.rows = list(rows)
 
 
 def decide(region: ConvexSet, rows: Precedences) -> Verdict:
+    multipliers: Mapping[int, Fraction] = {}
     for claim in region.claims(rows):
         if isinstance(claim, Member):
             positions, blur = region.positions(claim), region.blur(claim)
@@ -157,7 +165,9 @@ def decide(region: ConvexSet, rows: Precedences) -> Verdict:
                 return Realised(claim, positions, blur)
         elif (conflict := _refuted_rows(region, rows, claim)) is not None:
             return Refuted(conflict)
-    raise Undecided(region.doubt)
+        else:
+            multipliers = claim.multipliers
+    raise Undecided(region.doubt, sorted(multipliers, key=lambda j: -multipliers[j]) or range(len(rows)))
 
 
 def _refuted_rows(region: ConvexSet, rows: Precedences, refutation: Refutation) -> list[int] | None:

@@ -71,6 +71,7 @@ class CoupledSubproblem(Subproblem):
         try:
             verdict = self._decide(rows)
         except Undecided as cause:
-            items = np.union1d(rows.first, rows.second)
-            raise undecided(self.instance, items[self._ranges.float_widths[items] > 0], str(cause)) from None
+            pairs = np.c_[rows.first, rows.second][cause.rows]
+            items = [i for i in dict.fromkeys(pairs.ravel().tolist()) if self._ranges.widths[i]]
+            raise undecided(self.instance, np.array(items), str(cause)) from None
         return Refuted(in_doubt[verdict.rows].tolist()) if isinstance(verdict, Refuted) else verdict

@@ -7,6 +7,7 @@ value of w·x among them is the root of w·M·w. So both checks need only the co
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from fractions import Fraction
 from functools import cache
 
@@ -20,7 +21,7 @@ from bkp_models.problem.instance import Instance, tie_ranks
 from bkp_models.problem.uncertainty import Ellipsoid
 from bkp_models.solvers.rational import Form
 
-_LEADS = (1e-8, 1e-11)  # by which the projection in floats keeps inside the cone
+_LEAD = 1e-8  # by which the projection in floats keeps inside the cone
 _DOUBLE = 2e-15  # what computing in double precision can leave of a variance that is 0
 _TIED = 1e-11  # and of a difference between nominal ratios, as a share of their ranges
 _LEAST_SHARE = 1e-4  # a sum that ties says nothing about a row that has a smaller share in it
@@ -38,12 +39,8 @@ class RoundSet(ConvexSet):
             )
 
     def claims(self, rows: Precedences) -> Iterator[Member | Refutation]:
-        clear_of_rounding = self._shape.rounding.max() * 10.0 ** np.arange(1, 5)
-        for leads in (*_LEADS, _LEADS[0] * rows.strict, *clear_of_rounding[clear_of_rounding > _LEADS[0]]):
-            try:
-                yield self._claim_in_floats(rows, leads)
-            except SolverError:  # the projection has cycled
-                break
+        with suppress(SolverError):  # the projection in floats has cycled
+            yield from self._claims_in_floats(rows)
         for exact_lead in EXACT_LEADS if rows.strict.any() else EXACT_LEADS[-1:]:
             multipliers = self._exact_multipliers(rows, exact_lead)
             yield Member(self._as_point(rows.weighted_sum(multipliers)[0]))
@@ -56,7 +53,9 @@ class RoundSet(ConvexSet):
         return (1 + shift) / 2 if member.point @ shift + doubt <= 1 else None
 
     def blur(self, member: Member) -> np.ndarray:
-        return 2 * self._shape.rounding * np.abs(member.point.astype(float)).max()
+        """The shape adds the rounding to its diagonal, and the covariance may be off by as much again."""
+        sizes = np.abs(member.point.astype(float))
+        return self._shape.rounding * (sizes + sizes.max()) + _TIED * (self._shape.rounding > 0)
 
     def surplus(self, weights: Form, limit: Fraction, refutation: Refutation) -> Fraction | float:
         distance, variance = _distance(weights, limit), self._covariance(weights, self._shift(weights))
@@ -76,11 +75,20 @@ class RoundSet(ConvexSet):
         is_curved = distance and not self._shape.rounding.any()
         return (1 + self._shift(weights) / distance) / 2 if is_curved else None
 
-    def _claim_in_floats(self, rows: Precedences, leads: float | np.ndarray) -> Member | Refutation:
+    def _claims_in_floats(self, rows: Precedences) -> Iterator[Member | Refutation]:
         """The leads grow with the harm, so that the items at the threshold come in their harshest order."""
+        grades = 2 + (self._harm[rows.second] - self._harm[rows.first]) / len(self._harm)
+        leads = (
+            _LEAD * grades * (np.median(rows.scales) / rows.scales).clip(1e-3, 1e3) if len(rows) else grades
+        )
+        yield (first := self._projected(rows, leads))
+        if isinstance(first, Member):
+            yield self._projected(rows, leads + 1.5 * rows.margins(self.blur(first)))
+        yield self._projected(rows, leads / 1000)
+        yield self._projected(rows, leads * rows.strict)
+
+    def _projected(self, rows: Precedences, leads: np.ndarray) -> Member | Refutation:
         factor, count = self._shape.clear_axes, len(self._harm)
-        grades = 2 + (self._harm[rows.second] - self._harm[rows.first]) / count
-        leads = leads * grades * (np.median(rows.scales) / rows.scales).clip(1e-3, 1e3) if len(rows) else 0
         limits = 2 * (rows.limits + leads) - rows.times(np.ones((count, 1)))[:, 0]
         shortest, duals, found = shortest_solution(rows.times(factor), limits, 1)
         if not found:

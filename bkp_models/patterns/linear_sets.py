@@ -69,7 +69,8 @@ class LinearSet:
                 return Refuted(sorted(conflict))
         raise Undecided(
             f"the set comes within {_CLEAR:g} of its bounds' width of that order, and has too many integer "
-            "variables for an exact search. Give it tighter bounds, or smaller big-Ms"
+            "variables for an exact search. Give it tighter bounds, or smaller big-Ms",
+            conflict,
         )
 
     def _most_slack(self, program: Program, refused_from: float) -> np.ndarray:
