@@ -19,6 +19,7 @@ def _cases(name):
 
 FIXED_SIZES = _cases("cases.jsonl") + _cases("cases-signed.jsonl")
 CASES = FIXED_SIZES + _cases("cases-sizes.jsonl")
+MIXED_CASES = _cases("cases-mixed.jsonl")
 LIMIT_CASES, AVERAGE_CASES = _cases("cases-limits.jsonl"), _cases("cases-average.jsonl")
 
 

@@ -14,6 +14,7 @@ from tests.oracle import (
     CASES,
     EXAMPLES,
     FIXED_SIZES,
+    MIXED_CASES,
     assert_true_worst_case,
     case_name,
     first_cases,
@@ -38,7 +39,7 @@ def pytest_generate_tests(metafunc):
 
 
 def runs(every_method):
-    for number, case in enumerate(CASES):
+    for number, case in enumerate(CASES + MIXED_CASES):
         fitting = methods_for(bkp.Instance.from_dict(case["instance"]))
         slow = [method for method in fitting if method in TAKING_TURNS]
         for method in fitting + ["auto"] * every_method:

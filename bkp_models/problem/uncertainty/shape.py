@@ -36,8 +36,7 @@ class Shape:
     def __init__(self, covariance: Sequence[Numbers]) -> None:
         self._covariance = covariance
         deviations, correlations = _standardised(np.array([row.floats for row in covariance]))
-        self._repair = _repair(correlations)
-        factor, self._error = _factorised(correlations, self._repair)
+        factor, self._repair, self._error = _factorised(correlations)
         # The deviations are rounded outwards, so that the unit box holds the whole ellipsoid.
         stretch = np.sqrt(1 + self._repair + 2 * self._error) * (1 + 1e-15)
         self.deviations = np.array(list(map(decimal_of, deviations * stretch)))
@@ -103,7 +102,10 @@ def _standardised(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _repair(correlations: np.ndarray) -> np.ndarray:
-    """What to add to the diagonal, to outweigh the eigenvalues that are clearly negative (Gershgorin)."""
+    """What to add to the diagonal, to outweigh the eigenvalues that are clearly negative (Gershgorin).
+
+    It does more than cancel them, since the same rounding may have hidden a thin axis.
+    """
     values, vectors = np.linalg.eigh(correlations)
     negative = np.abs((vectors * (values * (values < -1e-14 * len(values)))) @ vectors.T)
     if negative.max() > 4 * _SINGLE:
@@ -111,17 +113,19 @@ def _repair(correlations: np.ndarray) -> np.ndarray:
             f"covariance is not positive semidefinite: its correlations have the eigenvalue {values[0]:.3g}. "
             "If it was rounded, give more digits"
         )
-    return negative.sum(axis=1) * (np.diag(correlations) > 0)
+    return np.maximum(negative.sum(axis=1), 4 * np.diag(negative))
 
 
-def _factorised(correlations: np.ndarray, repair: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A factor of the repaired correlations, and each row's error if they are nearly singular."""
-    moves, repaired = np.diag(correlations) > 0, correlations + np.diag(repair)
-    factor = _cholesky(repaired)
+def _factorised(correlations: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A factor. If the correlations are nearly singular, also each row's repair and the factor's error."""
+    moves = np.diag(correlations) > 0
     if np.linalg.eigvalsh(correlations + np.diag(~moves))[0] > _CLEAR:
-        return factor, np.zeros(len(factor))
-    error = (np.abs(repaired - factor @ factor.T).sum(axis=1) + 1e-15 * len(factor)) * moves
-    return factor, error
+        return _cholesky(correlations), 0.0 * moves, 0.0 * moves
+    repair = _repair(correlations) * moves
+    repaired = correlations + np.diag(repair)
+    factor = _cholesky(repaired)
+    error = np.abs(repaired - factor @ factor.T).sum(axis=1) + 1e-15 * len(factor)
+    return factor, repair, error * moves
 
 
 def _cholesky(correlations: np.ndarray) -> np.ndarray:
