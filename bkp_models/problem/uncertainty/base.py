@@ -23,7 +23,7 @@ from bkp_models.problem.uncertainty.notebook import as_table, set_data
 from bkp_models.problem.uncertainty.reading import ItemReader  # earlier manuals import it from here
 from bkp_models.problem.uncertainty.reordering import is_reordering
 
-TOLERANCE = 1e-9  # of a set's own extent, where membership needs an LP or a root
+TOLERANCE = 1e-9  # of a set's own extent: a result's profits may miss the set by this much
 
 Membership = Literal["exact", "within tolerance", "ask a solver", "outside"]
 SETS: dict[str, type[UncertaintySet]] = {}  # by their `type` in a file

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from pyomo.core.base.block import BlockData
     from pyomo.core.base.var import IndexedVar
 
-_WIDE = 1e3  # times a profit's own size; wider bounds cost three of the nine digits to which a set is decided
+_WIDE = 1e3  # times a profit's own size; in wider bounds, the searches could hardly tell the patterns apart
 
 
 class Custom(UncertaintySet, in_files=False):

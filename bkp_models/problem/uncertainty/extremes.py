@@ -1,7 +1,7 @@
 """The least and the greatest value that linear rows leave to each profit.
 
-Tolerances are shares of a set's box. A user's bounds may be any number of times too wide for that, so the box
-comes from linear programs.
+The searches' margins and big-Ms are shares of a set's box. A user's bounds may be any number of times too
+wide for that, so the box comes from linear programs.
 """
 
 from __future__ import annotations

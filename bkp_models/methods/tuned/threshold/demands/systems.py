@@ -11,7 +11,7 @@ from bkp_models.problem.uncertainty import Ellipsoid, Hull, Polytope
 from bkp_models.problem.uncertainty.base import TOLERANCE
 from bkp_models.solvers.linear import LinearProgram
 
-_GIVE = 4 * TOLERANCE  # of a range; more than any scenario that counts as a member misses the set by
+_GIVE = 4 * TOLERANCE  # of a range; more than the set's description in floats can miss a member by
 _ROUNDING = 1e-13  # of the span of the ratios; more than the error of a proof's sums
 
 
