@@ -142,8 +142,10 @@ def _cholesky(correlations: np.ndarray) -> np.ndarray:
 
 
 def _is_exact(covariance: Sequence[Numbers]) -> bool:
-    """Whether no entry looks computed, and Bareiss's elimination finds the matrix positive semidefinite."""
-    if any(_fills_a_float(row.at(i)) for row in covariance for i in np.flatnonzero(row.floats % 1).tolist()):
+    """Whether it was not computed in floats, and Bareiss's elimination finds it positive semidefinite."""
+    has_long_floats = any(float(f"{x:.15g}") != x for row in covariance for x in row if x % 1)
+    fractions = (x for row in covariance for x in row.fractions.values())
+    if has_long_floats and all(decimal_of(float(x)) == x for x in fractions):
         return False
     count = len(covariance)
     entries = [entry for item in range(count) for entry in _symmetric_row(covariance, item)]
@@ -156,9 +158,3 @@ def _is_exact(covariance: Sequence[Numbers]) -> bool:
         if pivot:
             rest, previous = (pivot * rest - np.outer(column, column)) // previous, pivot
     return True
-
-
-def _fills_a_float(number: Fraction) -> bool:
-    """Whether it is a float that needs more than 15 digits, as the result of a computation does."""
-    value = float(number)
-    return float(f"{value:.15g}") != value and decimal_of(value) == number
