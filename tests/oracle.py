@@ -85,6 +85,10 @@ def in_set(uncertainty, profits, slack=1e-7):
             c <= field("upper", math.inf) + slack
         )
 
+    def meets_rows():
+        rounding = 1e-15 * np.abs(field("lhs")) @ np.abs(c)  # of the sums in floats
+        return np.all(field("lhs") @ c <= field("rhs") + slack + rounding)
+
     def moves():
         shift, deviation = np.abs(c - field("nominal")), field("deviation")
         return np.divide(shift, deviation, out=np.where(shift > slack, np.inf, 0), where=deviation > 0)
@@ -105,7 +109,7 @@ def in_set(uncertainty, profits, slack=1e-7):
         ),
         "budget": lambda: max(moves()) <= 1 + slack and sum(moves()) <= field("gamma") + slack,
         "cardinality": lambda: max(moves()) <= 1 + slack and sum(moves() > 0) <= field("gamma"),
-        "polytope": lambda: boxed() and np.all(field("lhs") @ c <= field("rhs") + slack),
+        "polytope": lambda: boxed() and meets_rows(),
         "hull": lambda: (
             nnls(np.c_[field("vertices"), np.ones(len(field("vertices")))].T, np.r_[c, 1])[1] <= slack
         ),
