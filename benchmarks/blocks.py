@@ -7,21 +7,20 @@ import argparse
 import logging
 import sys
 import time
-import warnings
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Callable
 
 import pyomo.environ as pyo
 
 import bkp_models as bkp
 from benchmarks import families
 from benchmarks.harness import LIMIT, header, row
-from tests.changed_models import ChangedModel
+from tests.changed_models import ChangedModel, ordinary_model
 from tests.gap_models import GapModel
 from tests.restated_models import RestatedModel
 from tests.user_models import UserModel
 
 SOLVERS = ["highs", "scip", "cbc", "glpk"]
-_FAULTS = {"plain HiGHS: wrong, no warning", "solve_model: wrong"}
 SHAPES = ((3, 50), (10, 200), (50, 100), (10, 1000))
 
 
@@ -40,12 +39,12 @@ def main() -> int:
     parser.add_argument("--count", type=int, default=2000, help="of the small models")
     parser.add_argument("--restated", type=int, default=3000, help="models, on four solvers in turn")
     parser.add_argument("--changed", type=int, default=2000, help="models in random units")
+    parser.add_argument("--ordinary", type=int, default=300, help="models with data from 1e-2 to 1e6")
     parser.add_argument("--gaps", type=int, default=300, help="models with rows on the packing")
     parser.add_argument("--first", type=int, default=0, help="the first one's seed")
     parser.add_argument("--shapes", type=int, default=len(SHAPES), help="how many of the large models")
     parser.add_argument("--solver", default="highs")
     arguments = parser.parse_args()
-    warnings.filterwarnings("ignore", "HiGHS may give")  # of blocks that go to solve_model
     logging.getLogger("bkp_models").setLevel("ERROR")  # the random models earn many notes
     header("Blocks × items", "Status", "Rounds", "Seconds")
     for blocks, items in SHAPES[: arguments.shapes]:
@@ -57,25 +56,29 @@ def main() -> int:
     wrong = check(UserModel, range(arguments.first, arguments.first + arguments.count), [arguments.solver])
     wrong += check(RestatedModel, range(arguments.first, arguments.first + arguments.restated), SOLVERS)
     wrong += check(GapModel, range(arguments.first, arguments.first + arguments.gaps), [arguments.solver])
-    wrong += check_changed(range(arguments.first, arguments.first + arguments.changed))
+    wrong += check_outcomes(
+        "Hostile models", ChangedModel, range(arguments.first, arguments.first + arguments.changed)
+    )
+    wrong += check_outcomes(
+        "Ordinary models", ordinary_model, range(arguments.first, arguments.first + arguments.ordinary)
+    )
     return 1 if wrong else 0
 
 
-def check_changed(seeds: range) -> int:
-    counts: Counter[str] = Counter()
+def check_outcomes(title: str, build: Callable[[int], ChangedModel], seeds: range) -> int:
+    """Count what becomes of each model. CBC and GLPK are slower to start, so they get one in ten."""
+    counts: dict[str, Counter[str]] = defaultdict(Counter)
     for seed in seeds:
-        is_right, has_warned = ChangedModel(seed).on_plain_highs()
-        plainly = (
-            f"plain HiGHS: {'right' if is_right else 'wrong'}, {'with a' if has_warned else 'no'} warning"
-        )
-        outcomes = [plainly, f"solve_model: {ChangedModel(seed).by_solve_model()}"]
-        counts.update(outcomes)
-        if _FAULTS.intersection(outcomes):
-            print(seed, *outcomes, flush=True)
-    header("Outcome", f"Of {len(seeds):,} changed models")
-    for outcome in sorted(counts):
-        row(outcome, counts[outcome])
-    return sum(counts[fault] for fault in _FAULTS)
+        solvers = ["highs", "cbc", "glpk"] if seed - seeds.start < len(seeds) / 10 else ["highs"]
+        outcomes = {f"plain {name}": build(seed).on_plain_solver(name) for name in solvers}
+        for name, outcome in (outcomes | {"solve_model": build(seed).by_solve_model()}).items():
+            counts[name][outcome] += 1
+            if outcome == "wrong":
+                print(seed, name, outcome, flush=True)
+    header(title, "Right", "Refused", "Wrong")
+    for name, count in counts.items():
+        row(name, count["right"], count["refused"], count["wrong"])
+    return sum(count["wrong"] for count in counts.values())
 
 
 def check(kind: type, seeds: range, solvers: list[str]) -> int:

@@ -216,8 +216,8 @@ def new_run(
     """Check a user's request, and settle its plan."""
     checked_instance(instance)
     record = None if leader is None else record_of("leader", leader)
-    plan = Plan(solver, float(non_negative(gap, "gap")), precedence, plain, record)
-    return Run(instance, replace(plan, method=method_for(instance, method, plan)), _log_round)
+    plan = Plan(solver, float(non_negative(current_value(gap), "gap")), precedence, plain, record)
+    return Run(instance, replace(plan, method=method_for(instance, method, plan)), log_round)
 
 
 @contextmanager
@@ -230,11 +230,11 @@ def observed(run: Run, progress: Callable[[Progress], object] | bool | None) -> 
         return f"round {state.rounds}  value {state.value:.8g}  bound {state.upper_bound:.8g}  gap {gap:.1e}"
 
     with reporting_to(progress, "solving", describe) as report:
-        run.observer = lambda own: report(_log_round(own))
+        run.observer = lambda own: report(log_round(own))
         yield
 
 
-def _log_round(run: Run) -> Progress:
+def log_round(run: Run) -> Progress:
     assert run.bounds is not None
     state = Progress(run.rounds, float(run.bounds.value), float(run.bounds.upper_bound))
     _log.debug("round %d: value %.10g, upper bound %.10g", *state)
@@ -256,4 +256,5 @@ def checked_instance(instance: Instance) -> Instance:
 
 
 def checked_time_limit(seconds: float | None) -> float | None:
+    seconds = current_value(seconds)
     return None if seconds is None or seconds == math.inf else float(non_negative(seconds, "time_limit"))

@@ -5,7 +5,6 @@ The data are small whole numbers, and the answer is found by brute force on thos
 
 import itertools
 import random
-import warnings
 from fractions import Fraction
 
 import pyomo.environ as pyo
@@ -87,9 +86,7 @@ class ChangedModel:
         self.price = Fraction(rng.choice([0, 0, 1]), 4)
         self.limits = [rng.choice([1, 1, 1, Fraction(1, 2), 0]) if seed % 3 == 0 else 1 for _ in range(count)]
         self.model = pyo.ConcreteModel()
-        with warnings.catch_warnings(record=True) as self.warnings:
-            warnings.simplefilter("always")
-            self.truth = getattr(self, "_" + self.kind.replace("-", "_"))()
+        self.truth = getattr(self, "_" + self.kind.replace("-", "_"))()
 
     def instance(self, uncertainty=None, **fields):
         size, profit, value = self.units
@@ -291,16 +288,22 @@ class ChangedModel:
         scale = self.units[2]
         return value is not None and abs(value / scale - self.truth) <= ACCURACY * sum(map(abs, self.values))
 
-    def on_plain_highs(self):
-        """Whether the answer is right, and whether there was a warning."""
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            try:
-                pyo.SolverFactory("highs").solve(self.model, timelimit=20, options={"mip_rel_gap": 0})
-                value = pyo.value(self.model.objective, exception=False)
-            except Exception:  # Pyomo's way to say "infeasible"
-                value = None
-        return self.is_right(value), any(own.category is UserWarning for own in [*self.warnings, *caught])
+    def on_plain_solver(self, name="highs"):
+        """The solver's gap is its user's setting, so it is set to 0."""
+        options = {
+            "highs": {"mip_rel_gap": 0, "time_limit": 20},
+            "cbc": {"seconds": 20},
+            "glpk": {"tmlim": 20},
+        }
+        try:
+            results = pyo.SolverFactory(name).solve(self.model, options=options[name], load_solutions=False)
+        except bkp.InputError:
+            return "refused"
+        value = None
+        if pyo.check_optimal_termination(results):
+            self.model.solutions.load_from(results)
+            value = pyo.value(self.model.objective, exception=False)
+        return "right" if self.is_right(value) else "wrong"
 
     def by_solve_model(self):
         try:
@@ -310,3 +313,9 @@ class ChangedModel:
         return (
             "right" if result.status in ("optimal", "infeasible") and self.is_right(result.value) else "wrong"
         )
+
+
+def ordinary_model(seed):
+    """Its data lie from 1e-2 to 1e6, and its bounds are natural. Nothing changes after it is built."""
+    rng = random.Random(f"ordinary/{seed}")
+    return ChangedModel(seed, units=[rng.randint(-2, 5) for _ in range(3)], generous=False, changes=False)

@@ -9,7 +9,7 @@ import numpy as np
 from bkp_models.base.errors import VerificationError
 from bkp_models.base.exact import Numbers
 from bkp_models.base.limits import checkpoint
-from bkp_models.patterns.linear_sets import LinearSet
+from bkp_models.patterns.subproblems import membership
 from bkp_models.problem.follower import (
     BridgedScenarios,
     OrderedScenario,
@@ -35,11 +35,8 @@ def checked_scenario(instance: Instance, scenario: Scenario, name: str) -> tuple
     demand(len(scenario.profits) == count, f"{name} has {len(scenario.profits)} profits for {count} items")
     demand(sorted(scenario.order) == list(range(count)), f"the order of {name} is not an order of the items")
     profits = scenario.exact()
-    membership = instance.uncertainty.membership(profits)
-    if membership == "ask a solver":
-        is_member = LinearSet(instance.uncertainty).contains(profits)
-        membership = "within tolerance" if is_member else "outside"
-    demand(membership != "outside", f"{name} lies outside the uncertainty set")
+    profit_membership = membership(instance.uncertainty, profits)
+    demand(profit_membership != "outside", f"{name} lies outside the uncertainty set")
     own_sizes, size_membership = _sizes_of(instance, scenario, profits, name)
     true = scenario_for(instance, profits, own_sizes)
     order = np.array(scenario.order)
@@ -50,7 +47,7 @@ def checked_scenario(instance: Instance, scenario: Scenario, name: str) -> tuple
             and values[i] * sizes[j] == values[j] * sizes[i]
         )
         demand(alike, f"the order of {name} is not the follower's, who packs item {j} before item {i}")
-    basis: Basis = "exact" if membership == size_membership == "exact" else "floating point"
+    basis: Basis = "exact" if profit_membership == size_membership == "exact" else "floating point"
     return scenario_in_order(instance, order, profits, true.sizes), basis
 
 
@@ -71,11 +68,11 @@ def _sizes_of(
     assert given is not None
     if stated is None or len(stated) != len(instance):
         raise VerificationError(f"{name} needs one size for each item")
-    membership = given.membership(stated)
-    if membership == "outside" and isinstance(given, Budgeted) and given.nearly_holds(stated):
-        membership = "within tolerance"
-    demand(membership != "outside", f"the sizes of {name} lie outside their set")
-    return stated, membership
+    verdict = given.membership(stated)
+    if verdict == "outside" and isinstance(given, Budgeted) and given.nearly_holds(stated):
+        verdict = "within tolerance"
+    demand(verdict != "outside", f"the sizes of {name} lie outside their set")
+    return stated, verdict
 
 
 def checked_bridge(

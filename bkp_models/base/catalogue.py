@@ -31,6 +31,7 @@ class Record:
     curves_may_stand_in: bool = False  # for its rows, in `solve_model`
     writes_envelope: bool = False  # a leader's block holds the scenarios' envelope, and not their packings
     takes_chosen_limits: bool = False
+    has_big_ms_on_binaries: bool = False  # and on nothing else, so that it takes ratios in any unit
 
     @property
     def is_ours(self) -> bool:
@@ -45,13 +46,17 @@ class Record:
 
 
 RECORDS = [
-    Record("kkt", "follower", "followers.kkt.kkt"),
-    Record("critical-item", "follower", "followers.critical_item.critical_item"),
-    Record("sorting", "follower", "followers.sorting.sorting"),
+    Record("kkt", "follower", "followers.kkt.kkt", has_big_ms_on_binaries=True),
+    Record("critical-item", "follower", "followers.critical_item.critical_item", has_big_ms_on_binaries=True),
+    Record("sorting", "follower", "followers.sorting.sorting", has_big_ms_on_binaries=True),
     # Without windows it is critical-item.
-    Record("window", "follower", "followers.window.window", has_plain_form=False),
-    Record("kkt-sos1", "follower", "followers.kkt.kkt_sos1", needs="SOS constraints"),
-    Record("textbook-kkt", "follower", "followers.textbook_kkt.textbook_kkt"),
+    Record(
+        "window", "follower", "followers.window.window", has_big_ms_on_binaries=True, has_plain_form=False
+    ),
+    Record(
+        "kkt-sos1", "follower", "followers.kkt.kkt_sos1", has_big_ms_on_binaries=True, needs="SOS constraints"
+    ),
+    Record("textbook-kkt", "follower", "followers.textbook_kkt.textbook_kkt", has_big_ms_on_binaries=True),
     Record("disaggregated", "follower", "followers.disaggregated.disaggregated"),
     Record("strong-duality", "follower", "followers.strong_duality.strong_duality", needs="bilinear rows"),
     Record(

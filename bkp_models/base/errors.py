@@ -4,9 +4,6 @@ from __future__ import annotations
 
 import difflib
 import importlib.util
-import inspect
-import logging
-import warnings
 from collections.abc import Iterable
 from contextvars import ContextVar
 from typing import Any
@@ -50,16 +47,6 @@ def option(name: str, *values: str | bool) -> str:
         return " or ".join(f"{flag} {value}" for value in values if value is not True) or flag
     spelt = (f'{name}="{value}"' if isinstance(value, str) else f"{name}={value}" for value in values)
     return " or ".join(spelt) or f"the argument {name}"
-
-
-def warn(message: str) -> None:
-    """Give a UserWarning that points to the user's own line. On the command line it is a note."""
-    if ON_COMMAND_LINE.get():
-        return logging.getLogger("bkp_models").warning(message)
-    level, frame = 1, inspect.currentframe()
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("bkp_models."):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, stacklevel=level)
 
 
 def brief(value: object) -> str:

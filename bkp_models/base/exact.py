@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from bkp_models.base.containers import as_list
-from bkp_models.base.errors import InputError, brief, warn
+from bkp_models.base.errors import InputError, brief
 from bkp_models.base.expressions import parameters_in, variables_in
 from bkp_models.base.labels import Labels, labels_of
 from bkp_models.base.limits import pace
@@ -40,7 +40,7 @@ def decimal_of(value: float) -> Fraction:
 def parse_number(value: object, field: str, item: int | None = None) -> Fraction:
     """Read one number from a user, or refuse it in the name of `field`."""
     if _is_pyomo_scalar(value):
-        _warn_of_changeable_parts(value)
+        _refuse_what_can_change(value, field, item)
         value = current_value(value)
     try:
         number = _to_fraction(value)
@@ -62,16 +62,15 @@ def _is_pyomo_scalar(value: object) -> bool:
     return hasattr(value, "is_potentially_variable") and not getattr(value, "is_indexed", bool)()
 
 
-def _warn_of_changeable_parts(expression: Any) -> None:
-    for variable in (x for x in variables_in(expression) if not x.fixed):
-        warn(
-            f"the variable {variable.parent_component().name} is not fixed, but it is no decision in a set "
-            "or an instance: its current value is taken as data"
-        )
-    for parameter in parameters_in(expression):
-        warn(
-            f"the parameter {parameter.parent_component().name} is mutable, but a set or an instance "
-            "does not follow its changes: its current value is taken as data"
+def _refuse_what_can_change(expression: Any, field: str, item: int | None) -> None:
+    """A set or an instance copies its numbers, so it could follow neither a decision nor a later change."""
+    changeable = [f"the unfixed variable {x.name}" for x in variables_in(expression) if not x.fixed]
+    changeable += [f"the mutable parameter {parameter.name}" for parameter in parameters_in(expression)]
+    if changeable:
+        raise InputError(
+            f"{field} uses {changeable[0]}, but it must be a number that does not change. "
+            "To take its current value, write pyo.value(...)",
+            item,
         )
 
 

@@ -1,6 +1,7 @@
 """The commands around a solve: making an instance, looking at it, and checking a result."""
 
 import json
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,24 +10,29 @@ import typer
 
 import bkp_models as bkp
 from bkp_models.analysis.verification import DEFAULT_SECONDS
-from bkp_models.base.catalogue import records
+from bkp_models.api import log_round, new_run
+from bkp_models.base.catalogue import record_of, records
 from bkp_models.base.display import shown
 from bkp_models.base.exact import to_json
+from bkp_models.base.progress import reporting_to
 from bkp_models.cli.options import AsJson, Effort, File, Picture, Source, flag
 from bkp_models.cli.output import (
     check_output,
     check_picture,
     complain,
     live_line,
+    quiet_stdout,
     show,
 )
 from bkp_models.files.json_text import dump_json
 from bkp_models.files.model_files import MODEL_SUFFIXES, write_model
 from bkp_models.generators.catalogue import KINDS
 from bkp_models.generators.families import SIZE_FAMILIES
+from bkp_models.modelling.builders import leaders_model
 from bkp_models.plots.canvas import save_picture
 from bkp_models.plots.precedence import precedence_graph
 from bkp_models.problem.instance import item_names
+from bkp_models.solvers.choice import choose_solver
 
 
 def export(
@@ -62,15 +68,16 @@ def export(
         ),
     ] = "auto",
     complete: Annotated[
-        bool,
-        flag("--complete", help="Generate every scenario, so that the model is exact at every capacity."),
-    ] = False,
+        bool | None,
+        flag(
+            "--complete/--no-complete",
+            help="The leader's model is exact at every capacity, unless --no-complete asks for the smaller "
+            "model that is exact only at its optimum.",
+        ),
+    ] = None,
     minimise: Annotated[
         bool,
-        flag(
-            "--minimise",
-            help="Minimise the negated value. CBC and GLPK cannot read an MPS file that maximises.",
-        ),
+        flag("--minimise", help="Minimise the negated value in an LP file, as an MPS file always does."),
     ] = False,
     as_json: AsJson = False,
 ) -> int:
@@ -78,13 +85,17 @@ def export(
     check_output(out, [*MODEL_SUFFIXES, ".json"], file, source.returns)
     instance = source.read(file)
     if out.suffix.lower() == ".json":
-        if adversary_at or formulation or method != "auto" or complete or minimise:
+        if adversary_at or formulation or method != "auto" or complete is not None or minimise:
             raise bkp.InputError(f"{out} would hold the instance, so the flags for a model do not apply")
         bkp.write(instance, out)
         size = {"items": len(instance)}
     else:
-        with live_line("building the model", effort.verbose):
-            model = _model(instance, adversary_at, formulation, method, complete, effort)
+        with (
+            quiet_stdout(effort.verbose) as progress,
+            reporting_to(progress, "building the model", str) as show,
+        ):
+            model = _model(instance, adversary_at, formulation, method, complete, effort, show)
+            show("writing the file")
             write_model(model, out, minimise)
         size = {"variables": model.nvariables(), "constraints": model.nconstraints()}
     text = f"Wrote {shown(out)}: {', '.join(f'{count} {what}' for what, count in size.items())}."
@@ -97,12 +108,13 @@ def _model(
     at: str | None,
     formulation: str | None,
     method: str,
-    complete: bool,
+    complete: bool | None,
     effort: Effort,
+    show: Callable[[str], object],
 ) -> Any:
     formulation, method = (None if own in ("auto", "single-level") else own for own in (formulation, method))  # type: ignore[assignment]
     if at is not None:
-        if complete:
+        if complete is not None:
             raise bkp.InputError("--complete applies to the leader's model, and not with --adversary-at")
         follower = formulation or method or "kkt"
         return bkp.adversary_model(
@@ -110,9 +122,13 @@ def _model(
         )
     formulation = formulation or (method if method in records("leader") else "ordered")
     generator = "auto" if method in (None, *records("leader").keys() - records("follower").keys()) else method
-    return bkp.single_level_model(
-        instance, formulation, method=generator, complete=complete or None, **effort.for_models()
+    options = effort.for_models()
+    run = new_run(
+        instance, generator, choose_solver(options["solver"], options["solver_options"], options["tee"])
     )
+    run.observer = lambda _: show(f"generating scenarios: round {log_round(run).rounds}")
+    leader = record_of("leader", formulation)
+    return leaders_model(run, leader, generator, complete is not False, options["time_limit"])
 
 
 def verify(

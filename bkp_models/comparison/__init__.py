@@ -13,6 +13,7 @@ from bkp_models.api import checked_instance
 from bkp_models.base.catalogue import record_of
 from bkp_models.base.display import Summary, printable
 from bkp_models.base.errors import InputError, brief
+from bkp_models.base.exact import current_value
 from bkp_models.base.progress import reporting_to
 from bkp_models.base.types import FilePath, MethodVariant, Number, SolverChoice, SolverOptions
 from bkp_models.comparison.columns import COLUMNS, FIRST_COLUMNS
@@ -157,7 +158,11 @@ def compare(
     variants = variants_of(
         methods, shared | {"precedence": precedence, "plain": plain, "tee": tee, "leader": None}
     )
-    fixed = at if at is None or (isinstance(at, str) and at == "optimum") else non_negative(at, "at")
+    fixed = (
+        at
+        if at is None or (isinstance(at, str) and at == "optimum")
+        else non_negative(current_value(at), "at")
+    )
     labelled = _labelled([instances] if isinstance(instances, Instance) else instances)
     subjects = [Subject(label, instance, fixed) for label, instance in labelled.items()]  # type: ignore[arg-type]
     tasks = _plan(subjects, variants, permutations)

@@ -11,6 +11,7 @@ from typing import Any
 from bkp_models.api import checked_time_limit
 from bkp_models.base.catalogue import record_of
 from bkp_models.base.errors import InputError, brief, unknown
+from bkp_models.base.exact import current_value
 from bkp_models.methods.table import method_named, takes_plain
 from bkp_models.problem.uncertainty.reading import non_negative
 from bkp_models.search.state import DEFAULT_GAP
@@ -125,6 +126,6 @@ def _checked(options: dict[str, Any]) -> dict[str, Any]:
     return {
         "solver": options["solver"],
         "time_limit": checked_time_limit(options["time_limit"]),
-        "gap": float(non_negative(options["gap"], "gap")),
+        "gap": float(non_negative(current_value(options["gap"]), "gap")),
         "precedence": options["precedence"],
     } | {name: options[name] for name in ("solver_options", "tee", "plain", "leader") if options[name]}

@@ -13,18 +13,18 @@ MODEL_SUFFIXES = (".lp", ".mps")
 def write_model(model: Any, path: Path, minimise: bool = False) -> None:
     """Names come from the model's components and item indices, so no user's text can break the file.
 
-    Plain MPS can only minimise. CBC ignores the section OBJSENSE that says otherwise, and GLPK rejects
-    it. So it is written only for a maximum, and `minimise` negates that instead.
+    Plain MPS can only minimise, and CBC ignores the section OBJSENSE that says otherwise. So an MPS file
+    always minimises, if need be the negated objective.
     """
     from pyomo.opt import ProblemFormat
 
     objective, form = model.objective, path.suffix.lower()[1:]
-    if minimise and not objective.is_minimizing():
+    if (minimise or form == "mps") and not objective.is_minimizing():
         objective.set_value(-objective.expr)
         objective.set_sense(-objective.sense)
     options = {"symbolic_solver_labels": True}
     if form == "mps":
-        options["skip_objective_sense"] = objective.is_minimizing()
+        options["skip_objective_sense"] = True
     with whole_or_not_at_all(path) as scratch:
         model.write(
             str(scratch),

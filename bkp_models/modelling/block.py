@@ -15,14 +15,20 @@ from pyomo.core.base.block import ScalarBlock
 from bkp_models.base.catalogue import Record
 from bkp_models.base.curve import Curve
 from bkp_models.base.types import Method
-from bkp_models.modelling.assumptions import Assumptions, bounded, watch
-from bkp_models.modelling.edits import Snapshot
+from bkp_models.modelling.edits import Edit, Snapshot
+from bkp_models.modelling.guard import Condition, Unfit, guard_against_removal, guard_row
 from bkp_models.modelling.packing import Packing, YieldsPacking
+from bkp_models.modelling.ranges import bounded
+from bkp_models.modelling.resolvable import conditions_of_leader
+from bkp_models.modelling.rules import SameRule
 from bkp_models.problem.follower import OrderedScenario
 from bkp_models.problem.instance import Instance
 from bkp_models.solvers.inspection import forget_rules
 
-GUARD = "needs_bkp_solve_model"
+_INCOMPLETE = Unfit(
+    "it has only some of its scenarios, so a solver would overrate its value. Solve the model with "
+    "solve_model, take the complete copy that to_milp(model) returns, or build the block with complete=True"
+)
 
 
 @dataclass(frozen=True)
@@ -73,23 +79,35 @@ def parts_of(block: Any) -> dict[tuple[str, int], Any]:
     return {(name, s): own[s] for name, own in held.items() if isinstance(own, pyo.Block) for s in own}
 
 
-def seal(block: Any, record: BlockRecord) -> Any:
-    """Record what the finished block means and what its rows are, so that any later edit is noticed."""
-    block.bkp = record
-    first = next(iter(parts_of(block).values()))
-    watch(block, first.caps_value, Assumptions([bounded(block.capacity, "the capacity")]))
+def seal(block: Any, record: BlockRecord, may_be_incomplete: bool = False) -> Any:
+    """Guard the block's rows. Record what they mean and what they are, so that any later edit is noticed."""
+    block.bkp, instance = record, record.instance
+    conditions: list[Condition] = [] if record.complete or may_be_incomplete else [_INCOMPLETE]
+    conditions += [bounded(block.capacity, "the capacity"), *conditions_of_leader(instance)]
+    if record.rule is not None:
+        conditions.append(SameRule(instance.uncertainty, record.rule))
+    guard_row(block, next(iter(parts_of(block).values())).caps_value, conditions)
     parts = {key: Snapshot.of(part, handles(block)) for key, part in parts_of(block).items()}
-    block.bkp = replace(record, parts=parts, least_value=block.value.lb)
-    if record.average is None:
-        block.packing = Packing(block, record.instance)
+    block.bkp = replace(record, parts=parts)
     return forget_rules(block)
 
 
-def guard(block: Any) -> None:
-    """Make any other solver stop at this block, whose few scenarios would flatter the leader."""
-    block.add_component(GUARD, pyo.Param(mutable=True, within=pyo.Reals))
-    block.incomplete = pyo.Constraint(expr=block.value <= block.component(GUARD))
+def finish(block: Any, record: BlockRecord, may_be_incomplete: bool = False) -> Any:
+    """Seal a new block, and give it what it keeps even if its rows are written again."""
+    block.value.setub(block.value.ub + guard_against_removal(block))
+    if record.average is None:
+        block.packing = Packing(block, record.instance)
+    return seal(block, replace(record, least_value=block.value.lb), may_be_incomplete)
 
 
-def is_guard(row: Any) -> bool:
-    return row.local_name == "incomplete" and row.parent_block().component(GUARD) is not None
+def blocks_in(model: Any) -> list[Any]:
+    return list(filter(is_ours, model.block_data_objects(active=True)))
+
+
+def edits_in(block: Any) -> list[tuple[Any, Edit]]:
+    """Each part that the block was built with, or None if it is gone, and what has been done to it."""
+    parts, variables = parts_of(block), handles(block)
+    return [
+        (parts[key], built.edit_in(parts[key], variables)) if key in parts else (None, "changed")
+        for key, built in block.bkp.parts.items()
+    ]

@@ -6,11 +6,12 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from bkp_models.api import checked_time_limit, new_run
-from bkp_models.base.catalogue import Record, record_of, suspecting
-from bkp_models.base.errors import InputError, SolverError, brief, option, warn
+from bkp_models.base.catalogue import Record, record_of
+from bkp_models.base.errors import ON_COMMAND_LINE, InputError, SolverError, brief, option
 from bkp_models.base.exact import current_value
 from bkp_models.base.limits import run_limited
 from bkp_models.base.types import Formulation, LeaderFormulation, Method, Number, SolverChoice, SolverOptions
+from bkp_models.modelling.solving import check_is_model
 from bkp_models.patterns.subproblems import initial_scenarios
 from bkp_models.problem.follower import OrderedScenario
 from bkp_models.problem.instance import Instance, require_limitable
@@ -20,6 +21,7 @@ from bkp_models.solvers.choice import choose_solver
 
 if TYPE_CHECKING:
     from pyomo.core import Block, ConcreteModel
+    from pyomo.core.base.block import BlockData
 
 _Built = TypeVar("_Built")
 
@@ -29,7 +31,7 @@ def single_level_model(
     formulation: LeaderFormulation = "ordered",
     *,
     method: Method = "auto",
-    complete: bool | None = None,
+    complete: bool = True,
     solver: SolverChoice = "highs",
     time_limit: float | None = None,
     solver_options: SolverOptions | None = None,
@@ -38,18 +40,17 @@ def single_level_model(
     """Build the leader's problem as one MILP, which maximises `value` over `capacity`.
 
     The model has a sub-block `scenario[s]` for each scenario, whose `profits` and `order` say what it stands
-    for. A certain, finite or interval set lists its scenarios, so its model is exact at every capacity. For
-    the other sets, the scenarios must be generated, and `complete` says how many. The formulation "envelope"
-    writes the worst-case value itself in place of the scenarios, and is always complete.
+    for. A certain, finite or interval set lists its scenarios, and for the other sets they are generated. The
+    model is exact at every capacity, so you can add to it. The formulation "envelope" writes the worst-case
+    value itself in place of the scenarios, which makes a far smaller model.
 
     Args:
         instance: The problem.
         formulation: How a scenario is written: "ordered", "kkt", "envelope", or your own function of
             (block, packing).
         method: The method that generates the scenarios, for a set that does not list them.
-        complete: True generates every scenario that the worst-case value needs, so the model is exact at
-            every capacity. False generates only those needed near the optimum; if you add to such a model,
-            solve it with `solve_model`. If it is not given, it acts as False and you get a warning.
+        complete: False generates only the scenarios that the optimum needs, which is faster. Such a model is
+            exact only at its optimum; if you add to it, solve it with `solve_model`.
         solver: The MILP solver, as a name that Pyomo knows or as a Pyomo solver object.
         time_limit: The most seconds to spend, or None for no limit.
         solver_options: Options passed to the solver. They override the defaults.
@@ -67,23 +68,36 @@ def single_level_model(
         >>> round(model.value.value, 6)
         3.0
     """
+    run = new_run(instance, method, choose_solver(solver, solver_options, tee))
+    return leaders_model(run, record_of("leader", formulation), method, complete, time_limit)
+
+
+def leaders_model(
+    run: Run, formulation: Record, method: Method, complete: bool, time_limit: float | None
+) -> Any:
     import pyomo.environ as pyo
 
     from bkp_models.methods.milp.single_level import scenarios_near_optimum
-    from bkp_models.modelling.block import SingleLevelModel
-    from bkp_models.modelling.resolvable import check_leader
+    from bkp_models.modelling.block import SingleLevelModel, finish
+    from bkp_models.modelling.filling import filled
 
-    run = new_run(instance, method, choose_solver(solver, solver_options, tee))
-    model, leader = SingleLevelModel("single_level"), record_of("leader", formulation)
-    _within(time_limit, lambda: _fill(model, run, leader, method, complete, scenarios_near_optimum))
+    model = SingleLevelModel("single_level")
+
+    def build() -> None:
+        record = filled(model, run, formulation, method, complete, scenarios_near_optimum)
+        finish(model, record, may_be_incomplete=True)
+
+    _within(time_limit, build, _smaller_models() if complete else "")
     model.objective = pyo.Objective(expr=model.value, sense=pyo.maximize)
-    check_leader(instance)
-    if complete is None and not model.bkp.complete:
-        warn(
-            "this model has only the scenarios that its optimum needs, so it is exact only at its optimum. "
-            f"If you add to it, build it with {option('complete', True)}, or solve it with solve_model"
-        )
     return model
+
+
+def _smaller_models() -> str:
+    incomplete = "--no-complete" if ON_COMMAND_LINE.get() else option("complete", False)
+    return (
+        f". With {incomplete} it has only the scenarios that its optimum needs. "
+        f"With {option('formulation', 'envelope')} it is complete, and has far fewer rows to write"
+    )
 
 
 def robust_block(
@@ -92,14 +106,14 @@ def robust_block(
     *,
     choose_limits: bool = False,
     method: Method = "auto",
-    complete: bool | None = None,
+    complete: bool = False,
     time_limit: float | None = None,
 ) -> Block:
     """Build a block for your own model, in which `value` is at most the worst-case value at `capacity`.
 
     The block also has `packing[i]`, the share of item i that the follower packs. A row that uses it holds in
     every scenario. A complete block goes to any MILP solver, as long as its `packing` is unused. Otherwise
-    the model needs `solve_model`, and other solvers stop with an error.
+    the model needs `solve_model` or `to_milp`, and other solvers stop with an error.
 
     Args:
         instance: The problem.
@@ -115,8 +129,8 @@ def robust_block(
     Raises:
         TimeoutError: If the block is not built within `time_limit`.
     """
-    from bkp_models.modelling.block import SizedBlock, guard
-    from bkp_models.modelling.resolvable import check_leader
+    from bkp_models.modelling.block import SizedBlock, finish
+    from bkp_models.modelling.filling import filled
 
     run, block = new_run(instance, method, choose_solver()), SizedBlock(concrete=True)
     leader = record_of("leader", formulation)
@@ -130,50 +144,43 @@ def robust_block(
     def first_scenarios(*_: object) -> list[OrderedScenario]:
         return initial_scenarios(run.instance)
 
-    _within(time_limit, lambda: _fill(block, run, leader, method, complete, first_scenarios, choose_limits))
-    if block.bkp.complete:
-        check_leader(instance)
-    else:
-        guard(block)
-    return block
+    def build() -> Any:
+        return finish(block, filled(block, run, leader, method, complete, first_scenarios, choose_limits))
+
+    return _within(time_limit, build)
 
 
-def _fill(
-    block: Any,
-    run: Run,
-    formulation: Record,
-    method: Method,
-    complete: bool | None,
-    partial_scenarios: Callable[[Run, Any], list[OrderedScenario]],
-    choose_limits: bool = False,
-) -> None:
-    """Give the block all its scenarios if they are listed or asked for, and else the `partial_scenarios`."""
-    from bkp_models.methods.milp import leader_block, single_level
-    from bkp_models.modelling.block import BlockRecord, seal
-    from bkp_models.modelling.rules import digest_of_rule
+def to_milp(model: BlockData, *, time_limit: float | None = None) -> BlockData:
+    """Return a copy of your model that any solver, writer of files or Pyomo tool takes.
 
-    instance, generator = run.instance, run.plan.method.trace
-    if complete not in (None, True, False):
-        raise InputError(f"complete must be True or False, not {brief(complete)}")
-    leader_block.check_sizes_suit(instance, formulation)
-    # Without the instance's own limits, the scenarios decide f under any limits.
-    listed = leader_block.all_deciding_scenarios(
-        instance.replace(item_limits=None) if choose_limits else instance
-    )
-    is_complete = bool(listed or complete or formulation.writes_envelope)
-    if choose_limits and is_complete and not listed:
-        raise InputError(
-            f"a block that chooses its item limits cannot be complete for a {instance.uncertainty.kind} set, "
-            "since other limits need other scenarios; leave out complete, and use solve_model"
-        )
-    with suspecting(run.plan.method.formulation):
-        scenarios = listed or (single_level.all_scenarios if is_complete else partial_scenarios)(
-            run, generator
-        )
-    leader_block.add_handles(block, instance, choose_limits)
-    leader_block.add_scenarios(block, instance, formulation, scenarios)
-    rule = digest_of_rule(instance.uncertainty)
-    seal(block, BlockRecord(instance, formulation, scenarios, is_complete, choose_limits, method, rule=rule))
+    In the copy each block is complete, and each use of a block's `packing` has become a further block that
+    stands for its worst case. Components keep their names. A ranged constraint on a packing becomes two, of
+    which the upper one has `_upper` after the name. Your own model does not change.
+
+    Args:
+        model: A concrete Pyomo model or block, with any number of `robust_block`s.
+        time_limit: The most seconds to spend, or None for no limit.
+
+    Raises:
+        InputError: If no plain model can stand for this one.
+        TimeoutError: If the copy is not built within `time_limit`.
+
+    Examples:
+        >>> import bkp_models as bkp
+        >>> import pyomo.environ as pyo
+        >>> m = pyo.ConcreteModel()
+        >>> m.fund = bkp.robust_block(bkp.Instance([1, 1, 1], [3, 1, 2], bkp.Simplex([5, 3, 1], budget=3)))
+        >>> m.last = pyo.Constraint(expr=m.fund.packing[2] <= 0.5)
+        >>> m.gain = pyo.Objective(expr=m.fund.value, sense=pyo.maximize)
+        >>> milp = bkp.to_milp(m)
+        >>> _ = pyo.SolverFactory("highs").solve(milp)
+        >>> round(milp.fund.capacity.value, 6)
+        1.5
+    """
+    from bkp_models.modelling.plain_copy import plain_copy
+
+    check_is_model(model)
+    return _within(time_limit, lambda: plain_copy(model))
 
 
 def adversary_model(
@@ -200,8 +207,8 @@ def adversary_model(
         formulation: The name of a MILP method, or a follower formulation of your own.
         precedence: Whether the MILPs get the precedence inequalities.
         nonlinear: Whether a ball or an ellipsoid gets its true constraint, for solvers that take it.
-        refine: Whether to solve a relaxation, and add the cuts that make its optimal value exact. Its
-            `profits` may still lie a little outside a ball.
+        refine: Whether to solve a relaxation, and add the cuts that make its optimal value exact. A 2-norm
+            ball or an ellipsoid then also gets the rows that keep `profits` within 1e-6 of it.
         solver: The MILP solver, as a name that Pyomo knows or as a Pyomo solver object.
         time_limit: The most seconds to spend, or None for no limit.
         solver_options: Options passed to the solver. They override the defaults.
@@ -211,32 +218,21 @@ def adversary_model(
         TimeoutError: If the model is not built within `time_limit`.
     """
     from bkp_models.modelling.adversary_model import build_adversary_model
-    from bkp_models.modelling.assumptions import watch
-    from bkp_models.modelling.resolvable import check_rule, check_values
-    from bkp_models.modelling.rules import in_lasting_box, warn_if_rule_may_change
 
     run = new_run(instance, "auto", choose_solver(solver, solver_options, tee), precedence=precedence)
     follower = record_of("follower", formulation)
     at = float(non_negative(current_value(capacity), "capacity"))
-    run.instance, too_wide = in_lasting_box(instance)
-    model = _within(time_limit, lambda: build_adversary_model(run, at, follower, nonlinear, refine))
-    if too_wide is not None:
-        watch(model, model.profit_position[0], too_wide)
-    check_values(instance)
-    check_rule(run.instance.uncertainty)
-    if len(model.cuts):  # unlike the rule's own rows, these do not follow a change
-        warn_if_rule_may_change(instance.uncertainty)
-    return model
+    return _within(time_limit, lambda: build_adversary_model(run, at, follower, nonlinear, refine))
 
 
-def _within(time_limit: float | None, build: Callable[[], _Built]) -> _Built:
+def _within(time_limit: float | None, build: Callable[[], _Built], remedy: str = "") -> _Built:
     """A model that is only half built would give a plausible wrong number, so there is none."""
     built: list[_Built] = []
     status = run_limited(lambda: built.append(build()), checked_time_limit(time_limit))
     if status == "interrupted":
         raise KeyboardInterrupt
     if status == "time_limit":
-        raise TimeoutError("the time limit came before the model was complete")
+        raise TimeoutError(f"the time limit came before the model was built{remedy}")
     if status == "solver_limit":
         raise SolverError("the solver stopped at a limit of its own before the model was complete")
     return built[0]

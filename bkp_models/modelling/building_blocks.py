@@ -25,16 +25,18 @@ if TYPE_CHECKING:
     from pyomo.core.expr.numvalue import NumericValue
 
 
-def set_block(instance: Instance, nonlinear: bool = False) -> Block:
+def set_block(instance: Instance, nonlinear: bool = False, tangents: bool = False) -> Block:
     """Build a block whose variables `profits[i]` are a member of the instance's set.
 
-    A ball or an ellipsoid gets an outer approximation by tangents. After a solve, the block's `tighten()`
-    adds tangents at a solution that lies outside the set, and returns whether it added any. For other sets it
-    returns False.
+    A 2-norm ball or an ellipsoid is written as a polyhedron whose radius is too large by under 1e-6. Other
+    balls need `nonlinear` or `tangents`.
 
     Args:
         instance: The problem.
         nonlinear: Whether a ball or an ellipsoid gets its true constraint, for solvers that take it.
+        tangents: Whether a ball or an ellipsoid gets only some tangents. That is faster, but admits profits
+            outside the set. After each solve, call the block's `tighten()`. It adds tangents at such profits,
+            and returns whether it added any. For any other block it returns False.
 
     Examples:
         >>> import bkp_models as bkp
@@ -42,23 +44,9 @@ def set_block(instance: Instance, nonlinear: bool = False) -> Block:
         >>> member.profits[1].bounds
         (2.0, 6.0)
     """
-    from bkp_models.methods.milp.parts import add_member
-    from bkp_models.modelling.assumptions import watch
-    from bkp_models.modelling.block import SizedBlock
-    from bkp_models.modelling.resolvable import check_rule
-    from bkp_models.modelling.rules import in_lasting_box
-    from bkp_models.modelling.solved import Tightener
-    from bkp_models.solvers.inspection import forget_rules
+    from bkp_models.modelling.set_rows import build_set_block
 
-    instance, too_wide = in_lasting_box(checked_instance(instance))
-    uncertainty, block = instance.uncertainty, SizedBlock(concrete=True)
-    add_member(block, uncertainty, nonlinear)
-    uncertainty.add_profits(block, block.positions, range(len(instance)))
-    check_rule(uncertainty)
-    if too_wide is not None:
-        watch(block, block.profit_position[0], too_wide)
-    block.tighten = Tightener(block.uncertainty, None if nonlinear else uncertainty.ball_power)
-    return forget_rules(block)
+    return build_set_block(checked_instance(instance), nonlinear, tangents)
 
 
 def follower_block(
@@ -70,12 +58,13 @@ def follower_block(
     """Build a block whose variables `packing[i]` are one of the follower's best packings for these profits.
 
     Whoever optimises the model breaks the follower's ties. The expression `gain` is the leader's value of the
-    packing, less the price of the capacity. The instance's item limits hold, and its set is not used.
+    packing, less the price of the capacity. The instance's item limits hold, and its set is not used. The
+    profits of a `set_block` are refused for an optimistic follower, whose ties the adversary would break.
 
     Args:
         instance: The problem.
         profits: For each item, a number or a linear Pyomo expression with finite bounds. The big-Ms come from
-            those bounds, so keep them tight.
+            those bounds, so tight ones solve faster.
         capacity: A number, or a linear Pyomo expression with finite bounds.
         formulation: The name of a MILP method, or a follower formulation of your own.
 
@@ -126,6 +115,7 @@ def solved_scenario(block: BlockData) -> Scenario:
 
     The scenario has the solved profits, with the ties restored that the solver's rounding has broken. Its
     order comes from the solved packing: first the full items, then the split ones, and then the empty ones.
+    For an `adversary_model`, the profits are a member of the set that leads the instance's follower there.
 
     Args:
         block: A `follower_block` or an `adversary_model`, after a solve.

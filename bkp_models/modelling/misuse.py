@@ -14,6 +14,7 @@ from bkp_models.base.errors import InputError
 from bkp_models.base.expressions import parameters_in, variables_in
 from bkp_models.modelling.block import handles
 from bkp_models.modelling.edits import Edit
+from bkp_models.modelling.guard import NOT_IN_MODEL, has_left_its_model
 from bkp_models.modelling.resolvable import vast_range
 from bkp_models.problem.instance import has_listed_sizes, limits_of
 from bkp_models.problem.uncertainty import Listed
@@ -49,15 +50,22 @@ def check_block(block: Any) -> None:
             raise InputError(f"{limit.name} must stay between 0 and {cap:g}")
 
 
-def check_may_be_edited(block: Any, edits: list[tuple[Any, Edit]], referred_to: Any) -> None:
+def check_variables_are_in_model(variables: Iterable[Any]) -> None:
+    """A variable that has lost its model may have lost its rows too."""
+    for x in variables:
+        if not x.fixed and has_left_its_model(x):
+            raise InputError(NOT_IN_MODEL)
+
+
+def check_may_be_edited(block: Any, complete: bool, edits: list[tuple[Any, Edit]], referred_to: Any) -> None:
     """Scenarios that we picked for the leader's values do not represent the set for any other purpose."""
     record, instance = block.bkp, block.bkp.instance
     is_listed = isinstance(instance.uncertainty, Listed) and has_listed_sizes(instance)
     for part, edit in () if is_listed or record.formulation.writes_envelope else edits:
-        if edit == "changed" and not record.complete:
+        if edit == "changed" and not complete:
             raise InputError(
-                f"{block.name if part is None else part.name} has been changed, but solve_model must "
-                "generate more scenarios like it; build the block with complete=True before you edit it"
+                f"{block.name if part is None else part.name} has been changed, but more scenarios like "
+                "it must be generated; build the block with complete=True before you edit it"
             )
         if edit == "tightened" or (edit == "none" and part in referred_to):
             raise InputError(
@@ -90,8 +98,8 @@ def _rows_with(variable: Any, rows: Iterable[Any]) -> list[Any]:
 
 
 def _has_numbers(row: Any) -> bool:
-    """A row on a block's packing has parameters without values."""
-    return all(own(exception=False) is not None for own in parameters_in(row.expr))
+    """A row on a block's packing has a guard, which gives no number."""
+    return all(pyo.value(parameter + 1, exception=False) is not None for parameter in parameters_in(row.expr))
 
 
 def _lowest_cap(row: Any, value: Any) -> float:

@@ -14,15 +14,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr.relational_expr import EqualityExpression
+from pyomo.core.expr import DivisionExpression, EqualityExpression, ProductExpression
 from pyomo.core.expr.visitor import replace_expressions
 
 from bkp_models.base.catalogue import record_of
 from bkp_models.base.errors import InputError
-from bkp_models.base.expressions import parameters_in, variables_in
+from bkp_models.base.expressions import nodes_of, variables_in
 from bkp_models.methods.milp.leader_block import all_deciding_scenarios, natural_units
 from bkp_models.modelling.block import BlockRecord, handles
-from bkp_models.modelling.packing import PLACEHOLDERS
 from bkp_models.solvers.reading import terms_of
 from bkp_models.solvers.translation import set_unit
 
@@ -42,6 +41,7 @@ class Rewritten(NamedTuple):
     expr: Any
     worst_sums: list[WorstSum]
     scale: float  # Σ|g|
+    is_upper_limit: bool = False  # whether the user's row has an upper limit on this side
     sense: int = pyo.maximize
     lb: float = 0.0
     ub: None = None
@@ -54,33 +54,32 @@ class Rewritten(NamedTuple):
 
 class PackingRows:
     def __init__(self, blocks: Iterable[Any]) -> None:
-        self.scratch = (
-            pyo.ConcreteModel()
-        )  # it holds the new variables, so that the user's model stays as it is
-        self.scratch.share, self.scratch.worst = pyo.VarList(), pyo.VarList()
+        self.scratch = pyo.ConcreteModel()  # for the new variables, so that the user's model stays as it is
+        self.scratch.worst = pyo.VarList()
         self.worst_sums: dict[tuple, WorstSum] = {}
-        self._variables: dict[int, Any] = {}  # one for each placeholder, by its id
-        self._items: dict[int, tuple[Any, int]] = {}  # the block and the item, by the id of that variable
-        for block in blocks:
-            placeholders = block.component(PLACEHOLDERS)
-            for item, share in () if placeholders is None else placeholders.sparse_items():
-                self._variables[id(share)] = self.scratch.share.add()
-                self._items[id(self._variables[id(share)])] = block, item
+        self._items: dict[int, tuple[Any, int]] = {}  # the block and the item, by the id of its placeholder
+        self._without_guards: dict[int, int] = {}
+        for block in (block for block in blocks if block.component("bkp_shares") is not None):
+            self._items |= {id(share): (block, item) for item, share in block.bkp_shares.items()}
+            self._without_guards[id(block.bkp_packing_guard)] = 0
 
     def rows(self, row: Any) -> list[Any]:
         """The row itself, or its sides with worst cases in the place of the packing."""
-        if not self._uses_packing(row):
+        if not self._has_packing(row.expr):
             return [row]
         if isinstance(row.expr, EqualityExpression) or row.equality:
             raise InputError(
                 f"{row.name} is an equality in the follower's packing, which differs between the scenarios; "
                 "write it as an inequality or as a range"
             )
-        return [self._worst(row.name, high - low) for low, high in self._sides(row)]
+        return [
+            self._worst(row.name, room)._replace(is_upper_limit=is_upper)
+            for room, is_upper in self._sides(row)
+        ]
 
     def objective(self, objective: Any) -> Any:
         """The objective itself, or one in which the terms of the packing count at their joint worst case."""
-        if not self._uses_packing(objective):
+        if not self._has_packing(objective.expr):
             return objective
         sign = -int(objective.sense)
         gain = self._worst(objective.name, sign * objective.expr)
@@ -94,36 +93,47 @@ class PackingRows:
             row._replace(expr=row.expr + row.scale * shortfall[j]) if j in shortfall else row
             for j, row in enumerate(rows)
         ]
-        return rows, Rewritten("shortfall", sum(shortfall.values()), [], 1, pyo.minimize)
+        return rows, Rewritten("shortfall", sum(shortfall.values()), [], 1, sense=pyo.minimize)
 
-    def _uses_packing(self, component: Any) -> bool:
-        parameters = parameters_in(component.expr) if self._variables else ()
-        return any(id(parameter) in self._variables for parameter in parameters)
+    def factors_of_packing(self, component: Any) -> list[Any]:
+        """What multiplies or divides the packing in a row or an objective."""
+        products = (
+            node
+            for node in nodes_of(component.expr)
+            if isinstance(node, ProductExpression | DivisionExpression)
+        )
+        operands = (operand for node in products if self._has_packing(node) for operand in node.args)
+        return [operand for operand in operands if not self._has_packing(operand)]
+
+    def _has_packing(self, expression: Any) -> bool:
+        return bool(self._items) and any(id(x) in self._items for x in variables_in(expression))
 
     @staticmethod
-    def _sides(row: Any) -> Iterator[tuple[Any, Any]]:
+    def _sides(row: Any) -> Iterator[tuple[Any, bool]]:
+        """The room that the row has on each side, and whether that side is an upper limit."""
+
         def is_at(end: Any, infinity: float) -> bool:
             return end is None or (pyo.is_fixed(end) and pyo.value(end, exception=False) == infinity)
 
-        sides = pairwise(row.expr.args)
-        return ((low, high) for low, high in sides if not (is_at(low, -math.inf) or is_at(high, math.inf)))
+        for low, high in pairwise(row.expr.args):
+            if not (is_at(low, -math.inf) or is_at(high, math.inf)):
+                yield high - low, pyo.is_potentially_variable(low)
 
     def _worst(self, name: str, expression: Any) -> Rewritten:
         """The least that the expression can be. Each block's adversary acts on its own."""
-        terms = terms_of(Rewritten(name, None, [], 0), replace_expressions(expression, self._variables))
+        expression = replace_expressions(expression, self._without_guards)
+        terms = terms_of(Rewritten(name, None, [], 0), expression)
         if terms.nonlinear is not None and any(id(x) in self._items for x in variables_in(terms.nonlinear)):
             raise InputError(
                 f"{name} has the follower's packing in a product with a variable or in a nonlinear term; "
                 "a worst case can be found only for a linear sum with constant coefficients"
             )
-        total = terms.constant if terms.nonlinear is None else terms.constant + terms.nonlinear
         weights: dict[str, tuple[Any, np.ndarray]] = {}
         for x, entry in zip(terms.variables, terms.entries):
             if id(x) in self._items:
                 block, item = self._items[id(x)]
                 weights.setdefault(block.name, (block, np.zeros(len(block.bkp.instance))))[1][item] = entry
-            else:
-                total = total + entry * x
+        total = replace_expressions(expression, dict.fromkeys(self._items, 0))
         worst_sums = [self._worst_sum(name, block, g / np.abs(g).max()) for block, g in weights.values()]
         total += sum(
             float(np.abs(g).max()) * own.handles[1] for own, (_, g) in zip(worst_sums, weights.values())

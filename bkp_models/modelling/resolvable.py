@@ -1,164 +1,189 @@
-"""Warnings of what a solver cannot resolve in a block that reaches it unscaled.
+"""What a solver cannot resolve in a block that reaches it unscaled, as conditions for the block's guard.
 
-HiGHS has absolute tolerances of about 1e-6, and drops coefficients of 1e-9. A block's own variables are
+Solvers have absolute tolerances of about 1e-6, and drop coefficients of 1e-9. A block's own variables are
 shares, whatever the units. But the user's variables and the leader's values keep theirs, and the big-Ms
-follow the user's bounds. `python -m benchmarks.blocks` tries the limits below.
+follow the user's bounds. `python -m benchmarks.blocks` tries the limits below on HiGHS, CBC and GLPK.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bkp_models.base.errors import InputError, warn
 from bkp_models.methods.milp.leader_block import reach
-from bkp_models.modelling.assumptions import HOPELESS, Assumptions, Bounded, Term, bounded
-from bkp_models.modelling.rules import warn_if_rule_may_change
+from bkp_models.modelling.guard import Condition, Unfit
+from bkp_models.modelling.ranges import Bounded, Term, bounded
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.precision import value_scale
-from bkp_models.problem.uncertainty import Custom, UncertaintySet
+from bkp_models.problem.uncertainty import Custom, Polytope, UncertaintySet
 from formulations import overflow
 
-# On a plain solver, bounds on profits and on the capacity may be so many times as wide as the data.
-_GENEROUS, _GENEROUS_CAPACITY = 1e3, 1e4
-_SMALLEST, _LARGEST, _LARGEST_VALUE = 1e-3, 1e7, 1e8
+
+class Suitable(NamedTuple):
+    """What a plain solver needs of a user's variable. It sees the slope as a reduced cost."""
+
+    extent: tuple[float, float]  # the least and the greatest range that a block may need of the variable
+    slope: tuple[float, float]  # and the same for Σ|d| divided by that range
 
 
-def check_units(theirs: Bounded, size: float) -> None:
-    """Warn of a variable whose unit does not suit a solver. The block uses `size` of the whole range."""
+_PROFIT = Suitable(extent=(1e-3, 1e8), slope=(3e-8, np.inf))
+_CAPACITY = Suitable(extent=(1e-2, 1e8), slope=(5e-7, 1e8))
+_VALUES = (1e-2, 1e9)  # the least and the greatest Σ|d|
+# Bounds may be so many times as wide as the data: on a plain solver, and in `solve_model`.
+_WIDEST_IN_STEPS = (1e10, 1e10)
+_WIDEST_BIG_M = (1e3, 1e6)
+_WIDEST_AROUND_ROW = (1e5, 1e8)
+
+
+def conditions_of_units(
+    theirs: Bounded, size: float, values: float, suitable: Suitable = _PROFIT
+) -> list[Condition]:
+    """Each variable's unit must suit a solver. The block tells apart shares of `size` in the whole sum.
+
+    `values` is the sum of the absolute leader values.
+    """
+    conditions: list[Condition] = []
     for term in theirs.terms:
-        needed, width = (float(own) / abs(term.coefficient) for own in (size, term.high - term.low))
-        if needed < _SMALLEST or min(needed, width) > _LARGEST:
-            _warn_of_units(f"the variable {term.variable.parent_component().name}", needed)
+        needed, width = (float(extent) / abs(term.coefficient) for extent in (size, term.high - term.low))
+        name = f"the variable {term.variable.parent_component().name}"
+        conditions += _conditions_of_range(name, needed, min(needed, width), values, suitable)
+    return conditions
 
 
-def check_values(instance: Instance, capacity: float = 0.0) -> None:
-    """Warn if the leader's values, with the price of this capacity, are too small or too large."""
+def _conditions_of_range(
+    name: str, needed: float, used: float, values: float, suitable: Suitable
+) -> list[Condition]:
+    """A variable is too small if the block needs little of it, and too large if it uses much."""
+    if needed < suitable.extent[0] or used > suitable.extent[1]:
+        return [_wrong_unit(name, needed)]
+    if values and not suitable.slope[0] * used <= values <= suitable.slope[1] * needed:
+        return [_wrong_unit(f"{name}, beside leader values that sum to {values:.2g}", needed)]
+    return []
+
+
+def conditions_of_values(instance: Instance, capacity: float = 0.0) -> list[Condition]:
+    """The leader's values, with the price of this capacity, must be neither too small nor too large."""
     scale = value_scale(instance) + abs(float(instance.capacity_price)) * capacity
-    if scale and not _SMALLEST <= scale <= _LARGEST_VALUE:
-        _warn_of_units("the leader's values", scale)
+    is_suitable = not scale or _VALUES[0] <= scale <= _VALUES[1]
+    return [] if is_suitable else [_wrong_unit("the leader's values", scale)]
 
 
-def check_rule(uncertainty: UncertaintySet) -> None:
-    """The rows of a `Custom` rule are in the unit of the profits, unlike those of any other set."""
+def conditions_of_leader(instance: Instance) -> list[Condition]:
+    """For a block or a model that has the variables `capacity` and `value`."""
+    total = float(instance.sizes.floats.sum())
+    conditions = conditions_of_values(instance, total) + _conditions_of_range(
+        "the sizes", total, total, value_scale(instance), _CAPACITY
+    )
+    return conditions + ([Unfit(cause)] if (cause := vast_range(instance)) else [])
+
+
+def conditions_of_capacity(instance: Instance, capacity: Bounded, total: float) -> list[Condition]:
+    """For a building block, whose capacity is a number or a user's expression."""
+    if isinstance(capacity.expression, float):
+        return conditions_of_values(instance)
+    return [
+        *conditions_of_values(instance),
+        CapacityWithinReach(capacity.expression, total, value_scale(instance)),
+    ]
+
+
+def conditions_of_rows(uncertainty: UncertaintySet) -> list[Condition]:
+    """A `Custom` rule is in the unit of the profits. And no row's limit may be lost in the bounds' width."""
+    if not isinstance(uncertainty, Custom | Polytope):
+        return []
+    conditions: list[Condition] = []
     size = max(np.abs(end.floats).max() for end in uncertainty.box)
-    if isinstance(uncertainty, Custom) and size and not _SMALLEST <= size <= _LARGEST:
-        _warn_of_units("the profits in the Custom rule", size)
+    if isinstance(uncertainty, Custom) and size and not _PROFIT.extent[0] <= size <= _PROFIT.extent[1]:
+        conditions.append(_wrong_unit("the profits in the Custom rule", size))
+    if (times := _widths_over_limits(uncertainty)) > _WIDEST_AROUND_ROW[0]:
+        cause = (
+            f"the set's bounds are {times:.0e} times as wide as the right-hand side of one of its "
+            "constraints, so a solver cannot tell that from 0. Give the set tighter bounds, or use solve "
+            "or robust_block"
+        )
+        conditions.append(Unfit(cause, times > _WIDEST_AROUND_ROW[1]))
+    return conditions
 
 
-def check_leader(instance: Instance) -> None:
-    """Give all the warnings for a block or a model that has the variables `capacity` and `value`."""
-    if not _SMALLEST <= (total := instance.sizes.floats.sum()) <= _LARGEST:
-        _warn_of_units("the sizes", total)
-    if cause := vast_range(instance, _GENEROUS_CAPACITY):
-        warn(cause)
-    check_values(instance, float(reach(instance)))
-    warn_if_rule_may_change(instance.uncertainty)
+def _widths_over_limits(uncertainty: Custom | Polytope) -> float:
+    """The most by which a row on several profits can vary, in multiples of its own limit."""
+    program, (lower, upper) = uncertainty.in_profits(), uncertainty.box
+    widths = np.zeros(len(program.costs))
+    widths[: len(lower)] = upper.floats - lower.floats
+    terms = np.abs(program.entries) * widths[program.columns]
+    extents, counts = (np.bincount(program.rows, x, len(program.row_lower)) for x in (terms, terms > 0))
+    limits = np.abs([program.row_lower, program.row_upper])
+    is_meant = (limits > 1e-14 * extents) & (counts > 1)  # a smaller limit is a rounded 0
+    return float(np.max(extents / np.where(is_meant, limits, np.inf), initial=0))
 
 
-def vast_range(instance: Instance, times: float = overflow.LARGEST) -> str | None:
-    """A message if the capacity range ends above `times` the total size, and otherwise None."""
+def vast_range(instance: Instance) -> str | None:
+    """A message if the capacity range ends beyond what a block can follow, and otherwise None."""
     near, high = float(reach(instance)), instance.capacity[1]
-    if high <= times * near:
+    if high <= overflow.LARGEST * near:
         return None
     return (
-        f"the instance's capacity range reaches {high:g}, but {_too_far(high, near)}. "
-        f"End the range at {_GENEROUS_CAPACITY * near:g} or below"
+        f"{_too_far(high, near)}. End the instance's capacity range at {overflow.LARGEST * near:g} or below"
     )
+
+
+@dataclass
+class CapacityWithinReach:
+    """A building block takes any capacity whose bounds and unit suit the items' `total` size."""
+
+    expression: Any
+    total: float
+    values: float
+
+    def failure(self, in_solve_model: bool) -> str | None:
+        capacity, most = bounded(self.expression, "capacity", as_fixed=True), overflow.LARGEST * self.total
+        if capacity.high <= most:
+            units = conditions_of_units(capacity, self.total, self.values, _CAPACITY)
+            return units[0].failure(in_solve_model) if units else None
+        widest, cause = (
+            max(capacity.terms, key=_width, default=None),
+            _too_far(float(capacity.high), self.total),
+        )
+        return cause if widest is None else f"{cause}. {_remedy(widest, most)}"
 
 
 def _too_far(high: float, total: float) -> str:
-    if high > overflow.LARGEST * total:
-        return f"a block can follow it only up to {overflow.LARGEST * total:g}"
-    return f"the items need only {total:g}, and a solver's tolerance can then let capacity vanish"
+    return f"the capacity can reach {high:g}, which is too far beyond the {total:g} that the items need"
 
 
-class Overflow(Assumptions):
-    """The factor of `overflow` for a capacity above `most`, in multiples of the items' `total` size.
-
-    It follows the capacity's bounds as they change, and so judges them anew at each solve.
-    """
-
-    def __init__(self, capacity: Bounded, most: float, total: float) -> None:
-        super().__init__([])
-        self._expression, self._most, self._total = capacity.expression, most, total
-        self._first_complaint = self._complaint(capacity, _GENEROUS_CAPACITY)
-        if self._first_complaint:
-            warn(self._first_complaint)
-
-    def breach(self) -> str | None:
-        try:
-            bounded(self._expression, "capacity")
-        except InputError as error:
-            return str(error)
-        return None
-
-    def hopeless(self) -> str | None:
-        return self._complaint(bounded(self._expression, "capacity", as_fixed=True), overflow.LARGEST)
-
-    def number(self) -> float:
-        if self.breach():
-            return overflow.step_for(_GENEROUS_CAPACITY)
-        now, freed = (bounded(self._expression, "capacity", as_fixed) for as_fixed in (True, False))
-        if not self._first_complaint and (cause := self._complaint(now, _GENEROUS_CAPACITY)):
-            warn(cause)
-        high = max(float(now.high), min(float(freed.high), _GENEROUS_CAPACITY * self._total))
-        return overflow.step_for(high / self._total) if high > self._most else 0
-
-    def _complaint(self, capacity: Bounded, times: float) -> str | None:
-        """A message if the capacity's bounds allow over `times` the total size, and otherwise None."""
-        high, total = float(capacity.high), self._total
-        if high <= (overflow.LARGEST if capacity.low >= total else times) * total:
-            return None
-        if not capacity.terms:
-            return f"the capacity is {high:g}, but {_too_far(high, total)}"
-        term = max(capacity.terms, key=_width)
-        return (
-            f"the bounds of {term.variable.name} let the capacity reach {high:g}, but "
-            f"{_too_far(high, total)}. {_remedy(term, _GENEROUS_CAPACITY * total)}"
-        )
-
-
-def check_profits(instance: Instance, profits: Sequence[Bounded]) -> str | None:
-    """Warn if the bounds dwarf the differences between the ratios. Return the cause if they do so hopelessly.
-
-    A solver can swap two ratios that differ by 1e-6 of the whole span.
-    """
-    sizes = instance.sizes.exact
-    moving = [(_width(term) / size, size, term) for own, size in zip(profits, sizes) for term in own.terms]
-    if not moving or not (spread := _spread_of_ratios(instance, profits)):
-        return None
-    span = max(own.high / a for own, a in zip(profits, sizes)) - min(
-        own.low / a for own, a in zip(profits, sizes)
-    )
-    if span <= _GENEROUS * spread:
-        return None
+def conditions_of_profits(
+    instance: Instance, profits: Sequence[Bounded], spread: float, in_steps: bool
+) -> list[Condition]:
+    """The bounds must not dwarf the ratios' `spread`. Big-Ms that are reached `in_steps` allow far more."""
+    sizes, (plainly, at_most) = instance.sizes.exact, _WIDEST_IN_STEPS if in_steps else _WIDEST_BIG_M
+    moving = [(_width(term) / size, size, term) for c, size in zip(profits, sizes) for term in c.terms]
+    span = max(c.high / a for c, a in zip(profits, sizes)) - min(c.low / a for c, a in zip(profits, sizes))
+    if not moving or not spread or span <= plainly * spread:
+        return []
     width, size, term = max(moving, key=lambda entry: entry[0])
-    if width > _GENEROUS * spread / 4:
-        cause, remedy = f"the bounds of {term.variable.name}", _remedy(term, _GENEROUS * spread * size / 4)
+    if width > plainly * spread / 4:
+        cause, remedy = f"the bounds of {term.variable.name}", _remedy(term, plainly * spread * size / 4)
     else:
-        cause, remedy = (
-            "a few profits that lie far from the others",
-            "Move those profits nearer to the others, but keep their order",
-        )
+        cause = "a few profits that lie far from the others"
+        remedy = "Move those profits nearer to the others, but keep their order"
     message = (
         f"{cause} stretch the ratios of profit to size over {float(span):.3g}, while most of them lie within "
         f"about {spread:.3g}. A solver's tolerance can then put the items in a wrong order. {remedy}, "
         "and build the block again"
     )
-    warn(message)
-    return message if span > HOPELESS * spread else None
+    return [Unfit(message, span > at_most * spread)]
 
 
 def is_in_set_block(variable: Any) -> bool:
     return hasattr(variable.parent_block(), "bkp_profit_formulas")
 
 
-def _spread_of_ratios(instance: Instance, profits: Sequence[Bounded]) -> float:
-    """How far apart the ratios lie where each of the user's variables is nearest to 0.
+def ratios_at_rest(instance: Instance, profits: Sequence[Bounded]) -> tuple[Fraction, float]:
+    """The median ratio, and how far apart the ratios lie, where each of the user's variables is nearest to 0.
 
     A set block's profits are data at both their ends. If all the ratios are equal, the set's own stand in,
     and failing that their distance from 0.
@@ -167,12 +192,12 @@ def _spread_of_ratios(instance: Instance, profits: Sequence[Bounded]) -> float:
     def at_rest(term: Term, end: Fraction) -> Fraction:
         return end if is_in_set_block(term.variable) else min(max(term.low, Fraction(0)), term.high)
 
-    lows = [own.constant + sum(at_rest(term, term.low) for term in own.terms) for own in profits]
-    highs = [own.constant + sum(at_rest(term, term.high) for term in own.terms) for own in profits]
-    spread = max(_spread_without_outliers(np.array(own) / instance.sizes.exact) for own in (lows, highs))
-    own = np.array([end.exact for end in instance.uncertainty.box]) / instance.sizes.exact
-    common = abs(lows[0]) / instance.sizes.at(0)
-    return spread or _spread_without_outliers(own) or float(common or abs(own[0, 0]))
+    sizes = instance.sizes.exact
+    lows = [c.constant + sum(at_rest(term, term.low) for term in c.terms) for c in profits] / sizes
+    highs = [c.constant + sum(at_rest(term, term.high) for term in c.terms) for c in profits] / sizes
+    of_the_set = np.array([end.exact for end in instance.uncertainty.box]) / sizes
+    spread = max(map(_spread_without_outliers, (lows, highs))) or _spread_without_outliers(of_the_set)
+    return np.sort(lows + highs)[len(sizes) // 2] / 2, spread or float(abs(lows[0] or of_the_set[0, 0]))
 
 
 def _spread_without_outliers(ratios: np.ndarray) -> float:
@@ -192,10 +217,9 @@ def _remedy(term: Term, safe_width: float) -> str:
     return f"Give {term.variable.name} bounds that are at most {bound:g} apart"
 
 
-def _warn_of_units(what: str, size: float) -> None:
-    direction = "larger" if size > 1 else "smaller"
-    warn(
-        f"HiGHS may give a wrong answer on this block, because its tolerances do not suit the unit of "
-        f"{what}. The numbers are about 1e{np.log10(size):.0f}. Measure in a {direction} unit, so that they "
-        "come near 1000, or use solve_model, which rescales"
+def _wrong_unit(what: str, size: float) -> Unfit:
+    return Unfit(
+        f"a solver's tolerances do not suit the unit of {what}, so its answer could be wrong. The numbers "
+        f"are about 1e{np.log10(size):.0f}. Measure in a {'larger' if size > 1 else 'smaller'} unit, so that "
+        "they come near 1000, or use solve_model, which rescales"
     )

@@ -6,11 +6,13 @@ import logging
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from contextvars import copy_context
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bkp_models.api import checked_time_limit
 from bkp_models.base.errors import InputError, SolverError, brief
+from bkp_models.base.exact import current_value
 from bkp_models.base.limits import run_limited
 from bkp_models.base.progress import reporting_to
 from bkp_models.base.stopwatch import now
@@ -96,15 +98,13 @@ def solve_model(
         >>> round(bkp.solve_model(m).value, 6), round(m.fund.capacity.value, 6)
         (1.0, 3.0)
     """
+    from bkp_models.modelling.guard import IN_SOLVE_MODEL
     from bkp_models.modelling.master import Master
     from bkp_models.modelling.users_model import UsersModel, forget_solution
 
     started, chosen = now(), choose_solver(solver, solver_options, tee)
-    if hasattr(model, "children") and not hasattr(model, "is_constructed"):
-        raise InputError("models of pyomo.kernel are not supported; build it with pyomo.environ")
-    if not hasattr(model, "block_data_objects") or not model.parent_component().is_constructed():
-        raise InputError(f"expected a concrete Pyomo model, not {brief(model)}")
-    gap = float(non_negative(gap, "gap"))
+    check_is_model(model)
+    gap = float(non_negative(current_value(gap), "gap"))
     masters: list[Master] = []
     culprits: dict[str, Scenario] = {}
 
@@ -118,13 +118,14 @@ def solve_model(
         show(_state(master, master.best))
 
     def work() -> None:
+        IN_SOLVE_MODEL.set(True)
         masters.append(master := Master(UsersModel(model, chosen), gap, report))
         master.run()
         if master.verdict == "infeasible" and master.model.packing.worst_sums:
             culprits.update(_at_nearest_miss(Master(UsersModel(model, chosen, elastic=True), gap, id)))
 
     with reporting_to(progress, "solving", lambda now: "round {}  value {}  bound {}".format(*now)) as show:
-        status: str = run_limited(work, checked_time_limit(time_limit))
+        status: str = run_limited(lambda: copy_context().run(work), checked_time_limit(time_limit))
     forget_solution(model)
     if not masters:
         return ModelResult(status, None, None, 0, now() - started)
@@ -137,6 +138,13 @@ def solve_model(
         master.model.load(best.point)
     worst = {} if best.point is None else master.worst_cases(best.point)
     return ModelResult(status, value, bound, rounds, now() - started, worst)
+
+
+def check_is_model(model: Any) -> None:
+    if hasattr(model, "children") and not hasattr(model, "is_constructed"):
+        raise InputError("models of pyomo.kernel are not supported; build it with pyomo.environ")
+    if not hasattr(model, "block_data_objects") or not model.parent_component().is_constructed():
+        raise InputError(f"expected a concrete Pyomo model, not {brief(model)}")
 
 
 def _state(master: Master, best: Incumbent) -> ModelProgress:

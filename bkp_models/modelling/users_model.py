@@ -14,12 +14,16 @@ from pyomo.common.collections import ComponentSet
 from bkp_models.base.errors import InputError
 from bkp_models.base.expressions import variables_in
 from bkp_models.base.transformations import transform
-from bkp_models.modelling.assumptions import check_assumptions
-from bkp_models.modelling.block import BlockRecord, handles, is_guard, is_ours, parts_of
+from bkp_models.modelling.block import BlockRecord, blocks_in, edits_in, handles, is_ours, parts_of
 from bkp_models.modelling.cancelling import merge_cancelling
 from bkp_models.modelling.edits import Edit
 from bkp_models.modelling.equilibration import equilibrated, recentred
-from bkp_models.modelling.misuse import check_block, check_lower_bound_is_harmless, check_may_be_edited
+from bkp_models.modelling.misuse import (
+    check_block,
+    check_lower_bound_is_harmless,
+    check_may_be_edited,
+    check_variables_are_in_model,
+)
 from bkp_models.modelling.packing_rows import PackingRows
 from bkp_models.modelling.rules import digest_of_rule
 from bkp_models.solvers.inspection import enclosing_blocks, only_objective, refuse_untransformed
@@ -42,12 +46,11 @@ class UsersModel:
     def __init__(self, model: Any, solver: Solver, elastic: bool = False) -> None:
         """An `elastic` program minimises the shortfall of the packing rows, and not the objective."""
         refuse_untransformed(model)
-        self._model, self.solver, ours = model, solver, _blocks_in(model)
+        self._model, self.solver, ours = model, solver, blocks_in(model)
         for block in ours:
             check_block(block)
-        edits = {block.name: _edits_in(block) for block in ours}
+        edits = {block.name: edits_in(block) for block in ours}
         self._set_aside = ComponentSet(part for own in edits.values() for part, edit in own if edit == "none")
-        check_assumptions(self._active(pyo.Constraint))
         self.packing = PackingRows(ours)
         self.objective = self.packing.objective(only_objective(model))
         self.rows = [own for row in self._active(pyo.Constraint) for own in self.packing.rows(row)]
@@ -114,8 +117,7 @@ class UsersModel:
     def _active(self, kind: type) -> Iterator[Any]:
         for block in self._model.block_data_objects(active=True):
             if not any(outer in self._set_aside for outer in (block, *enclosing_blocks(block))):
-                own = block.component_data_objects(kind, active=True, descend_into=False)
-                yield from (component for component in own if not is_guard(component))
+                yield from block.component_data_objects(kind, active=True, descend_into=False)
 
     def _sort_out(self, ours: list[Any], edits: dict[str, list[tuple[Any, Edit]]]) -> dict[str, Any]:
         """Take back the rows that must stay as written, and return the blocks that the master represents."""
@@ -125,15 +127,14 @@ class UsersModel:
                 check_block(block)
                 raise InputError(f"the model uses {block.name}, but that is deactivated or not in the model")
         for block in ours:
-            check_may_be_edited(block, edits[block.name], owners)
+            check_may_be_edited(block, block.bkp.complete, edits[block.name], owners)
             if all(edit != "changed" for _, edit in edits[block.name]):
                 represented[block.name] = block
             all_stay = block.name not in represented or not block.bkp.formulation.curves_may_stand_in
             for part, edit in edits[block.name]:
                 if edit == "none" and (all_stay or part in owners):
                     self._set_aside.remove(part)
-                    check_assumptions(rows := list(part.component_data_objects(pyo.Constraint, active=True)))
-                    self.rows += rows
+                    self.rows += part.component_data_objects(pyo.Constraint, active=True)
         return represented
 
     def _record_now(self, block: Any) -> BlockRecord:
@@ -152,6 +153,7 @@ class UsersModel:
         """The blocks that hold a variable which the rows so far, or the objective, refer to."""
         used = self._used([*self.rows, self.objective])
         used += [x for members in self._active(pyo.SOSConstraint) for x in members.get_variables()]
+        check_variables_are_in_model(used)
         return ComponentSet(block for x in used for block in enclosing_blocks(x))
 
     @staticmethod
@@ -171,25 +173,12 @@ class UsersModel:
 
 def forget_solution(model: Any) -> None:
     """Clear the variables of our blocks, so that none keeps a value from an earlier solve."""
-    for block in _blocks_in(model):
+    for block in blocks_in(model):
         named = filter(lambda own: own is not None, map(block.component, ("capacity", "value")))
         limits = block.component("item_limit") if block.bkp.chooses_limits else None
         inner = (x for part in parts_of(block).values() for x in part.component_data_objects(pyo.Var))
         for x in (*named, *(() if limits is None else limits.values()), *inner):
             _set(x, None)
-
-
-def _blocks_in(model: Any) -> list[Any]:
-    return list(filter(is_ours, model.block_data_objects(active=True)))
-
-
-def _edits_in(block: Any) -> list[tuple[Any, Edit]]:
-    """Each part that the block was built with, or None if it is gone, and what has been done to it."""
-    parts, own = parts_of(block), handles(block)
-    return [
-        (parts[key], built.edit_in(parts[key], own)) if key in parts else (None, "changed")
-        for key, built in block.bkp.parts.items()
-    ]
 
 
 def _is_discrete(x: Any) -> bool:

@@ -28,6 +28,7 @@ from bkp_models.problem.uncertainty import (
     Product,
     UncertaintySet,
 )
+from bkp_models.problem.uncertainty.base import Membership
 
 
 def _budgeted_subproblem(instance: Instance) -> Subproblem:
@@ -50,6 +51,14 @@ def subproblem_for(instance: Instance) -> Subproblem:
     return next(SUBPROBLEMS[cls] for cls in type(instance.uncertainty).__mro__ if cls in SUBPROBLEMS)(
         instance
     )
+
+
+def membership(uncertainty: UncertaintySet, profits: Numbers) -> Membership:
+    """The set's own answer, or else a solver's."""
+    answer = uncertainty.membership(profits)
+    if answer != "ask a solver":
+        return answer
+    return "within tolerance" if LinearSet(uncertainty).contains(profits) else "outside"
 
 
 def initial_scenarios(instance: Instance) -> list[OrderedScenario]:

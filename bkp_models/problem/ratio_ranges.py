@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -16,11 +17,13 @@ from bkp_models.problem.uncertainty import Budgeted
 class RatioRanges:
     """`low` and `high` are shifted and scaled to [0, 1]; `lowest` and `highest` are their exact keys."""
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, scale: tuple[Fraction, Fraction] | None = None) -> None:
+        """A `scale` gives another origin and another unit."""
         box, self._sizes = instance.uncertainty.box, instance.sizes.floats
         self._exact_sizes, self._uncertainty = instance.sizes.exact, instance.uncertainty
-        self.origin = (box[0].exact / self._exact_sizes).min()
-        self.span = (box[1].exact / self._exact_sizes).max() - self.origin or 1
+        least, greatest = (box[0].exact / self._exact_sizes).min(), (box[1].exact / self._exact_sizes).max()
+        self.origin: Fraction = scale[0] if scale else least
+        self.span: Fraction = scale[1] if scale else greatest - least or Fraction(1)
         self.low, self.high = map(self.scaled, box)
         self.lowest, self.highest = follower_keys(instance, ratio_ranks(box, instance.sizes))
 

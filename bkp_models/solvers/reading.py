@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.visitor import replace_expressions
-from pyomo.repn import generate_standard_repn
+from pyomo.repn.linear import LinearRepnVisitor
+from pyomo.repn.util import InvalidNumber
 
 from bkp_models.base.errors import InputError
 from bkp_models.base.expressions import variables_in
@@ -122,18 +123,36 @@ class Reader:
         return SpecialOrderedSet(members.level, [self.column(x) for x, _ in ordered])
 
 
+class _VariablesMet:
+    """What Pyomo's visitor tells of each variable. Pyomo's own recorder would list all its siblings too."""
+
+    def __init__(self) -> None:
+        self.var_map: dict[int, Any] = {}
+
+    def add(self, variable: Any) -> None:
+        self.var_map[id(variable)] = variable
+
+
 def terms_of(component: Any, expression: Any) -> Terms:
+    """`generate_standard_repn` keeps state for the whole process, which threads and guards would upset."""
     checkpoint()
+    met = _VariablesMet()
     try:
-        terms = generate_standard_repn(expression, quadratic=False)
+        terms = LinearRepnVisitor({}, var_recorder=met).walk_expression(expression)
+    except InputError:
+        raise
     except (ValueError, ArithmeticError, TypeError) as error:
-        for x in (x for x in variables_in(expression) if x.fixed and x.value is None):
-            raise InputError(f"{x.name} is fixed, but has no value") from None
         raise InputError(f"{component.name} cannot be evaluated: {error}") from None
-    if not all(map(math.isfinite, (terms.constant, *terms.linear_coefs))):
-        raise InputError(f"{component.name} has a coefficient that is not a finite number")
-    pairs = [(x, a) for x, a in zip(terms.linear_vars, terms.linear_coefs) if a]
-    return Terms([x for x, _ in pairs], [a for _, a in pairs], terms.constant, terms.nonlinear_expr)
+    if not all(
+        type(x) is not InvalidNumber and math.isfinite(x) for x in (terms.constant, *terms.linear.values())
+    ):
+        for x in (x for x in variables_in(expression) if x.fixed and x.value is None):
+            raise InputError(f"{x.name} is fixed, but has no value")
+        raise InputError(
+            f"{component.name} cannot be evaluated: it has a coefficient that is not a finite number"
+        )
+    variables = [met.var_map[key] for key in terms.linear]
+    return Terms(variables, list(terms.linear.values()), terms.constant, terms.nonlinear)
 
 
 def _bounds(component: Any) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from bkp_models.base.catalogue import record_of
 from bkp_models.base.curve import Curve
 from bkp_models.base.display import Displayed, Summary, shown
 from bkp_models.base.errors import InputError
-from bkp_models.base.exact import parse_number
+from bkp_models.base.exact import current_value, parse_number
 from bkp_models.base.limits import run_limited
 from bkp_models.base.stopwatch import now
 from bkp_models.base.types import Matrix, Number, SolverChoice, SolverOptions, Vector
@@ -121,7 +121,7 @@ def average(
     """
     started, run = now(), new_run(instance, "auto", choose_solver(solver, solver_options, tee))
     distribution = Distribution(instance, weights)
-    guarantee = None if at_least is None else float(parse_number(at_least, "at_least"))
+    guarantee = None if at_least is None else float(parse_number(current_value(at_least), "at_least"))
     found: dict[str, Any] = dict.fromkeys(("capacity", "value", "worst_value", "best_guarantee", "gain"))
     status: str = run_limited(
         lambda: _optimise(run, distribution, guarantee, found), checked_time_limit(time_limit)
@@ -168,12 +168,10 @@ def average_block(instance: Instance, weights: Vector | Matrix | None = None) ->
         weights: As in `average`.
     """
     from bkp_models.methods.milp.leader_block import add_curve, add_handles
-    from bkp_models.modelling.block import BlockRecord, SizedBlock, seal
-    from bkp_models.modelling.resolvable import check_leader
+    from bkp_models.modelling.block import BlockRecord, SizedBlock, finish
 
     gain = Distribution(checked_instance(instance), weights).expected_gain()
     block, curve = SizedBlock(concrete=True), in_range(instance, gain).less(price_of(instance))
     add_handles(block, instance)
     add_curve(block, instance, curve)
-    check_leader(instance)
-    return seal(block, BlockRecord(instance, record_of("leader", "envelope"), complete=True, average=curve))
+    return finish(block, BlockRecord(instance, record_of("leader", "envelope"), complete=True, average=curve))

@@ -17,7 +17,7 @@ from typing import Any
 from bkp_models.api import checked_instance, checked_time_limit, new_run
 from bkp_models.base.containers import as_list
 from bkp_models.base.errors import InputError, SolverError, brief
-from bkp_models.base.exact import parse_number
+from bkp_models.base.exact import current_value, parse_number
 from bkp_models.base.limits import run_limited
 from bkp_models.base.progress import reporting_to
 from bkp_models.base.stopwatch import now
@@ -146,7 +146,7 @@ def sweep(
         >>> [row["value"] for row in bkp.sweep(instance, "budget", "0:4:2")]
         [3.0, 3.0, 0.0]
     """
-    numbers, fixed = _numbers(values), None if at is None else non_negative(at, "at")
+    numbers, fixed = _numbers(values), None if at is None else non_negative(current_value(at), "at")
     rising = sorted(set(numbers))
     # If any value is out of range, then so is the least, the greatest or the one that is least whole.
     for number in {rising[0], rising[-1], max(rising, key=lambda number: number.denominator)}:
@@ -159,7 +159,10 @@ def sweep(
         "tee": tee,
         "precedence": precedence,
     }
-    options |= {"time_limit": checked_time_limit(time_limit), "gap": float(non_negative(gap, "gap"))}
+    options |= {
+        "time_limit": checked_time_limit(time_limit),
+        "gap": float(non_negative(current_value(gap), "gap")),
+    }
     nested = vary != "spread" or not isinstance(instance.uncertainty, Listed | Product)
     shared: dict[str, list[OrderedScenario]] = {}
     points = {
@@ -224,7 +227,10 @@ def _varied(instance: Instance, vary: str, number: Fraction) -> Instance:
 
 def _numbers(values: Any) -> list[Fraction]:
     if not isinstance(values, str):
-        numbers = [parse_number(value, "values") for value in as_list(values, "values")[: _MOST_POINTS + 1]]
+        numbers = [
+            parse_number(current_value(value), "values")
+            for value in as_list(values, "values")[: _MOST_POINTS + 1]
+        ]
     else:
         numbers = [number for part in values.split(",") for number in _range(part)]
     if not 1 <= len(numbers) <= _MOST_POINTS:

@@ -7,17 +7,32 @@ $$2z - 1 = L v, \qquad \sum_i \lvert v_i \rvert^p \le 1.$$
 The linear form is an outer approximation. It introduces shares $t_i \ge \lvert v_i \rvert^p$ whose sum is at
 most 1, and keeps only some tangents of each of these curves. So it admits points outside the set.
 
-Source: outer approximation by tangents is Kelley's (1960).
+For $p = 2$, the *lifted* form is a polyhedron that all but equals the ball. It joins the lengths in pairs,
+and the results in pairs again. A join turns its pair $(\xi, \eta) \ge 0$ towards the first axis, and folds
+it there, $L$ times and by ever smaller angles $\theta_l = \pi / 2^{l + 1}$:
+
+$$\xi_l = \xi_{l-1} \cos \theta_l + \eta_{l-1} \sin \theta_l, \qquad
+\eta_l \ge \lvert \eta_{l-1} \cos \theta_l - \xi_{l-1} \sin \theta_l \rvert, \qquad
+\eta_L \le \xi_L \tan \theta_L.$$
+
+Then $\xi_L$ is at least $\cos \theta_L$ times the pair's length, and can be as small as that length. With
+$L = 12$, each round of joins makes the radius too large by under $10^{-7}$.
+
+Source: outer approximation by tangents is Kelley's (1960), and the lifted form is Ben-Tal and Nemirovski's
+(2001).
 """
 
 from __future__ import annotations
 
+import math
+from collections import deque
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 _NEGLIGIBLE_SHARE = 1e-6
+_FOLDS = 12
 
 
 def outer_ball(block: Any, positions: Any, factor: np.ndarray | None, power: float) -> None:
@@ -45,6 +60,22 @@ def violated_tangents(block: Any, power: float) -> list[tuple[int, float]]:
     lengths = {i: abs(coordinate.value) for i, coordinate in block.coordinate.items()}
     slack = _NEGLIGIBLE_SHARE / len(lengths)
     return [(i, length) for i, length in lengths.items() if length**power > block.share[i].value + slack]
+
+
+def lifted_ball(block: Any) -> None:
+    """Add the lifted form to the block of an `outer_ball` whose power is 2."""
+    block.folded, block.folds = pyo.VarList(bounds=(0, 1)), pyo.ConstraintList()
+    lengths = deque(block.length.values())
+    while len(lengths) > 1:
+        along, across = lengths.popleft(), lengths.popleft()
+        for angle in (math.pi / 2 ** (fold + 2) for fold in range(_FOLDS)):
+            turned, height = block.folded.add(), math.cos(angle) * across - math.sin(angle) * along
+            block.folds.add(turned == math.cos(angle) * along + math.sin(angle) * across)
+            along, across = turned, block.folded.add()
+            block.folds.add(across >= height)
+            block.folds.add(across >= -height)
+        block.folds.add(across <= math.tan(angle) * along)
+        lengths.append(along)
 
 
 def nonlinear_ball(block: Any, positions: Any, factor: np.ndarray | None, power: float) -> None:

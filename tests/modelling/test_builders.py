@@ -1,5 +1,8 @@
 """The models that users get, solved by solvers other than the package's own route."""
 
+import shutil
+import subprocess
+from contextlib import nullcontext
 from fractions import Fraction
 
 import highspy
@@ -9,7 +12,7 @@ import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 import bkp_models as bkp
-from tests.oracle import case_name, first_cases, tolerance
+from tests.oracle import EXAMPLES, brute_force, case_name, first_cases, in_set, tolerance
 
 CASES = pytest.mark.parametrize("case", first_cases(1), ids=case_name)
 
@@ -38,7 +41,8 @@ def test_exported_models_reach_the_value_at_an_optimal_capacity(
     instance, path = bkp.Instance.from_dict(case["instance"]), tmp_path / f"model{suffix}"
     assert cli("export", saved(instance), "--out", path, "--formulation", formulation).code == 0
     objective, columns = solve_file(path)
-    assert objective == pytest.approx(Fraction(case["value"]), abs=1e-4)
+    sign = -1 if suffix == ".mps" else 1  # which minimises
+    assert sign * objective == pytest.approx(Fraction(case["value"]), abs=1e-4)
     truth = bkp.evaluate(instance, max(columns["capacity"], 0), "enumerate").value
     assert truth == pytest.approx(Fraction(case["value"]), abs=1e-3)
 
@@ -47,7 +51,7 @@ def test_exported_models_reach_the_value_at_an_optimal_capacity(
 @pytest.mark.sampled(2)
 def test_every_maximiser_of_a_generated_model_is_optimal(case):
     instance = bkp.Instance.from_dict(case["instance"])
-    model, f = bkp.single_level_model(instance), bkp.value_function(instance, "enumerate")
+    model, f = bkp.single_level_model(instance, complete=False), bkp.value_function(instance, "enumerate")
     model.optimal = pyo.Constraint(expr=model.value >= float(Fraction(case["value"])) - 1e-7)
     for sign in (1, -1):
         model.objective.set_value(sign * model.capacity)
@@ -59,7 +63,7 @@ def test_every_maximiser_of_a_generated_model_is_optimal(case):
 def test_a_false_plateau_is_generated_away():
     """The first scenario is flat from 1 to 3 and scenario generation stops at 1, but f dips at 2."""
     instance = bkp.Instance([1, 1, 1, 1], [1, 0, 0, -1], bkp.Product([[9], [7], [5], [1, 6]]))
-    model = bkp.single_level_model(instance)
+    model = bkp.single_level_model(instance, complete=False)
     model.capacity.fix(3)
     assert solve_plainly(model) == pytest.approx(0)
 
@@ -94,6 +98,11 @@ def test_adversary_models_give_f(case, formulation):
     packed = [ratio for ratio, x in zip(ratios, model.packing.values()) if x.value > 1e-6]
     left = [ratio for ratio, x in zip(ratios, model.packing.values()) if x.value < 1 - 1e-6]
     assert all(ratio >= max([0, *left]) * (1 - 1e-5) - 1e-9 for ratio in packed)
+    scenario = bkp.solved_scenario(model)
+    assert in_set(case["instance"]["uncertainty"], scenario.profits)
+    assert scenario.packing == pytest.approx([x.value for x in model.packing.values()], abs=1e-5)
+    data = case["instance"] | {"uncertainty": {"profits": list(scenario.exact().exact)}}
+    assert brute_force(data, capacity) == pytest.approx(Fraction(value), abs=1e-6)
 
 
 @pytest.mark.parametrize("suffix", [".lp", ".mps"])
@@ -124,6 +133,22 @@ def test_precedence_can_be_switched_off(example14):
     assert without.component("precedence") is None
 
 
-def test_an_unfinished_model_is_not_handed_out(example14):
-    with pytest.raises(TimeoutError):
+def test_an_unfinished_model_is_not_handed_out(example14, cli, saved, tmp_path):
+    with pytest.raises(TimeoutError, match=r"complete=False.*envelope"):
         bkp.single_level_model(example14, time_limit=0)
+    stopped = cli("export", saved(example14), "--out", tmp_path / "m.lp", "--time-limit", 0)
+    assert stopped.code == 3 and "--no-complete" in stopped.err and "--formulation envelope" in stopped.err
+
+
+def test_export_shows_its_rounds(example14, cli, saved, tmp_path, monkeypatch):
+    lines = []
+    monkeypatch.setattr("bkp_models.cli.instances.reporting_to", lambda *_: nullcontext(lines.append))
+    assert cli("export", saved(example14), "--out", tmp_path / "m.lp").code == 0
+    assert "generating scenarios: round 2" in lines and lines[-1] == "writing the file"
+
+
+@pytest.mark.skipif(not shutil.which("cbc"), reason="needs cbc")
+def test_cbc_reads_an_mps_file_as_it_is_meant(cli, tmp_path):
+    cli("export", EXAMPLES / "investor-simplex.json", "--out", tmp_path / "m.mps")
+    subprocess.run(["cbc", "m.mps", "solve", "solution", "s.txt"], cwd=tmp_path, capture_output=True)
+    assert float((tmp_path / "s.txt").read_text().splitlines()[0].split()[-1]) == pytest.approx(-10.75)

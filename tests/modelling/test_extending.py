@@ -99,9 +99,9 @@ class TestMisuse:
     def test_an_np_hard_block_stops_other_solvers(self, example14, tmp_path):
         model = model_of(example14)
         assert bkp.solve_model(model).value == pytest.approx(1.5)
-        with pytest.raises(ValueError, match="needs_bkp_solve_model"):
+        with pytest.raises(bkp.InputError, match="to_milp"):
             SolverFactory("highs").solve(model)
-        with pytest.raises(ValueError, match="needs_bkp_solve_model"):
+        with pytest.raises(bkp.InputError, match="to_milp"):
             model.write(str(tmp_path / "model.lp"))
 
     def test_disjunctions_must_be_transformed(self, example14):

@@ -2,7 +2,6 @@
 
 import sys
 import threading
-import warnings
 from fractions import Fraction
 
 import pyomo.environ as pyo
@@ -109,14 +108,10 @@ def test_a_bug_in_the_interval_code_of_either_side_is_a_contradiction(side, monk
     assert bkp.compare(FOUR_THIRDS, ["single-level"]).contradictions
 
 
-def test_a_partial_model_warns_and_its_scenarios_say_what_they_are():
-    with pytest.warns(UserWarning, match="complete=True") as caught:
-        bkp.single_level_model(INVESTOR)
-    assert caught[0].filename == __file__
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        bkp.single_level_model(INVESTOR, complete=False), bkp.single_level_model(FOUR_THIRDS)
-        model = bkp.single_level_model(INVESTOR, method="critical-item", complete=True)
+@pytest.mark.parametrize("method", ["auto", "critical-item"])
+def test_a_model_is_complete_and_its_scenarios_say_what_they_are(method):
+    model = bkp.single_level_model(INVESTOR, method=method)
+    assert len(model.scenario) > len(bkp.single_level_model(INVESTOR, method=method, complete=False).scenario)
     model.small = pyo.Constraint(expr=model.capacity <= 20)
     assert solve_plainly(model) == pytest.approx(0)
     model.capacity.fix(15)
@@ -136,10 +131,10 @@ def test_the_command_line(cli, tmp_path):
         cli("solve", file, "--method", "kkt", "--plain", "--leader", "ordered", "--json").json()["value"]
         == 10.75
     )
-    assert (
-        "note: this model has only" in (err := cli("export", file, "--out", model).err)
-        and "--complete" in err
+    complete, small = (
+        cli("export", file, "--out", model, "--json", *flags).json() for flags in ([], ["--no-complete"])
     )
+    assert complete["variables"] > small["variables"]
     assert cli("export", file, "--out", model, "--complete", "--method", "window").err == ""
     assert solve_file(model)[0] == pytest.approx(10.75)
     assert cli("export", file, "--out", tmp_path / "i.json", "--capacity-price", "0.1").code == 0

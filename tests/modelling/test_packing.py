@@ -27,8 +27,7 @@ def most_capacity(instance, row, **options):
     return m
 
 
-@pytest.mark.parametrize("case", CASES, ids=case_name)
-def test_the_cases(case):
+def model_of_case(case):
     m = pyo.ConcreteModel()
     m.fund, m.rows = bkp.robust_block(bkp.Instance.from_dict(case["instance"])), pyo.ConstraintList()
 
@@ -40,7 +39,12 @@ def test_the_cases(case):
             weighed(row["weights"]) - row["share"] * m.fund.capacity + 0 * m.fund.value <= row["limit"]
         )
     m.goal = pyo.Objective(expr=m.fund.value + weighed(case["bonus"]), sense=pyo.maximize)
-    result = bkp.solve_model(m)
+    return m
+
+
+@pytest.mark.parametrize("case", CASES, ids=case_name)
+def test_the_cases(case):
+    result = bkp.solve_model(m := model_of_case(case))
     if case["value"] is None:
         assert result.status == "infeasible" and result.worst_cases
         return
@@ -126,7 +130,7 @@ def test_another_solver_or_a_file_gets_no_number_from_a_packing(row, tmp_path):
         *solvers,
         *(lambda m, own=own: m.write(str(tmp_path / own)) for own in ("m.lp", "m.mps", "m.nl")),
     ):
-        with pytest.raises(ValueError, match="needs_bkp_solve_model"):
+        with pytest.raises(bkp.InputError, match="to_milp"):
             use(m)
     m.row.deactivate()
     pyo.SolverFactory("highs").solve(m)

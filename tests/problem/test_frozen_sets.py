@@ -2,7 +2,6 @@
 
 import copy
 import pickle
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -53,21 +52,19 @@ def test_replace_matches_labels_and_keeps_a_rules_numbering():
     )
 
 
-def test_only_what_may_change_gets_a_warning_when_it_becomes_data():
+def test_what_may_change_cannot_become_data():
     m = pyo.ConcreteModel()
     m.subsidy, m.known = pyo.Var([0, 1], initialize=1), pyo.Param(initialize=2)
     m.budget = pyo.Param(initialize=2, mutable=True)
-    with pytest.warns(UserWarning, match="budget is mutable"):
+    with pytest.raises(bkp.InputError, match=r"mutable parameter budget.*pyo\.value"):
         bkp.Simplex([1, 2], m.budget + 1)
     for build in (lambda: bkp.Certain(m.subsidy), lambda: bkp.Simplex([1, 2], 2 * m.subsidy[0])):
-        with pytest.warns(UserWarning, match="subsidy is not fixed") as caught:
+        with pytest.raises(bkp.InputError, match=r"unfixed variable subsidy\[0\]"):
             build()
-        assert caught[0].filename == __file__
-    with warnings.catch_warnings(action="error"):
-        instance = bkp.Instance([1, 1], [3, 4], bkp.Certain([m.known, 1]))
-        assert bkp.evaluate(instance, m.subsidy[0]).value == 3
-        m.subsidy.fix()
-        bkp.Certain(m.subsidy)
+    instance = bkp.Instance([1, 1], [3, 4], bkp.Certain([m.known, 1]))
+    assert bkp.evaluate(instance, m.subsidy[0], time_limit=100 * m.budget).value == 3
+    m.subsidy.fix()
+    assert bkp.Certain(m.subsidy) == bkp.Certain([1, 1])
 
 
 @pytest.mark.parametrize("seed", range(5))

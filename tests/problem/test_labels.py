@@ -18,7 +18,7 @@ PLAIN = bkp.Instance(SIZES, VALUES, bkp.Certain(PROFITS), items=NAMES)
 
 def parameter(entries):
     model = pyo.ConcreteModel()
-    model.p = pyo.Param(list(entries), initialize=entries, mutable=True)
+    model.p = pyo.Param(list(entries), initialize=entries)
     return model.p
 
 

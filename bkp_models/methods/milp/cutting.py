@@ -15,14 +15,13 @@ from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.repn import generate_standard_repn
 
 from bkp_models.base.limits import StoppedBySolver, in_grace
 from bkp_models.base.tuning import ROUNDS, TURNS
 from bkp_models.problem.follower import OrderedScenario
 from bkp_models.search.separation import Separation
 from bkp_models.search.state import Run
-from bkp_models.solvers.reading import RowCache
+from bkp_models.solvers.reading import RowCache, terms_of
 from bkp_models.solvers.translation import Result, Translation
 
 
@@ -48,7 +47,7 @@ class CutLoop:
         self._rows: RowCache = {}
         self._translation: Translation | None = None  # for as long as the model has no new cut
         model.objective = pyo.Objective(expr=gain)
-        if ceiling < math.inf and not generate_standard_repn(gain).is_constant():
+        if ceiling < math.inf and terms_of(model.objective, gain).variables:
             model.cutoff = pyo.Constraint(expr=gain <= ceiling)
 
     def prove(self, tolerance: float) -> float | None:

@@ -38,7 +38,7 @@ from formulations.envelope import concave_pieces
 from formulations.overflow import overflow, step_for
 from formulations.scenarios.limited import limited
 
-_VAST = 1e3  # times the total size; in a wider range, a solver cannot place a capacity among the items
+_VAST = 10  # times the total size; in a wider range, a solver cannot place a capacity among the items
 _DEPTH = 10  # the lower bound of `value` lies this many times further out than f can
 _FINENESS = 1e-2  # solvers see capacity and value in this share of their range, well above their tolerances
 

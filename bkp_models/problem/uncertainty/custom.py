@@ -17,6 +17,7 @@ from bkp_models.problem.uncertainty.base import UncertaintySet
 from bkp_models.problem.uncertainty.budgeted import Interval
 from bkp_models.problem.uncertainty.extremes import Extremes, extremes
 from bkp_models.problem.uncertainty.reading import read_box
+from bkp_models.solvers.program import Program
 
 if TYPE_CHECKING:
     from pyomo.core.base.block import BlockData
@@ -95,8 +96,8 @@ class Custom(UncertaintySet, in_files=False):
     def as_given(self) -> Custom:
         return self if self._tight_box is None else self.derived(_tight_box=None)
 
-    def _extremes(self) -> Extremes | None:
-        """None if LPs cannot tell. The searches then say what is wrong with the rule."""
+    def in_profits(self) -> Program:
+        """The rule's rows and the bounds as they were given. The first columns are the profits."""
         import pyomo.environ as pyo
 
         from bkp_models.solvers.pacing import PacedBlock, PacedVar
@@ -109,8 +110,11 @@ class Custom(UncertaintySet, in_files=False):
         reader = Reader(model.rows.profits[j] for j in np.argsort(self.places).tolist())
         rows = list(model.rows.user.component_data_objects(pyo.Constraint, active=True))
         program = reader.program(rows, model.nothing, ())[0]
-        program = program.with_bounds(slice(self.item_count), self.lower.floats, self.upper.floats)
-        far = (self.upper.floats - self.lower.floats) / _WIDE
+        return program.with_bounds(slice(self.item_count), self.lower.floats, self.upper.floats)
+
+    def _extremes(self) -> Extremes | None:
+        """None if LPs cannot tell. The searches then say what is wrong with the rule."""
+        program, far = self.in_profits(), (self.upper.floats - self.lower.floats) / _WIDE
         try:
             return None if program.nonlinear else extremes(program, far)
         except SolverError:

@@ -195,14 +195,17 @@ class Polytope(UncertaintySet):
             for row, limit in zip(self.lhs, self.rhs.exact)
         ]
 
-    def _extremes(self) -> Extremes:
+    def in_profits(self) -> Program:
+        """The rows and the bounds as they were given."""
         count = self._matrix.shape[1]
         lower, upper = (
             np.full(count, end) if given is None else given.floats
             for given, end in ((self.lower, -np.inf), (self.upper, np.inf))
         )
-        program = Program.in_box(lower, upper).with_rows(self._matrix, -np.inf, self.rhs.floats)
-        if (found := extremes(program, far=np.full(count, np.inf))) is None:
+        return Program.in_box(lower, upper).with_rows(self._matrix, -np.inf, self.rhs.floats)
+
+    def _extremes(self) -> Extremes:
+        if (found := extremes(self.in_profits(), far=np.full(self._matrix.shape[1], np.inf))) is None:
             raise InputError(_EMPTY)
         for ends, side in ((found.least, "lower"), (found.greatest, "upper")):
             for i in np.flatnonzero(np.isinf(ends)).tolist():

@@ -24,7 +24,8 @@ def is_reordering(arranged: Any, original: Any, order: Sequence[int]) -> bool:
 def _rows(uncertainty: Any, items: Sequence[int]) -> set[tuple]:
     """The set's rows and variables. Position j is that of items[j], and the others go by name."""
     import pyomo.environ as pyo
-    from pyomo.repn import generate_standard_repn
+
+    from bkp_models.solvers.reading import terms_of
 
     model = pyo.ConcreteModel()
     model.positions, model.rows = pyo.Var(range(len(items)), bounds=(0, 1)), pyo.Block()
@@ -35,10 +36,8 @@ def _rows(uncertainty: Any, items: Sequence[int]) -> set[tuple]:
         (names[id(x)], x.bounds, x.is_integer()) for x in model.component_data_objects(pyo.Var)
     }
     for row in model.component_data_objects(pyo.Constraint, active=True):
-        terms = generate_standard_repn(row.body)
-        entries = frozenset(
-            (names.get(id(x)), entry) for x, entry in zip(terms.linear_vars, terms.linear_coefs)
-        )
+        terms = terms_of(row, row.body)
+        entries = frozenset((names.get(id(x)), entry) for x, entry in zip(terms.variables, terms.entries))
         found.add((entries, terms.constant, row.lb, row.ub))
     for members in model.component_data_objects(pyo.SOSConstraint, active=True):
         found.add((members.level, *(names.get(id(x)) for x in members.get_variables())))
