@@ -66,6 +66,7 @@ class Reader:
         self.variables: list[Any] = []
         self.columns: dict[int, int] = {}  # by the id of the variable
         self._cache = {} if cache is None else cache
+        self._term_reader = _TermReader()
         for variable in first:
             self.column(variable)
 
@@ -107,7 +108,7 @@ class Reader:
 
     def _terms(self, component: Any, expression: Any) -> Terms:
         if id(component) not in self._cache:
-            self._cache[id(component)] = terms_of(component, expression)
+            self._cache[id(component)] = self._term_reader.terms(component, expression)
         return self._cache[id(component)]
 
     def _nonlinear(self, expression: Any, sign: int) -> _Nonlinear:
@@ -123,36 +124,40 @@ class Reader:
         return SpecialOrderedSet(members.level, [self.column(x) for x, _ in ordered])
 
 
-class _VariablesMet:
-    """What Pyomo's visitor tells of each variable. Pyomo's own recorder would list all its siblings too."""
+class _TermReader:
+    """Pyomo's linear visitor, and the record of the variables that it meets.
+
+    `generate_standard_repn` keeps state for the whole process, which threads and guards would upset.
+    """
 
     def __init__(self) -> None:
         self.var_map: dict[int, Any] = {}
+        self._visitor = LinearRepnVisitor({}, var_recorder=self)
 
     def add(self, variable: Any) -> None:
         self.var_map[id(variable)] = variable
 
+    def terms(self, component: Any, expression: Any) -> Terms:
+        checkpoint()
+        try:
+            terms = self._visitor.walk_expression(expression)
+        except InputError:
+            raise
+        except (ValueError, ArithmeticError, TypeError) as error:
+            raise InputError(f"{component.name} cannot be evaluated: {error}") from None
+        entries = list(terms.linear.values())
+        if any(type(x) is InvalidNumber or not math.isfinite(x) for x in (terms.constant, *entries)):
+            unset = [x.name for x in variables_in(expression) if x.fixed and x.value is None]
+            cause = (
+                f"{unset[0]} is fixed, but has no value" if unset else "a coefficient is not a finite number"
+            )
+            raise InputError(f"{component.name} cannot be evaluated: {cause}")
+        return Terms([self.var_map[key] for key in terms.linear], entries, terms.constant, terms.nonlinear)
+
 
 def terms_of(component: Any, expression: Any) -> Terms:
-    """`generate_standard_repn` keeps state for the whole process, which threads and guards would upset."""
-    checkpoint()
-    met = _VariablesMet()
-    try:
-        terms = LinearRepnVisitor({}, var_recorder=met).walk_expression(expression)
-    except InputError:
-        raise
-    except (ValueError, ArithmeticError, TypeError) as error:
-        raise InputError(f"{component.name} cannot be evaluated: {error}") from None
-    if not all(
-        type(x) is not InvalidNumber and math.isfinite(x) for x in (terms.constant, *terms.linear.values())
-    ):
-        for x in (x for x in variables_in(expression) if x.fixed and x.value is None):
-            raise InputError(f"{x.name} is fixed, but has no value")
-        raise InputError(
-            f"{component.name} cannot be evaluated: it has a coefficient that is not a finite number"
-        )
-    variables = [met.var_map[key] for key in terms.linear]
-    return Terms(variables, list(terms.linear.values()), terms.constant, terms.nonlinear)
+    """The linear terms of an expression, and the rest. An error names the component."""
+    return _TermReader().terms(component, expression)
 
 
 def _bounds(component: Any) -> tuple[float, float]:

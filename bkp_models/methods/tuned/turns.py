@@ -3,6 +3,7 @@
 A small polyhedron can hide a subset sum, on which only the cuts of a MILP solver make progress. No rule on
 the set tells when. So whenever the search has taken a number of steps, the MILP is solved under a limit on
 its nodes. If it reaches that limit, both numbers double. If it settles the round, it goes first in the next.
+That is not so for the pieces of a whole curve, which are hundreds of rounds, and mostly easy for the search.
 
 The turns are counted in work and never in time, so a busy machine changes no result.
 """
@@ -58,6 +59,9 @@ class TakingTurns:
         except (InputError, SolverError) as failure:  # the search can do without it
             _log.debug("%s has dropped out: %s", RIVAL, failure)
             self._steps_left = float("inf")
+        else:
+            if separation.low < separation.high:
+                self._steps_left = self._steps
         if separation.closed:
             separation.prover = RIVAL
         return separation.closed or separation.may_stop
