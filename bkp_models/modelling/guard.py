@@ -62,10 +62,9 @@ def has_left_its_model(component: Any) -> bool:
     if component.parent_component() is None or component.parent_block() is None:
         return True
     *_, root = enclosing_blocks(component)
-    is_a_model = isinstance(root, pyo.ConcreteModel | pyo.AbstractModel) or len(
-        root.component_map(pyo.Objective)
-    )
-    return not is_a_model and root.name != type(root).__name__
+    if isinstance(root, pyo.ConcreteModel | pyo.AbstractModel) or root.name == type(root).__name__:
+        return False
+    return not list(root.component_objects(pyo.Objective))  # a block with one may be solved as a model
 
 
 class _Refusal(InputError):
@@ -85,10 +84,12 @@ class _Record(dict):
     conditions: list[Condition]
 
     def __bool__(self) -> bool:
+        block = self[None].parent_block()
+        # Pyomo's explanation of an infeasibility turns all bounds into rows, in a copy of its own.
+        has_bounds = block is None or block.model() is None or not hasattr(block.model(), "_variable_bounds")
         with _fixed_as_by_the_user():
-            for condition in self.conditions:
+            for condition in (c for c in self.conditions if has_bounds or isinstance(c, Unfit)):
                 if cause := condition.failure(IN_SOLVE_MODEL.get()):
-                    block = self[None].parent_block()
                     raise _Refusal(cause if block is None else f"{block.name}: {cause}")
         return True
 

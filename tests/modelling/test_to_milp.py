@@ -7,6 +7,7 @@ from fractions import Fraction
 
 import pyomo.environ as pyo
 import pytest
+from pyomo.contrib.iis import compute_infeasibility_explanation
 from pyomo.gdp import Disjunction
 
 import bkp_models as bkp
@@ -60,11 +61,22 @@ def test_the_copy_follows_a_limit_but_stops_if_a_weight_changes():
 def test_a_shadow_price_has_the_sign_of_the_users_row(row, price):
     milp = bkp.to_milp(most_capacity(SIMPLEX, row))
     solve_plainly(milp)
-    pyo.TransformationFactory("core.fix_discrete").apply_to(milp)
+    pyo.TransformationFactory("core.fix_integer_vars").apply_to(milp)
     pyo.TransformationFactory("core.relax_integer_vars").apply_to(milp)
     milp.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     pyo.SolverFactory("highs").solve(milp)
     assert milp.dual[milp.row] == pytest.approx(price)
+
+
+@pytest.mark.skipif(not shutil.which("cbc"), reason="needs cbc")
+def test_pyomo_explains_an_infeasible_copy(caplog):
+    m = most_capacity(SIMPLEX, lambda m, x: x["oak"] <= 0.5)
+    m.least = pyo.Constraint(expr=m.fund.capacity >= 2.9)
+    with pytest.raises(bkp.InputError, match="to_milp"):
+        compute_infeasibility_explanation(m, "cbc")
+    with caplog.at_level("INFO"):
+        compute_infeasibility_explanation(bkp.to_milp(m), "cbc")
+    assert "constraint: row" in caplog.text
 
 
 def test_a_disjunction_in_the_copy_needs_no_big_m():
