@@ -59,9 +59,9 @@ def build_follower_block(instance: Instance, profits: Any, capacity: Any, formul
 
     @block.Constraint([i for i, profit in enumerate(ranges) if profit.low < profit.high and limits[i]])
     def ratio_of_profit(_: Any, i: int) -> Any:
-        size, profit = instance.sizes[i], _in_positions(ranges[i])
-        conditions.extend(resolvable.conditions_of_units(profit, size * unit, value_scale(instance)))
-        return _link(profit, size * origin + size * unit * block.ratios[i], size * unit)
+        size = instance.sizes[i]
+        conditions.extend(resolvable.conditions_of_units(ranges[i], size * unit, value_scale(instance)))
+        return _link(_in_positions(ranges[i]), size * origin + size * unit * block.ratios[i], size * unit)
 
     if len(assembly.instance) > len(instance) or instance.item_limits is not None:
         in_whole_items(block, limits.tolist())

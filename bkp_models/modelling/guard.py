@@ -67,12 +67,10 @@ def has_left_its_model(component: Any) -> bool:
     return not list(root.component_objects(pyo.Objective))  # a block with one may be solved as a model
 
 
-class _Refusal(InputError):
-    """A condition has failed."""
-
-
 # Pyomo would log the error as well as raise it.
-logging.getLogger("pyomo.common.numeric_types").addFilter(lambda _: not isinstance(sys.exception(), _Refusal))
+logging.getLogger("pyomo.common.numeric_types").addFilter(
+    lambda _: not isinstance(sys.exception(), InputError)
+)
 
 
 class _Record(dict):
@@ -90,7 +88,7 @@ class _Record(dict):
         with _fixed_as_by_the_user():
             for condition in (c for c in self.conditions if has_bounds or isinstance(c, Unfit)):
                 if cause := condition.failure(IN_SOLVE_MODEL.get()):
-                    raise _Refusal(cause if block is None else f"{block.name}: {cause}")
+                    raise InputError(cause if block is None else f"{block.name}: {cause}")
         return True
 
 

@@ -10,15 +10,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from bkp_models.base.errors import brief
 from bkp_models.methods.milp.leader_block import reach
 from bkp_models.modelling.guard import Condition, Unfit
 from bkp_models.modelling.ranges import Bounded, Term, bounded
-from bkp_models.problem.instance import Instance
+from bkp_models.problem.instance import Instance, item_names
 from bkp_models.problem.precision import value_scale
+from bkp_models.problem.ratio_ranges import RatioRanges
 from bkp_models.problem.uncertainty import Custom, Polytope, UncertaintySet
 from formulations import overflow
 
@@ -37,6 +40,7 @@ _VALUES = (1e-2, 1e9)  # the least and the greatest Σ|d|
 _WIDEST_IN_STEPS = (1e10, 1e10)
 _WIDEST_BIG_M = (1e3, 1e6)
 _WIDEST_AROUND_ROW = (1e5, 1e8)
+_WIDEST_AROUND_PAIR = (3e4, 3e7)
 
 
 def conditions_of_units(
@@ -44,10 +48,11 @@ def conditions_of_units(
 ) -> list[Condition]:
     """Each variable's unit must suit a solver. The block tells apart shares of `size` in the whole sum.
 
-    `values` is the sum of the absolute leader values.
+    `values` is the sum of the absolute leader values. A set block's profits have no unit, since blocks meet
+    in their positions.
     """
     conditions: list[Condition] = []
-    for term in theirs.terms:
+    for term in (term for term in theirs.terms if not is_in_set_block(term.variable)):
         needed, width = (float(extent) / abs(term.coefficient) for extent in (size, term.high - term.low))
         name = f"the variable {term.variable.parent_component().name}"
         conditions += _conditions_of_range(name, needed, min(needed, width), values, suitable)
@@ -89,6 +94,23 @@ def conditions_of_capacity(instance: Instance, capacity: Bounded, total: float) 
         *conditions_of_values(instance),
         CapacityWithinReach(capacity.expression, total, value_scale(instance)),
     ]
+
+
+def conditions_of_ranges(instance: Instance) -> list[Condition]:
+    """Two items that can overtake each other must not have ranges that are lost in the span of all."""
+    ranges, names = RatioRanges(instance), item_names(instance)
+    widths = ranges.high - ranges.low  # as shares of that span
+    for times in reversed(_WIDEST_AROUND_PAIR):
+        narrow = np.flatnonzero(widths * times < 1)
+        for first, second in pairwise(narrow[np.argsort(ranges.lowest[narrow])].tolist()):
+            if ranges.lowest[second] <= ranges.highest[first] and widths[[first, second]].any():
+                cause = (
+                    f"the ranges of {brief(names[first])} and {brief(names[second])} overlap, but the "
+                    f"ratios of all the items span over {times:g} times as much. A solver's tolerance can "
+                    "then swap those two. Use evaluate, solve or robust_block, which decide orders exactly"
+                )
+                return [Unfit(cause, times == _WIDEST_AROUND_PAIR[1])]
+    return []
 
 
 def conditions_of_rows(uncertainty: UncertaintySet) -> list[Condition]:

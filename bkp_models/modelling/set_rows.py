@@ -8,7 +8,7 @@ from bkp_models.base.errors import InputError
 from bkp_models.methods.milp.parts import add_member
 from bkp_models.modelling.block import SizedBlock
 from bkp_models.modelling.guard import Condition, guard_row
-from bkp_models.modelling.resolvable import conditions_of_rows
+from bkp_models.modelling.resolvable import conditions_of_ranges, conditions_of_rows
 from bkp_models.modelling.rules import numbers_of_rule
 from bkp_models.modelling.solved import Tightener
 from bkp_models.problem.instance import Instance, tightened
@@ -39,4 +39,5 @@ def conditions_of_set(instance: Instance, block: Any, has_cuts: bool = False) ->
     """For a block or a model that holds the set's rows as `uncertainty`."""
     given = instance.uncertainty
     is_narrowed = isinstance(given, Custom) and given.as_given() is not given
-    return [*conditions_of_rows(given), *(numbers_of_rule(block) if is_narrowed or has_cuts else ())]
+    unchanged = numbers_of_rule(block) if is_narrowed or has_cuts else []
+    return [*conditions_of_ranges(instance), *conditions_of_rows(given), *unchanged]

@@ -296,6 +296,14 @@ def test_a_lead_that_is_lost_in_the_sets_bounds_needs_solve_model(profits):
     assert bkp.solve_model(m).value == pytest.approx(3)
 
 
+def test_two_calm_items_beside_a_wildly_volatile_one_need_solve_model():
+    profits = bkp.Budget([10**6 + 1.5, 10**6, 10**6], [1, 1, 10**5], 1)
+    m = bkp.adversary_model(bkp.Instance([1] * 3, [3, -4, 3], profits, items=["a", "b", "c"]), 1)
+    with pytest.raises(bkp.InputError, match="the ranges of 'b' and 'a' overlap"):
+        solve_plainly(m)
+    assert bkp.solve_model(m).value == pytest.approx(3)
+
+
 def test_solve_model_follows_a_rule_that_changes_in_any_way():
     lead, m = [2], pyo.ConcreteModel()
     instance = TWO.replace(uncertainty=bkp.Custom([2, 1], [6, 5], lambda _, c: c[1] - c[0] == lead[0]))
