@@ -33,6 +33,7 @@ from bkp_models.problem.standard_form import standard_forms
 from bkp_models.problem.uncertainty import Interval
 from bkp_models.solvers.inspection import forget_rules
 from bkp_models.solvers.scaling import row_divisor
+from bkp_models.solvers.translation import set_unit
 from formulations.overflow import LARGEST, overflow, step_for
 
 _ROUNDING = 1e-12  # of a ratio: ranges that miss each other by less may be meant to touch
@@ -60,6 +61,8 @@ def build_follower_block(instance: Instance, profits: Any, capacity: Any, formul
     @block.Constraint([i for i, profit in enumerate(ranges) if profit.low < profit.high and limits[i]])
     def ratio_of_profit(_: Any, i: int) -> Any:
         size = instance.sizes[i]
+        # This row's constant can be a rounded 0, from which `solve_model` must not guess a unit.
+        set_unit(block, block.ratios[i], min(spread / unit, 1) / len(instance))
         conditions.extend(resolvable.conditions_of_units(ranges[i], size * unit, value_scale(instance)))
         return _link(_in_positions(ranges[i]), size * origin + size * unit * block.ratios[i], size * unit)
 

@@ -47,6 +47,19 @@ def test_an_ordinary_model_is_right(seed):
     assert (model.on_plain_solver(), model.by_solve_model()) == ("right", "right")
 
 
+@pytest.mark.parametrize("residue", [0, 1e-11, 0.1 + 0.2 - 0.3])
+def test_a_rounded_zero_in_a_row_gives_no_unit(residue):
+    """The best item ties with the third if it gets the whole subsidy, which costs 1.5."""
+    sizes, values = [2e10, 1e10, 3e10], [9, 2, -1]
+    m = pyo.ConcreteModel()
+    m.subsidy, m.paid = pyo.Var(bounds=(0, 3e5)), pyo.Var()
+    m.payment = pyo.Constraint(expr=m.paid == m.subsidy + residue)
+    instance = bkp.Instance(sizes, values, bkp.Certain([-1e5, 13e5, 3e5]))
+    m.block = bkp.follower_block(instance, [m.subsidy - 1e5, 13e5, 3e5], 3e10)
+    m.objective = pyo.Objective(expr=m.block.gain - 5e-6 * m.paid, sense=pyo.maximize)
+    assert bkp.solve_model(m).value == pytest.approx(9 + 2 - 1.5)
+
+
 @pytest.mark.parametrize("size", [1e-6, 1, 1e10])
 @pytest.mark.parametrize("profit", [1e-6, 1, 1e10])
 def test_a_set_block_feeds_a_follower_block_in_any_units(size, profit):
