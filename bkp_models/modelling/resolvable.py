@@ -14,6 +14,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyomo.environ as pyo
 
 from bkp_models.base.errors import brief
 from bkp_models.methods.milp.leader_block import reach
@@ -23,6 +24,7 @@ from bkp_models.problem.instance import Instance, item_names
 from bkp_models.problem.precision import value_scale
 from bkp_models.problem.ratio_ranges import RatioRanges
 from bkp_models.problem.uncertainty import Custom, Polytope, UncertaintySet
+from bkp_models.solvers.reading import terms_of
 from formulations import overflow
 
 
@@ -36,6 +38,8 @@ class Suitable(NamedTuple):
 _PROFIT = Suitable(extent=(1e-3, 1e8), slope=(3e-8, np.inf))
 _CAPACITY = Suitable(extent=(1e-2, 1e8), slope=(5e-7, 1e8))
 _VALUES = (1e-2, 1e9)  # the least and the greatest Σ|d|
+_UNSEEN_COST = 1e-7  # solvers take a cost for 0 unless it is larger
+_NEGLIGIBLE = 1e-5  # of Σ|d|
 # Bounds may be so many times as wide as the data: on a plain solver, and in `solve_model`.
 _WIDEST_IN_STEPS = (1e10, 1e10)
 _WIDEST_BIG_M = (1e3, 1e6)
@@ -56,7 +60,29 @@ def conditions_of_units(
         needed, width = (float(extent) / abs(term.coefficient) for extent in (size, term.high - term.low))
         name = f"the variable {term.variable.parent_component().name}"
         conditions += _conditions_of_range(name, needed, min(needed, width), values, suitable)
+        if _UNSEEN_COST * width > _NEGLIGIBLE * values:
+            conditions.append(CostIsSeen(term.variable, _NEGLIGIBLE * values / width))
     return conditions
+
+
+@dataclass
+class CostIsSeen:
+    """The user's objective must not give a variable a cost that matters, but that solvers take for 0."""
+
+    variable: Any
+    negligible_cost: float
+
+    def failure(self, in_solve_model: bool) -> str | None:
+        model = None if in_solve_model else self.variable.model()
+        for objective in () if model is None else model.component_data_objects(pyo.Objective, active=True):
+            terms = terms_of(objective, objective.expr)
+            for variable, cost in zip(terms.variables, terms.entries):
+                if variable is self.variable and self.negligible_cost < abs(cost) <= _UNSEEN_COST:
+                    return (
+                        f"{variable.name} has the coefficient {cost:g} in the objective, which a solver "
+                        "takes for 0. Measure it in a larger unit, or use solve_model, which rescales"
+                    )
+        return None
 
 
 def _conditions_of_range(
@@ -165,7 +191,7 @@ class CapacityWithinReach:
         capacity, most = bounded(self.expression, "capacity", as_fixed=True), overflow.LARGEST * self.total
         if capacity.high <= most:
             units = conditions_of_units(capacity, self.total, self.values, _CAPACITY)
-            return units[0].failure(in_solve_model) if units else None
+            return next(filter(None, (unit.failure(in_solve_model) for unit in units)), None)
         widest, cause = (
             max(capacity.terms, key=_width, default=None),
             _too_far(float(capacity.high), self.total),

@@ -47,6 +47,22 @@ def test_an_ordinary_model_is_right(seed):
     assert (model.on_plain_solver(), model.by_solve_model()) == ("right", "right")
 
 
+@pytest.mark.parametrize("costly", ["subsidy", "capacity"])
+def test_a_cost_that_a_solver_takes_for_zero_stops_it(costly):
+    m = pyo.ConcreteModel()
+    m.subsidy, m.capacity = pyo.Var(bounds=(0, 2e5)), pyo.Var(bounds=(125, 1e5))
+    instance = bkp.Instance([1e3, 1e3], [-0.08, -0.06], bkp.Certain([7e5, 1e5]))
+    m.block = bkp.follower_block(instance, [7e5 + m.subsidy, 1e5], m.capacity)
+    m.cost = pyo.Param(mutable=True, initialize=5e-8)
+    m.objective = pyo.Objective(expr=m.block.gain - m.cost * m.component(costly), sense=pyo.maximize)
+    with pytest.raises(bkp.InputError, match=f"{costly} has the coefficient -5e-08"):
+        pyo.SolverFactory("highs").solve(m)
+    assert bkp.solve_model(m).value == pytest.approx(-0.01 - 5e-8 * 125 * (costly == "capacity"))
+    m.cost = 0
+    pyo.SolverFactory("highs").solve(m)
+    assert pyo.value(m.objective) == pytest.approx(-0.01)
+
+
 @pytest.mark.parametrize("residue", [0, 1e-11, 0.1 + 0.2 - 0.3])
 def test_a_rounded_zero_in_a_row_gives_no_unit(residue):
     """The best item ties with the third if it gets the whole subsidy, which costs 1.5."""
