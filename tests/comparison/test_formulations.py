@@ -39,7 +39,9 @@ def test_plain_gives_the_values_of_the_cases(case, method):
 
 
 def rows_of(model):
-    return {row.name: str(row.expr) for row in model.component_data_objects(pyo.Constraint, active=True)}
+    """Without the guard, which is a term of value 0 in the models that users get."""
+    rows = model.component_data_objects(pyo.Constraint, active=True)
+    return {row.name: str(row.expr).replace(" + bkp_guard", "") for row in rows}
 
 
 def variables_of(model):
