@@ -41,7 +41,7 @@ _VALUES = (1e-2, 1e9)  # the least and the greatest Σ|d|
 _UNSEEN_COST = 1e-7  # solvers take a cost for 0 unless it is larger
 _NEGLIGIBLE = 1e-5  # of Σ|d|
 # Bounds may be so many times as wide as the data: on a plain solver, and in `solve_model`.
-_WIDEST_IN_STEPS = (1e10, 1e10)
+_WIDEST_IN_STEPS = (1e5, 1e10)  # from about 1e6, HiGHS's presolve cuts off the optimum of 1% of the models
 _WIDEST_BIG_M = (1e3, 1e6)
 _WIDEST_AROUND_ROW = (1e5, 1e8)
 _WIDEST_AROUND_PAIR = (3e4, 3e7)
@@ -223,7 +223,8 @@ def conditions_of_profits(
         f"about {spread:.3g}. A solver's tolerance can then put the items in a wrong order. {remedy}, "
         "and build the block again"
     )
-    return [Unfit(message, span > at_most * spread)]
+    is_beyond_us = span > at_most * spread
+    return [Unfit(message if is_beyond_us else f"{message}, or use solve_model", is_beyond_us)]
 
 
 def is_in_set_block(variable: Any) -> bool:

@@ -111,21 +111,26 @@ def test_generous_bounds_on_profits_change_no_answer(seed, solver):
         rng.choice(["kkt", "critical-item", "sorting"]),
     )
     optima = []
-    for most in (40, 10 ** rng.randint(5, 9)):
+    for most in (40, 1e4, 10 ** rng.randint(7, 9)):
         m = pyo.ConcreteModel()
         m.subsidy = pyo.Var(range(4), bounds=(0, most))
         m.follower = bkp.follower_block(
             instance, [c + m.subsidy[i] for i, c in enumerate(profits)], 2.5, formulation
         )
         m.objective = pyo.Objective(expr=m.follower.gain - sum(m.subsidy.values()), sense=pyo.maximize)
-        pyo.SolverFactory(solver).solve(m)
-        optima += [m.objective(), bkp.solve_model(m).value]
-    assert optima == pytest.approx([optima[0]] * 4, abs=1e-3)
+        optima.append(bkp.solve_model(m).value)
+        if most > 1e4:
+            with pytest.raises(bkp.InputError, match=r"Give subsidy.* bounds .* or use solve_model"):
+                pyo.SolverFactory(solver).solve(m)
+        else:
+            pyo.SolverFactory(solver).solve(m)
+            optima.append(m.objective())
+    assert optima == pytest.approx([optima[0]] * 5, abs=1e-3)
 
 
 def test_a_bound_that_is_too_generous_is_named_with_a_safe_one():
     for solve in (solve_plainly, bkp.solve_model):
-        with pytest.raises(bkp.InputError, match=r"Give subsidy bounds that are at most 1e\+09 apart"):
+        with pytest.raises(bkp.InputError, match=r"Give subsidy bounds that are at most 10000 apart"):
             solve(subsidised(bounds=(0, 1e12)))
 
 
