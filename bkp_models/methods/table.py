@@ -84,7 +84,7 @@ def fastest(instance: Instance, in_rounds: bool = False) -> Algorithm:
         isinstance(uncertainty, Polytope)
         and uncertainty.has_long_rows
         and not _is_small_and_dense(instance)
-        and uncertainty.simplest(instance.optimistic) is uncertainty
+        and uncertainty.simplest() is uncertainty
     )
     names = (
         ["combinatorial"] * (not (large_hull or in_rounds))

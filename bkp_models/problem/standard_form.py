@@ -33,7 +33,7 @@ def reduced_forms(instance: Instance) -> list[StandardForm]:
 
 def with_simplest_set(instance: Instance) -> list[StandardForm]:
     """The members are the same, so its scenarios are those of the user's set."""
-    simplest = instance.uncertainty.simplest(instance.optimistic)
+    simplest = instance.uncertainty.simplest()
     return unchanged(instance if simplest is instance.uncertainty else instance.replace(uncertainty=simplest))
 
 

@@ -42,5 +42,5 @@ def test_the_plain_milp_rescues_a_stalled_search_and_is_named(monkeypatch):
 def test_a_hull_of_steps_along_the_axes_is_searched_as_a_simplex():
     corners = [[5, 4, 3], [7, 4, 3], [5, 1, 3]]
     steps, oblique = bkp.Hull([*corners, [5, 4, 9]]), bkp.Hull([*corners, [5, 5, 9]])
-    assert not isinstance(steps.simplest(optimistic=False), bkp.Hull)
-    assert isinstance(oblique.simplest(optimistic=False), bkp.Hull)
+    assert not isinstance(steps.simplest(), bkp.Hull)
+    assert isinstance(oblique.simplest(), bkp.Hull)

@@ -15,7 +15,7 @@ from bkp_models.problem.uncertainty import Budgeted
 def vertices_of(hull):
     """Those that the searches see."""
     lower, upper = (end.floats for end in hull.box)
-    return sorted(map(tuple, lower + (upper - lower) * hull.simplest(False).corners))
+    return sorted(map(tuple, lower + (upper - lower) * hull.simplest().corners))
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -37,18 +37,18 @@ def test_a_vertex_just_outside_the_others_stays():
 
 
 def test_only_a_diagonal_covariance_is_a_ball():
-    ball = bkp.Ellipsoid([1, 2, 3], np.diag([0.49, 0, Fraction(1, 9)]), 2).simplest(False)
+    ball = bkp.Ellipsoid([1, 2, 3], np.diag([0.49, 0, Fraction(1, 9)]), 2).simplest()
     assert ball == bkp.Norm([1, 2, 3], 2, 2, [0.7, 0, Fraction(1, 3)])
     nearly = bkp.Ellipsoid([1, 2], [[1, 1e-14], [1e-14, 1]], 1)
-    assert nearly.simplest(False) is nearly
+    assert nearly.simplest() is nearly
 
 
 def test_a_polytope_loses_its_repeated_and_idle_rows():
     box = {"lower": [1, 1, 1], "upper": [4, 4, 4]}
-    budget = bkp.Polytope([[1, 1, 1], [2, 2, 2], [1, -1, 0], [0, 3, 0]], [9, 16, 3, 9], **box).simplest(True)
+    budget = bkp.Polytope([[1, 1, 1], [2, 2, 2], [1, -1, 0], [0, 3, 0]], [9, 16, 3, 9], **box).simplest()
     assert isinstance(budget, Budgeted)
     assert (list(budget.budget_row.unit), budget.box[1]) == ([5, 5, 5], [4, 3, 4])
-    assert bkp.Polytope([[1, -1, 0]], [3], **box).simplest(True) == bkp.Interval(**box)
+    assert bkp.Polytope([[1, -1, 0]], [3], **box).simplest() == bkp.Interval(**box)
 
 
 @pytest.mark.parametrize("kind", shapes.REWRITTEN[:4])

@@ -87,7 +87,7 @@ class UncertaintySet(ABC):
         """Whether the profits lie in the set, and whether that was decided in rationals."""
         return "ask a solver" if self.near_box(profits) else "outside"
 
-    def simplest(self, optimistic: bool) -> UncertaintySet:
+    def simplest(self) -> UncertaintySet:
         """A set with the same members that is easier to search, or else this one."""
         return self
 

@@ -69,7 +69,7 @@ class Ellipsoid(UncertaintySet):
 
         outer_ball(block, positions, self.factor, 2)
 
-    def simplest(self, optimistic: bool) -> UncertaintySet:
+    def simplest(self) -> UncertaintySet:
         """A 2-norm ball if no two items are correlated at all."""
         if any(np.count_nonzero(row.floats) != (row[i] > 0) for i, row in enumerate(self.covariance)):
             return self

@@ -45,7 +45,7 @@ class Hull(UncertaintySet):
     def largest_total(self) -> Fraction:
         return max(vertex.total() for vertex in self.vertices)
 
-    def simplest(self, optimistic: bool) -> UncertaintySet:
+    def simplest(self) -> UncertaintySet:
         """The searches leave out the vertices that are repeated, or that are mixtures of others.
 
         Mixtures are found in floats, so patterns are still decided with them. What is left may be a simplex.

@@ -132,7 +132,7 @@ class Polytope(UncertaintySet):
             rows.append(Row(Form({i: row.at(i) * widths[i] for i in entries}), -math.inf, slack))
         return Polyhedron.in_unit_box([Form({i: Fraction(1)}) for i in items], rows, len(items))
 
-    def simplest(self, optimistic: bool) -> UncertaintySet:
+    def simplest(self) -> UncertaintySet:
         """A box, or a box with a budget row, if at most one row is left to cut it."""
         lower, upper, rows = self._needed_rows()
         if np.any(lower > upper) or len(rows) > 1:
