@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime
-import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
@@ -12,8 +11,6 @@ from typing import Any
 import numpy as np
 
 from bkp_models.base.errors import InputError, brief
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -29,11 +26,6 @@ class Labels:
         names = tuple(" ".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in keys)
         whole = all(isinstance(key, Integral) for key in keys)
         return cls(names, whole and (not named or are_row_numbers(keys)))
-
-    @property
-    def are_ids(self) -> bool:
-        """Whether they are whole numbers that do more than count the entries."""
-        return all(name.isdigit() for name in self.names) and not self.plain
 
     @property
     def plain(self) -> bool:
@@ -66,48 +58,49 @@ def labels_of(values: Any) -> Labels | None:
 
 
 class Alignment:
-    """Brings labelled inputs into the order of the first. Those without labels are in it already."""
+    """Brings labelled inputs into the order of the first.
+
+    An input without labels is in that order already, and so is one whose labels only count its entries.
+    """
 
     def __init__(self) -> None:
-        self._firsts: dict[bool, tuple[Labels, str]] = {}  # by whether the labels are incidental
+        self._known: list[tuple[Labels, str]] = []  # labels of the same entries, each with its input's name
 
     @property
     def labels(self) -> Labels | None:
-        return next((self._firsts[kind][0] for kind in (False, True) if kind in self._firsts), None)
+        """Names go before ids, and ids before row numbers."""
+        known = (labels for labels, _ in self._known)
+        return min(known, key=lambda labels: (labels.incidental, labels.plain), default=None)
+
+    def add_alias(self, labels: Labels, field: str) -> None:
+        """Take these labels for another way to call the entries, in the order that they have so far."""
+        self._known.append((labels, field))
 
     def order(self, labels: Labels | None, field: str) -> list[int] | None:
         """Where each entry is to be taken from, or None if they are in order."""
         if labels is None:
             return None
-        alike = [first for first in self._firsts.values() if set(first[0].names) == set(labels.names)]
-        ids = [first for first in self._firsts.values() if labels.are_ids and first[0].are_ids]
-        if not (alike or ids or labels.plain or labels.incidental in self._firsts):
-            for first, source in self._firsts.values():
-                if not first.plain:
-                    _log.warning(
-                        "%s and %s were paired by position: one has names, and the other row numbers",
-                        field,
-                        source,
-                    )
-        first, source = (alike or ids or [self._firsts.setdefault(labels.incidental, (labels, field))])[0]
+        partners = [known for known in self._known if set(known[0].names) == set(labels.names)]
+        if not (partners or labels.plain):
+            partners = [known for known in self._known if not known[0].plain]
+        if not partners:
+            self.add_alias(labels, field)
+            return None
+        first, source = partners[0]
         if first.names == labels.names or len(first.names) != len(labels.names):
             return None  # a difference in length has an error of its own
         if first.plain or labels.plain:
-            if alike:
-                raise InputError(
-                    f"{field} and {source} have the same row numbers in different orders, "
-                    "so it is unclear how to "
-                    "pair them; use sort_index() to pair by number, or to_numpy() to pair by position"
-                )
-            if first.plain:
-                self._firsts[True] = labels, field
-            return None
-        places = {name: place for place, name in enumerate(labels.names)}
-        for name in (name for name in first.names if name not in places):
-            extra = next((own for own in labels.names if own not in first.names), None)
-            instead = "" if extra is None else f", but has {brief(extra)}"
             raise InputError(
-                f"the labels name different items: {field} lacks {brief(name)} of {source}{instead}"
+                f"{field} and {source} have the same row numbers in different orders, so it is unclear how "
+                "to pair them; use sort_index() to pair by number, or to_numpy() to pair by position"
+            )
+        places = {name: place for place, name in enumerate(labels.names)}
+        if lacking := [name for name in first.names if name not in places]:
+            extra = sorted(places.keys() - first.names, key=places.__getitem__)
+            instead = f", but has {brief(extra[0])}" if extra else ""
+            raise InputError(
+                f"the labels name different items: {field} lacks {brief(lacking[0])} of {source}{instead}. "
+                "Index both by the same names, as with set_index(), or pair them by position with to_numpy()"
             )
         if len(set(first.names)) < len(first.names):
             raise InputError(f"{source} repeats a label, so {field} cannot be matched to it")

@@ -53,7 +53,7 @@ def table_instance(
     """The set comes from the profit columns, unless `observed` makes it from the items' sizes and names."""
     table = _Table(grid)
     table.name_items_by_text()
-    if observed and "item" not in table.roles and not (grid.labels and grid.labels.are_ids):
+    if observed and "item" not in table.roles and not (grid.labels and not grid.labels.plain):
         raise InputError("the table needs a column item, since returns are matched to the items by name")
     kind, profit_columns = ("", []) if observed else choose_set(table.roles, options.set, options.parameters)
     used = list(
@@ -79,7 +79,7 @@ def table_instance(
         table.settle_total(number, options.totals)
     column: dict[str, list[Any]] = {role: [numbers[number][role] for number in table.rows] for role in used}
     ids = None
-    if grid.labels and grid.labels.incidental and not _counts_from_zero(grid.labels):
+    if "item" not in table.roles and grid.labels and not _counts_from_zero(grid.labels):
         ids = Labels(tuple(grid.labels.names[number - 2] for number in table.rows), incidental=True)
     try:
         names, ranges = (

@@ -371,10 +371,8 @@ def _limits(given: Any, instance: Instance, read: ItemReader) -> Numbers:
     """Labelled limits may name only some of the items."""
     entries = given if isinstance(given, Numbers) else as_list(given, "item_limits")
     labels, is_dict, given = labels_of(entries), isinstance(given, Mapping), entries
-    names_some = labels is not None and len(entries) < len(instance) and not labels.plain
-    if labels is not None and (
-        names_some or (is_dict and (len(entries) != len(instance) or read.labels is None))
-    ):
+    cannot_be_aligned = len(entries) != len(instance) or read.labels is None
+    if labels is not None and cannot_be_aligned and (is_dict or not labels.plain):
         named = dict(zip(item_indices(instance, labels.names), entries))
         given = [named.get(i, 1) for i in range(len(instance))]
     limits = read.vector(given, "item_limits")

@@ -53,9 +53,13 @@ def read_names(items: Any, sizes: Any, read: ItemReader) -> tuple[str, ...] | No
         if not isinstance(name, str | Integral) or isinstance(name, bool):
             raise InputError(f"items[{i}] must be text, not {brief(name)}", i)
     names = tuple(map(str, given))
-    own = labels_of(sizes if isinstance(sizes, Numbers | Iterator) else as_list(sizes, "sizes"))
-    if own is None or own.incidental or not set(names).isdisjoint(own.names):
+    of_sizes = labels_of(sizes if isinstance(sizes, Numbers | Iterator) else as_list(sizes, "sizes"))
+    are_new = of_sizes is not None and set(names).isdisjoint(of_sizes.names)
+    if of_sizes is None or of_sizes.incidental or not are_new:
         read.order(Labels.of(given), "items")
-    if not (labels := labels_of(given)) or labels.incidental or (own and set(labels.names) == set(own.names)):
-        read.order(labels, "the index of items")
+    index = labels_of(given)
+    if index and (index.incidental or (of_sizes and set(index.names) == set(of_sizes.names))):
+        read.add_alias(index, "the index of items")
+    elif of_sizes and are_new:
+        read.add_alias(of_sizes, "sizes")
     return names

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections import Counter
 from fractions import Fraction
 from typing import Any
@@ -19,8 +18,6 @@ from bkp_models.problem.instance import Instance, item_labels
 from bkp_models.problem.naming import naming_items
 from bkp_models.problem.uncertainty import Interval, Listed, Product
 from bkp_models.studies.independent import IndependentProfits
-
-_log = logging.getLogger(__name__)
 
 
 class Distribution:
@@ -61,8 +58,12 @@ class Distribution:
 def _matched(weights: Any, labels: Labels | None, owner: str) -> list[Any]:
     alignment, entries = Alignment(), as_list(weights, "weights")
     alignment.order(labels, owner)
-    if labels is None and (own := labels_of(entries)) is not None and not own.plain:
-        _log.warning("the weights have labels, but %s have none, so they were paired by position", owner)
+    given = labels_of(entries)
+    if given and not given.plain and (labels is None or labels.plain):
+        raise InputError(
+            f"the weights have labels, but {owner} have only positions; label {owner} alike, "
+            "or give the weights as a plain list in their order"
+        )
     return alignment.arranged(entries, "weights")
 
 

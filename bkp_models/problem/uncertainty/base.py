@@ -183,6 +183,8 @@ class UncertaintySet(ABC):
                 "give from_returns the items, so that it matches them by name"
             )
         held = self if order is None else self.arranged(order, read.labels)
+        if held.labels and held.labels.incidental and held.labels != read.labels:
+            held = held.derived(labels=read.labels)  # a changed copy of the instance knows only those labels
         self._frozen = held._frozen = True
         return held
 
