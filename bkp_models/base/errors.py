@@ -43,8 +43,9 @@ ON_COMMAND_LINE: ContextVar[bool] = ContextVar("on_command_line", default=False)
 def option(name: str, *values: str | bool) -> str:
     """An option as the user gives it, with any of these values: a flag, or in Python an argument."""
     if ON_COMMAND_LINE.get():
-        flag = "--" + name.replace("_", "-")
-        return " or ".join(f"{flag} {value}" for value in values if value is not True) or flag
+        flag = name.replace("_", "-")
+        spellings: dict[object, str] = {True: f"--{flag}", False: f"--no-{flag}"}
+        return " or ".join(spellings.get(value, f"--{flag} {value}") for value in values or [True])
     spelt = (f'{name}="{value}"' if isinstance(value, str) else f"{name}={value}" for value in values)
     return " or ".join(spelt) or f"the argument {name}"
 

@@ -32,6 +32,11 @@ class Labels:
         """Whether they only count the entries."""
         return self.incidental and are_row_numbers([int(name) for name in self.names])
 
+    @property
+    def are_positions(self) -> bool:
+        """Whether they count from 0. Those that count from 1 may be ids as well."""
+        return self.plain and self.names[:1] == ("0",)
+
 
 def _simplest_form(key: Any) -> Any:
     """The label 3.0 is the label 3, and a time at midnight is its date."""

@@ -17,7 +17,7 @@ from bkp_models.base.catalogue import records
 from bkp_models.base.errors import InputError
 from bkp_models.base.stopwatch import now
 from bkp_models.files import read
-from bkp_models.files.chronology import DATE_CHOICES
+from bkp_models.files.history import DATE_CHOICES
 from bkp_models.methods.table import METHODS
 from bkp_models.problem.instance import Instance
 from bkp_models.search.state import DEFAULT_GAP
@@ -141,13 +141,17 @@ class Source(Group):
         ),
     ] = None
     prices: Annotated[
-        bool,
+        bool | None,
         flag(
-            "--prices",
-            help="The table of --returns holds prices, from which the returns are computed.",
+            "--prices/--no-prices",
+            help="Whether the table of --returns holds prices, from which the returns are computed.",
             panel=_TABLE,
         ),
-    ] = False
+    ] = None
+    gaps: Annotated[
+        str | None,
+        flag(help="Leave out each observation with a gap, or a code for one.", metavar="skip", panel=_TABLE),
+    ] = None
     of_mean: Annotated[
         bool,
         flag(
@@ -159,7 +163,7 @@ class Source(Group):
     dates: Annotated[
         str | None,
         flag(
-            help=f"How to read dates that are ambiguous: {', '.join(DATE_CHOICES)}.",
+            help=f"How to read the dates: {', '.join(DATE_CHOICES)}, or a format such as %d%m%y.",
             metavar="HOW",
             panel=_TABLE,
         ),
@@ -183,7 +187,7 @@ class Source(Group):
     totals: Annotated[
         str | None,
         flag(
-            help="Whether to skip a row that looks like a total, or keep it as an item.",
+            help="Whether to skip a row that looks like a summary, or keep it like the other rows.",
             metavar="skip|keep",
             panel=_TABLE,
         ),
@@ -192,7 +196,10 @@ class Source(Group):
         str | None, flag(help="The sheet of the workbook that holds the items.", metavar="NAME", panel=_TABLE)
     ] = None
     encoding: Annotated[
-        str | None, flag(help="The file's encoding, such as cp1250.", metavar="NAME", panel=_TABLE)
+        str | None,
+        flag(
+            help="The encoding of a file that is not Unicode, such as cp1250.", metavar="NAME", panel=_TABLE
+        ),
     ] = None
 
     def read(self, file: Path) -> Instance:

@@ -4,38 +4,37 @@ from __future__ import annotations
 
 import io
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from decimal import Decimal
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from bkp_models.base.containers import Table, as_list, as_table
+from bkp_models.base.containers import Table, as_table
 from bkp_models.base.disk import read_bytes, unpacked, write_text
 from bkp_models.base.errors import InputError, brief, option
-from bkp_models.base.exact import Numbers
-from bkp_models.base.labels import Labels
-from bkp_models.base.types import (
-    FilePath,
-    FollowerKind,
-    Matrix,
-    Number,
-    Unchanged,
-    Vector,
-)
+from bkp_models.base.labels import Alignment, Labels
+from bkp_models.base.types import FilePath, FollowerKind, Matrix, Number, Unchanged, Vector
+from bkp_models.files.columns import roles_in
 from bkp_models.files.encoding import decode
-from bkp_models.files.fields import Reading, is_quote_field
-from bkp_models.files.grids import Grid, HeaderScore, history_grid, item_grid, text_grid
+from bkp_models.files.fields import DATE, QUOTE, any_called, time_unit
+from bkp_models.files.grids import Grid, as_name, history_grid, item_grid, names_in, text_grid
+from bkp_models.files.history import HistoryOptions
 from bkp_models.files.json_text import dump_json, parse_json
-from bkp_models.files.layouts import naming
+from bkp_models.files.layouts import history_in
+from bkp_models.files.numerals import is_number
 from bkp_models.files.returns import returns_in
-from bkp_models.files.table import TableOptions, table_instance
-from bkp_models.files.workbooks import is_workbook, workbook_grid
+from bkp_models.files.summary_rows import check_totals
+from bkp_models.files.table import table_instance
+from bkp_models.files.workbooks import is_workbook, workbook_grids
 from bkp_models.problem.instance import Instance, item_indices, without_items
+from bkp_models.problem.naming import read_names
 from bkp_models.problem.uncertainty import UncertaintySet
 from bkp_models.problem.uncertainty.observed import check_request, observed_set
 from bkp_models.problem.uncertainty.reading import ItemReader
 from bkp_models.results.solution import Solution
+
+_ONLY_WITH_RETURNS = ("prices", "of_mean", "gaps", "dates", "date_column", "price_column")
 
 
 def read(
@@ -51,8 +50,9 @@ def read(
     sheet: str | None = None,
     encoding: str | None = None,
     returns: FilePath | Matrix | None = None,
-    prices: bool = False,
+    prices: bool | None = None,
     of_mean: bool = False,
+    gaps: str | None = None,
     dates: str | None = None,
     date_column: str | None = None,
     price_column: str | None = None,
@@ -80,15 +80,17 @@ def read(
         p: For a norm: its exponent, from 1 to 1,000 or "inf".
         radius: For a norm or an ellipsoid: its radius.
         decimal: "point" or "comma", if the numbers leave the decimal mark open.
-        totals: "skip" or "keep", for a row that looks like a totals line.
-        sheet: The workbook's sheet.
-        encoding: The file's encoding, if it is not Unicode.
+        totals: "skip" or "keep", for a row that looks like a totals line or another summary.
+        sheet: The workbook's sheet that holds the items.
+        encoding: The encoding of a file that is not Unicode.
         returns: Observations to make the set from, as in `from_returns`.
-        prices: Whether the table holds prices, from which the returns are to be computed.
+        prices: Whether the table holds prices, from which the returns are to be computed. It must be said if
+            the table could well hold either.
         of_mean: Whether the set describes the error of the mean return, and not the scatter of single
             returns.
-        dates: "day-first", "month-first" or "year-first", if the dates leave it open; "as-given" to ignore
-            them.
+        gaps: "skip" to leave out each observation with a gap, or with a code for one.
+        dates: "day-first", "month-first" or "year-first", if the dates leave it open; a `strptime` format;
+            or "as-given" to ignore them.
         date_column: The name of the column that holds the dates, if several could.
         price_column: The name of the column that holds the prices, if several could.
         follower: "pessimistic" if the follower breaks ties against the leader, or "optimistic" if in the
@@ -112,43 +114,34 @@ def read(
         >>> bkp.read(table, set="simplex", budget=1)
         <Instance 2 items, simplex set, pessimistic follower>
     """
-    changes = {
-        key: value for key, value in locals().items() if key in Instance.__annotations__ and value is not ...
-    }
-    options = TableOptions(set, {"budget": budget, "gamma": gamma, "p": p, "radius": radius}, decimal, totals)
-    reading: dict[str, Any] = {"prices": prices, "of_mean": of_mean, "dates": dates}
-    reading |= {"date_column": date_column, "price_column": price_column}
-    for key, value in reading.items():
-        if value and returns is None:
-            raise InputError(f"{option(key)} applies only with {option('returns')}")
-
-    def observed(sizes: Numbers, items: Sequence[str] | None) -> UncertaintySet:
-        assert returns is not None
-        return from_returns(
-            returns,
-            sizes,
-            set,
-            items=items,
-            decimal=decimal,
-            encoding=encoding,
-            **options.parameters,
-            **reading,
-        )
-
-    content = (
-        _read_file(Path(source), sheet, encoding)
-        if isinstance(source, str | os.PathLike)
-        else _item_table(source)
-    )
-    if isinstance(content, Grid):
-        instance = table_instance(content, options, None if returns is None else observed)
-    elif given := [*options.given(), *["returns"] * (returns is not None)]:
-        raise InputError(f"{option(given[0])} applies only to an item table, but this is a JSON instance")
+    arguments = dict(locals())
+    changes = {key: arguments[key] for key in Instance.__annotations__ if arguments.get(key, ...) is not ...}
+    check_totals(totals)
+    parameters: dict[str, Any] = {"budget": budget, "gamma": gamma, "p": p, "radius": radius}
+    observed = None
+    if returns is None:
+        _refuse(arguments, _ONLY_WITH_RETURNS, f"applies only with {option('returns')}")
     else:
+        passed_on = ("set", "decimal", "totals", "encoding", *parameters, *_ONLY_WITH_RETURNS)
+        observed = partial(from_returns, returns, **{key: arguments[key] for key in passed_on})
+    if isinstance(source, str | os.PathLike):
+        content = _read_file(Path(source), roles_in, sheet, encoding)
+    else:
+        content = {"": _item_table(source)}
+    if isinstance(content, str):
+        only_for_tables = ("set", *parameters, "decimal", "totals", "returns")
+        _refuse(arguments, only_for_tables, "applies only to an item table, but this is a JSON instance")
         instance = Instance.from_dict(parse_json(content))
+    else:
+        instance = table_instance(content, set, parameters, decimal, totals, observed)
     instance = instance.replace(**changes) if changes else instance
     names = [exclude] if isinstance(exclude, str) else list(exclude)
     return without_items(instance, item_indices(instance, names))
+
+
+def _refuse(arguments: dict[str, Any], names: Iterable[str], reason: str) -> None:
+    if given := [name for name in names if arguments[name] is not None and arguments[name] is not False]:
+        raise InputError(f"{option(given[0])} {reason}")
 
 
 def from_returns(
@@ -160,10 +153,12 @@ def from_returns(
     gamma: Number | None = None,
     budget: Number | None = None,
     p: Number | None = None,
-    prices: bool = False,
+    prices: bool | None = None,
     of_mean: bool = False,
+    gaps: str | None = None,
     items: Iterable[str | int] | None = None,
     decimal: str | None = None,
+    totals: str | None = None,
     encoding: str | None = None,
     dates: str | None = None,
     date_column: str | None = None,
@@ -182,15 +177,18 @@ def from_returns(
         gamma: For a budget or cardinality set: how many items may deviate.
         budget: For a simplex: by how much the profits may rise in total.
         p: For a norm: its exponent, from 1 to 1,000 or "inf".
-        prices: Whether the table holds prices, from which the returns are to be computed.
+        prices: Whether the table holds prices, from which the returns are to be computed. It must be said if
+            the table could well hold either.
         of_mean: Whether the set describes the error of the mean return, and not the scatter of single
             returns.
+        gaps: "skip" to leave out each observation with a gap, or with a code for one.
         items: The names of the items' columns; by default the labels of `sizes`. Without either, the columns
             are taken in order.
         decimal: "point" or "comma", if the numbers leave the decimal mark open.
-        encoding: The file's encoding, if it is not Unicode.
-        dates: "day-first", "month-first" or "year-first", if the dates leave it open; "as-given" to ignore
-            them.
+        totals: "skip" or "keep", for a row that is labelled like a summary.
+        encoding: The encoding of a file that is not Unicode.
+        dates: "day-first", "month-first" or "year-first", if the dates leave it open; a `strptime` format;
+            or "as-given" to ignore them.
         date_column: The name of the column that holds the dates, if several could.
         price_column: The name of the column that holds the prices, if several could.
 
@@ -201,71 +199,77 @@ def from_returns(
         {'type': 'interval', 'lower': [0, -2], 'upper': [2, 2]}
     """
     parameters = check_request(set, {"budget": budget, "gamma": gamma, "p": p, "radius": radius}, of_mean)
-    read = ItemReader()
-    if items is not None:
-        read.count = len(items := as_list(items, "items"))
-        read.order(Labels(tuple(map(str, items))), "items")
-    sizes = read.positive(sizes, "sizes")
+    check_totals(totals)
+    options = HistoryOptions(prices, gaps, totals, decimal, dates, date_column, price_column)
+    reader = ItemReader()
+    if (names := read_names(items, sizes, reader)) is not None:
+        reader.count = len(names)
+    sizes = reader.positive(sizes, "sizes")
     try:
-        grid, columns, labels = _history(returns, read.labels, len(sizes), encoding)
-        rows, row_labels = returns_in(
-            grid, columns, Reading(bool(prices), decimal, dates, date_column, price_column)
+        sheets, labels = _history(
+            returns, reader.labels if names is None else Labels(names), len(sizes), encoding
         )
+        columns = [as_name(name) for name in labels.names] if labels else _unnamed(len(sizes))
+        rows, row_labels = returns_in(history_in(sheets, columns, options), columns, options)
         observed = observed_set(str(set), rows, sizes, parameters, of_mean)
     except InputError as error:
-        source = (
-            f"{returns}: "
-            if isinstance(returns, str | os.PathLike) and str(returns) not in str(error)
-            else ""
-        )
-        raise InputError(f"{source}{error}") from None
+        if isinstance(returns, str | os.PathLike) and str(returns) not in str(error):
+            raise InputError(f"{returns}: {error}") from None
+        raise InputError(str(error)) from None  # without an item, whose row in an item table would be named
     return observed.derived(labels=labels, _per_sizes=sizes, _row_labels=row_labels)
 
 
 def _history(
     returns: Any, items: Labels | None, count: int, encoding: str | None
-) -> tuple[Grid, list[str], Labels | None]:
-    """The table, the items' names in it, and the labels that the set is to have."""
+) -> tuple[dict[str, Grid], Labels | None]:
+    """The sheets of the table, and the items' names in it."""
     if isinstance(returns, str | os.PathLike):
-        if items is None or (items.plain and items.names[0] == "0"):
+        if items is None or items.are_positions:
             raise InputError("a file's columns are matched by name, so give items, or sizes with labels")
-        return _read_grid(Path(returns), naming(items.names), encoding), list(items.names), items
+        sheets = _read_file(Path(returns), partial(names_in, items.names), None, encoding)
+        if isinstance(sheets, str):
+            raise InputError("returns must be a table, but this is JSON")
+        return sheets, items
     table = as_table(returns, "returns")
-    own = table.column_labels
     if items is not None and _can_be_matched(items, table):
-        return history_grid(table, None), list(items.names), items
-    if own is None or own.plain:
-        names, labels = [f"item {i}" for i in range(len(table.columns) or count)], items
-    else:
-        names = _numeric_columns(table, count)
-        labels = Labels(tuple(names), own.incidental)
-    if len(names) != count:
-        raise InputError(f"returns has {len(names)} columns of numbers, but there are {count} items")
-    return history_grid(table, names if own is None or own.plain else None), names, labels
+        return {"": history_grid(table, None)}, items
+    columns = table.column_labels
+    if columns and not columns.plain:
+        columns = Labels(_numeric_columns(table), columns.incidental)
+    if (found := len(columns.names if columns else table.columns) or count) != count:
+        raise InputError(f"returns has {found} columns of numbers, but there are {count} items")
+    alignment = Alignment()
+    alignment.order(items, "sizes")
+    alignment.order(columns, "returns")  # it refuses labels that could be paired only by position
+    if columns and not columns.plain:
+        return {"": history_grid(table, None)}, columns
+    return {"": history_grid(table, list(items.names) if items else _unnamed(count))}, items
+
+
+def _unnamed(count: int) -> list[str]:
+    return [f"item {i}" for i in range(count)]
 
 
 def _can_be_matched(items: Labels, table: Table) -> bool:
-    """Names always are, unless the table has none. Whole numbers may be only old row numbers."""
-    columns, rows = table.column_labels, table.row_labels
-    if rows is not None and not rows.plain and not items.plain and set(items.names) <= set(rows.names):
+    """Whether the table names its items. Whole numbers on either side may be only row numbers."""
+    columns, rows, names = table.column_labels, table.row_labels, set(items.names)
+    if "item" in roles_in([*(table.column_keys or ()), *table.row_levels]):
         return True
-    if columns is None or (columns.plain and columns.names[:1] == ("0",)):
+    if rows and not rows.plain and not items.plain and names <= set(rows.names):
+        return True
+    if columns is None or columns.are_positions:
         return False
-    if not items.incidental or set(items.names) <= set(columns.names):
-        return not columns.plain or set(items.names) <= set(columns.names)
-    return not items.plain and any(name.isdigit() for name in columns.names) and not columns.plain
+    return names <= set(columns.names) or not (items.incidental or columns.plain)
 
 
-def _numeric_columns(table: Table, count: int) -> list[str]:
+def _numeric_columns(table: Table) -> tuple[str, ...]:
     """The items, for a caller who has not named them."""
     keys = list(table.column_keys or ())
     if all(isinstance(key, tuple) for key in keys):
-        level = next((level for level in zip(*keys) if not any(map(is_quote_field, level))), keys)
-        return list(dict.fromkeys(Labels.of(level).names))
-    is_numeric = [
-        any(isinstance(cell, Real | Decimal) and cell == cell for cell in column) for column in table.columns
-    ]
-    return list(Labels.of(key for key, kept in zip(keys, is_numeric) if kept or len(keys) == count).names)
+        level = next((level for level in zip(*keys) if not any_called(level, QUOTE)), keys)
+        return tuple(dict.fromkeys(Labels.of(level).names))
+    numeric = (key for key, column in zip(keys, table.columns) if any(map(is_number, column)))
+    return Labels.of(key for key in numeric if time_unit(key) != DATE).names
 
 
 def write(instance: Instance | Solution, path: FilePath) -> None:
@@ -279,36 +283,30 @@ def write(instance: Instance | Solution, path: FilePath) -> None:
     """
     if not isinstance(instance, Instance | Solution):
         raise InputError(f"write takes an Instance or a Solution, not {brief(instance)}")
-    if _as_path(path).suffix.lower() in (".csv", ".tsv", ".xlsx"):
-        raise InputError(
-            f"instances and results are written as JSON, so {_as_path(path).name} needs the ending .json"
-        )
-    write_text(_as_path(path), dump_json(instance.to_dict()))
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected a file's path, not {brief(path)}")
+    path = Path(path)
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+        raise InputError(f"instances and results are written as JSON, so {path.name} needs the ending .json")
+    write_text(path, dump_json(instance.to_dict()))
 
 
 def read_solution(path: Path) -> Solution:
     return Solution.from_dict(parse_json(decode(unpacked(read_bytes(path), path)[0], None)))
 
 
-def _read_file(path: Path, sheet: str | None, encoding: str | None) -> Grid | str:
-    """A table, or the text of a JSON file."""
+def _read_file(
+    path: Path, known_in: Callable[..., set[str]], sheet: str | None, encoding: str | None
+) -> dict[str, Grid] | str:
+    """The sheets of a table, or the text of a JSON file."""
     data, path = unpacked(read_bytes(path), path)
     if is_workbook(data, path):
-        return workbook_grid(data, sheet)
+        return workbook_grids(data, sheet)
     if sheet is not None:
         raise InputError(f"{option('sheet')} applies only to an xlsx workbook")
     text, suffix = decode(data, encoding), path.suffix.lower()
     is_table = suffix in (".csv", ".tsv") or (suffix != ".json" and text.lstrip()[0] not in "{[")
-    return text_grid(text) if is_table else text
-
-
-def _read_grid(path: Path, score: HeaderScore, encoding: str | None) -> Grid:
-    data, path = unpacked(read_bytes(path), path)
-    return (
-        workbook_grid(data, None, score)
-        if is_workbook(data, path)
-        else text_grid(decode(data, encoding), score)
-    )
+    return {"": text_grid(text, known_in)} if is_table else text
 
 
 def _item_table(source: Any) -> Grid:
@@ -317,9 +315,3 @@ def _item_table(source: Any) -> Grid:
     if source is None or isinstance(source, bytes | Real | Instance | io.IOBase):
         raise InputError(f"expected a file's path or a table, not {brief(source)}")
     return item_grid(as_table(source, "the table"))
-
-
-def _as_path(path: object) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"expected a file's path, not {brief(path)}")
-    return Path(path)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import difflib
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from bkp_models.base.errors import InputError
 
@@ -27,6 +28,8 @@ _NAMES = {
     "item_limit": ["itemlimit"],
     "scale": ["scale"],
 }
+OPTIONAL_ROLES = ("size_low", "size_high", "item_limit", "profit_low", "profit_high", "deviation")
+_NEARLY = {"size_low": ["lowsize"], "size_high": ["highsize", "sizeupper"], "item_limit": ["limit"]}
 _ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names)}
 _NUMBERED = re.compile(r"(profit|scenario|vertex|option)0*(\d{1,9})", re.ASCII)
 _UNIT = re.compile(r"[(\[].*[)\]]")
@@ -34,11 +37,7 @@ _UNIT = re.compile(r"[(\[].*[)\]]")
 
 def role_of(cell: object) -> tuple[str, int] | None:
     """The column that a header cell names, and how far down its list of synonyms."""
-    if not isinstance(cell, str) or len(cell) > 200:
-        return None
-    text = unicodedata.normalize("NFKC", cell).casefold()
-    for spelling in (text, _UNIT.sub("", text)):  # "Profit (low)", then "Size (kg)"
-        name = re.sub(r"[\W_]", "", spelling)
+    for name in _spellings(cell):
         if numbered := _NUMBERED.fullmatch(name):
             return f"profit_{numbered[2]}", numbered[1] != "profit"
         if found := _ROLES.get(name) or _ROLES.get(name.removesuffix("s")):
@@ -46,13 +45,36 @@ def role_of(cell: object) -> tuple[str, int] | None:
     return None
 
 
-def header_score(row: Sequence[object]) -> int:
-    """How many different columns the row names."""
-    return len({found[0] for found in map(role_of, row) if found})
+def roles_in(cells: Iterable[object]) -> set[str]:
+    """The columns that these header cells name."""
+    return {found[0] for found in map(role_of, cells) if found}
+
+
+def nearest_role(cell: object, absent: Collection[str]) -> str | None:
+    """The column that a heading may be a misspelling of: one of the `absent`, or a numbered profit."""
+    for name in _spellings(cell):
+        stem = name.rstrip("0123456789")
+        names = {near: role for role in absent for near in (_NAMES[role][0], *_NEARLY.get(role, ()))}
+        if stem != name:
+            names |= dict.fromkeys(["profit", "scenario", "vertex", "option"], f"profit_{name[len(stem) :]}")
+        if close := difflib.get_close_matches(stem, names, n=1, cutoff=0.8):
+            return names[close[0]]
+    return None
+
+
+def _spellings(cell: object) -> list[str]:
+    """A heading without case or punctuation: first whole, as for "Profit (low)", then without its unit."""
+    if not isinstance(cell, str) or len(cell) > 200:
+        return []
+    text = unicodedata.normalize("NFKC", cell).casefold()
+    return [re.sub(r"[\W_]", "", spelling) for spelling in (text, _UNIT.sub("", text))]
 
 
 def assign_roles(header: Sequence[object]) -> dict[str, int]:
-    """The position of each column. Of two synonyms, only a proper name (or any name for `item`) may win."""
+    """The position of each column.
+
+    If two headings could mean the same column, one of them must be its proper name. Any may name the items.
+    """
     candidates: dict[str, list[tuple[int, int]]] = {}
     for position, found in enumerate(map(role_of, header)):
         if found:

@@ -1,253 +1,155 @@
-"""A column of cells as times. They must all be spelt in one way, and that way must be beyond doubt."""
+"""The ways to read a column of cells as times. Each spelling is a `strptime` format in a closed list."""
 
 from __future__ import annotations
 
-import datetime
-import logging
+import calendar
 import math
 import re
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from dateutil import parser
 
-from bkp_models.base.errors import InputError, brief, option
-
-FIELD_ORDERS = {"day-first": "dmy", "month-first": "mdy", "year-first": "ymd"}
-_UNITS = (
-    "year|jahr|yr",
-    "date|datum|fecha|data|timestamp|period|asof|dt",
-    "quarter",
-    "month|monat",
-    "week|woche",
-    "day|tag",
-    "time|hour|t",
+# A format stands for a cell's words and numbers, with one space in the place of any punctuation.
+# Quarters, half-years and weeks borrow the directives of months and days, which keep their order.
+_SPELLINGS = (
+    *("%Y %m %d", "%Y%m%d", "%Y %b %d", "%d %b %Y", "%b %d %Y"),
+    *("%Y %m", "%Y%m", "%Y m %m", "%m %Y", "%m %y", "%Y %b", "%b %Y", "%b %y"),
+    *("%Y q %m", "q %m %Y", "%m q %Y", "%Y h %m", "%Y w %j", "fy %Y"),
+    *("%d %b", "%b %d", "%b", ""),
 )
-COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-3]\d)?")  # 201701 or 20170103
-_AMOUNT = re.compile(r"[-+($€£¥ ]*\d+([ ,.']\d{3})*([.,]\d+)?[ %)$€£¥]*")
-_CLEARLY = 1.5
-_ENOUGH = 6  # rows; fewer may be evenly spaced, or in order, by chance
-_NO_YEAR = datetime.datetime(4, 1, 1)  # a leap year that no table has
-_CLOCK = re.compile(r"\d+:\d+(:\d+(\.\d+)?)?( ?[AaPp][Mm])?( ?[A-Z]*[+-]\d\d:?\d\d)?")
-_MONTHS = (  # beside English: German, French, Spanish, Italian, Portuguese and Dutch
-    "januar jän jänner janv janvier ene enero gen gennaio janeiro januari",
-    "februar févr février febrero febbraio fev fevereiro februari",
-    "mär märz mrz mars marzo março mrt maart",
-    "avr avril abr abril aprile",
-    "mai mayo mag maggio maio mei",
-    "juni juin junio giu giugno junho",
-    "juli juil juillet julio lug luglio julho",
-    "août ago agosto augustus",
-    "septembre septiembre set settembre setembro",
-    "okt oktober octobre octubre ott ottobre out outubro",
-    "novembre noviembre novembro",
-    "dez dezember déc décembre dic diciembre dicembre dezembro",
+SPELLINGS_BY_ORDER = {
+    "day-first": ("%d %m %Y", "%d%m%Y", "%d %m %y", "%d %b %y", "%d %m"),
+    "month-first": ("%m %d %Y", "%m%d%Y", "%m %d %y", "%b %d %y", "%m %d"),
+    "year-first": ("%y %m %d",),
+}
+_CLOCKS = [
+    clock + offset
+    for clock in ("%H:%M:%S", "%H:%M", "%H:%M:%S.%f", "%I:%M%p", "%I:%M:%S%p")
+    for offset in ("", "%z")
+]
+_CLOCK = re.compile(r"t?(\d+:[\d:]+(\.\d{1,6})?)\d* ?([ap]m)? ?(?:utc|gmt|z)?([+-]\d\d:?\d\d)?")
+_FILLER = re.compile(  # weekdays, ordinals, and the end of a range of days
+    r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\bde\b|[年月日년월일]|(?<=-\d\d)/\d{4}-.*"
 )
-_log = logging.getLogger(__name__)
+_MONTHS = (  # in English, German, French, Spanish, Italian, Portuguese and Dutch
+    "jan january januar jän jänner janv janvier ene enero gen gennaio janeiro januari",
+    "feb february februar févr février febrero febbraio fev fevereiro februari",
+    "mar march mär märz mrz mars marzo março mrt maart",
+    "apr april avr avril abr abril aprile",
+    "may mai mayo mag maggio maio mei",
+    "jun june juni juin junio giu giugno junho",
+    "jul july juli juil juillet julio lug luglio julho",
+    "aug august août ago agosto augustus",
+    "sep sept september septembre septiembre set settembre setembro",
+    "oct october okt oktober octobre octubre ott ottobre out outubro",
+    "nov november novembre noviembre novembro",
+    "dec december dez dezember déc décembre dic diciembre dicembre dezembro",
+)
+_MONTH_OF = {name: month for month, names in enumerate(_MONTHS, start=1) for name in names.split()}
+# Of decimals, only 2024.09 and 9.2024 are months. 2024.1 may be January, October or a tenth of the year.
+_AMOUNT = re.compile(r"(?!\d{4}\.\d\d$|\d\d?\.\d{4}$)[-+]?\d*[.,]\d+|-\d+")
+_COUNTS = ((1600, 2200), (12_000, 80_000), (1e8, 1e19))  # years, a spreadsheet's days, and Unix times
+_NUMBERED = re.compile(r"(?!lag)([^\W\d]+[. #]*)(\d+)", re.IGNORECASE)  # such as week 3
+_CENTURY = 36525  # days
 
 
-class _Words(parser.parserinfo):
-    MONTHS = [(*own, *more.split()) for own, more in zip(parser.parserinfo.MONTHS, _MONTHS)]  # noqa: RUF012
-    JUMP = [*parser.parserinfo.JUMP, "de"]  # noqa: RUF012
+class Times(NamedTuple):
+    """One reading of a column. `values` rise with time, and are NaN where a cell does not fit."""
 
-
-_WORDS = _Words()
-
-
-@dataclass(frozen=True)
-class Times:
-    """`days` rise with time, and are NaN where a cell does not fit. Without `years` they may start again."""
-
-    days: np.ndarray
-    years: bool = True
-    unusual: bool = False  # such as 17/01/03 for 3 January 2017
+    values: np.ndarray
+    has_years: bool
 
     @property
-    def fitting(self) -> np.ndarray:
-        return self.days[~np.isnan(self.days)]
-
-    @property
-    def is_sorted(self) -> bool:
-        steps = np.diff(self.fitting)
-        return bool(np.all(steps >= 0) or np.all(steps <= 0))
-
-    @property
-    def unevenness(self) -> float:
-        """1 for equal steps, and about 1.4 for trading days. Dates that are misread come in clumps."""
-        steps = np.diff(np.unique(self.fitting))
-        return float(np.mean(steps**2) / np.mean(steps) ** 2) if len(steps) else 1.0
+    def fitting(self) -> int:
+        return int(np.isfinite(self.values).sum())
 
 
-def is_amount(text: str) -> bool:
-    return bool(_AMOUNT.fullmatch(text))
+def readings(texts: Sequence[str], choice: str | None, counts_time: bool = False) -> list[Times]:
+    """The readings that fit more than half of the cells, with those that fit the most first.
 
-
-def units_in(heading: object) -> list[int | None]:
-    """For each word and number of the heading, how fine a unit of time it names, from 0 for a year."""
-    words = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(heading)).casefold())
-    return [
-        next((k for k, unit in enumerate(_UNITS) if re.fullmatch(f"({unit})s?(time)?", word)), None)
-        for word in words
-    ]
-
-
-def time_unit(heading: object, texts: Sequence[str], is_label: bool) -> int | None:
-    """The unit of time that a column counts in, by its heading, if its cells bear that out.
-
-    Amounts are a series such as "Bonds 7-10 Year" or "Day High", unless they are whole and the heading names
-    nothing but time. In the column that labels the rows, "Fiscal Year" or a fractional "Date" count too.
+    Args:
+        texts: The cells.
+        choice: A key of `SPELLINGS_BY_ORDER`, the user's own format, or None for all that we know.
+        counts_time: Whether a heading says that plain numbers are times.
     """
-    units, amounts = units_in(heading), list(filter(is_amount, texts))
-    unit = min((own for own in units if own is not None), default=None)
-    if unit is None or 2 * len(amounts) <= sum(map(bool, texts)) or all(map(COMPACT_DATE.fullmatch, amounts)):
-        return unit
-    whole, only_time = all(map(str.isdigit, amounts)), None not in units
-    ends_in_time = units[-1] is not None and not re.search(r"\d", str(heading))
-    counts = (only_time and (whole or (is_label and unit > 0))) or (is_label and whole and ends_in_time)
-    return unit if counts else None
-
-
-def times_in(texts: Sequence[str], field_order: str | None, must_order: bool) -> Times | None:
-    """The texts as dates, if most of them are. Doubt is an error only if the dates `must_order` the rows."""
-    found = _fit_most([_in_iso(texts)])
-    if not found or len(found[0].fitting) < len(texts):
-        spelt = [
-            _in_field_order(texts, order) for order in FIELD_ORDERS.values() if field_order in (None, order)
+    if choice and "%" in choice:
+        found = [_spelt([(text, "") for text in texts], choice)]
+    else:
+        orders = [choice] if choice else SPELLINGS_BY_ORDER
+        spellings = [*_SPELLINGS, *(spelling for order in orders for spelling in SPELLINGS_BY_ORDER[order])]
+        cells = list(map(_day_and_clock, texts))
+        samples = cells[0], cells[len(cells) // 2]
+        found = [
+            _spelt(cells, spelling)
+            for spelling in spellings
+            if any(day.count(" ") == spelling.count(" ") and _days(day, spelling) > 0 for day, _ in samples)
         ]
-        found = _fit_most([*found, *spelt, *map(_without_year, [texts] * 2, ("dm", "md"))])
-    if not found:
-        return next(iter(_fit_most([_numbered(texts)])), None)
-    usual = [times for times in found if not times.unusual]
-    found = [times for times in found if not times.unusual or all(_rivals(times, own) for own in usual)]
-    best, *others = sorted(found, key=lambda times: (times.unevenness, not times.is_sorted))
-    ranks = np.argsort(best.days, kind="stable")
-    others = [times for times in others if not np.array_equal(ranks, np.argsort(times.days, kind="stable"))]
-    if must_order and others:
-        if len(texts) < _ENOUGH or not best.unevenness < min(1.6, others[0].unevenness / _CLEARLY):
-            raise InputError(
-                f"dates such as {brief(texts[-1])} are ambiguous, and their order decides the returns; "
-                f"say {option('dates', *FIELD_ORDERS)}"
+    found = found or [_numbered(texts)]
+    if counts_time:
+        numbers = as_numbers(texts)
+        for low, high in _COUNTS if all(times.fitting < len(texts) for times in found) else ():
+            is_whole_or_day = (numbers % 1 == 0) | (low > 2200)
+            found.append(
+                Times(np.where((low <= numbers) & (numbers <= high) & is_whole_or_day, numbers, np.nan), True)
             )
-        _log.warning("the dates are ambiguous, and were read in the one way that spaces them evenly")
-    return best
-
-
-def _fit_most(readings: list[Times]) -> list[Times]:
-    most = max(len(times.fitting) for times in readings)
-    return [times for times in readings if len(times.fitting) == most and 2 * most >= len(times.days) > 0]
-
-
-def _rivals(unusual: Times, usual: Times) -> bool:
-    """An unusual reading counts, unless the usual one explains the rows' order, or is clearly more even."""
-    # Days that were taken for years lengthen the span, and may put a few rows in order by chance.
-    longer = 1 if len(usual.days) < _ENOUGH and unusual.unevenness < usual.unevenness else 20
-    if np.ptp(usual.fitting) > longer * np.ptp(unusual.fitting):
-        return True
-    if usual.is_sorted != unusual.is_sorted:
-        return unusual.is_sorted
-    return unusual.unevenness < _CLEARLY * usual.unevenness
-
-
-def _days(moment: datetime.datetime, year: int | None = None) -> float:
-    """A time with an offset counts in UTC, since clocks are put back once a year."""
-    since = moment.replace(tzinfo=None) - datetime.datetime(moment.year, 1, 1)
-    since -= moment.utcoffset() or datetime.timedelta()
-    return 366 * (moment.year if year is None else year) + since.total_seconds() / 86400
-
-
-def _in_iso(texts: Sequence[str]) -> Times:
-    """Also 201701 and 2017-01 for a month."""
-    days = np.full(len(texts), math.nan)
-    for j, text in enumerate(texts):
-        month = re.fullmatch(r"(\d{4})-?(\d\d)", text)
-        with suppress(ValueError, OverflowError):
-            moment = datetime.datetime.fromisoformat(f"{month[1]}-{month[2]}-01" if month else text)
-            if 1600 <= moment.year <= 2200 and not (text.isdigit() and len(text) > 8):
-                days[j] = _days(moment.astimezone(datetime.UTC) if moment.tzinfo else moment)
-    return Times(days)
-
-
-def _parsed(text: str, order: str) -> tuple[datetime.datetime, bool] | None:
-    """The date, if its numbers stand in this order, and whether its year has all four digits.
-
-    The parser takes the order only as a hint, and so would read 13/01 and 01/02 in different ways.
-    """
-    numbers = re.findall(r"\d+", _CLOCK.sub("", text))
-    named = any(_WORDS.month(word) for word in re.findall(r"[^\W\d_]+", text))
-    if "y" in order and named + len(numbers) == 2 and numbers and len(numbers[-1]) == 2 and order != "ymd":
-        text = re.sub(r"\d\d(?!.*\d)", r" 20\g<0>", text).replace("- ", " ").replace("/ ", "/")  # Jan-17
-    try:
-        hints = {"dayfirst": order[0] == "d", "yearfirst": order[0] == "y"}
-        moment = parser.parse(text, _WORDS, default=_NO_YEAR, tzinfos=lambda _, offset: offset, **hints)
-        moment.utcoffset()  # it raises an error for an impossible offset
-    except (ValueError, OverflowError):
-        return None
-    fields = {"d": moment.day, "m": moment.month, "y": moment.year % 100}
-    written = [field for field in order if field != "m" or not named]
-    written = [field for field in written if field != "d" or len(written) == len(numbers)]
-    if order == "ymd" and named and len(numbers[0] if numbers else "") < 4:  # 03-Jan-17 is never in 2003
-        return None
-    has_year = moment.year != _NO_YEAR.year
-    if has_year != ("y" in order) or [int(n) % 100 for n in numbers] != [fields[field] for field in written]:
-        return None
-    return moment, any(len(number) == 4 for number in numbers)
-
-
-def _in_field_order(texts: Sequence[str], order: str) -> Times:
-    if all(map(str.isdigit, texts)) and (width := max(map(len, texts))) in (6, 8):  # 03012017
-        texts = [f"{text[:2]}/{text[2:4]}/{text[4:]}" for text in (text.zfill(width) for text in texts)]
-    parsed = {text: _parsed(text, order) for text in set(texts) if not _is_number(text)}
-    short = sorted({found[0].year % 100 for found in parsed.values() if found and not found[1]})
-    # Years of two digits begin after the longest gap, so that 99 comes before 00.
-    start = short[int(np.argmax(np.diff([short[-1] - 100, *short])))] if short else 0
-
-    def days(moment: datetime.datetime, has_century: bool) -> float:
-        century = 2000 if start + 2000 <= datetime.date.today().year + 10 else 1900
-        return _days(moment, None if has_century else century + start + (moment.year - start) % 100)
-
-    found = (parsed.get(text) for text in texts)
-    return Times(
-        np.array([days(*own) if own else math.nan for own in found]), unusual=order == "ymd" and bool(short)
+    return sorted(
+        (times for times in found if 2 * times.fitting > len(texts)), key=lambda times: -times.fitting
     )
 
 
-def _without_year(texts: Sequence[str], order: str) -> Times:
-    """Such as Jan, or 3 Jan."""
-    parsed = {
-        text: _parsed(text, order)
-        for text in set(texts)
-        if len(re.findall(r"\d+", text)) <= 2 and not _is_number(text)
-    }
-    found = map(parsed.get, texts)
-    return Times(np.array([_days(own[0]) if own else math.nan for own in found]), years=False, unusual=True)
+def as_numbers(texts: Sequence[str]) -> np.ndarray:
+    """The plain decimals among the texts, with NaN for the others."""
+    plain = re.compile(r"-?\d+([.,]\d+)?", re.ASCII)
+    return np.array(
+        [text.replace(",", ".") if plain.fullmatch(text) else "nan" for text in texts], dtype=float
+    )
+
+
+def _day_and_clock(text: str) -> tuple[str, str]:
+    """The cell in the terms of `_SPELLINGS`, and its time of day in those of `_CLOCKS`."""
+    if _AMOUNT.fullmatch(text) or len(text) > 60:
+        return "?", ""
+    clock = _CLOCK.search(text := text.casefold())
+    words = re.findall(r"\d+|[^\W\d_]+", _FILLER.sub(" ", _CLOCK.sub(" ", text)))
+    day = " ".join(calendar.month_abbr[_MONTH_OF[word]] if word in _MONTH_OF else word for word in words)
+    return (day, clock.expand(r"\1\3\4")) if clock else (day or "?", "")
+
+
+def _spelt(cells: list[tuple[str, str]], spelling: str) -> Times:
+    days = np.array([_days(day, spelling) + _time_of_day(clock) for day, clock in cells])
+    if "%y" in spelling and len(known := np.unique(days[days > 0])):
+        # Years of two digits begin after the longest gap, so that 99 comes before 00.
+        days = (days - known[np.argmax(np.diff(known, prepend=known[-1] - _CENTURY))]) % _CENTURY
+    return Times(days, "%y" in spelling.lower())
+
+
+def _days(text: str, spelling: str) -> float:
+    """The days since the year 1. A spelling without a year gets a leap year, which has every day."""
+    if "%y" not in spelling.lower():
+        text, spelling = f"2000:{text}", f"%Y:{spelling}"
+    with suppress(ValueError, re.error):
+        moment = datetime.strptime(text, spelling)
+        # strptime would take 201713 for 3 January.
+        if 1600 <= moment.year <= 2200 and (not text.isdigit() or moment.strftime(spelling) == text):
+            # A time with an offset counts in UTC, since clocks are put back once a year.
+            since = moment.replace(tzinfo=None) - datetime.min - (moment.utcoffset() or timedelta())
+            return since / timedelta(days=1)
+    return math.nan
+
+
+@lru_cache(maxsize=2048)
+def _time_of_day(clock: str) -> float:
+    """As a share of a day."""
+    times = (_days(clock, spelling) - _days("", "") for spelling in _CLOCKS)
+    return next((time for time in times if not math.isnan(time)), math.nan) if clock else 0
 
 
 def _numbered(texts: Sequence[str]) -> Times:
-    """Labels that differ in their numbers only: 2017Q1, Q1 2017, 2017年1月3日, 16:30 or week 3."""
-    shapes = [re.sub(r"\d+", "#", text) for text in texts]
-    usual, days = Counter(shapes).most_common(1)[0][0], np.full(len(texts), math.nan)
-    rows = {
-        j: list(map(int, re.findall(r"\d{1,18}", texts[j])))
-        for j, shape in enumerate(shapes)
-        if shape == usual
-    }
-    if (
-        not 0 < usual.count("#") <= 6
-        or len(set(map(len, rows.values()))) > 1
-        or re.search(r"(?i)ago|lag|^t? ?-", usual)
-    ):
-        return Times(days)
-    numbers = np.array(list(rows.values()))
-    is_year = np.all((numbers >= 1600) & (numbers <= 2200), axis=0)
-    if is_year.tolist() == [False, True] and usual != "#.#":
-        numbers, is_year = numbers[:, ::-1], is_year[::-1]
-    if usual != "#.#" and (len(is_year) <= 2 or is_year[0] or usual == "#:#:#"):
-        days[list(rows)] = np.unique(numbers, axis=0, return_inverse=True)[1].ravel()
-    return Times(days, years=bool(is_year[0]))
-
-
-def _is_number(text: str) -> bool:
-    return bool(re.fullmatch(r"[-+]?\d*[.,]?\d*", text))
+    """Labels that differ from the first in one number only."""
+    found = [_NUMBERED.fullmatch(text) for text in texts]
+    numbers = [label[2] if label and found[0] and label[1] == found[0][1] else "" for label in found]
+    return Times(as_numbers(numbers), has_years=False)

@@ -1,69 +1,76 @@
-"""Which of an item's columns, such as open, close and volume, holds its price or its return."""
+"""What the headings of a history mean: a unit of time, or a field of a quote such as open or close."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from bkp_models.base.errors import InputError, brief, option, unknown
-from bkp_models.files.grids import as_name
+from bkp_models.files.grids import as_name, places_of
+from bkp_models.files.history import HistoryOptions
 
-_ADJUSTED = re.compile(r"adj(usted)?(close|closingprice|closeprice|price|last)?|(close|price)adj(usted)?")
-_PRICES = re.compile(r"close|closelast|closingprice|closeprice|prices?|last|pxlast|prc|nav")
-_RETURNS = re.compile(r"returns?|ret|totalreturn")
-_OTHERS = re.compile(r"open|high|low|volume|vol|dividends")
-
-
-@dataclass(frozen=True)
-class Reading:
-    """What the user has said about a table of returns or prices."""
-
-    prices: bool = False
-    decimal: str | None = None
-    dates: str | None = None
-    date_column: str | None = None
-    price_column: str | None = None
-
-    def is_field(self, cell: Any) -> bool:
-        return is_quote_field(cell) or (
-            self.price_column is not None and key_of(cell) == key_of(self.price_column)
-        )
-
-
-def is_quote_field(cell: Any) -> bool:
-    return any(kind.fullmatch(field_of(cell)) for kind in (_ADJUSTED, _PRICES, _RETURNS, _OTHERS))
+_ADJUSTED = r"adj(usted|ustment)?(close|closingprice|closeprice|price|last)?|(close|price)adj(usted)?"
+_UNADJUSTED = r"close|closelast|closingprice|closeprice|prices?|last|lastprice|pxlast|prc|nav"
+PRICE = f"{_ADJUSTED}|{_UNADJUSTED}"
+RETURN = r"returns?|ret|totalreturn"
+QUOTE = f"{PRICE}|{RETURN}|open|high|low|volume|vol|dividends"
+COUNTER = r"(scenario|case|observation|obs|sample|draw|state|run)s?(id|no|number)?"
+_UNITS = (  # from coarse to fine
+    r"years?|jahr|yr|año|année",
+    r".*(date|datum)s?\d*|fecha|data|datetime|timestamp|period|asof|dt",
+    r"quarter|quartal",
+    r"months?|monat|mois|mes",
+    r"weeks?|woche|kw",
+    r"days?|tag",
+    r"time|hour|uhrzeit|zeit|t",
+    r"minute",
+    r"second",
+)
+DATE = 1  # the unit of a whole date
+TIME = "|".join(_UNITS)
 
 
-def chosen_field(columns: Sequence[int], headings: Sequence[Any], reading: Reading) -> int:
-    """An adjusted price goes before any other, since a split is no loss.
+def is_called(heading: Any, names: str) -> bool:
+    """Whether the heading fits this pattern, apart from capitals, punctuation and a remark in brackets."""
+    squeezed = re.sub(r"\(.*\)|[\W_]", "", heading[:200].casefold()) if isinstance(heading, str) else ""
+    return bool(re.fullmatch(names, squeezed))
 
-    Between equals, the user must choose.
-    """
-    if reading.price_column is not None:
-        return column_named(reading.price_column, {j: headings[j] for j in columns})
 
-    def called(kind: re.Pattern[str]) -> list[int]:
-        return [j for j in columns if kind.fullmatch(field_of(headings[j]))]
+def any_called(headings: Iterable[Any], names: str) -> bool:
+    return any(is_called(heading, names) for heading in headings)
 
-    prices = called(_ADJUSTED) or called(_PRICES)
-    found = prices if reading.prices else called(_RETURNS)
+
+def time_unit(heading: Any) -> int | None:
+    """How fine a unit of time the heading names, from 0 for a year. "Bonds 10 Year" names none."""
+    return next((unit for unit, names in enumerate(_UNITS) if is_called(heading, names)), None)
+
+
+def chosen_field(headings: Mapping[int, Any], options: HistoryOptions) -> int:
+    """Which of these columns holds the price or the return. Adjusted prices go first: a split is no loss."""
+    if options.price_column is not None:
+        return column_named(options.price_column, headings)
+
+    def called(names: str) -> list[int]:
+        return [j for j, heading in headings.items() if is_called(heading, names)]
+
+    prices = called(_ADJUSTED) or called(_UNADJUSTED)
+    found = (prices if options.prices else called(RETURN)) or list(headings)
     if len(found) == 1:
         return found[0]
-    if prices and not found:
-        raise InputError(f"the table holds prices and no returns; say so with {option('prices')}")
-    listed = ", ".join(brief(as_name(headings[j])) for j in found or columns)
+    if prices and not options.prices and not called(RETURN):
+        raise InputError(f"the table holds prices and no returns; say so with {option('prices', True)}")
+    listed = ", ".join(name_of_column(j, headings[j]) for j in found[:20])
     raise InputError(
-        f"it is unclear which of the columns {listed} holds the {'price' if reading.prices else 'return'}; "
-        f"name it with {option('price_column')}"
+        f"it is unclear which holds the {'price' if options.prices else 'return'}: {listed}. "
+        "Give each column a heading of its own, such as date or close, "
+        f"and if need be name one with {option('price_column')}"
     )
 
 
-def column_named(name: str, headings: dict[int, Any]) -> int:
+def column_named(name: str, headings: Mapping[int, Any]) -> int:
     """The column that the user has named, perhaps in other capitals."""
-    found = [j for j, cell in headings.items() if as_name(cell) == as_name(name)]
-    found = found or [j for j, cell in headings.items() if key_of(cell) == key_of(name)]
+    found = [list(headings)[place] for place in places_of([as_name(name)], headings.values())[0]]
     if not found:
         raise unknown("column", name, filter(None, map(as_name, headings.values())))
     if len(found) > 1:
@@ -73,9 +80,5 @@ def column_named(name: str, headings: dict[int, Any]) -> int:
     return found[0]
 
 
-def key_of(cell: Any) -> str:
-    return as_name(cell).casefold()
-
-
-def field_of(cell: Any) -> str:
-    return re.sub(r"\(.*\)|[\W_]", "", key_of(cell)) if isinstance(cell, str) else ""
+def name_of_column(j: int, heading: Any) -> str:
+    return f"the column {brief(as_name(heading))}" if as_name(heading) else f"column {j + 1}"

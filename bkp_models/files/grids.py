@@ -6,29 +6,23 @@ import csv
 import itertools
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from bkp_models.base.containers import MAX_ITEMS, Table, is_missing
 from bkp_models.base.errors import InputError, brief
 from bkp_models.base.labels import Labels
-from bkp_models.files.columns import header_score, role_of
+from bkp_models.files.columns import roles_in
+from bkp_models.files.numerals import is_number
 
+HEADER_ROWS = 100  # a header is sought in so many rows
 MAX_CELLS = 30_000_000
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
-_TOTAL = re.compile(
-    r"\W*(grand |sub-? ?)?(totals?|sum|summe|gesamt(summe)?|totale|totaal|somme|suma|σ|итого|合计|合計)\W*",
-    re.IGNORECASE,
-)
-STATISTIC = re.compile(
-    r"\b(mean|average|avg|median|std|stdev|stddev|sd|deviation|var|variance|vol|volatility|min|minimum|max|maximum"
-    r"|count|sum|total|cumulative|ytd|cagr|sharpe|skew|skewness|kurtosis|mittelwert|durchschnitt|moyenne)\b|^\d\d%$",
-    re.IGNORECASE,
-)
 
-HeaderScore = Callable[[Sequence[Any]], int]  # how many of the wanted columns a row names
+Content = TypeVar("Content")
 
 
 @dataclass(frozen=True)
@@ -37,13 +31,25 @@ class Grid:
 
     rows: list[list[Any]]
     separator: str | None = None  # of a text file
-    label_columns: Sequence[int] = (0,)  # those that may say what a row is
     labels: Labels | None = None  # of the rows below the header, in a data frame
+    line: str = "row"  # or "column", if the grid is the user's table turned on its side
+
+
+def only_reading(readings: Mapping[str, Callable[[], Content]], what: str, remedy: str) -> Content:
+    """The result of the one reading, or of several that agree. One that fails is still a rival."""
+    try:
+        first, *others = (read() for read in readings.values())
+        if all(other == first for other in others):
+            return first
+    except InputError:
+        if len(readings) == 1:
+            raise
+    raise InputError(f"{what} can be read in several ways: {'; '.join(readings)}. {remedy}")
 
 
 def check_size(rows: int, cells: int) -> None:
     """Call it before the cells are kept."""
-    if rows > MAX_ITEMS + 100:
+    if rows > MAX_ITEMS + HEADER_ROWS:
         raise InputError(f"the table has more rows than the limit of {MAX_ITEMS:,}")
     if cells > MAX_CELLS:
         raise InputError(f"the table spans more cells than the limit of {MAX_CELLS:,}")
@@ -53,8 +59,13 @@ def is_blank(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and not cell.strip())
 
 
-def is_total(label: Any) -> bool:
-    return isinstance(label, str) and len(label) < 40 and bool(_TOTAL.fullmatch(label))
+def cell_at(row: Sequence[Any], j: int) -> Any:
+    return row[j] if j < len(row) else None
+
+
+def filled_rows(grid: Grid, start: int) -> dict[int, list[Any]]:
+    """The rows from `start` on that are not empty, by the number that a spreadsheet shows."""
+    return {r: row for r, row in enumerate(grid.rows[start:], start + 1) if not all(map(is_blank, row))}
 
 
 def as_name(cell: Any) -> str:
@@ -62,49 +73,67 @@ def as_name(cell: Any) -> str:
     return "" if cell is None else unicodedata.normalize("NFC", str(cell).strip())
 
 
-def find_header(
-    rows: Sequence[Sequence[Any]], score: HeaderScore = header_score, least: int = 2
-) -> int | None:
-    """The row among the first hundred that names the most columns, if it names enough."""
-    scores = [score(row) for row in rows[:100]]
-    return scores.index(max(scores)) if max(scores, default=0) >= least else None
+def places_of(names: Sequence[str], cells: Iterable[Any]) -> list[list[int]]:
+    """Where each name stands among the cells, or else where it stands in other capitals.
+
+    No cell serves two names.
+    """
+    wanted = set(names)
+    exact: dict[str, list[int]] = defaultdict(list)
+    loose: dict[str, list[int]] = defaultdict(list)
+    for j, text in enumerate(map(as_name, cells)):
+        (exact[text] if text in wanted else loose[text.casefold()]).append(j)
+    return [exact[name] or loose.pop(name.casefold(), []) for name in names]
 
 
-def columns_found(grid: Grid) -> str:
+def names_in(names: Sequence[str], cells: Iterable[Any]) -> set[str]:
+    return set(itertools.compress(names, places_of(names, cells)))
+
+
+def columns_found(grids: Iterable[Grid]) -> str:
     """For an error: the cells of the row that is likeliest to be meant as the header."""
-    rows = [[as_name(cell) for cell in row if not is_blank(cell)] for row in grid.rows[:100]]
+    rows = (list(filter(None, map(as_name, row))) for grid in grids for row in grid.rows[:HEADER_ROWS])
     widest = max(rows, key=len, default=[])
     listed = ", ".join(map(brief, widest[:20])) + ", ..." * (len(widest) > 20)
     return f"The columns that were found are {listed}" if widest else "The table is empty"
 
 
-def check_widths(grid: Grid, start: int, rows: dict[int, list[Any]], known: Collection[int]) -> None:
-    """An unquoted separator in a cell, such as a decimal comma, shifts the rest of its row."""
-    width = len(grid.rows[start])
-    uneven = len({len(row) for row in rows.values()}) > 1
-    for number, row in rows.items() if grid.separator else ():
-        # A shift can hide in a last column that may be blank.
-        hidden = uneven and len(row) > width and width - 1 not in known and not is_blank(row[width - 1])
-        if hidden or not all(map(is_blank, row[width:])):
+def check_widths(grid: Grid, width: int, rows: dict[int, list[Any]], numeric: Collection[int]) -> None:
+    """Row names without a heading, or an unquoted separator in a cell, shift a row against the header.
+
+    A blank last cell may hide that, so a row is refused if its `numeric` columns would fit after a shift too.
+    """
+    for number, row in rows.items():
+        if (
+            grid.separator
+            and len(row) > width
+            and (not all(map(is_blank, row[width:])) or all(is_number(row[j + 1]) for j in numeric))
+        ):
             raise InputError(
-                f"row {number} has {len(row)} cells, but the header has {width}; "
-                f"a cell that holds {grid.separator!r} must be in quotes"
+                f"row {number} has {len(row)} cells, but the header has {width}; give each column a heading, "
+                f"row names too, and put a cell that holds {grid.separator!r} in quotes"
             )
 
 
-def text_grid(text: str, score: HeaderScore = header_score) -> Grid:
+def text_grid(text: str, known_in: Callable[[set[str]], set[str]]) -> Grid:
+    """The separator is the one that sets free the most headings or names that we know."""
+
+    def known_under(separator: str) -> int:
+        return len(known_in(set().union(*_reader(head, separator))))
+
     if declared := _SEPARATOR_LINE.match(text):
         text, separator = text[declared.end() :], declared[1]
     else:
-        separator = max(",;\t|", key=lambda candidate: _fit(text[:100_000], candidate, score))
+        head = text[:100_000]
+        separator = max([*(mark for mark in "\t;|" if mark in head), ","], key=known_under)
     lines = max(text.count("\n"), text.count("\r"))
     check_size(0, text.count(separator) + lines)
-    reader = _reader(text, separator, strict=False)
+    reader = _reader(text, separator)
     try:
         if lines > MAX_ITEMS:
-            filled = (1 for row in _reader(text, separator, strict=False) if any(row))
+            filled = (1 for row in _reader(text, separator) if any(row))
             check_size(sum(itertools.islice(filled, MAX_ITEMS + 101)), 0)
-        blank: list[str] = []
+        blank: list[str] = []  # one list for all empty lines, which the limit does not count
         rows = [row or blank for row in reader]
     except csv.Error as error:
         raise InputError(f"line {reader.line_num} is not valid CSV: {error}") from None
@@ -112,15 +141,9 @@ def text_grid(text: str, score: HeaderScore = header_score) -> Grid:
     return Grid(rows, separator)
 
 
-def _reader(text: str, separator: str, strict: bool) -> Any:
-    lines: Iterator[str] = (line[0] for line in _LINE.finditer(text))
+def _reader(text: str, separator: str, strict: bool = False) -> Any:
+    lines = (line[0] for line in _LINE.finditer(text))
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
-
-
-def _fit(text: str, separator: str, score: HeaderScore) -> tuple[int, int]:
-    """How many wanted columns the best header names, and then in how many rows a wanted name stands."""
-    scores = list(map(score, itertools.islice(_reader(text, separator, strict=False), 3000)))
-    return max(scores[:100], default=0), sum(map(bool, scores))
 
 
 def _check_quotes(text: str, separator: str, rows: list[list[str]]) -> None:
@@ -133,7 +156,7 @@ def _check_quotes(text: str, separator: str, rows: list[list[str]]) -> None:
             list(_reader(text, separator, strict=True))
         except csv.Error:
             raise InputError(f"a quote is opened in or after row {first} and not properly closed") from None
-    width = max(map(len, rows[:100]), default=0)
+    width = max(map(len, rows[:HEADER_ROWS]), default=0)
     for number, row in enumerate(rows, start=1) if '"' in text else ():
         if any(_swallowed_cells(cell, separator, len(row) < width) for cell in row):
             raise InputError(
@@ -156,28 +179,22 @@ def _swallowed_cells(cell: str, separator: str, in_short_row: bool) -> bool:
 
 def item_grid(table: Table) -> Grid:
     """The levels of the rows' labels are columns too. They name the items, unless another column does."""
-    levels = _row_levels(table)
-    header = [
-        *map(str, table.column_keys or ()),
-        *(str(name or "") for name in table.row_levels[: len(levels)]),
-    ]
     labels = table.row_labels
-    columns: Sequence[Sequence[Any]] = [*table.columns, *levels]
-    has_role = any(role_of(name) for name in header[len(table.columns) :])
-    if labels is None or (labels.incidental and not has_role):
-        header, columns = header[: len(table.columns)], table.columns
-    elif not has_role:
-        header, columns = [*header[: len(table.columns)], "id"], [*table.columns, list(labels.names)]
-    return Grid([header, *_rows(columns)], labels=labels)
+    headings, levels = table.row_levels, _row_levels(table)
+    if not (labels and roles_in(headings)):
+        headings, levels = (["id"], [labels.names]) if labels and not labels.incidental else ([], [])
+    header = [*map(str, table.column_keys or ()), *map(as_name, headings)]
+    return Grid([header, *_rows([*table.columns, *levels])], labels=labels)
 
 
 def history_grid(table: Table, header: list[str] | None) -> Grid:
     """With one header row for each level of the columns' labels, or else with the given one."""
-    levels, keys = _row_levels(table), header or table.column_keys or ()
-    names = list(table.row_levels[: len(levels)])
+    only_counts = table.row_labels and table.row_labels.plain and not any(table.row_levels)
+    levels = [] if only_counts else _row_levels(table)
+    keys = header or table.column_keys or ()
     headers = list(zip(*keys)) if keys and all(isinstance(key, tuple) for key in keys) else [keys]
-    rows = [[*names, *Labels.of(level).names] for level in headers]
-    return Grid([*rows, *_rows([*levels, *table.columns])], label_columns=range(len(levels) + 1))
+    rows = [[*table.row_levels[: len(levels)], *Labels.of(level).names] for level in headers]
+    return Grid([*rows, *_rows([*levels, *table.columns])])
 
 
 def _row_levels(table: Table) -> list[Sequence[Any]]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from fractions import Fraction
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -40,19 +41,24 @@ _CONVENTIONS = {
 }
 
 
-def read_numbers(cells: Mapping[str, Any], decimal: str | None, separator: str | None) -> list[Fraction]:
+def read_numbers(cells: Mapping[str, Any], decimal: str | None, separator: str | None) -> dict[str, Fraction]:
     """The numbers in cells that are keyed by where they stand. One decimal mark holds for all of them."""
     if decimal is not None and decimal not in list(_CONVENTIONS):
         raise unknown("decimal mark", decimal, _CONVENTIONS)
-    readings = {where: _readings(cell, where) for where, cell in cells.items() if isinstance(cell, str)}
+    readings = {where: _readings(cell) for where, cell in cells.items() if isinstance(cell, str)}
+    for where, cell in cells.items():
+        if cell is None:
+            raise InputError(f"{where} is empty, but needs a number")
+        if readings.get(where) == {}:
+            raise InputError(f"{where}: {brief(cell)} is not a number")
     mark = decimal or _decimal_mark(cells, readings, separator)
     for where, options in readings.items():
         if mark not in options:
             raise InputError(f"{where}: {brief(cells[where])} is not a number with a decimal {mark}")
-    return [
-        parse_number(readings[where][mark] if where in readings else cell, where)
+    return {
+        where: parse_number(readings[where][mark] if where in readings else cell, where)
         for where, cell in cells.items()
-    ]
+    }
 
 
 def clean_floats(cells: list[Any], decimal: str | None, separator: str | None) -> np.ndarray | None:
@@ -78,22 +84,24 @@ def clean_floats(cells: list[Any], decimal: str | None, separator: str | None) -
     return floats if np.all((sizes >= SMALLEST) & (sizes < 2**53)) else None
 
 
-def is_text(cell: str) -> bool:
+def is_text(cell: Any) -> bool:
     """Whether it has a letter, and is no number such as 1e3."""
-    return bool(_LETTER.search(cell)) and not re.fullmatch(r"[-+\d.,\s]+[eE][-+]?\d+\s*", cell[:MAX_DIGITS])
+    return isinstance(cell, str) and bool(_LETTER.search(cell)) and not is_number(cell)
 
 
-def _readings(cell: str, where: str) -> dict[str, str]:
+def is_number(cell: Any) -> bool:
+    """Whether it is a number or a percentage, under either decimal mark."""
+    return bool(_readings(cell.replace("%", ""))) if isinstance(cell, str) else isinstance(cell, Number)
+
+
+def _readings(cell: str) -> dict[str, str]:
     """The plain decimal that the text spells, under each convention that it fits."""
     text = _CURRENCY.sub(lambda found: found[1] or "", cell[: 2 * MAX_DIGITS].translate(_PLAIN).strip())
     if negative := _NEGATIVE.fullmatch(text):
         text = "-" + (negative[1] or negative[2])
-    found = {
+    return {
         mark: text.translate(table) for mark, (form, table) in _CONVENTIONS.items() if form.fullmatch(text)
     }
-    if not found:
-        raise InputError(f"{where}: {brief(cell)} is not a number")
-    return found
 
 
 def _decimal_mark(

@@ -1,175 +1,157 @@
-"""The numbers of a table of returns or prices. Whatever is left out or moved is counted in a note."""
+"""The returns of a history. No observation is left out unless the user has asked for it."""
 
 from __future__ import annotations
 
 import logging
 import re
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
-from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
-from bkp_models.base.errors import InputError, brief, option, unknown
+from bkp_models.base.errors import InputError, brief, option
 from bkp_models.base.labels import Labels
-from bkp_models.files.chronology import DATE_CHOICES, in_order
-from bkp_models.files.dates import is_amount
-from bkp_models.files.fields import Reading
-from bkp_models.files.grids import STATISTIC, Grid, as_name, is_blank, is_total
-from bkp_models.files.layouts import History, Observation, history_in
-from bkp_models.files.numerals import clean_floats, read_numbers
+from bkp_models.files.chronology import in_order, spells_dates
+from bkp_models.files.fields import PRICE, is_called
+from bkp_models.files.grids import as_name
+from bkp_models.files.history import History, HistoryOptions, Observation, is_gap
+from bkp_models.files.numerals import clean_floats, is_number, is_text, read_numbers
+from bkp_models.files.summary_rows import is_left_out, mentions_summary
 from bkp_models.problem.uncertainty.observed import Returns
 
-_GAPS = (
-    "na",
-    "n/a",
-    "n.a.",
-    "#n/a",
-    "#n/a n/a",
-    "<na>",
-    "nd",
-    "nan",
-    "null",
-    "none",
-    "-",
-    "--",
-    "–",
-    "—",
-    ".",
-    "..",
-)
-_CODES = {
-    sign * Fraction(10**digits - 1, 10**places)
-    for sign in (-1, 1)
-    for places in (0, 1, 2)
-    for digits in range(places + 2, 10)
-}
-_CODES -= {Fraction(99), Fraction("99.9"), Fraction("99.99")}
-_MOST_NAMED = 5  # columns in a note
+# Vendors write these for a missing value. The first are losses of all and more, in percent.
+_NINES = [-float("9" * digits + decimals) for digits in range(2, 10) for decimals in ("", ".9", ".99")]
+_OUTLIERS = [-44, -55, -66, -77, -88, -9.99, *(-code for code in _NINES[3:])]
 _log = logging.getLogger(__name__)
 
 
-def returns_in(grid: Grid, items: Sequence[str], reading: Reading) -> tuple[Returns, Labels | None]:
+def returns_in(
+    history: History, items: Sequence[str], options: HistoryOptions
+) -> tuple[Returns, Labels | None]:
     """The returns, with a row for each complete observation, and their labels."""
-    if reading.dates not in (None, *DATE_CHOICES):
-        raise unknown("choice for dates", reading.dates, DATE_CHOICES)
-    if reading.dates == "as-given" and reading.date_column is not None:
+    history = in_order(history._replace(rows=_observations(history, options)), options)
+    rows, lag = history.rows, int(bool(options.prices))
+    table, missing, in_percent = _numbers(history, items, options)
+    if history.field:
+        _log.warning("the numbers were taken from %s", brief(history.field))
+    if options.prices is None and not in_percent and _could_be_prices(table[~missing.any(axis=1)], history):
         raise InputError(
-            f"{option('dates', 'as-given')} ignores the dates, so {option('date_column')} does not apply"
+            f"the table could well hold prices; say {option('prices', True)} if it does, "
+            f"or {option('prices', False)} if it holds returns"
         )
-    history, prices = history_in(grid, items, reading), reading.prices
-    gaps = [
-        (k, item)
-        for k, row in enumerate(history.rows)
-        for item, cell in zip(items, row.cells)
-        if not (type(cell) is str and cell[-1:].isdigit()) and _is_gap(cell)
-    ]
-    rows = _without(history.rows, gaps, "a gap")
-    rows = [row for row in rows if not _left_out_as_summary(row, history, by_label=True)]
-    rows, in_percent = _in_numbers(rows, items, reading.decimal, grid.separator)
-    rows = _without(rows, _codes(rows, items, prices), "a code for a missing value, such as -99.99,")
-    history = replace(history, rows=rows)
-    rows = [row for row in history.rows if not _left_out_as_summary(row, history, by_label=False)]
-    rows, dates = in_order(replace(history, rows=rows), reading)
-    dates = dates or _row_labels(rows, history)
-    labels = None if dates is None else Labels.of(dates[prices:], named=False)
-    cells = [row.cells for row in rows]
-    numbers = np.array(cells, dtype=float).reshape(-1, len(items))
-    if not prices:
-        if len(rows) > 1 and not in_percent and numbers.min() > 0 and np.mean(numbers > 1) > 0.5:
-            _log.warning(
-                "every return is positive, and most exceed 100%%. If the table holds prices, say %s",
-                option("prices", True),
-            )
-        return Returns([[x / 100 for x in row] for row in cells] if in_percent else cells, len(items)), labels
-    for k, i in np.argwhere(numbers <= 0).tolist():
+    if options.prices and len(unfit := np.argwhere((table <= 0) & ~missing)):
+        k, i = unfit[0]
         raise InputError(
-            f"{rows[k].where}, column {items[i]!r}: a price must be positive, not {float(numbers[k, i]):g}"
+            f"{rows[k].where}, column {items[i]!r}: a price must be positive, not {float(table[k, i]):g}"
         )
-    return Returns(cells, len(items), of_prices=True), labels
+    # A return needs the prices at both ends of its period.
+    lost = missing[1:] | missing[:-1] if lag else missing
+    kept = np.flatnonzero(~lost.any(axis=1))
+    _settle_gaps(rows, items, missing, lost, options)
+    labels = None
+    if history.label_column is not None:
+        labels = Labels.of((rows[k + lag].labels[history.label_column] for k in kept), named=False)
+    is_distinct = labels and len(set(labels.names)) == len(kept)
+    return Returns(table[kept + lag], table[kept] if lag else None), labels if is_distinct else None
 
 
-def _row_labels(rows: list[Observation], history: History) -> list[Any] | None:
-    """What the rows are called in the first column that labels them, if that tells them apart."""
-    labels = [row.labels[j] for j in history.label_columns[:1] for row in rows]
-    is_name = all(isinstance(label, int) or not is_amount(as_name(label)) for label in labels)
-    return labels if labels and is_name and len(set(map(as_name, labels))) == len(rows) else None
+def _observations(history: History, options: HistoryOptions) -> list[Observation]:
+    """The rows, without footnotes, and without summaries if the user has said so."""
+    rows, leading = list(history.rows), list(history.headings)[:5]
+    while rows and all(map(is_gap, rows[-1].cells)):
+        if any(spells_dates([cell], options) or is_number(cell) for cell in rows[-1].labels):
+            break
+        rows.pop()
 
-
-def _without(rows: list[Observation], flawed: list[tuple[int, str]], flaw: str) -> list[Observation]:
-    """Leave out the rows of these (row, item) cells, with a note that names the items."""
-    left_out, counts = {k for k, _ in flawed}, Counter(item for _, item in flawed)
-    if left_out:
-        named = ", ".join(f"{count} in {brief(item)}" for item, count in counts.most_common(_MOST_NAMED))
-        more = f", and some in {len(counts) - _MOST_NAMED} more columns" * (len(counts) > _MOST_NAMED)
-        _log.warning(
-            "%d of %d rows have %s and were left out: %s%s", len(left_out), len(rows), flaw, named, more
+    def is_summary(row: Observation) -> bool:
+        label = next(
+            (row.labels[j] for j in leading if is_text(row.labels[j]) or "%" in str(row.labels[j])), ""
         )
-    return [row for k, row in enumerate(rows) if k not in left_out]
+        return mentions_summary(label) and is_left_out(f"{row.where} ({brief(label)})", options.totals)
+
+    return [row for row in rows if not is_summary(row)]
 
 
-def _is_gap(cell: Any) -> bool:
-    return is_blank(cell) or (isinstance(cell, str) and cell.strip().lower() in _GAPS)
+def _numbers(
+    history: History, items: Sequence[str], options: HistoryOptions
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """The table's numbers, where they are missing, and whether they were written as percentages."""
+    cells = np.empty((len(history.rows), len(items)), dtype=object)
+    for k, row in enumerate(history.rows):
+        cells[k] = row.cells
+    missing = np.vectorize(is_gap, otypes=[bool])(cells)
+    given = cells[~missing].tolist()
+    signed: list[bool] = []
+    numbers = clean_floats(given, options.decimal, history.separator)
+    if numbers is None:
+        places = [f"{history.rows[k].where}, column {items[i]!r}" for k, i in np.argwhere(~missing).tolist()]
+        signed = [isinstance(cell, str) and "%" in cell for cell in given]
+        bare = [re.sub(r"\s?%(?=\)?\s*$)", "", cell) if sign else cell for cell, sign in zip(given, signed)]
+        exact = read_numbers(dict(zip(places, bare)), options.decimal, history.separator)
+        numbers = np.array(list(exact.values()), dtype=object)
+        numbers[signed] /= 100
+    table = np.zeros(cells.shape, dtype=numbers.dtype)
+    table[~missing] = numbers
+    is_code = _codes(table.astype(float), cells)
+    if any(signed) and (unsigned := ~np.array(signed) & (numbers != 0) & ~is_code[~missing]).any():
+        raise InputError(
+            f"{places[unsigned.argmax()]} has no % sign, but other cells have; write all in one way"
+        )
+    return table, missing | is_code, any(signed)
 
 
-def _in_numbers(
-    rows: list[Observation], items: Sequence[str], decimal: str | None, separator: str | None
-) -> tuple[list[Observation], bool]:
-    """The rows with numbers for their cells, and whether those are percentages."""
-    clean = clean_floats([cell for row in rows for cell in row.cells], decimal, separator)
-    if clean is not None:
-        return [
-            row._replace(cells=own) for row, own in zip(rows, clean.reshape(-1, len(items)).tolist())
-        ], False
-    cells = {f"{row.where}, column {name!r}": cell for row in rows for name, cell in zip(items, row.cells)}
-    signed = {where for where, cell in cells.items() if isinstance(cell, str) and "%" in cell}
-    cells |= {where: re.sub(r"\s?%(?=\)?\s*$)", "", cells[where]) for where in signed}
-    numbers = read_numbers(cells, decimal, separator)
-    for where, number in zip(cells, numbers) if signed else ():
-        if where not in signed and number and number not in _CODES:
-            raise InputError(f"{where} has no % sign, but other cells have; write them all in one way")
-    width = len(items)
-    return [row._replace(cells=numbers[k * width : (k + 1) * width]) for k, row in enumerate(rows)], bool(
-        signed
+def _codes(table: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Where a number stands for a missing value.
+
+    A negative run of nines does, unless its column goes lower still and below -100, and so holds no returns
+    in percent. The other codes do if they are ten times as large as all else in their column. A fraction
+    such as -99/1 is never a code.
+    """
+    is_nines, is_outlier = np.isin(table, [*_NINES, -0.9999]), np.isin(table, _OUTLIERS)
+    others = np.where(is_nines | is_outlier, 0, table)
+    is_code = is_nines & (others.min(axis=0, initial=0) >= np.minimum(table, -100))
+    is_code |= is_outlier & (abs(table) > 10 * abs(others).max(axis=0, initial=0))
+    is_code[is_code] = ["/" not in str(cell) for cell in cells[is_code]]
+    return is_code
+
+
+def _could_be_prices(complete: np.ndarray, history: History) -> bool:
+    """Prices are called so, or are hardly ever negative and either reach 1 or move in small steps."""
+    table = complete.astype(float)
+    if len(table) < 2:
+        return False
+    steps, levels = abs(np.diff(table, axis=0)).mean(axis=0), table.mean(axis=0)
+    is_smooth = steps.any() and np.all(steps < 0.15 * levels)
+    look_so = np.mean(table < 0) < 0.05 and (table.max() > 1 or is_smooth)
+    return is_called(history.field, PRICE) or bool(look_so)
+
+
+def _settle_gaps(
+    rows: list[Observation],
+    items: Sequence[str],
+    missing: np.ndarray,
+    lost: np.ndarray,
+    options: HistoryOptions,
+) -> None:
+    """Refuse the gaps, or report what they cost. Empty rows before and after all the numbers cost nothing."""
+    quoted = np.flatnonzero(~missing.all(axis=1))
+    if not len(quoted):
+        return
+    first, end = quoted[0], quoted[-1] + 1
+    lost = lost[first : end - bool(options.prices)]
+    if not lost.any():
+        return
+    counts, left_out = lost.sum(axis=0), lost.any(axis=1).sum()
+    worst = ", ".join(
+        f"{brief(items[i])} ({counts[i]})" for i in np.argsort(-counts, kind="stable")[:5] if counts[i]
     )
-
-
-def _codes(rows: list[Observation], items: Sequence[str], prices: bool) -> list[tuple[int, str]]:
-    """Numbers such as -99.99 stand for a missing value, unless the others of their column are as large."""
-    table, coded = np.array([row.cells for row in rows], dtype=float).reshape(-1, len(items)), []
-    is_code = np.isin(table, [float(code) for code in _CODES])
-    for i in np.flatnonzero(is_code.any(axis=0)).tolist():
-        column, others = table[:, i], np.abs(table[~is_code[:, i], i])
-        usual, greatest = (0, np.inf) if prices or not len(others) else (np.median(others), others.max())
-        is_far = (-column > 4 * usual) | (column > 10 * greatest)
-        coded += [(k, items[i]) for k in np.flatnonzero(is_code[:, i] & is_far).tolist()]
-    return coded
-
-
-def _left_out_as_summary(row: Observation, history: History, by_label: bool) -> bool:
-    """Among dates or row numbers, its label shows a summary. Among names, its numbers must show it too."""
-    for j in history.label_columns:
-        label = row.labels[j]
-        if not (isinstance(label, str) and (is_total(label) or STATISTIC.search(label))):
-            continue
-        others = [other for other in history.rows if not STATISTIC.search(as_name(other.labels[j]))]
-        if by_label:
-            is_summary = is_total(label) or 2 * sum(
-                bool(re.search(r"\d", as_name(other.labels[j]))) for other in others
-            ) > len(others)
-        else:
-            is_summary = len(others) > 2 and _is_statistic(row, others)
-        if is_summary:
-            _log.warning("%s is a summary (%s) and was left out", row.where, as_name(label))
-            return True
-    return False
-
-
-def _is_statistic(row: Observation, others: list[Observation]) -> bool:
-    sample, cells = np.array([other.cells for other in others], dtype=float), np.array(row.cells, dtype=float)
-    statistics = [own(sample, axis=0) for own in (np.mean, np.median, np.min, np.max, np.sum)]
-    statistics += [own(sample, axis=0, ddof=less) for own in (np.std, np.var) for less in (0, 1)]
-    rounding = 0.02 * np.abs(sample).max(axis=0)
-    return any(np.all(np.abs(cells - statistic) <= rounding) for statistic in (*statistics, len(sample)))
+    loss = f"{left_out} of {len(lost)} observations have a gap or a code for one, most of them in {worst}"
+    if options.gaps is None:
+        k, i = np.argwhere(missing[first:])[0]
+        cell = as_name(rows[first + k].cells[i])
+        remark = " Write a number that is no code as a fraction, such as -99/1." if is_number(cell) else ""
+        raise InputError(
+            f"{loss}. The first is {brief(cell)} in {rows[first + k].where}, column {items[i]!r}. "
+            f"Fill the gaps, drop those items, or say {option('gaps', 'skip')} "
+            f"to keep only the other {len(lost) - left_out}.{remark}"
+        )
+    _log.warning("%s, and were left out", loss)

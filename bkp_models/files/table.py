@@ -3,100 +3,74 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable
-from dataclasses import dataclass
-from fractions import Fraction
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from bkp_models.base.errors import InputError, brief, option, unknown
-from bkp_models.base.exact import Numbers
+from bkp_models.base.errors import InputError, brief, option
 from bkp_models.base.labels import Labelled, Labels
-from bkp_models.files.columns import assign_roles
-from bkp_models.files.grids import Grid, as_name, check_widths, columns_found, find_header, is_blank, is_total
-from bkp_models.files.numerals import is_text, read_numbers
-from bkp_models.files.summary_rows import labelled_as_summary, mentions_summary, starts_with_sums, sums_up
+from bkp_models.files.columns import OPTIONAL_ROLES, assign_roles, nearest_role, role_of, roles_in
+from bkp_models.files.fields import TIME, any_called
+from bkp_models.files.grids import (
+    HEADER_ROWS,
+    Grid,
+    as_name,
+    cell_at,
+    check_widths,
+    columns_found,
+    filled_rows,
+    is_blank,
+    only_reading,
+)
+from bkp_models.files.numerals import is_number, is_text, read_numbers
+from bkp_models.files.summary_rows import (
+    are_sums,
+    is_left_out,
+    labelled_as_summary,
+    mentions_summary,
+    mentions_total,
+    summing_up,
+)
 from bkp_models.files.table_sets import build_set, choose_set
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.uncertainty import Interval, UncertaintySet
 from bkp_models.problem.uncertainty.reading import ItemReader
 
 _SIZE_RANGE = ["size_low", "size_high"]
-_MOST_SUMMARIES = 1000  # rows whose numbers are compared with all the others
 _log = logging.getLogger(__name__)
-
-Row = dict[str, Fraction | None]
-
-
-@dataclass(frozen=True)
-class TableOptions:
-    set: str | None
-    parameters: dict[str, Any]
-    decimal: str | None
-    totals: str | None
-
-    def __post_init__(self) -> None:
-        if self.totals not in (None, "skip", "keep"):
-            raise unknown("choice for totals", self.totals, ["skip", "keep"])
-
-    def given(self) -> list[str]:
-        values = {"set": self.set, **self.parameters, "decimal": self.decimal, "totals": self.totals}
-        return [name for name, value in values.items() if value is not None]
 
 
 def table_instance(
-    grid: Grid,
-    options: TableOptions,
-    observed: Callable[[Numbers, list[str] | None], UncertaintySet] | None = None,
+    sheets: Mapping[str, Grid],
+    kind: str | None,
+    parameters: Mapping[str, Any],
+    decimal: str | None,
+    totals: str | None,
+    observed: Callable[..., UncertaintySet] | None,
 ) -> Instance:
     """The set comes from the profit columns, unless `observed` makes it from the items' sizes and names."""
-    table = _Table(grid)
-    table.name_items_by_text()
-    if observed and "item" not in table.roles and not (grid.labels and not grid.labels.plain):
+    table = _ItemTable(_item_sheet(sheets), totals)
+    kind, profit_roles = ("", []) if observed else choose_set(table.roles, kind, parameters)
+    required, optional = [*table.size_roles, "leader_value"], ["item_limit"]
+    (optional if kind == "product" and "deviation" not in profit_roles else required).extend(profit_roles)
+    table.settle_unused(required + optional, [*OPTIONAL_ROLES, "scale"] if kind == "norm" else OPTIONAL_ROLES)
+    columns, names, ids = table.columns(required, optional, decimal), table.names(), table.ids()
+    if observed and not names and (ids is None or ids.plain):
         raise InputError("the table needs a column item, since returns are matched to the items by name")
-    kind, profit_columns = ("", []) if observed else choose_set(table.roles, options.set, options.parameters)
-    used = list(
-        dict.fromkeys(
-            [*table.size_roles, "leader_value", *profit_columns, *table.roles.keys() & {"item_limit"}]
-        )
-    )
-    table.report_unused(used)
-    labelled = table.labelled_as_summary()
-    for number in labelled:
-        table.settle_total(number, options.totals)
-    optional = [
-        "item_limit",
-        *(profit_columns if kind == "product" and "deviation" not in profit_columns else []),
-    ]
-    numbers = table.numbers(used, optional, options.decimal)
-    required = [role for role in used if role not in optional]
-    figures = np.array([[numbers[number][role] for role in required] for number in table.rows], dtype=float)
-    confirmed = table.summing_up(figures)
-    if not (confirmed or any(labelled.values())):
-        confirmed = [max(numbers)] * table.ends_in_sums(numbers) + [min(numbers)] * starts_with_sums(figures)
-    for number in confirmed:
-        table.settle_total(number, options.totals)
-    column: dict[str, list[Any]] = {role: [numbers[number][role] for number in table.rows] for role in used}
-    ids = None
-    if "item" not in table.roles and grid.labels and not _counts_from_zero(grid.labels):
-        ids = Labels(tuple(grid.labels.names[number - 2] for number in table.rows), incidental=True)
     try:
-        names, ranges = (
-            table.names(),
-            Interval(*(column[role] for role in _SIZE_RANGE)) if "size_low" in column else None,
-        )
-        sizes = column.get("size") or [
-            (low + high) / 2 for low, high in zip(*map(column.__getitem__, _SIZE_RANGE))
-        ]
-        sizes = Labelled(sizes, ids)
+        ends = [columns[role] for role in _SIZE_RANGE if role in columns]
+        ranges = Interval(*ends) if ends else None
+        sizes = Labelled(columns.get("size") or np.mean(ends, axis=0), ids)
         if observed:
-            profits = observed(ItemReader().positive(sizes, "sizes"), names)
+            profits = observed(ItemReader().positive(sizes, "sizes"), items=names)
         else:
-            profits = build_set(kind, {role: column[role] for role in profit_columns}, options.parameters)
-        limits = [1 if limit is None else limit for limit in column.get("item_limit", [])] or None
+            profits = build_set(kind, {role: columns[role] for role in profit_roles}, parameters)
+        limits = [1 if limit is None else limit for limit in columns.get("item_limit", [])] or None
         return Instance(
-            sizes, column["leader_value"], profits, items=names, size_uncertainty=ranges, item_limits=limits
+            sizes, columns["leader_value"], profits, items=names, size_uncertainty=ranges, item_limits=limits
         )
     except InputError as error:
         if error.item is None:
@@ -104,75 +78,93 @@ def table_instance(
         raise InputError(f"{table.describe(list(table.rows)[error.item])}: {error}", error.item) from None
 
 
-class _Table:
-    """`rows` maps the number that a spreadsheet shows to each row below the header that is not empty."""
+def _item_sheet(sheets: Mapping[str, Grid]) -> Grid:
+    """The only sheet with the header of an item table. A table of quotes has dates, and so is no rival."""
+    headers = {
+        name: grid.rows[start] for name, grid in sheets.items() if (start := _header_row(grid)) is not None
+    }
+    if not headers:
+        raise InputError(
+            "no header row was found; a table needs the columns size, leader_value and profit. "
+            f"{columns_found(sheets.values())}"
+        )
+    rivals = [
+        name
+        for name, header in headers.items()
+        if roles_in(header) >= {"size", "leader_value"} or not any_called(header, TIME)
+    ]
+    readings = {name: partial(sheets.__getitem__, name) for name in rivals or headers}
+    return only_reading(readings, "the items", f"Choose one with {option('sheet')}")
 
-    def __init__(self, grid: Grid) -> None:
-        start = find_header(grid.rows)
-        if start is None:
-            raise InputError(
-                "no header row was found; a table needs the columns size, leader_value and profit. "
-                f"{columns_found(grid)}"
-            )
-        self.header, self.separator = grid.rows[start], grid.separator
+
+def _header_row(grid: Grid) -> int | None:
+    """The row that names the most columns, if it names two."""
+    counts = [len(roles_in(row)) for row in grid.rows[:HEADER_ROWS]]
+    return counts.index(max(counts)) if max(counts, default=0) > 1 else None
+
+
+class _ItemTable:
+    """`rows` has the filled cells of each item's row, by the number that a spreadsheet shows for it."""
+
+    def __init__(self, grid: Grid, totals: str | None) -> None:
+        start = _header_row(grid) or 0
+        self.grid, self.header, self.totals = grid, grid.rows[start], totals
         self.roles = assign_roles(self.header)
-        has_range = any(role in self.roles for role in _SIZE_RANGE)
-        self.size_roles = ["size"] * ("size" in self.roles or not has_range) + _SIZE_RANGE * has_range
-        for role in (*self.size_roles, "leader_value"):
-            if role not in self.roles:
-                names = ", ".join(brief(cell) for cell in self.header[:20] if not is_blank(cell))
-                raise InputError(f"the table has no column {role}; its header (row {start + 1}) has {names}")
-        filled = {r: row for r, row in enumerate(grid.rows, start=1) if not all(map(is_blank, row))}
-        if min(filled) <= start:
-            _log.warning("the header is in row %d; what stands above it was not read", start + 1)
-        self.rows = {number: row for number, row in filled.items() if number > start + 1}
-        check_widths(grid, start, self.rows, self.roles.values())
-        self.texts = {  # each row's cells that hold words, by column
-            number: {
-                j: as_name(cell) for j, cell in enumerate(row) if isinstance(cell, str) and is_text(cell)
-            }
+        self.size_roles = ["size"]
+        if self.roles.keys() & _SIZE_RANGE:
+            self.size_roles = ["size", *_SIZE_RANGE] if "size" in self.roles else _SIZE_RANGE
+        numeric = list(map(self.position, [*self.size_roles, "leader_value"]))
+        for number, row in enumerate(grid.rows[:start], start=1):
+            if all(is_number(cell_at(row, j)) for j in numeric):
+                raise InputError(
+                    f"row {number} looks like an item, but stands above the header; move or remove it"
+                )
+        body = filled_rows(grid, start + 1)
+        check_widths(grid, len(self.header), body, numeric)
+        self.rows = {
+            number: {j: cell for j, cell in enumerate(row) if not is_blank(cell)}
+            for number, row in body.items()
+        }
+        self.texts = {
+            number: {j: as_name(cell) for j, cell in row.items() if is_text(cell)}
             for number, row in self.rows.items()
         }
+        if "item" not in self.roles:
+            self.name_items_by_text()
 
-    def cell(self, row: list[Any], role: str) -> Any:
-        position = self.roles.get(role, len(row))
-        return None if position >= len(row) or is_blank(row[position]) else row[position]
+    def position(self, role: str) -> int:
+        if role not in self.roles:
+            names = ", ".join(brief(cell) for cell in self.header[:20] if not is_blank(cell))
+            raise InputError(f"the table has no column {role}; its header has {names}")
+        return self.roles[role]
+
+    def heading(self, j: int) -> str:
+        return brief(heading) if (heading := as_name(cell_at(self.header, j))) else f"no. {j + 1}"
+
+    def name(self, number: int) -> str:
+        return as_name(self.rows[number].get(self.roles.get("item", -1)))
 
     def describe(self, number: int) -> str:
-        name = self.cell(self.rows[number], "item")
-        return f"row {number}" if name is None else f"row {number} ({brief(as_name(name))})"
+        return f"row {number} ({brief(name)})" if (name := self.name(number)) else f"row {number}"
 
     def names(self) -> list[str] | None:
-        if "item" not in self.roles:
-            return None
-        return [as_name(self.cell(row, "item")) or f"row {number}" for number, row in self.rows.items()]
+        return (
+            [self.name(number) or f"row {number}" for number in self.rows] if "item" in self.roles else None
+        )
 
-    def numbers(self, roles: list[str], optional: list[str], decimal: str | None) -> dict[int, Row]:
-        if not self.rows:
-            raise InputError("the table has a header, but no items below it")
-        cells, places = {}, []
-        for number, row in self.rows.items():
-            for role in roles:
-                where, cell = (
-                    f"row {number}, column {self.header[self.roles[role]].strip()!r}",
-                    self.cell(row, role),
-                )
-                if cell is not None:
-                    cells[where] = cell
-                    places.append((number, role))
-                elif role not in optional:
-                    raise InputError(f"{where} is empty, but needs a number")
-        numbers: dict[int, Row] = {number: dict.fromkeys(roles) for number in self.rows}
-        for (number, role), value in zip(places, read_numbers(cells, decimal, self.separator)):
-            numbers[number][role] = value
-        return numbers
+    def ids(self) -> Labels | None:
+        """The whole numbers that label a data frame's rows, if no column names the items."""
+        labels = self.grid.labels
+        if "item" in self.roles or labels is None or labels.are_positions:
+            return None
+        return Labels(tuple(labels.names[number - 2] for number in self.rows), incidental=True)
 
     def name_items_by_text(self) -> None:
-        """Without a heading that we know, the only column of text names the items, if it tells them apart."""
-        columns: dict[int, list[str]] = {}
-        for own in () if "item" in self.roles else self.texts.values():
-            for j, text in own.items():
-                columns.setdefault(j, []).append(text)
+        """The only column of text names the items, if it tells them apart."""
+        columns = defaultdict(list)
+        for texts in self.texts.values():
+            for j, text in texts.items():
+                columns[j].append(text)
         filled = [j for j in columns.keys() - self.roles.values() if 2 * len(columns[j]) > len(self.rows)]
         if len(filled) == 1:
             names = [text for text in columns[filled[0]] if not mentions_summary(text)]
@@ -180,60 +172,58 @@ class _Table:
                 self.roles["item"] = filled[0]
                 _log.warning("the items were named by the column %s", self.heading(filled[0]))
 
-    def labelled_as_summary(self) -> dict[int, bool]:
-        """The rows that are labelled as summaries, and whether each is a total."""
-        found = labelled_as_summary(self.texts, [0, self.roles.get("item", 0)])
-        return {number: any(map(is_total, self.texts[number].values())) for number in found}
-
-    def summing_up(self, figures: np.ndarray) -> list[int]:
-        """The rows whose text hints at a summary, and whose numbers bear that out."""
-        places = np.array(list(self.rows))
-        hinting = np.array([any(map(mentions_summary, self.texts[number].values())) for number in self.rows])
-        if not hinting.any():
-            return []
-        items, at = figures[~hinting], places[~hinting]
-        return [
-            int(number)
-            for number, row in list(zip(places[hinting], figures[hinting]))[:_MOST_SUMMARIES]
-            if sums_up(row, items[at < number], items[at > number])
-        ]
-
-    def heading(self, j: int) -> str:
-        return f"no. {j + 1}" if j >= len(self.header) or is_blank(self.header[j]) else brief(self.header[j])
-
-    def ends_in_sums(self, numbers: dict[int, Row]) -> bool:
-        """The sum of the sizes could be chance, so it takes a second sign: another sum, or an odd name."""
-        rows, name = list(numbers.values()), as_name(self.cell(self.rows[max(numbers)], "item"))
-        odd_name = "item" in self.roles and (not name or any(map(is_total, name[:200].split())))
-        return _last_is_sum(rows, self.size_roles[0]) and (odd_name or _last_is_sum(rows, "leader_value"))
-
-    def settle_total(self, number: int, choice: str | None) -> None:
-        if choice is None:
-            column = self.header[self.roles[self.size_roles[0]]].strip()
-            raise InputError(
-                f"{self.describe(number)} looks like a totals line or another summary, by its label or by "
-                f"its {column!r}; "
-                f"leave it out with {option('totals', 'skip')}, "
-                f"or read it as an item with {option('totals', 'keep')}"
-            )
-        if choice == "skip":
-            _log.warning("%s is a totals line or another summary, and was left out", self.describe(number))
-            del self.rows[number]
-
-    def report_unused(self, used: list[str]) -> None:
-        positions = {self.roles[role] for role in ["item", *used] if role in self.roles}
-        filled = {j for row in self.rows.values() for j, cell in enumerate(row) if not is_blank(cell)}
-        unused = list(map(self.heading, sorted(filled - positions)))
+    def settle_unused(self, used: list[str], optional: Sequence[str]) -> None:
+        """Other columns are skipped, unless one holds numbers and may be an `optional` one, misspelt."""
+        unused = sorted(set().union(*self.rows.values()) - set(map(self.roles.get, ["item", *used])))
+        for j in unused:
+            heading = cell_at(self.header, j)
+            role = not role_of(heading) and nearest_role(heading, optional - self.roles.keys())
+            if role and any(is_number(row.get(j)) for row in self.rows.values()):
+                raise InputError(
+                    f"the column {brief(heading)} is nearly called {role}; "
+                    "give it that name, or a different one if it means something else"
+                )
         if unused:
-            _log.warning("these columns were not used: %s", ", ".join(unused))
+            _log.warning("these columns were not used: %s", ", ".join(map(self.heading, unused)))
 
+    def columns(self, required: list[str], optional: list[str], decimal: str | None) -> dict[str, list[Any]]:
+        """The items' numbers, with None for a blank. A summary row is settled as soon as it is known."""
+        labelled = labelled_as_summary(self.texts, [0, self.roles.get("item", 0)])
+        self.settle_summaries(labelled)
+        if not self.rows:
+            raise InputError("the table has a header, but no items below it")
+        positions = {role: self.roles[role] for role in required + optional if role in self.roles}
+        places = {role: f", column {self.heading(j)}" for role, j in positions.items()}
+        cells = {
+            f"row {number}{places[role]}": row.get(j)
+            for number, row in self.rows.items()
+            for role, j in positions.items()
+            if j in row or role in required
+        }
+        numbers = read_numbers(cells, decimal, self.grid.separator)
 
-def _last_is_sum(rows: list[Row], role: str) -> bool:
-    """Whether a column's last entry is the sum of two or more above it, up to rounding for display."""
-    *items, last = (float(row[role] or 0) for row in rows)
-    return len(items) > 1 and 1000 * abs(sum(items) - last) <= sum(map(abs, items))
+        def column(role: str) -> list[Any]:
+            return [numbers.get(f"row {number}{places[role]}") for number in self.rows]
 
+        figures = np.array([*map(column, required)], dtype=float).T
+        suspects = summing_up({number: self.texts[number] for number in self.rows}, figures)
+        if not (
+            suspects or any(mentions_total(text) for row in labelled for text in self.texts[row].values())
+        ):
+            suspects = self.unlabelled_total(figures, required.index("leader_value"))
+        self.settle_summaries(suspects)
+        return {role: column(role) for role in positions}
 
-def _counts_from_zero(labels: Labels) -> bool:
-    """Such labels are positions. Others are kept, so that a set or an item limit finds its item by them."""
-    return labels.plain and labels.names[:1] == ("0",)
+    def unlabelled_total(self, figures: np.ndarray, leader_value: int) -> list[int]:
+        """A last row whose size is a sum, or a first row of sums. One sum alone could be chance."""
+        is_sum, name = are_sums(figures[-1], figures[:-1]), self.name(max(self.rows))
+        if is_sum[0] and (
+            is_sum[leader_value] or mentions_total(name) or ("item" in self.roles and not name)
+        ):
+            return [max(self.rows)]
+        return [min(self.rows)] if len(figures) > 3 and are_sums(figures[0], figures[1:]).all() else []
+
+    def settle_summaries(self, numbers: list[int]) -> None:
+        for number in dict.fromkeys(numbers):
+            if is_left_out(self.describe(number), self.totals):
+                del self.rows[number]

@@ -65,13 +65,14 @@ def _derived(given: dict[str, list[Any]], wanted: list[str]) -> dict[str, list[A
         profit, deviation = (np.array(given[role]) for role in _DEVIATING)
         derived, rule = dict(zip(_RANGE, (profit - deviation, profit + deviation))), "profit ∓ deviation"
     columns = {role: column.tolist() for role, column in derived.items()}
-    for i in (i for i, width in enumerate((columns | given)["deviation"]) if width < 0):
-        raise InputError("its range of profits has a negative width", i)
+    if negative := [i for i, width in enumerate((columns | given)["deviation"]) if width < 0]:
+        raise InputError("its range of profits has a negative width", negative[0])
     for role in columns.keys() & given.keys():
-        for i in np.flatnonzero(derived[role] != given[role]).tolist():
-            missing = " and ".join(own for own in wanted if own not in given)
+        if differing := np.flatnonzero(derived[role] != given[role]).tolist():
+            missing = " and ".join(name for name in wanted if name not in given)
+            expected = float(derived[role][differing[0]])
             raise InputError(
-                f"{role} is not {float(derived[role][i]):g}, so the table needs its own {missing}", i
+                f"{role} is not {expected:g}, so the table needs its own {missing}", differing[0]
             )
     _log.warning("%s were taken as %s", " and ".join(derived), rule)
     return columns | given

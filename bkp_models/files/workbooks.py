@@ -6,15 +6,15 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Container
 from pathlib import Path
 from typing import Any
 
 from bkp_models.base.disk import MAX_FILE_BYTES
-from bkp_models.base.errors import InputError, option, require_extra, unknown
-from bkp_models.files.grids import Grid, HeaderScore, check_size, find_header
+from bkp_models.base.errors import InputError, require_extra, unknown
+from bkp_models.files.grids import Grid, cell_at, check_size
 
-_UNCALCULATED = "a formula without a saved result"
+Rows = list[list[Any]]
 
 
 def is_workbook(data: bytes, path: Path) -> bool:
@@ -23,93 +23,72 @@ def is_workbook(data: bytes, path: Path) -> bool:
     return data.startswith(b"PK\x03\x04") or (bool(data) and path.suffix.lower() == ".xlsx")
 
 
-def workbook_grid(data: bytes, sheet: str | None, score: HeaderScore | None = None) -> Grid:
-    """Without a `sheet`, the only item table; or with a `score`, the only sheet whose header is best."""
+def workbook_grids(data: bytes, sheet: str | None) -> dict[str, Grid]:
+    """The sheet of this name, or else all the visible ones. The keys name them for messages."""
     require_extra("openpyxl", "xlsx", "reading a workbook")
-    sheets = _sheets(data, results=True)
-    if sheet is None and score is not None:
-        scores = {name: max(map(score, rows[:100]), default=0) for name, rows in sheets.items()}
-        sheet, *rivals = [name for name in sheets if scores[name] == max(scores.values())]
-        if rivals and scores[sheet]:
-            raise InputError(
-                f"the sheets {sheet!r} and {rivals[0]!r} both name the items; save one on its own"
-            )
-    elif sheet is None:
-        tables = [name for name, rows in sheets.items() if find_header(rows) is not None]
-        if len(tables) > 1:
-            raise InputError(
-                f"the sheets {', '.join(map(repr, tables))} all hold item tables; "
-                f"choose one with {option('sheet')}"
-            )
-        sheet = (tables or list(sheets))[0]
-    if sheet not in sheets:
-        raise unknown("sheet", sheet, sheets)
-    unsaved = (None, 0) if _asks_for_calculation(data) else (None,)
-    rows = sheets[sheet]
-    for number, formulas in enumerate(_sheets(data, results=False)[sheet]):
-        for j, formula in enumerate(formulas):
-            cell = rows[number][j] if number < len(rows) and j < len(rows[number]) else None
-            if cell in unsaved and formula is not None and formula != cell:
-                rows += [[]] * (number + 1 - len(rows))
-                row = rows[number] = rows[number] + [None] * (j + 1 - len(rows[number]))
-                row[j] = _UNCALCULATED
-    return Grid(rows)
-
-
-def _asks_for_calculation(data: bytes) -> bool:
-    """Programs that write formulas without calculating them store 0 for each, and set this flag."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        books = [archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml")]
-    return any(re.search(rb"fullCalcOnLoad=[\"'](1|true)", book) for book in books)
-
-
-def _sheets(data: bytes, results: bool) -> dict[str, list[list[Any]]]:
-    import openpyxl
-
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > MAX_FILE_BYTES:
                 raise ValueError(f"unpacked, it exceeds {MAX_FILE_BYTES // 10**6} MB")
         with warnings.catch_warnings(action="ignore"):  # about styles, which are of no interest
-            workbook = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=results)
-            return {sheet.title: _as_rows(_filled_cells(sheet, results)) for sheet in workbook.worksheets}
+            return _grids(data, sheet)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # a damaged workbook can fail in many ways
         raise InputError(f"the file is not a readable xlsx workbook: {error}") from None
 
 
-def _filled_cells(sheet: Any, results: bool) -> Iterator[tuple[int, dict[int, Any]]]:
-    """Each row that has any, by number.
+def _grids(data: bytes, sheet: str | None) -> dict[str, Grid]:
+    """The fast, read-only sheets of openpyxl do not tell of merged cells, so those are sought in the XML."""
+    from openpyxl import load_workbook
+    from openpyxl.reader.excel import ExcelReader
+    from openpyxl.utils import range_boundaries
 
-    The sheet's own iterator would make up every empty cell in between.
-    """
-    from openpyxl.worksheet._reader import WorkSheetParser
+    reader = ExcelReader(io.BytesIO(data), read_only=True, data_only=True)
+    reader.read()
+    settings = reader.archive.read(reader.parser.workbook_part_name)
+    if b"purl.oclc.org/ooxml" in settings:
+        raise InputError("this is a Strict Open XML workbook; save it as a plain Excel workbook or as CSV")
+    states = {found.title: found.sheet_state for found in reader.wb.worksheets}
+    if sheet is not None and sheet not in states:
+        raise unknown("sheet", sheet, states)
+    # Programs that write formulas without calculating them store 0 for each, and set this flag.
+    unsaved = (None, 0) if re.search(rb"fullCalcOnLoad=[\"'](1|true)", settings) else (None,)
+    parts, grids = {entry.name: link.target for entry, link in reader.parser.find_sheets()}, {}
+    for name in [name for name in states if states[name] == "visible"] if sheet is None else [sheet]:
+        rows, xml = _rows(reader.wb[name]), reader.archive.read(parts[name])
+        if re.search(rb"<(\w+:)?f[ >/]", xml):
+            _mark_unsaved(rows, _rows(load_workbook(io.BytesIO(data), read_only=True)[name]), unsaved)
+        for merged in re.findall(rb"mergeCell ref=[\"'](\w+:\w+)", xml):
+            _spread(rows, *range_boundaries(merged.decode()))
+        grids[f"the sheet {name!r}"] = Grid(rows)
+    return grids
 
-    book = sheet.parent
-    formats = {"date_formats": book._date_formats, "timedelta_formats": book._timedelta_formats}
-    with sheet._get_source() as source:
-        parser = WorkSheetParser(
-            source, sheet._shared_strings, data_only=results, epoch=book.epoch, **formats
-        )
-        for number, cells in parser.parse():
-            parser.row_dimensions.clear()
-            # A formula that gave "" has the type of text, and no value.
-            filled = [cell for cell in cells if cell["value"] is not None or cell["data_type"] == "str"]
-            if filled:
-                yield (
-                    number,
-                    {cell["column"]: "" if cell["value"] is None else cell["value"] for cell in filled},
-                )
 
-
-def _as_rows(filled: Iterator[tuple[int, dict[int, Any]]]) -> list[list[Any]]:
-    kept, spanned = {}, 0
-    for number, cells in filled:
-        kept[number], spanned = cells, spanned + max(cells)
-        check_size(number, spanned)
-    rows: list[list[Any]] = [[]] * max(kept, default=0)
-    while kept:
-        number, cells = kept.popitem()
-        rows[number - 1] = [cells.get(column) for column in range(1, max(cells) + 1)]
+def _rows(sheet: Any) -> Rows:
+    sheet.reset_dimensions()  # the size that a sheet states may be wrong
+    rows: Rows = []
+    spanned = 0
+    for cells in sheet.iter_rows():
+        check_size(len(rows), spanned := spanned + len(cells))
+        # A formula that gave "" has the type of text, and no value.
+        rows.append(["" if cell.value is None and cell.data_type == "str" else cell.value for cell in cells])
     return rows
+
+
+def _mark_unsaved(rows: Rows, formulas: Rows, unsaved: Container[Any]) -> None:
+    for row, written in zip(rows, formulas):
+        for j, formula in enumerate(written):
+            if row[j] in unsaved and formula not in (None, row[j]):
+                row[j] = "a formula without a saved result"
+
+
+def _spread(rows: Rows, left: int, top: int, right: int, bottom: int) -> None:
+    """Give each cell of a merged range its value. A title or a footnote, alone in its row, stays one cell."""
+    first = rows[top - 1] if top <= len(rows) else []
+    if top < bottom or len(first) - first.count(None) > 1:
+        value, spanned = cell_at(first, left - 1), rows[top - 1 : bottom]
+        check_size(0, len(spanned) * right)
+        for row in spanned:
+            row += [None] * (right - len(row))
+            row[left - 1 : right] = [value] * (right - left + 1)

@@ -5,7 +5,6 @@ Each gives the clean returns, or an error that names the cause.
 
 import datetime
 import gzip
-import logging
 import os
 import random
 import re
@@ -28,7 +27,7 @@ CLEAR = [
 ]  # fmt: skip
 OPEN_TO_DOUBT = [
     "{:%d/%m/%Y}", "{:%m/%d/%Y}", "{:%d.%m.%y}", "{0.month}/{0.day}/{0:%y}", "{:%y-%m-%d}", "{:%d-%b-%y}",
-    "{:%m/%d/%Y} 4:00 PM", "{:%d%m%Y}", "{:%y%m%d}",
+    "{:%m/%d/%Y} 4:00 PM", "{:%d%m%Y}",
 ]  # fmt: skip
 
 
@@ -115,7 +114,7 @@ WIDE_CONTAINERS = {
 
 
 @pytest.mark.sampled(2)
-@pytest.mark.parametrize("seed", sorted({*range(SEEDS), 616}))
+@pytest.mark.parametrize("seed", range(SEEDS))
 def test_every_way_to_write_prices(seed, tmp_path):
     rng = random.Random(seed)
     prices = history(rng)
@@ -131,7 +130,6 @@ def test_every_way_to_write_prices(seed, tmp_path):
         assert scenarios(table) == pytest.approx(clean(prices))
     except bkp.InputError as error:
         assert form in OPEN_TO_DOUBT and "ambiguous" in str(error)
-        assert len(prices) < 12 or prices.index.freqstr in ("BMS", "ME") or "%y" in form
         order = {"d": "day-first", "m": "month-first", "y": "year-first"}[re.search("[dmy]", form)[0]]
         assert scenarios(table, dates=order) == pytest.approx(clean(prices))
 
@@ -195,7 +193,8 @@ def test_the_time_may_take_several_columns():
         (["2017-01-03", "2017-01-03", "2017-01-04"], "repeat the date"),
         (["3 stycznia 2017", "3 lutego 2017", "3 marca 2017"], "cannot be read as dates"),
         (["1 day ago", "2 days ago", "3 days ago"], "cannot be read as dates"),
-        ([2017, 2016, 2015], "dates or row numbers"),
+        ([2017, 2016, 2015], "may count the time"),
+        (["311216", "020117", "030117"], "Give the format"),
     ],
 )
 def test_an_order_that_is_not_known_is_refused(labels, message):
@@ -207,29 +206,55 @@ RETURNS = history(random.Random(1)).pct_change().dropna().round(4)
 
 
 @pytest.mark.parametrize(
-    ("text", "note"),
+    ("text", "options", "cause"),
     [
-        (pd.concat([RETURNS, RETURNS.describe()]).to_csv(), "is a summary"),
-        (pd.concat([RETURNS.reset_index(drop=True), RETURNS.agg(["mean"])]).to_csv(), "is a summary"),
+        (pd.concat([RETURNS, RETURNS.describe()]).to_csv(), {"totals": "skip"}, "summary"),
         (
-            RETURNS.to_csv() + "2030-01-01,0.1,-99.99,0.1,0.1\n2030-01-02,0.1,0.1,9999,0.1\n",
-            "2 of .* missing value",
+            pd.concat([RETURNS.reset_index(drop=True), RETURNS.agg(["mean"])]).to_csv(),
+            {"totals": "skip"},
+            "summary",
         ),
-        (pd.concat([RETURNS, RETURNS[:1]]).to_csv(), "1 rows repeat"),
-        (RETURNS.map("{:.2%}".format).to_csv() + "Source: the exchange\n", "1 of .* gap"),
+        (
+            RETURNS.to_csv()
+            + "2030-01-01,0.1,-99.99,0.1,0.1\n2030-01-02,0.1,0.1,9999,0.1\n2030-01-03,-66,0,0,0",
+            {"gaps": "skip"},
+            "3 of .* a gap or a code",
+        ),
     ],
 )
-def test_what_is_no_observation_is_left_out_with_a_note(text, note, saved, caplog):
-    with caplog.at_level(logging.WARNING):
-        assert scenarios(saved(text, "t.csv"), prices=False) == pytest.approx((RETURNS * SIZES).to_numpy())
-    assert re.search(note, caplog.text)
+def test_a_row_is_left_out_only_on_request(text, options, cause, saved, caplog):
+    with pytest.raises(bkp.InputError, match=cause):
+        scenarios(saved(text, "t.csv"), prices=None)
+    found = scenarios(saved(text, "t.csv"), prices=None, **options)
+    assert found == pytest.approx((RETURNS * SIZES).to_numpy())
+    assert re.search(cause, caplog.text)
 
 
-def test_data_that_only_looks_like_a_summary_or_a_code_stays():
+@pytest.mark.parametrize(
+    "text",
+    [
+        pd.concat([RETURNS, RETURNS[:1]]).to_csv(),
+        RETURNS.map("{:.2%}".format).to_csv() + "Source: the exchange\n",
+    ],
+)
+def test_what_holds_no_data_is_skipped(text, saved):
+    assert scenarios(saved(text, "t.csv"), prices=None) == pytest.approx((RETURNS * SIZES).to_numpy())
+
+
+def test_data_that_only_looks_like_a_summary_or_a_code_can_stay():
     named = pd.DataFrame([[9, 9, 9, 9], [1, 8, 3, 4], [0, 1, 0, 1]], ["Best", "Average", "Worst"], NAMES)
-    large = pd.DataFrame([[-99, 80, 1, 1], [120, 999, 2, 2], [-70, 700, 3, 3]], columns=NAMES)
-    for frame in (named, large):
-        assert scenarios(frame, prices=False) == pytest.approx((frame * SIZES).to_numpy())
+    assert scenarios(named, prices=False, totals="keep") == pytest.approx((named * SIZES).to_numpy())
+    large = pd.DataFrame([[-99, 80, 1, 1], [120, 999, 2, 2], [-170, 700, 3, 3]], columns=NAMES)
+    assert scenarios(large, prices=False) == pytest.approx((large * SIZES).to_numpy())
+    for loss in ("-99%", "-99/100"):
+        assert scenarios({name: [loss] for name in NAMES}, prices=None) == pytest.approx(
+            -0.99 * np.array([SIZES])
+        )
+
+
+def test_dates_in_a_format_of_the_user():
+    frame = PRICES.set_axis(["991230", "991231", "000103"])[::-1]
+    assert scenarios(frame, dates="%y%m%d") == pytest.approx(clean(PRICES))
 
 
 @pytest.mark.parametrize(

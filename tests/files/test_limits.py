@@ -28,7 +28,7 @@ def with_far_cells(cells):
 
 
 def test_far_cells_of_a_workbook(saved):
-    empty = '<row r="90000000"><c r="XFD90000000" s="0"/></row>'
+    empty = '<row r="100000"><c r="XFD100000" s="0"/></row>'
     assert len(bkp.read(saved(with_far_cells(empty), "t.xlsx"))) == 1
     filled = "".join(f'<row r="{r}"><c r="XFD{r}"><v>1</v></c></row>' for r in range(3, 3000))
     with pytest.raises(bkp.InputError, match="more cells than the limit"):

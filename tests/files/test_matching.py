@@ -88,7 +88,9 @@ def test_times_are_ordered_with_their_offsets(saved):
 
 def test_the_item_whose_gaps_cost_rows_is_named(saved, caplog):
     text = "date,wheat,rye\n2021-06-01,1,\n2021-06-02,2,\n2021-06-03,4,2\n2021-06-04,8,3\n"
-    assert returns_of(saved(text, "prices.csv")) == pytest.approx([1, 0.5])
+    with pytest.raises(bkp.InputError, match=r"2 of 3 observations .* 'rye' \(2\).* only the other 1"):
+        returns_of(saved(text, "prices.csv"))
+    assert returns_of(saved(text, "prices.csv"), gaps="skip") == pytest.approx([1, 0.5])
     assert "rye" in caplog.text
 
 

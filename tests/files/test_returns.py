@@ -1,7 +1,5 @@
 """Sets from observed returns and prices, against pandas."""
 
-import logging
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -65,7 +63,7 @@ def test_equal_returns_are_a_tie(read):
         PRICES.iloc[[3, 0, 4, 1, 2]].to_csv(),
         "Closing prices\n\n" + PRICES.to_csv(sep=";", decimal=","),
         PRICES.rename(columns=str.upper).to_csv(sep="\t", na_rep="#N/A"),
-        PRICES.to_csv() + "2024-02-09,NA,1,2,3\nTotal,1,1,1,1\n",
+        PRICES.to_csv() + "2024-02-09,NA,NA,NA,NA\nSource: the exchange\n",
     ],
 )
 def test_prices_as_people_save_them(read, text):
@@ -83,9 +81,9 @@ def test_a_workbook_with_both_tables(tmp_path):
 
 
 def test_gaps_are_counted(read, caplog):
-    with caplog.at_level(logging.WARNING):
-        assert len(read("gold,tech,oil\n1,,1\n1,2,3\n1,2\n", prices=False).uncertainty.scenarios) == 1
-    assert "2 of 3 rows have a gap" in caplog.text
+    instance = read("gold,tech,oil\n1,,1\n1,2,3\n1,2\n", prices=False, gaps="skip")
+    assert len(instance.uncertainty.scenarios) == 1
+    assert "2 of 3 observations have a gap" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -109,17 +109,8 @@ def test_bad_tables(text, message, saved):
 
 
 def test_an_unused_column_is_mentioned(cli, saved):
-    outcome = cli(
-        "solve",
-        saved("size,leader_value,profit,scael\n1,2,3,1\n", "t.csv"),
-        "--set",
-        "norm",
-        "--p",
-        2,
-        "--radius",
-        1,
-    )
-    assert "not used: 'scael'" in outcome.err
+    outcome = cli("solve", saved("size,leader_value,profit,age\n1,2,3,4\n", "t.csv"))
+    assert outcome.code == 0 and "not used: 'age'" in outcome.err
 
 
 @pytest.mark.parametrize(

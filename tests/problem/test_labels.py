@@ -164,4 +164,35 @@ def test_labels_that_cannot_be_matched_are_not_ignored():
     with pytest.raises(bkp.InputError, match="its columns must be"):
         PLAIN.replace(uncertainty=bkp.Hull(pd.DataFrame(np.eye(3), NAMES)))
     with pytest.raises(bkp.InputError, match="give from_returns the items"):
-        PLAIN.replace(uncertainty=bkp.from_returns(SCENARIOS, SIZES, "finite"))
+        PLAIN.replace(uncertainty=bkp.from_returns(SCENARIOS, SIZES, "finite", prices=False))
+
+
+FILTERED = pd.DataFrame({"name": NAMES, "size": SIZES, "value": VALUES, "profit": PROFITS}, index=[7, 2, 5])
+
+
+def test_old_row_numbers_are_not_paired_with_names():
+    named = pd.Series(PROFITS, NAMES)[::-1]
+    with pytest.raises(bkp.InputError, match=r"set_index.*to_numpy"):
+        bkp.Instance(FILTERED["size"], FILTERED["value"], bkp.Certain(named))
+    with pytest.raises(bkp.InputError, match=r"set_index.*to_numpy"):
+        PLAIN.replace(leader_values=FILTERED["value"])
+    with pytest.raises(bkp.InputError, match=r"set_index.*to_numpy"):
+        bkp.from_returns(SCENARIOS, FILTERED["size"], "finite")
+
+
+@pytest.mark.parametrize("items", [NAMES, FILTERED["name"]], ids=["list", "column"])
+def test_the_items_give_names_to_old_row_numbers(items):
+    for profits in (FILTERED["profit"], FILTERED["profit"][::-1], pd.Series(PROFITS, NAMES)[::-1]):
+        instance = bkp.Instance(FILTERED["size"], FILTERED["value"], bkp.Certain(profits), items=items)
+        assert instance == instance.replace(follower="pessimistic") == PLAIN
+
+
+def test_shuffled_row_numbers_are_not_taken_for_positions():
+    instance, shuffled = (
+        bkp.Instance([1, 1], [3, -4], bkp.Finite([[5, 2], [2, 5]])),
+        pd.Series([1, 0.25])[::-1],
+    )
+    assert list(instance.replace(item_limits=shuffled).item_limits) == [1, 0.25]
+    for weights in (shuffled, {"boom": 1, "bust": 2}):
+        with pytest.raises(bkp.InputError, match="the weights have labels"):
+            bkp.average(instance, weights)

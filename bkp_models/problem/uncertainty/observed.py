@@ -16,26 +16,31 @@ from bkp_models.problem.uncertainty import SETS, UncertaintySet, check_parameter
 
 
 class Returns:
-    """Observed returns, or the prices behind them. A cell is a fraction, or a float for its decimal."""
+    """Observed returns, or the prices at the `ends` and `starts` of their periods.
 
-    def __init__(self, cells: list[list[Any]], count: int, of_prices: bool = False) -> None:
-        self._cells, self._of_prices = cells, of_prices
-        table = np.array(cells, dtype=float).reshape(-1, count)
-        self.floats = _simple_returns(table) if of_prices else table
+    A cell is a fraction, or a float that stands for its decimal.
+    """
+
+    def __init__(self, ends: np.ndarray, starts: np.ndarray | None) -> None:
+        self._ends, self._starts = ends, starts
+        self.floats = (
+            ends.astype(float) if starts is None else _simple_returns(np.array([starts, ends], float))
+        )
 
     def exact(self, k: int, i: int) -> Fraction:
-        def cell(row: int) -> Fraction:
-            return own if isinstance(own := self._cells[row][i], Fraction) else decimal_of(own)
+        def cell(table: np.ndarray) -> Fraction:
+            return table[k, i] if table.dtype == object else decimal_of(table[k, i])
 
-        return cell(k + 1) / cell(k) - 1 if self._of_prices else cell(k)
+        return cell(self._ends) if self._starts is None else cell(self._ends) / cell(self._starts) - 1
 
 
 def _simple_returns(prices: np.ndarray) -> np.ndarray:
     """Between whole numbers only the division rounds, so that equal returns stay equal."""
     for factor in 10.0 ** np.arange(10):
         if np.all((whole := (prices * factor).round()) / factor == prices):
-            return np.diff(whole, axis=0) / whole[:-1]
-    return np.diff(prices, axis=0) / prices[:-1]
+            prices = whole
+            break
+    return (prices[1] - prices[0]) / prices[0]
 
 
 class _Sample:
