@@ -14,8 +14,8 @@ import sys
 import uuid
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -73,9 +73,17 @@ def _only_member(packed: io.BytesIO) -> Any:
 
 
 @contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+@contextmanager
 def whole_or_not_at_all(path: Path) -> Iterator[Path]:
     """Yield a scratch file beside `path`, which takes its place only if the block succeeds."""
-    try:
+    with _writing(path):
         if path.exists() and not (path.is_file() or path.is_dir()):  # a device or pipe cannot be replaced
             yield path
             return
@@ -88,8 +96,20 @@ def whole_or_not_at_all(path: Path) -> Iterator[Path]:
             os.replace(scratch, target)
         finally:
             scratch.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def in_sole_use(path: Path, user: str) -> AbstractContextManager[object]:
+    """Take the file's lock, which is a hidden file beside it. The system frees it if the process dies."""
+    import filelock
+
+    target = path.resolve()
+    with _writing(path):
+        try:
+            return filelock.FileLock(target.parent / f".{target.name}.lock").acquire(timeout=0)
+        except filelock.Timeout:
+            raise InputError(
+                f"{path} is in use by another {user}; wait for it, or choose another file"
+            ) from None
 
 
 def write_text(path: Path, text: str) -> None:
@@ -97,11 +117,16 @@ def write_text(path: Path, text: str) -> None:
         scratch.write_bytes(text.encode("utf-8", errors="backslashreplace"))
 
 
-def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
+def write_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
     write_text(path, csv_text(rows))
 
 
-def csv_text(rows: Iterable[Sequence[object]]) -> str:
+def append_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
+    with _writing(path), path.open("ab") as file:
+        file.write(csv_text(rows).encode("utf-8", errors="backslashreplace"))
+
+
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
     text = io.StringIO()
     csv.writer(text).writerows(
         [inert(cell) if isinstance(cell, str) else cell for cell in row] for row in rows

@@ -16,9 +16,10 @@ from bkp_models.base.errors import InputError, brief
 from bkp_models.base.exact import current_value
 from bkp_models.base.progress import reporting_to
 from bkp_models.base.types import FilePath, MethodVariant, Number, SolverChoice, SolverOptions
-from bkp_models.comparison.columns import COLUMNS, FIRST_COLUMNS
+from bkp_models.comparison.columns import COLUMNS, FIRST_COLUMNS, last_runs
 from bkp_models.comparison.contradictions import contradictions_in
-from bkp_models.comparison.ledger import Ledger, read_rows
+from bkp_models.comparison.ledger import Ledger, open_ledger
+from bkp_models.comparison.saved_rows import read_rows
 from bkp_models.comparison.subjects import Subject
 from bkp_models.comparison.summary import ComparisonSummary, summarise
 from bkp_models.comparison.tasks import Task
@@ -29,7 +30,7 @@ from bkp_models.problem.uncertainty.reading import non_negative
 from bkp_models.results.tables import Row, Rows
 from bkp_models.search.state import DEFAULT_GAP, Plan
 from bkp_models.solvers.solver import Solver
-from bkp_models.studies.executors import executor_for
+from bkp_models.studies.executors import Executor, executor_for
 
 MOST_ROWS = 1_000_000
 
@@ -62,16 +63,18 @@ class Comparison(Rows):
         """
         if not (rows := read_rows(Path(path))):
             raise InputError(f"{path} has no rows")
-        return cls(rows, contradictions_in(rows, {}))
+        return cls(rows, contradictions_in(last_runs(rows), {}))
 
     def summary(self, by: str | Iterable[str] | None = None, clock: str = "wall") -> ComparisonSummary:
         """One row for each method: how many instances it solved, in what time, and with how much work.
+
+        Where a method was run again with other options, its last run counts.
 
         Args:
             by: "set", "items" or both, for a row for each such group and method.
             clock: "wall" for the column `seconds`, or "cpu" for `cpu_seconds`.
         """
-        return summarise(self.rows, by, clock)
+        return summarise(last_runs(self.rows), by, clock)
 
     def to_dict(self) -> dict[str, Any]:
         return {"rows": self.rows, "contradictions": self.contradictions, "interrupted": self.interrupted}
@@ -143,6 +146,7 @@ def compare(
         jobs: The number of local processes.
         scheduler: The address of a Dask cluster to run on instead.
         out: A CSV file to which rows are saved as they finish. Those already in it are not run again.
+            Only one comparison at a time may use it.
         progress: True shows a line of progress. A function is called with the number of rows that are done
             and the number in all.
         solver_options: Options passed to the solver. They override the defaults.
@@ -167,23 +171,29 @@ def compare(
     subjects = [Subject(label, instance, fixed) for label, instance in labelled.items()]  # type: ignore[arg-type]
     tasks = _plan(subjects, variants, permutations)
     known = getattr(instances, "optima", {}) if optima is None else optima
-    executor, ledger = executor_for(jobs, scheduler), Ledger(None if out is None else Path(out), tasks)
-    interrupted = False
+    executor = executor_for(jobs, scheduler)
+    with open_ledger(None if out is None else Path(out), tasks) as ledger:
+        interrupted = _run(executor, ledger, len(tasks), progress)
+    proven = [own.label for own in subjects if own.at == "optimum" and own.reference and own.reference.proven]
+    return Comparison(ledger.rows(), contradictions_in(ledger.rows(), known, proven), interrupted)
+
+
+def _run(executor: Executor, ledger: Ledger, count: int, progress: Any) -> bool:
+    """Record the rows that are pending. Return whether Ctrl-C ended that."""
     try:
         with (
             reporting_to(progress, "comparing", "{} of {} rows".format) as report,
             closing(executor(ledger.pending())) as rows,
         ):
-            report(len(ledger.rows()), len(tasks))
+            report(len(ledger), count)
             for row in rows:
                 ledger.record(row)
-                report(len(ledger.rows()), len(tasks))
+                report(len(ledger), count)
                 if row["status"] == "interrupted":
-                    raise KeyboardInterrupt
+                    return True
     except KeyboardInterrupt:
-        interrupted = True
-    proven = [own.label for own in subjects if own.at == "optimum" and own.reference and own.reference.proven]
-    return Comparison(ledger.rows(), contradictions_in(ledger.rows(), known, proven), interrupted)
+        return True
+    return False
 
 
 def _labelled(instances: Iterable[Instance]) -> dict[str, Instance]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from bkp_models.base.errors import InputError, unknown
 from bkp_models.results.tables import Row
 
@@ -40,6 +42,7 @@ COLUMN_TYPES: dict[str, type] = {
 }
 COLUMNS = tuple(COLUMN_TYPES)
 FIRST_COLUMNS = COLUMNS[: COLUMNS.index("key") + 1]  # every release has saved these
+FINISHED = ("optimal", "time_limit", "solver_limit")  # a row of another status is run again
 CLOCKS = {"wall": "seconds", "cpu": "cpu_seconds"}
 
 
@@ -55,6 +58,25 @@ def question_of(row: Row) -> tuple:
 def run_of(row: Row) -> tuple:
     """The same for all the methods that ran on one instance with its items in one order."""
     return row["instance"], question_of(row), row.get("permutation") or 0
+
+
+def last_runs(rows: Sequence[Row]) -> list[Row]:
+    """The rows that no later one supersedes.
+
+    A finished row gives way if its method ran again on its instance with other options or other code. Repeats
+    of one run all count. Without `content`, a row may belong to another instance of the same name, and stays.
+    """
+
+    def place_of(row: Row) -> tuple:
+        return (*run_of(row), row["method"], None if row.get("content") else row.get("key"))
+
+    last = {place_of(row): row for row in rows}
+    return [
+        row
+        for row in rows
+        if row is (latest := last[place_of(row)])
+        or (row["status"] in FINISHED and row.get("key") == latest.get("key"))
+    ]
 
 
 def seconds_of(row: Row, clock: str) -> float:

@@ -1,167 +1,122 @@
-"""The CSV file in which a comparison saves its rows, and from which it resumes."""
+"""The rows of a comparison under way, and the file that saves them and from which it resumes."""
 
 from __future__ import annotations
 
-import csv
-import io
 import logging
 import math
-import re
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
-from bkp_models.base.disk import inert, read_bytes, write_csv
-from bkp_models.base.errors import InputError, brief
-from bkp_models.comparison.columns import COLUMN_TYPES, COLUMNS, FIRST_COLUMNS
+from bkp_models.base.disk import append_csv, in_sole_use, write_csv
+from bkp_models.base.errors import InputError
+from bkp_models.comparison.columns import COLUMNS, FINISHED
+from bkp_models.comparison.saved_rows import read_rows
 from bkp_models.comparison.subjects import Reference
 from bkp_models.comparison.tasks import Task, share_of_scale
 from bkp_models.results.tables import Row
 
-_FINISHED = ("optimal", "time_limit", "solver_limit")
 _log = logging.getLogger(__name__)
 
 
-def write_rows(path: Path, rows: list[Row]) -> None:
-    write_csv(path, [COLUMNS, *([row[column] for column in COLUMNS] for row in rows)])
+@contextmanager
+def open_ledger(path: Path | None, tasks: list[Task]) -> Iterator[Ledger]:
+    if path is None:
+        yield Ledger(tasks, None, [])
+        return
+    with in_sole_use(path, "comparison"):
+        try:
+            saved = read_rows(path, whole=True) if path.is_file() else []
+        except InputError as error:
+            raise InputError(f"{error}; remove it, or choose another file") from None
+        yield Ledger(tasks, path, saved)
 
 
 class Ledger:
-    """The file is replaced whole after every row, so a kill at any moment leaves it readable."""
+    """No row ever leaves the file, and a new one is added at its end.
 
-    def __init__(self, path: Path | None, tasks: list[Task]) -> None:
-        self._path, self._tasks = path, tasks
-        self._by_subject: dict[str, list[Task]] = {}
-        for task in tasks:
-            self._by_subject.setdefault(task.subject.label, []).append(task)
-        try:
-            saved = read_rows(path, whole=True) if path is not None and path.is_file() else []
-        except InputError as error:
-            raise InputError(f"{error}; remove it, or choose another file") from None
-        finished = {row["key"]: row for row in saved if row["status"] in _FINISHED}
-        self._rows = {task.key: finished[task.key] | task.question for task in tasks if task.key in finished}
-        self._others = [row for row in saved if row["key"] not in self._rows]
+    The file is replaced, whole or not at all, only to bring it into this release's form before the first new
+    row, and to amend the reference value of earlier rows.
+    """
+
+    def __init__(self, tasks: list[Task], path: Path | None, saved: list[Row]) -> None:
+        self._tasks = {task.key: task for task in tasks}
+        self._path, self._in_file = path, saved
+        self._can_append = False
+        self._rows: dict[str, Row] = {}  # by key
+        self._by_reference: dict[tuple[str, float], list[Row]] = {}  # by instance and reference capacity
+        self._harshest: dict[tuple[str, float], float] = {}  # the least value that is known there
+        for row in saved:
+            if row["status"] in FINISHED and row["key"] in self._tasks:
+                row.update(self._tasks[row["key"]].question)  # an earlier release may have saved less
+                self._keep(row)
         if self._rows:
-            _log.warning("resuming: %d of %d rows are already in %s", len(self._rows), len(tasks), path)
-        ours = {_slot(task.question)[:-1] for task in tasks}
-        if foreign := sum(_slot(row)[:-1] not in ours for row in self._others):
-            _log.warning("%s also holds %d rows of another comparison, which stay in it", path, foreign)
+            _log.warning("resuming: %d of %d rows are already in %s", len(self), len(tasks), path)
+        if others := len(saved) - len(self):
+            _log.warning("%s also holds %d other rows, which stay in it", path, others)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def rows(self) -> list[Row]:
+        return [self._rows[key] for key in self._tasks if key in self._rows]
 
     def pending(self) -> Iterator[Task]:
         """The tasks that have no row yet. An instance gets its reference just before its first task."""
-        limits = [task.options["time_limit"] for task in self._tasks]
-        for own in self._by_subject.values():
-            subject, waiting = own[0].subject, [task for task in own if task.key not in self._rows]
-            saved = [row for row in self._rows_of(own) if row["reference_capacity"] is not None]
-            if saved:
-                subject.reference = Reference(saved[0]["reference_capacity"], saved[0]["reference_value"])
-            elif any(task.needs_reference for task in waiting):
-                subject.find_reference(None if None in limits else max(limits))
-            yield from waiting
-
-    def _rows_of(self, tasks: list[Task]) -> list[Row]:
-        return [self._rows[task.key] for task in tasks if task.key in self._rows]
-
-    def _measure_against_best(self, tasks: list[Task]) -> None:
-        """A row may find a harsher scenario at the reference capacity than `auto` did."""
-        instance = tasks[0].subject.instance
-        rows = [row for row in self._rows_of(tasks) if row["reference_value"] is not None]
-        bounds = [
-            row["upper_bound"] for row in rows if row["upper_bound"] is not None and row["at"] is not None
-        ]
-        bounds += [row["value"] for row in rows if row["status"] == "optimal" and _is_at_reference(row)]
-        best = min([*bounds, *(row["reference_value"] for row in rows)], default=0)
-        of_followers = {task.key for task in tasks if task.measures_follower}
-        for row in rows:
-            if (fall := row["reference_value"] - best) > 4 * row["resolution"]:
-                row["reference_value"] = best
-                if row["relaxation_gap"] is not None and row["key"] in of_followers:
-                    row["relaxation_gap"] = max(
-                        round(row["relaxation_gap"] - share_of_scale(instance, fall), 9), 0.0
-                    )
-
-    def rows(self) -> list[Row]:
-        return self._rows_of(self._tasks)
+        limits = {task.options["time_limit"] for task in self._tasks.values()}
+        waiting: dict[str, list[Task]] = {}
+        for key, task in self._tasks.items():
+            if key not in self._rows:
+                waiting.setdefault(task.subject.label, []).append(task)
+        for tasks in waiting.values():
+            if tasks[0].subject.reference is None and any(task.needs_reference for task in tasks):
+                tasks[0].subject.find_reference(None if None in limits else max(limits))
+            yield from tasks
 
     def record(self, row: Row) -> None:
-        """A new row replaces a saved one only if both ask the same method about the same instance."""
+        has_amended = self._keep(row)
+        self._in_file.append(row)
+        if self._path is None:
+            return
+        if self._can_append and not has_amended:
+            append_csv(self._path, [map(row.get, COLUMNS)])
+        else:
+            write_csv(self._path, [COLUMNS, *(map(saved.get, COLUMNS) for saved in self._in_file)])
+            self._can_append = True
+
+    def _keep(self, row: Row) -> bool:
+        """A row may find a harsher scenario at the reference capacity than `auto` did.
+
+        All rows of the instance are then measured against that. Return whether an earlier one has changed.
+        """
         self._rows[row["key"]] = row
-        self._others = [own for own in self._others if _slot(own) != _slot(row) and own["key"] != row["key"]]
-        self._measure_against_best(self._by_subject[row["instance"]])
-        if self._path is not None:
-            write_rows(self._path, self._others + self.rows())
+        if row["reference_value"] is None:
+            return False
+        subject, place = self._tasks[row["key"]].subject, (row["instance"], row["reference_capacity"])
+        subject.reference = subject.reference or Reference(row["reference_capacity"], row["reference_value"])
+        earlier, known = self._by_reference.setdefault(place, []), self._harshest.get(place, math.inf)
+        harshest = self._harshest[place] = min(known, _harshest_in(row))
+        amended = [self._amend(other, harshest) for other in earlier] if harshest < known else []
+        self._amend(row, harshest)
+        earlier.append(row)
+        return any(amended)
+
+    def _amend(self, row: Row, harshest: float) -> bool:
+        task = self._tasks[row["key"]]
+        if (fall := row["reference_value"] - harshest) <= 4 * row["resolution"]:
+            return False
+        row["reference_value"] = harshest
+        if row["relaxation_gap"] is not None and task.measures_follower:
+            gap = row["relaxation_gap"] - share_of_scale(task.subject.instance, fall)
+            row["relaxation_gap"] = max(round(gap, 9), 0.0)
+        return True
 
 
-def _slot(row: Row) -> tuple:
-    return tuple(row.get(name) for name in ("instance", "content", "method", "permutation", "at"))
-
-
-def _is_at_reference(row: Row) -> bool:
-    """Whether the row has found f itself at the reference capacity."""
-    return (
-        row["capacity"] == row["reference_capacity"]
-        and row["upper_bound"] - row["value"] <= row["resolution"]
-    )
-
-
-def read_rows(path: Path, whole: bool = False) -> list[Row]:
-    """Columns that an earlier release lacks are None. If it is to be read `whole`, none may be unknown."""
-    try:
-        text = _decoded(read_bytes(path))
-        separator = max(",;\t", key=text.partition("\n")[0].count)
-        reader = csv.DictReader(io.StringIO(text, newline=""), delimiter=separator)
-        names = reader.fieldnames = [name.strip().lower() for name in reader.fieldnames or FIRST_COLUMNS]
-        for name in FIRST_COLUMNS:
-            if name not in names:
-                raise ValueError(f"it has no column {name!r}")
-        for name in names if whole else ():
-            if name not in COLUMNS:
-                raise ValueError(f"its column {brief(name)} would be lost")
-        return [
-            _typed(row, reader.line_num, decimal_comma=separator != ",")
-            for row in reader
-            if any(str(cell or "").strip() for cell in row.values())
-        ]
-    except (ValueError, csv.Error) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(f"{path} is not a saved comparison: {error}") from None
-
-
-def _decoded(data: bytes) -> str:
-    return data.decode("utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig")
-
-
-def _typed(cells: dict[Any, Any], line: int, decimal_comma: bool) -> Row:
-    if None in cells or None in cells.values():
-        raise ValueError(f"line {line} does not have one cell for each column")
-    row: Row = dict.fromkeys(COLUMNS)
-    cells = {name: cell if name in ("instance", "method") else cell.strip() for name, cell in cells.items()}
-    for name, kind in COLUMN_TYPES.items():
-        if (cell := cells.get(name)) and kind is str:
-            row[name] = cell[1:] if inert(cell[1:]) == cell else cell
-        elif cell:
-            row[name] = _number(
-                cell.replace(",", ".") if decimal_comma and kind is float else cell,
-                kind,
-                f"{name} on line {line}",
-            )
-    row["permutation"] = row["permutation"] or 0
-    needed = ("instance", "method", "status") + ("value", "upper_bound", "seconds") * (
-        row["status"] in _FINISHED
-    )
-    for name in needed:
-        if row[name] is None:
-            raise ValueError(f"{name} on line {line} is empty")
-    if row["status"] not in (*_FINISHED, "interrupted", "refused", "failed"):
-        raise ValueError(f"status on line {line} is {brief(row['status'])}")
-    return row
-
-
-def _number(cell: str, kind: type, where: str) -> Any:
-    """pandas writes a whole number as 3.0 if its column has gaps."""
-    with suppress(ValueError, OverflowError):
-        if math.isfinite(number := float(re.sub(r",0$", "", cell))) and kind(number) == number:
-            return kind(number)
-    raise ValueError(f"{where} is {brief(cell)}")
+def _harshest_in(row: Row) -> float:
+    """The least value at the reference capacity that the row knows of."""
+    if row["upper_bound"] is not None and row["at"] is not None:
+        return min(row["reference_value"], row["upper_bound"])
+    is_at_reference = row["status"] == "optimal" and row["capacity"] == row["reference_capacity"]
+    if is_at_reference and row["upper_bound"] - row["value"] <= row["resolution"]:
+        return min(row["reference_value"], row["value"])
+    return row["reference_value"]

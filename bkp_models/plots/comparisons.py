@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bkp_models.base.errors import InputError, unknown
-from bkp_models.comparison.columns import clock_column, run_of, seconds_of
+from bkp_models.comparison.columns import clock_column, last_runs, run_of, seconds_of
 from bkp_models.comparison.summary import QUICKEST
 from bkp_models.plots.canvas import (
     BLUE,
@@ -32,6 +32,10 @@ if TYPE_CHECKING:
 _BEYOND = 1.25  # the edge of the unsolved instances, as a multiple of the time limit
 
 
+def _rows(comparison: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+    return last_runs(rows_of(comparison, "compare", "instance", "method", "status"))
+
+
 def _times(comparison: Iterable[dict[str, Any]], clock: str) -> dict[str, dict[tuple, float]]:
     """By method and run, and infinite where it was not solved.
 
@@ -39,7 +43,7 @@ def _times(comparison: Iterable[dict[str, Any]], clock: str) -> dict[str, dict[t
     """
     repeats: dict[str, dict[tuple, list[float]]] = {}
     clock_column(clock)
-    for row in rows_of(comparison, "compare", "instance", "method", "status"):
+    for row in _rows(comparison):
         seconds = max(seconds_of(row, clock), QUICKEST) if row["status"] == "optimal" else np.inf
         repeats.setdefault(row["method"], {}).setdefault(run_of(row), []).append(seconds)
     return {
@@ -135,7 +139,7 @@ def plot_versus(
         ax: The Matplotlib axes to draw on. By default, new ones are made.
         clock: "wall" for the column `seconds`, or "cpu" for `cpu_seconds`.
     """
-    rows = rows_of(comparison, "compare")
+    rows = _rows(comparison)
     times = _times(rows, clock)
     first, second = _two_of(list(times), first, second)
     points = np.array(

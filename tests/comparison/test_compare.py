@@ -103,7 +103,6 @@ def where(request, tmp_path):
         yield {"scheduler": address}
 
 
-@pytest.mark.sampled(2)
 def saved_rows(path):
     return list(csv.DictReader(path.read_text().splitlines())) if path.exists() else []
 
@@ -122,7 +121,7 @@ def test_a_killed_comparison_resumes_to_the_same_rows(where, tmp_path, saved, cl
     assert all(row in saved_rows(out) for row in before)  # with their timings, so they were not run again
     assert cli(*command, "--out", tmp_path / "unbroken.csv").code == 0
     resumed, unbroken = (
-        [row | {"seconds": 0, "cpu_seconds": 0} for row in saved_rows(p)]
+        sorted((row | {"seconds": 0, "cpu_seconds": 0} for row in saved_rows(p)), key=str)
         for p in (out, tmp_path / "unbroken.csv")
     )
     assert resumed == unbroken
