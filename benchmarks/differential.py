@@ -41,6 +41,7 @@ _TAKING_TURNS = (
     "sorting",
     "textbook-kkt",
     "disaggregated",
+    "threshold-indexed",
     "single-level",
     "verify",
     "curve",

@@ -5,7 +5,7 @@ The names in `__all__` are the public interface. The modules behind them may cha
 
 from bkp_models.analysis.verification import Verification, verify
 from bkp_models.api import Progress, evaluate, solve, value_function
-from bkp_models.base.catalogue import formulation
+from bkp_models.base.catalogue import adversary, formulation
 from bkp_models.base.errors import InputError, SolverError, VerificationError
 from bkp_models.base.shadowing import keep_formulations_reachable
 from bkp_models.base.version import VERSION
@@ -81,6 +81,7 @@ __all__ = [
     "ValueFunction",
     "Verification",
     "VerificationError",
+    "adversary",
     "adversary_model",
     "average",
     "average_block",

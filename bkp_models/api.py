@@ -69,7 +69,7 @@ def solve(
 
     Args:
         instance: The problem.
-        method: A method's name, or a follower formulation of your own.
+        method: A method's name, or a follower formulation or an adversary of your own.
         solver: The MILP solver, as a name that Pyomo knows or as a Pyomo solver object.
         time_limit: The most seconds to spend, or None for no limit.
         gap: How far apart the bounds may be at the end, as a share of the sum of the absolute leader values.
@@ -100,7 +100,7 @@ def solve(
 
 def solve_run(run: Run, time_limit: float | None) -> Solution:
     started, chosen = now(), run.plan.method
-    with suspecting(chosen.formulation):
+    with suspecting(chosen.suspect):
         status = run_limited(lambda: chosen.maximise(run), checked_time_limit(time_limit))
     try:
         solution = conclude(run, status, chosen.name)
@@ -128,7 +128,7 @@ def evaluate(
     Args:
         instance: The problem.
         capacity: Any capacity, inside the leader's range or not.
-        method: A method's name, or a follower formulation of your own.
+        method: A method's name, or a follower formulation or an adversary of your own.
         solver: The MILP solver, as a name that Pyomo knows or as a Pyomo solver object.
         time_limit: The most seconds to spend, or None for no limit.
         gap: How far apart the bounds may be at the end, as a share of the sum of the absolute leader values.
@@ -147,18 +147,11 @@ def evaluate(
         (-1.0, [1.0, 1.0, 0.0])
     """
     at = non_negative(current_value(capacity), "capacity")
-    found = solve(
-        checked_instance(instance).replace(capacity=[at, at]),
-        method,
-        solver=solver,
-        time_limit=time_limit,
-        gap=gap,
-        precedence=precedence,
-        plain=plain,
-        progress=progress,
-        solver_options=solver_options,
-        tee=tee,
-    )
+    fixed = checked_instance(instance).replace(capacity=[at, at])
+    run = new_run(fixed, method, choose_solver(solver, solver_options, tee), gap, precedence, plain)
+    run.given = instance
+    with observed(run, progress):
+        found = solve_run(run, time_limit)
     return Evaluation(
         found.status, found.capacity, found.value, found.worst_case, found.method, found.seconds, instance
     )
@@ -200,7 +193,7 @@ def value_function(
     """
     run = new_run(instance, method, choose_solver(solver, solver_options, tee), gap, precedence, plain)
     chosen = run.plan.method
-    with suspecting(chosen.formulation), observed(run, progress):
+    with suspecting(chosen.suspect), observed(run, progress):
         return traced_function(run, run_limited(lambda: chosen.trace(run), checked_time_limit(time_limit)))
 
 

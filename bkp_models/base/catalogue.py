@@ -1,4 +1,4 @@
-"""One record for each formulation, ours or a user's.
+"""One record for each formulation, ours or a user's, and for a user's own adversary.
 
 The methods, the help, the manual and the tests all read these records. A formulation is imported only when
 it is asked for, since Pyomo is slow to load.
@@ -11,14 +11,21 @@ import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from functools import partial
+from typing import Any, Literal, TypeVar
 
-from bkp_models.base.errors import InputError, SolverError, unknown
+from bkp_models.base.errors import InputError, SolverError, brief, unknown
 from bkp_models.base.importing import function_named
 from bkp_models.base.types import Formulation
 
-Side = Literal["follower", "leader"]
-_PARAMETERS = {"follower": ("block", "packing", "ratios", "data"), "leader": ("block", "packing")}
+Side = Literal["follower", "leader", "adversary"]
+_SIGNATURES = {
+    "follower": ("a follower formulation", ("block", "packing", "ratios", "data")),
+    "leader": ("a leader formulation", ("block", "packing")),
+    "adversary": ("a function marked with @bkp.adversary", ("instance", "capacity")),
+}
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True)
@@ -58,6 +65,7 @@ RECORDS = [
     ),
     Record("textbook-kkt", "follower", "followers.textbook_kkt.textbook_kkt", has_big_ms_on_binaries=True),
     Record("disaggregated", "follower", "followers.disaggregated.disaggregated"),
+    Record("threshold-indexed", "follower", "followers.threshold_indexed.threshold_indexed"),
     Record("strong-duality", "follower", "followers.strong_duality.strong_duality", needs="bilinear rows"),
     Record(
         "ordered", "leader", "scenarios.ordered.ordered", curves_may_stand_in=True, takes_chosen_limits=True
@@ -85,20 +93,60 @@ def record_of(side: Side, given: object) -> Record:
     if not is_function(given):
         return _named(side, given)
     function = given if callable(given) else function_named(str(given))
+    if _is_marked(function) and side != "adversary":
+        raise InputError(f"{_name_of(given)} is an adversary, but this needs {_SIGNATURES[side][0]}")
     if not _takes_arguments_of(side, function):
-        parameters = ", ".join(_PARAMETERS[side])
-        raise InputError(f"a {side} formulation takes ({parameters}), but {_name_of(function)} does not")
+        what, parameters = _SIGNATURES[side]
+        is_unmarked = side == "follower" and _takes_arguments_of("adversary", function)
+        hint = ". If it is an algorithm of (instance, capacity), mark it with @bkp.adversary" * is_unmarked
+        raise InputError(f"{what} takes ({', '.join(parameters)}), but {_name_of(function)} does not{hint}")
     return Record(_name_of(given), side, function)
 
 
+def method_record(given: object) -> Record:
+    """The record of a function that is given as a method."""
+    return record_of("adversary" if side_of(given) == "adversary" else "follower", given)
+
+
 def side_of(given: object) -> Side:
-    """A name or a function that suits both sides, or neither, counts as the follower's."""
-    if is_function(given):
-        function = given if callable(given) else function_named(str(given))
-        sides = [side for side in get_args(Side) if _takes_arguments_of(side, function)]
-    else:
-        sides = [record.side for record in RECORDS if record.name == given]
-    return "leader" if sides == ["leader"] else "follower"
+    """A name or a function that suits both formulations, or neither, counts as the follower's."""
+    if not is_function(given):
+        return "leader" if given in list(records("leader").keys() - records("follower")) else "follower"
+    function = given if callable(given) else function_named(str(given))
+    if _is_marked(function):
+        return "adversary"
+    is_leaders = _takes_arguments_of("leader", function) and not _takes_arguments_of("follower", function)
+    return "leader" if is_leaders else "follower"
+
+
+def adversary(function: Function) -> Function:
+    """Mark your own algorithm for the worst case, so that it can be given as a method.
+
+    Each packing that it returns is checked against the set. That none is worse is taken on trust.
+
+    Args:
+        function: It takes the instance and a capacity, and returns the follower's packing in a worst case,
+            as one share from 0 to 1 for each item. It may refuse an instance by raising `InputError`.
+
+    Examples:
+        >>> import bkp_models as bkp
+        >>> @bkp.adversary
+        ... def second_item_first(instance, capacity):
+        ...     return [max(capacity - 1, 0), min(capacity, 1)]
+        >>> bkp.solve(bkp.Instance([1, 1], [3, -2], bkp.Interval([1, 1], [2, 2])), second_item_first).value
+        1.0
+    """
+    try:
+        function.is_bkp_adversary = True  # type: ignore[attr-defined]
+    except AttributeError:
+        raise InputError(f"{brief(function)} cannot be marked; write a function that calls it") from None
+    return function
+
+
+def _is_marked(function: object) -> bool:
+    return hasattr(function, "is_bkp_adversary") or (
+        isinstance(function, partial) and _is_marked(function.func)
+    )
 
 
 def formulation(name: str) -> Formulation:
@@ -128,28 +176,30 @@ def is_function(given: object) -> bool:
 def _takes_arguments_of(side: Side, function: Callable[..., Any]) -> bool:
     try:
         with suppress(ValueError):  # a compiled function may not tell its signature
-            inspect.signature(function).bind(*_PARAMETERS[side])
+            inspect.signature(function).bind(*_SIGNATURES[side][1])
     except TypeError:
         return False
     return True
 
 
-class LeaderDisagrees(SolverError):
-    """The rows of a leader formulation contradict the curves of their own scenarios."""
+class ProvenWrong(SolverError):
+    """A user's formulation or algorithm is at fault, and the message names it."""
 
 
 @contextmanager
-def suspecting(follower: Record | None) -> Iterator[None]:
-    """A failed check of a MILP points to the formulation if the user wrote it, and not to the solver."""
+def suspecting(record: Record | None) -> Iterator[None]:
+    """A failed check points to the user's own code if that has run, and not to the solver."""
     try:
         yield
     except SolverError as error:
-        if follower is None or follower.is_ours or isinstance(error, LeaderDisagrees):
+        if record is None or record.is_ours or isinstance(error, ProvenWrong):
             raise
-        raise SolverError(
-            f"{error}. The formulation {follower.name} may forbid a best packing of the follower; "
-            "check_formulation looks for an example"
-        ) from None
+        suspicion = (
+            f"The function {record.name} may miss a worst case"
+            if record.side == "adversary"
+            else f"The formulation {record.name} may forbid a best packing of the follower"
+        )
+        raise SolverError(f"{error}. {suspicion}; check_formulation looks for an example") from None
 
 
 def _named(side: Side, name: object) -> Record:

@@ -8,6 +8,7 @@ handler. The search calls `checkpoint` often, and ends there once it has been to
 from __future__ import annotations
 
 import contextvars
+import ctypes
 import logging
 import math
 import os
@@ -15,7 +16,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Literal, TypeVar
@@ -109,6 +110,12 @@ def on_cancel(hook: Callable[[], object]) -> Iterator[None]:
         yield
     finally:
         hooks.remove(hook)
+
+
+def stopped_anywhere() -> AbstractContextManager[None]:
+    """For a user's own code, which passes no checkpoint. Python raises `Stopped` at its next statement."""
+    thread = ctypes.c_ulong(threading.get_ident())
+    return on_cancel(lambda: ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(Stopped)))
 
 
 @contextmanager

@@ -24,15 +24,18 @@ Unchanged: TypeAlias = EllipsisType
 FollowerKind: TypeAlias = Literal["pessimistic", "optimistic"] | str
 Formulation: TypeAlias = Callable[[Any, Any, Any, Any], object]
 """A follower formulation of your own: a function of (block, packing, ratios, data)."""
+AdversaryFunction: TypeAlias = Callable[[Any, float], Vector]
+"""An algorithm of your own that is marked with `adversary`: a function of (instance, capacity)."""
 LeaderFormulation: TypeAlias = Literal["ordered", "kkt", "envelope"] | str | Callable[[Any, Any], object]
 """How the leader's model writes a scenario: one of these names, or a function of (block, packing)."""
 
 Method: TypeAlias = (
     Literal["auto", "combinatorial", "threshold", "dp", "enumerate", "single-level"]
     | Literal["kkt", "kkt-sos1", "critical-item", "sorting", "window"]
-    | Literal["textbook-kkt", "disaggregated", "strong-duality"]
+    | Literal["textbook-kkt", "disaggregated", "strong-duality", "threshold-indexed"]
     | str
     | Formulation
+    | AdversaryFunction
 )
 MethodVariant: TypeAlias = Method | Mapping[str, Any]
 """A method with options of its own: "kkt:plain", or {"method": "kkt", "plain": True}."""

@@ -131,9 +131,9 @@ def compare(
 
     Args:
         instances: One instance, or several.
-        methods: Names, or follower formulations of your own; by default the MILPs and `threshold`. An entry
-            may have options that override the call's, as "kkt:plain" or {"method": "kkt", "plain": True}.
-            A dict of entries gives them its keys as labels.
+        methods: Names, or follower formulations and adversaries of your own; by default the MILPs and
+            `threshold`. An entry may have options that override the call's, as "kkt:plain" or
+            {"method": "kkt", "plain": True}. A dict of entries gives them its keys as labels.
         solver: The MILP solver, as a name that Pyomo knows or as a Pyomo solver object.
         time_limit: The most seconds to spend on each solve, or None for no limit.
         gap: How far apart the bounds may be at the end, as a share of the sum of the absolute leader values.

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from bkp_models.api import new_run, solve_run
-from bkp_models.base.catalogue import is_function, record_of
+from bkp_models.base.catalogue import is_function, method_record, record_of
 from bkp_models.base.errors import InputError, SolverError
 from bkp_models.base.limits import run_limited
 from bkp_models.base.stopwatch import Stopwatch
@@ -46,7 +46,7 @@ class Task:
         subject, method = self.subject, self.variant.method
         options = {name: value for name, value in self.options.items() if name != "tee"}
         try:
-            method = fingerprint(record_of("follower", method).function) if is_function(method) else method
+            method = fingerprint(method_record(method).function) if is_function(method) else method
             if is_function(options.get("leader")):
                 options["leader"] = fingerprint(record_of("leader", options["leader"]).function)
             # Without these two, the key is the one that earlier releases saved.
@@ -123,7 +123,8 @@ class Task:
         return self.row(found.status, rounds=found.iterations, **cells | facts)
 
     def _new_run(self) -> Run:
-        own, instance = self.options, self.subject.permuted(self.permutation)
+        own = self.options
+        instance = given = self.subject.permuted(self.permutation)
         if self.subject.at is not None:
             if self.subject.capacity is None:
                 raise InputError("auto found no best capacity at which to evaluate this instance")
@@ -131,6 +132,7 @@ class Task:
         solver = choose_solver(own["solver"], own.get("solver_options"), own.get("tee", False))
         choices = own["gap"], own["precedence"], own.get("plain", False), own.get("leader")
         run = new_run(instance, self.variant.method, solver, *choices)
+        run.given = given
         limit = None if own["time_limit"] is None else _ALLOWANCE * max(own["time_limit"], 1)
         run.plan = replace(run.plan, is_check=self.variant.method == "combinatorial", checking_limit=limit)
         return run

@@ -1,4 +1,4 @@
-"""The three kinds of method. Each can `maximise` f, and publishes what it proves on the run."""
+"""The kinds of method. Each can `maximise` f, and publishes what it proves on the run."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 from bkp_models.base.catalogue import Record
 from bkp_models.base.curve import Curve
@@ -14,7 +13,6 @@ from bkp_models.base.errors import InputError
 from bkp_models.patterns.subproblems import initial_scenarios
 from bkp_models.problem.follower import OrderedScenario
 from bkp_models.problem.instance import Instance
-from bkp_models.search.decomposition import decomposed
 from bkp_models.search.scenario_generation import Leader, NothingHarsher, prove_envelope
 from bkp_models.search.separation import Adversary
 from bkp_models.search.state import Run, settle
@@ -26,6 +24,11 @@ class Algorithm(ABC):
     fits: Callable[[Instance], bool] = lambda _: True
     scope: str = "any instance"  # `fits`, in words
     formulation: Record | None = None  # the follower's, if its adversary solves MILPs
+
+    @property
+    def suspect(self) -> Record | None:
+        """What may be at fault if a check fails."""
+        return self.formulation
 
     @abstractmethod
     def maximise(self, run: Run) -> None:
@@ -44,21 +47,30 @@ class Algorithm(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class ScenarioGeneration(Algorithm):
-    """Scenario generation against an adversary, which is made for each standard form."""
+    """Scenario generation against an adversary."""
 
-    adversary: Callable[[Run, Instance], Adversary]
+    adversary: Callable[[Run], Adversary]
+    users_algorithm: Record | None = None
+
+    @property
+    def suspect(self) -> Record | None:
+        return self.users_algorithm or self.formulation
 
     def leader(self, run: Run) -> Leader:
-        adversary = decomposed(run.instance, partial(self.adversary, run), run.plan.plain)
-        return Leader(run, adversary, [*initial_scenarios(run.instance), *run.known_scenarios])
+        return Leader(run, self.adversary(run), [*initial_scenarios(run.instance), *run.known_scenarios])
 
     def maximise(self, run: Run) -> None:
-        if run.plan.leader is None:
-            return self.leader(run).maximise()
-        from bkp_models.methods.milp.single_level import LeaderModel
+        choose = None
+        if run.plan.leader is not None:
+            from bkp_models.methods.milp.single_level import LeaderModel
 
-        choose = LeaderModel(run).best_capacity
-        self.leader(run).maximise(choose)
+            choose = LeaderModel(run).best_capacity
+        leader = self.leader(run)
+        leader.maximise(choose)
+        if (
+            self.users_algorithm and not run.rounds
+        ):  # the first bounds have met, but its answer is of interest
+            leader.probe(leader.capacity, exhaustive=True)
 
     def trace(self, run: Run, depth: float = math.inf) -> None:
         leader = self.leader(run)

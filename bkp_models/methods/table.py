@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from bkp_models.base.catalogue import Record, is_function, record_of, records
+from bkp_models.base.catalogue import Record, is_function, method_record, records
 from bkp_models.base.errors import InputError, option, unknown
 from bkp_models.base.tuning import DEMANDS, HULLS, TURNS
 from bkp_models.methods import enumeration, polynomial
@@ -20,8 +21,10 @@ from bkp_models.methods.tuned.threshold.demands.adversary import DemandAdversary
 from bkp_models.methods.tuned.threshold.hull import HullAdversary
 from bkp_models.methods.tuned.threshold.separable import SeparableAdversary
 from bkp_models.methods.tuned.turns import TakingTurns
+from bkp_models.methods.users_algorithm import UsersAdversary
 from bkp_models.problem.instance import Instance, has_listed_sizes
 from bkp_models.problem.uncertainty import Budgeted, Ellipsoid, Hull, Interval, Polytope, Product
+from bkp_models.search.decomposition import decomposed
 from bkp_models.search.scenario_generation import Leader
 from bkp_models.search.separation import Adversary, Relay, StepwiseAdversary
 from bkp_models.search.state import Plan, Run
@@ -29,6 +32,10 @@ from bkp_models.search.state import Plan, Run
 _LISTED = "fixed or finite sizes"
 _FOR_SIZES = "kkt"  # the method under whose name the MILPs for uncertain sizes run
 _SMALL_HULL = 10  # items; up to here the arrangement in rationals is affordable
+
+
+def _on_standard_forms(adversary: Callable[[Run, Instance], Adversary]) -> Callable[[Run], Adversary]:
+    return lambda run: decomposed(run.instance, partial(adversary, run), run.plan.plain)
 
 
 def _threshold_search(run: Run, standard: Instance) -> Adversary:
@@ -67,7 +74,21 @@ def _by_milp(formulation: Record) -> Algorithm:
         return formulation is records("follower")[_FOR_SIZES] or has_listed_sizes(instance)
 
     return ScenarioGeneration(
-        name=formulation.name, fits=fits, scope=_LISTED, adversary=adversary, formulation=formulation
+        name=formulation.name,
+        fits=fits,
+        scope=_LISTED,
+        adversary=_on_standard_forms(adversary),
+        formulation=formulation,
+    )
+
+
+def _by_algorithm(record: Record) -> Algorithm:
+    return ScenarioGeneration(
+        name=record.name,
+        fits=has_listed_sizes,
+        scope=_LISTED,
+        adversary=lambda run: UsersAdversary(record, run.given, run.instance),
+        users_algorithm=record,
     )
 
 
@@ -100,7 +121,7 @@ def automatic(instance: Instance, in_rounds: bool = False) -> Algorithm:
     if first.name != "threshold" or not is_polyhedron or len(instance) > TURNS.most_items:
         return first
     assert isinstance(first, ScenarioGeneration)
-    return replace(first, adversary=_threshold_search_or_rival)
+    return replace(first, adversary=_on_standard_forms(_threshold_search_or_rival))
 
 
 def _threshold_search_or_rival(run: Run, standard: Instance) -> Adversary:
@@ -129,7 +150,7 @@ _TABLE = (
         ),
         scope="interval, product, simplex, budget, cardinality, norm, polytope, hull and ellipsoid sets, "
         f"with {_LISTED}",
-        adversary=_threshold_search,
+        adversary=_on_standard_forms(_threshold_search),
     ),
     *map(_by_milp, records("follower").values()),
     SingleLevel(name="single-level", generator=automatic),
@@ -137,7 +158,7 @@ _TABLE = (
         name="dp",
         fits=lambda instance: isinstance(instance.uncertainty, Product) and has_listed_sizes(instance),
         scope=f"product sets with {_LISTED}",
-        adversary=lambda _, standard: ProductProgram(standard),
+        adversary=_on_standard_forms(lambda _, standard: ProductProgram(standard)),
     ),
     WholeCurve(
         name="enumerate",
@@ -150,9 +171,10 @@ METHODS: dict[str, Algorithm] = {method.name: method for method in _TABLE}
 
 
 def method_named(method: Any) -> Algorithm | None:
-    """The method in the table, or that of a user's follower formulation. `auto` has none of its own."""
+    """The method in the table, or that of a user's function. `auto` has none of its own."""
     if is_function(method):
-        return _by_milp(record_of("follower", method))
+        record = method_record(method)
+        return (_by_algorithm if record.side == "adversary" else _by_milp)(record)
     if not isinstance(method, str) or method not in ("auto", *METHODS):
         raise unknown("method", method, ["auto", *METHODS])
     return METHODS.get(method)

@@ -45,7 +45,7 @@ def filled(
             "since other limits need other scenarios; leave it incomplete, and use solve_model"
         )
     find = single_level.all_scenarios if is_complete else partial_scenarios
-    with suspecting(run.plan.method.formulation):
+    with suspecting(run.plan.method.suspect):
         scenarios = listed or find(run, run.plan.method.trace)
     if block.component("capacity") is None:
         leader_block.add_handles(block, instance, choose_limits)

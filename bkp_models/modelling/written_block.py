@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bkp_models.base.catalogue import LeaderDisagrees
+from bkp_models.base.catalogue import ProvenWrong
 from bkp_models.methods.milp.leader_block import add_scenario, natural_units
 from bkp_models.methods.table import leader_from
 from bkp_models.modelling.block import BlockRecord
@@ -83,7 +83,7 @@ class WrittenBlock(MasterBlock):
         value, harshest = self._harshest(point, self._scenarios)
         allowed = self._harshest(point, self._written)[0]
         if self._as_written and self.value(point) > allowed + _WRONG * self.scale:
-            raise LeaderDisagrees(
+            raise ProvenWrong(
                 f"the leader formulation {self.record.formulation.name} allows the value "
                 f"{self.value(point):.12g} at the capacity {self.capacity(point):.12g}, but the curves of "
                 f"its own scenarios allow only {allowed:.12g}"

@@ -62,6 +62,15 @@ class RatioRanges:
         nominal = self._uncertainty.nominal
         return (self.low + self.high) / 2 if nominal is None else self.scaled(nominal)
 
+    def cost_of_move(self, item: int, distance: float) -> float:
+        """The share of the set's budget that moves the item's ratio so far from its nominal one."""
+        given = self._uncertainty
+        if distance <= 0 or not isinstance(given, Budgeted) or given.budget_row.unlimited:
+            return 0.0
+        row = given.budget_row
+        unit = float(row.unit[item] / self._exact_sizes[item] / self.span)
+        return float((distance / unit) ** row.power / float(row.allowance))
+
     def _bracket(self, low: float, high: float) -> tuple[int, int]:
         """Two items: for capacities in [low, high], λ lies from the first's low end to the second's high."""
         floor = quantile(self.lowest, self._sizes, high * (1 + 1e-12))

@@ -71,8 +71,10 @@ class Run:
     dependence: str | None = None  # why it is no independent check of the other methods
     leading: Stopwatch = field(default_factory=Stopwatch)  # the time in the leader's MILPs
     checking: Stopwatch = field(default_factory=Stopwatch)  # the time in the confirming solves of a plain run
+    given: Instance = field(init=False)  # as the user has stated it
 
     def __post_init__(self) -> None:
+        self.given = self.instance
         self.instance = tightened(self.instance)
 
     def publish(self, bounds: Bounds) -> None:

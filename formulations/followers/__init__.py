@@ -13,10 +13,12 @@ from typing import Any
 
 import numpy as np
 
+ROUNDING = 1e-12  # in a scaled ratio
+
 
 @dataclass(frozen=True)
 class FollowerData:
-    """Bounds for the big-Ms. The ratios are shifted and scaled to about [0, 1]."""
+    """Bounds for the big-Ms, and the costs of moves. The ratios are shifted and scaled to about [0, 1]."""
 
     sizes: np.ndarray
     ratio_low: np.ndarray
@@ -26,6 +28,9 @@ class FollowerData:
     precedes: Callable[[int, int], bool]  # whether i is known to be packed before j
     capacity_low: float = 0.0  # Σ sizes·packing lies between these two
     capacity_high: float = np.inf
+    # The share of the set's budget that moves an item's nominal ratio up to a value, and down to one.
+    rise_cost: Callable[[int, float], float] = lambda item, ratio: 0.0
+    fall_cost: Callable[[int, float], float] = lambda item, ratio: 0.0
 
     @property
     def items(self) -> range:
@@ -38,6 +43,27 @@ class FollowerData:
     def most_below(self, item: int) -> float:
         """The most by which the threshold can exceed the item's ratio."""
         return max(0.0, float(self.threshold_high - self.ratio_low[item]))
+
+    def cost_to_raise(self, item: int, ratio: float) -> float:
+        """The share of the set's budget that it takes to make the item's ratio at least this value.
+
+        In every member, the items' shares sum to at most 1. A share is infinite if the item's range ends
+        below the value, and else 0 if the set has no single budget.
+
+        Args:
+            item: The item's index.
+            ratio: A value in the units of `ratio_low` and `ratio_high`.
+        """
+        return np.inf if ratio > self.ratio_high[item] + ROUNDING else self.rise_cost(item, ratio)
+
+    def cost_to_lower(self, item: int, ratio: float) -> float:
+        """The share of the set's budget that it takes to make the item's ratio at most this value.
+
+        Args:
+            item: The item's index.
+            ratio: A value in the units of `ratio_low` and `ratio_high`.
+        """
+        return np.inf if ratio < self.ratio_low[item] - ROUNDING else self.fall_cost(item, ratio)
 
 
 Follower = Callable[[Any, Any, Any, FollowerData], object]

@@ -28,6 +28,7 @@ TAKING_TURNS = (
     "window",
     "textbook-kkt",
     "disaggregated",
+    "threshold-indexed",
     "single-level",
     "enumerate",
 )

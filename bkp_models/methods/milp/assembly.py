@@ -12,7 +12,7 @@ from bkp_models.base.limits import pace
 from bkp_models.methods.milp.parts import add_best_packing, add_member, add_precedence, check_size_spread
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.ratio_ranges import RatioRanges
-from formulations.followers import FollowerData
+from formulations.followers import ROUNDING, FollowerData
 
 _MARGIN = 1e-6  # of the span of the ratios
 
@@ -60,6 +60,7 @@ class Assembly:
     def _data(self, low: float, high: float, window: Window, margin: float) -> FollowerData:
         ranges, sizes = self.ranges, self.instance.sizes.floats
         ratio_low, ratio_high = ranges.needed(*window) if margin else (ranges.low, ranges.high)
+        allowance = margin + 2 * ROUNDING  # so that no cost is overstated
 
         def precedes(i: int, j: int) -> bool:
             pace(1)  # formulations ask this of each pair, before they read any variable
@@ -74,6 +75,8 @@ class Assembly:
             precedes=precedes,
             capacity_low=float(low / sizes.max()),
             capacity_high=float(high / sizes.max()),
+            rise_cost=lambda i, ratio: ranges.cost_of_move(i, ratio - ranges.centres[i] - allowance),
+            fall_cost=lambda i, ratio: ranges.cost_of_move(i, ranges.centres[i] - ratio - allowance),
         )
 
     def _link_ratios(self, model: Any, margin: float) -> None:

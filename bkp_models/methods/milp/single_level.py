@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from bkp_models.base.catalogue import LeaderDisagrees, record_of
+from bkp_models.base.catalogue import ProvenWrong, record_of
 from bkp_models.base.curve import Curve
 from bkp_models.base.errors import SolverError
 from bkp_models.methods.milp.leader_block import (
@@ -80,7 +80,7 @@ class LeaderModel:
                 try:
                     self._solved = len(scenarios), self._checked_optimum(envelope)
                 except SolverError as error:
-                    raise LeaderDisagrees(
+                    raise ProvenWrong(
                         f"the MILP in the leader formulation {self._formulation.name} disagrees with the "
                         f"curves of its own scenarios, which peak at {envelope.peak()[1]:.12g}: {error}"
                     ) from None
