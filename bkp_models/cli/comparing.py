@@ -21,6 +21,7 @@ from bkp_models.cli.output import (
     quiet_stdout,
     then_show,
 )
+from bkp_models.comparison.probes import DEFAULT_KINDS
 from bkp_models.comparison.summary import ComparisonSummary, summarise
 from bkp_models.comparison.variants import DEFAULT_METHODS
 from bkp_models.plots.canvas import save_picture
@@ -179,11 +180,21 @@ def summary(
 
 def check(
     function: Annotated[
-        str, typer.Argument(metavar="MODULE.FUNCTION", help="A follower or leader formulation.")
+        str,
+        typer.Argument(metavar="MODULE.FUNCTION", help="A follower or leader formulation, or an adversary."),
     ],
     seed: Annotated[
         int, flag(help="The seed of the instances that are tried (default: 0).", metavar="S")
     ] = 0,
+    sets: Annotated[
+        list[str] | None,
+        flag(
+            "--set",
+            help="A kind of set to probe. Repeat the flag for more kinds. "
+            f"Default: {', '.join(DEFAULT_KINDS)}.",
+            metavar="KIND",
+        ),
+    ] = None,
     solver: Annotated[
         str | None,
         flag(
@@ -200,11 +211,12 @@ def check(
     out: Annotated[Path | None, flag(help="Save the counterexample's instance.", metavar="CASE.json")] = None,
     as_json: AsJson = False,
 ) -> int:
-    """Test a formulation on small instances, and show a counterexample if it is wrong."""
+    """Test a formulation or an adversary on small instances, and show a counterexample if it is wrong."""
     check_output(out, [".json"])
     with live_line("checking", verbose=False):
         options = dict(map(parsed_option, solver_option or []))
-        found = bkp.check_formulation(function, seed, solver=solver, solver_options=options)
+        kinds = [kind.strip() for given in sets for kind in given.split(",")] if sets else None
+        found = bkp.check_formulation(function, seed, sets=kinds, solver=solver, solver_options=options)
     with then_show(found, as_json):
         if out is not None and (counterexample := found.too_tight or found.too_loose):
             bkp.write(counterexample.instance, out)
