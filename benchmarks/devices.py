@@ -63,7 +63,7 @@ HULLS, MILPS = ("hulls", "hull markets", "tied coupled sets"), ("MILPs, 200 item
 DEVICES = {
     "kept-bounds": Device(
         "Windows and cells are kept from one capacity to the next.",
-        {"methods.kinds.decomposed": Forgetful},
+        {"methods.table.decomposed": Forgetful},
         ("separable families", *HULLS),
     ),
     "balance": Device(

@@ -59,8 +59,10 @@ class RatioRanges:
     @cached_property
     def centres(self) -> np.ndarray:
         """The nominal ratios, or the middles of the ranges if the set has none."""
-        nominal = self._uncertainty.nominal
-        return (self.low + self.high) / 2 if nominal is None else self.scaled(nominal)
+        given = self._uncertainty
+        if isinstance(given, Budgeted) and not given.budget_row.unlimited:
+            return self.scaled(given.budget_row.start)
+        return (self.low + self.high) / 2 if given.nominal is None else self.scaled(given.nominal)
 
     def cost_of_move(self, item: int, distance: float) -> float:
         """The share of the set's budget that moves the item's ratio so far from its nominal one."""
