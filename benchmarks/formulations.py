@@ -1,11 +1,11 @@
 """Compare the formulations on a suite, and print their tables.
 
-    python -m benchmarks.formulations [--parts followers leaders models large] [--suite medium] [--time-limit 5]
+    python -m benchmarks.formulations [--parts followers leaders models large] [--time-limit 5]
 
 The follower formulations are plain, and all evaluate the best capacity. The leader formulations solve the
 whole problem against the tuned adversary, so that most of the time is the leader's. `models` solves one
-single-level model over all the scenarios of a generated interval or finite set, at growing sizes. `large` sets
-`threshold-indexed` beside `critical-item` at 100 and 150 items, with six times the time limit.
+single-level model over all the scenarios of a generated interval or finite set, at growing sizes. `large`
+sets `threshold-indexed` beside `critical-item` at 100 and 150 items, with six times the time limit.
 """
 
 import argparse
