@@ -10,6 +10,9 @@ import hashlib
 import importlib.util
 import inspect
 import logging
+import os
+import shutil
+import tempfile
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -22,7 +25,12 @@ from bkp_models.base.stopwatch import uncounted
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _SOURCES: dict[Callable[..., Any], Callable[..., Any]] = {}  # what is compiled in place of each function
+_DIGEST = hashlib.sha256()  # of their files, as those were when they were imported
 _log = logging.getLogger(__name__)
+
+
+class _NotInCache(Exception):
+    pass
 
 
 def compilable(function: _Function) -> _Function:
@@ -35,6 +43,7 @@ def compiled_in_place_of(function: Callable[..., Any]) -> Callable[[_Function], 
 
     def register(loops: _Function) -> _Function:
         _SOURCES[function] = loops
+        _DIGEST.update(Path(inspect.getfile(loops)).read_bytes())
         return loops
 
     return register
@@ -66,27 +75,41 @@ class TwoSpeeds:
 def _compiled_if_possible(
     function: Callable[..., Any], arguments: tuple[Any, ...], may_compile: bool
 ) -> Callable[..., Any]:
-    for cached in (True, False):  # perhaps no folder can hold the cache, or its files are damaged
+    for attempt in ("from the cache", "into an empty cache", "without a cache"):
         try:
-            return _compiled(function, arguments, cached, may_compile)
-        except Exception as failure:
+            folder = None if attempt == "without a cache" else _cache(emptied=attempt != "from the cache")
+            return _compiled(function, arguments, folder, may_compile)
+        except _NotInCache:
+            return function
+        except Exception as failure:  # the cache may be damaged, or no folder can hold it
             cause = str(failure).partition("\n")[0]
     if may_compile:
         _log.warning("Numba failed, so the search goes on without it: %s", cause)
     return function
 
 
+def _cache(emptied: bool) -> Path:
+    """A folder for this version of the sources. Numba itself would notice a change in only one file."""
+    import platformdirs
+
+    base = Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir())
+    folder = base / "bkp-models" / _DIGEST.hexdigest()[:16]
+    if emptied:
+        shutil.rmtree(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    tempfile.TemporaryFile(dir=folder).close()  # if Numba could not write here, it would write in the package
+    return folder
+
+
 def _compiled(
-    function: Callable[..., Any], arguments: tuple[Any, ...], cached: bool, may_compile: bool
+    function: Callable[..., Any], arguments: tuple[Any, ...], folder: Path | None, may_compile: bool
 ) -> Callable[..., Any]:
     import numba
     from numba.core import event
 
-    version = _introduce_sources()
+    _introduce_sources()
 
     def entry(*given: Any) -> Any:
-        # Numba's cache watches only this file and the closure, so the closure names the other files.
-        version  # noqa: B018
         return function(*given)
 
     class Announcer(event.Listener):
@@ -95,7 +118,7 @@ def _compiled(
         def on_start(self, started: Any) -> None:
             if started.data["dispatcher"] is dispatcher:
                 if not may_compile:
-                    raise LookupError("it is not in the cache")
+                    raise _NotInCache
                 checkpoint()
                 pause.enter_context(uncounted())
                 _log.warning(
@@ -105,7 +128,12 @@ def _compiled(
         def on_end(self, ended: Any) -> None:
             pass
 
-    dispatcher = numba.njit(cache=cached, nogil=True)(entry)
+    config: Any = numba.config
+    usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)  # a dispatcher reads it only when it is made
+    try:
+        dispatcher = numba.njit(cache=folder is not None, nogil=True)(entry)
+    finally:
+        config.CACHE_DIR = usual
     # Ctrl-C leaves the compiler behind on its thread, and the clock must then run again.
     with ExitStack() as pause, on_cancel(pause.close), event.install_listener("numba:compile", Announcer()):
         dispatcher.compile((numba.typeof(arguments),))
@@ -113,8 +141,8 @@ def _compiled(
 
 
 @cache
-def _introduce_sources() -> str:
-    """Tell Numba what to compile for each marked function, and return a digest of their files."""
+def _introduce_sources() -> None:
+    """Tell Numba what to compile for each marked function."""
     from numba.extending import overload
 
     def always(source: Callable[..., Any]) -> Callable[..., Any]:
@@ -124,5 +152,3 @@ def _introduce_sources() -> str:
     options = {"error_model": "numpy", "forceinline": True, "_nrt": False}
     for function, source in _SOURCES.items():
         overload(function, options, strict=False)(always(source))
-    files = sorted({inspect.getfile(source) for source in _SOURCES.values()})
-    return hashlib.sha256(b"".join(Path(file).read_bytes() for file in files)).hexdigest()

@@ -140,7 +140,7 @@ def run_limited(work: Callable[[], object], time_limit: float | None) -> Status:
     if _deadline.get() is not _OUTSIDE_ANY_SEARCH and time_limit is None:
         work()  # already under a deadline, which must keep holding
         return "optimal"
-    deadline = _Deadline(math.inf if time_limit is None else now() + time_limit)
+    deadline = _Deadline(now() + (math.inf if time_limit is None else time_limit))
     failures: list[BaseException] = []
     ended = threading.Event()
 

@@ -5,16 +5,21 @@ from __future__ import annotations
 import os
 import time
 from collections.abc import Callable
+from contextvars import ContextVar
+
+_PAUSES: ContextVar[Stopwatch] = ContextVar("pauses")
 
 
 def now() -> float:
     """Seconds of wall time, apart from those that were `uncounted`."""
-    return time.perf_counter() - _UNCOUNTED.seconds
+    return time.perf_counter() - uncounted().seconds
 
 
 def uncounted() -> Stopwatch:
-    """Inside `with uncounted():`, the clock stands still for all threads."""
-    return _UNCOUNTED
+    """Inside `with uncounted():`, the clock stands still for one thread of the user and its searches."""
+    if (pauses := _PAUSES.get(None)) is None:
+        _PAUSES.set(pauses := Stopwatch(_real_times))
+    return pauses
 
 
 def _real_times() -> tuple[float, float]:
@@ -25,7 +30,7 @@ def _real_times() -> tuple[float, float]:
 
 def _counted_times() -> tuple[float, float]:
     wall, cpu = _real_times()
-    return wall - _UNCOUNTED.seconds, cpu - _UNCOUNTED.cpu_seconds
+    return wall - uncounted().seconds, cpu - uncounted().cpu_seconds
 
 
 class Stopwatch:
@@ -56,6 +61,3 @@ class Stopwatch:
             return wall, cpu
         times = self._clock()
         return wall + times[0] - since[0], cpu + times[1] - since[1]
-
-
-_UNCOUNTED = Stopwatch(_real_times)

@@ -6,6 +6,7 @@ import random
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
 import numpy as np
@@ -15,6 +16,7 @@ import bkp_models as bkp
 from benchmarks import small
 from benchmarks.devices import switched_off
 from bkp_models.base import compiling
+from bkp_models.base.stopwatch import now, uncounted
 from bkp_models.methods.tuned.threshold.demands import driver, tableau, tree
 from bkp_models.problem.precision import value_scale
 from tests.correlated import at_speed, by_demands, faults_of_demands, unproven_by_z3, untimed
@@ -145,6 +147,7 @@ def test_the_first_compilation_is_late_announced_and_not_timed(tmp_path):
         subprocess.check_output([sys.executable, "-c", _FIRST_USE], env=environment, text=True).splitlines()
         for _ in range(2)
     )
+    assert list(tmp_path.rglob("*.nbi"))
     tiny, plain, fast = "optimal True False False", "optimal True True False", "optimal True True True"
     assert first == [tiny, plain, "compiling", fast]
     assert second == [tiny, fast, fast]
@@ -154,11 +157,33 @@ def doubled(x):
     return 2 * x
 
 
-def test_a_cache_that_cannot_be_written_is_no_error():
-    from numba.core import caching
+def is_sped_up(may_compile):
     from numba.extending import register_jitable
 
     function = compiling.TwoSpeeds(register_jitable(doubled))
-    with mock.patch.object(caching._CacheLocator, "ensure_cache_path", side_effect=PermissionError):
-        function.speed_up((1.5,), may_compile=True)
-    assert function.fastest is not function.as_written and function.fastest(1.5) == 3
+    function.speed_up((1.5,), may_compile)
+    return function.fastest is not function.as_written and function.fastest(1.5) == 3
+
+
+def test_a_cache_that_cannot_be_written_is_no_error(saved, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(saved("a file, and no folder")))
+    assert is_sped_up(may_compile=True) and not is_sped_up(may_compile=False)
+
+
+def test_the_cache_lies_in_the_users_folder_and_heals(tmp_path, monkeypatch):
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.setattr("platformdirs.user_cache_dir", lambda: tmp_path)
+    assert is_sped_up(may_compile=True)
+    [index] = tmp_path.rglob("*.nbi")
+    index.write_bytes(b"")
+    assert is_sped_up(may_compile=True) and is_sped_up(may_compile=False)
+
+
+def test_a_pause_of_the_clock_holds_only_for_its_own_thread():
+    def seconds_of_a_nap():
+        started = now()
+        time.sleep(0.01)
+        return now() - started
+
+    with uncounted(), ThreadPoolExecutor() as pool:
+        assert pool.submit(seconds_of_a_nap).result() >= 0.009
