@@ -11,13 +11,13 @@ import lzma
 import os
 import shutil
 import sys
-import uuid
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from bkp_models.base.errors import InputError
@@ -88,14 +88,11 @@ def whole_or_not_at_all(path: Path) -> Iterator[Path]:
             yield path
             return
         target = path.resolve()
-        scratch = target.with_name(f".{uuid.uuid4().hex[:12]}{target.suffix}")
-        try:
-            yield scratch
+        with TemporaryDirectory(prefix=".", dir=target.parent) as folder:
+            yield (scratch := Path(folder, target.name))
             if target.is_file():
                 shutil.copymode(target, scratch)
             os.replace(scratch, target)
-        finally:
-            scratch.unlink(missing_ok=True)
 
 
 def in_sole_use(path: Path, user: str) -> AbstractContextManager[object]:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import hashlib
 import importlib
 import importlib.util
 import os
+import runpy
 import sys
 from collections.abc import Callable
-from importlib.machinery import PathFinder
-from types import ModuleType
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 from bkp_models.base.errors import InputError, brief, unknown
@@ -23,43 +23,31 @@ def function_named(dotted: str) -> Callable[..., Any]:
     if name == "py":
         raise InputError(f"{dotted} is a file; name a function in it, as in {path}.my_formulation")
     try:
-        module = _module(path)
+        names = _names_in(path)
     except Exception as error:
         if isinstance(error, ModuleNotFoundError) and f"{path}.".startswith(f"{error.name}."):
             raise InputError(f"{dotted}: no module {path!r} is installed or in the working folder") from None
         raise InputError(f"{dotted}: importing {path} failed with {type(error).__name__}: {error}") from error
-    if not callable(function := getattr(module, name, None)):
-        own = [
-            key
-            for key, thing in vars(module).items()
-            if getattr(thing, "__module__", None) == module.__name__
+    if not callable(function := names.get(name)):
+        defined = [
+            key for key, thing in names.items() if getattr(thing, "__module__", None) == names["__name__"]
         ]
-        raise unknown(f"function in {path}", name, own)
+        raise unknown(f"function in {path}", name, defined)
     return function
 
 
-def _module(path: str) -> ModuleType:
-    """Import the user's module, under a unique name if its name is taken."""
-    (top, dot, rest), folder = path.partition("."), os.getcwd()
+def _names_in(module: str) -> dict[str, Any]:
+    """A file in the working folder whose name another module has taken is run, and not imported."""
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
     importlib.invalidate_caches()
-    if (users := PathFinder.find_spec(top, [folder])) is None:
-        return importlib.import_module(path)
-    if folder not in sys.path:
-        sys.path.append(folder)  # for the modules that it imports
-    found = sys.modules[top].__spec__ if top in sys.modules else importlib.util.find_spec(top)
-    if users.origin is not None and getattr(found, "origin", None) != users.origin:
-        top += "_" + hashlib.sha256(users.origin.encode()).hexdigest()[:8]
-        if top not in sys.modules:
-            _load(top, users.origin)
-    return importlib.import_module(top + dot + rest)
+    top, file = module.partition(".")[0], Path(*module.split(".")).with_suffix(".py").absolute()
+    origin = file.is_file() and getattr(importlib.util.find_spec(top), "origin", None)
+    if origin and Path(origin) not in (file, Path(top, "__init__.py").absolute()):
+        return _run(file)
+    return vars(importlib.import_module(module))
 
 
-def _load(name: str, file: str) -> None:
-    spec = importlib.util.spec_from_file_location(name, file)
-    assert spec is not None and spec.loader is not None
-    sys.modules[name] = importlib.util.module_from_spec(spec)
-    try:
-        spec.loader.exec_module(sys.modules[name])
-    except BaseException:
-        del sys.modules[name]
-        raise
+@cache
+def _run(file: Path) -> dict[str, Any]:
+    return runpy.run_path(str(file))

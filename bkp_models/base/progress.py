@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import html
-import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -35,13 +34,14 @@ def progress_line(first: str) -> Iterator[Callable[[str], object]]:
     console = Console(stderr=True)
     if console.is_jupyter:
         yield from _in_notebook(first)
-    elif sys.stderr.isatty():
+    else:
         columns = (SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn())
-        with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        is_hidden = not console.file.isatty()
+        with Progress(
+            *columns, console=console, transient=True, redirect_stdout=False, disable=is_hidden
+        ) as bar:
             task = bar.add_task(first)
             yield lambda text: bar.update(task, description=text)
-    else:
-        yield lambda _: None
 
 
 def _in_notebook(first: str) -> Iterator[Callable[[str], object]]:

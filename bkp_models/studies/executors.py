@@ -8,14 +8,12 @@ import logging
 import multiprocessing
 import os
 import pickle
-import signal
 import sys
 import threading
 import uuid
 from collections.abc import Callable, Generator, Iterable
-from contextlib import suppress
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from functools import partial
-from multiprocessing.connection import Connection, wait
 from typing import Any, Protocol
 
 from bkp_models.base.errors import InputError, brief, require_extra
@@ -43,6 +41,8 @@ _log = logging.getLogger(__name__)
 def executor_for(jobs: int, scheduler: str | None) -> Executor:
     if type(jobs) is not int or jobs < 1:
         raise InputError(f"jobs must be a whole number of at least 1, not {brief(jobs)}")
+    if jobs > 1 and multiprocessing.current_process().daemon:
+        raise InputError("a worker of a process pool may not start processes of its own, so use jobs=1 in it")
     if scheduler is None:
         return in_this_process if jobs == 1 else partial(on_processes, jobs=jobs)
     if jobs != 1:
@@ -56,54 +56,33 @@ def in_this_process(tasks: Iterable[Task]) -> Rows:
 
 
 def on_processes(tasks: Iterable[Task], jobs: int) -> Rows:
-    """Each worker has a pipe of its own. In a shared pool, one death would fail every row under way."""
-    waiting, workers, idle = iter(tasks), list[_Worker](), list[_Worker]()
-    busy: dict[Any, tuple[_Worker, Task]] = {}
+    """Pebble's pool fails only the task whose worker dies. It spawns, since a fork after a solve can hang."""
+    import pebble
+
+    pool = pebble.ProcessPool(jobs, initializer=_follow_parent, context=multiprocessing.get_context("spawn"))
+    waiting = iter(tasks)
+    running: dict[Future[Row], Task] = {}
     try:
         while True:
-            for task in itertools.islice(waiting, jobs - len(busy)):
-                message = _pickled(task)
-                if not idle:
-                    workers.append(_Worker())
-                worker = idle.pop() if idle else workers[-1]
-                with suppress(OSError):  # a worker that is dead already is noticed below
-                    worker.pipe.send_bytes(message)
-                busy[worker.pipe] = (worker, task)
-            if not busy:
+            for task in itertools.islice(waiting, jobs - len(running)):
+                running[pool.schedule(_run_pickled, [_pickled(task)])] = task
+            if not running:
                 return
-            for pipe in wait(list(busy)):
-                worker, task = busy.pop(pipe)
-                try:
-                    row = worker.pipe.recv()
-                except (EOFError, OSError):
-                    row = task.row("failed", note=_DIED)
-                else:
-                    idle.append(worker)
-                yield row
+            for future in wait(running, timeout=0.1, return_when=FIRST_COMPLETED).done:
+                task = running.pop(future)
+                yield task.row("failed", note=_DIED) if future.exception() else future.result()
     finally:
-        for worker in idle:
-            worker.pipe.close()  # it then ends by itself, and tidies up
-        for worker in workers:
-            worker.process.join(timeout=2 if worker in idle else 0)
-            worker.process.kill()
-            worker.process.join()
+        pool.stop()
+        pool.join()
 
 
-class _Worker:
-    def __init__(self) -> None:
-        context = multiprocessing.get_context("spawn")  # a fork after a solve can hang
-        self.pipe, theirs = context.Pipe()
-        self.process = context.Process(target=_serve, args=(theirs,), daemon=True)
-        self.process.start()
-        theirs.close()
+def _run_pickled(task: bytes) -> Row:
+    return pickle.loads(task).run()
 
 
-def _serve(pipe: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
+def _follow_parent() -> None:
+    """Pebble's workers leave Ctrl-C to the parent, but would outlive it if it were killed."""
     threading.Thread(target=_die_with_parent, daemon=True).start()
-    with suppress(EOFError, BrokenPipeError):
-        while True:
-            pipe.send(pipe.recv().run())
 
 
 def _die_with_parent() -> None:
