@@ -36,8 +36,8 @@ def choose_solver(
             f"APPSI's own solver objects, such as this {type(solver).__name__}, are not supported; give the "
             "solver's name, or an object from Pyomo's SolverFactory"
         )
-    if _is_gurobi_by_file(solver) and importlib.util.find_spec("gurobipy"):
-        solver, options = "gurobi", {**getattr(solver, "options", {}), **(options or {})}
+    if direct := _direct_name(solver):
+        solver, options = direct, {**getattr(solver, "options", {}), **(options or {})}
     chosen = Solver(solver, dict(options or {}), sys.stdout if tee else None)
     if isinstance(solver, str) and solver in _PACKAGES:
         require_extra(_PACKAGES[solver], solver, f"the solver {solver}")
@@ -76,12 +76,15 @@ def _try_out(solver: Solver) -> None:
         raise InputError(f"the solver {solver} fails{given}: {complaint}")
 
 
-def _is_gurobi_by_file(solver: object) -> bool:
-    """What SolverFactory("gurobi") returns.
+def _direct_name(solver: object) -> str | None:
+    """SolverFactory("gurobi") and "appsi_cplex" go through files, and can be neither limited nor stopped.
 
-    It can be neither limited nor stopped, so only its options count.
+    So only their options count, and the solver is reached by this name.
     """
-    return any(cls.__name__ in ("GUROBIFILE", "GUROBISHELL") for cls in type(solver).__mro__)
+    kinds = {cls.__name__ for cls in type(solver).__mro__}
+    if kinds & {"GUROBIFILE", "GUROBISHELL"} and importlib.util.find_spec("gurobipy"):
+        return "gurobi"
+    return "cplex" if solver == "appsi_cplex" or kinds >= {"Cplex", "LegacySolverInterface"} else None
 
 
 def solver_option(text: str) -> tuple[str, Any]:

@@ -52,3 +52,9 @@ def test_the_options_of_a_log_are_obeyed(tmp_path):
     assert "HiGHS" in (tmp_path / "log").read_text()
     quiet = bkp.solve(PAIR, "kkt", solver=installed("cbc"), solver_options={"logLevel": 0})
     assert quiet.value == pytest.approx(5)
+
+
+@pytest.mark.parametrize("make", [str, pyo.SolverFactory])
+def test_appsi_cplex_is_reached_as_cplex(make):
+    pytest.importorskip("cplex")
+    assert bkp.solve(PAIR, "kkt", solver=make("appsi_cplex")).value == pytest.approx(bkp.solve(PAIR).value)
