@@ -35,6 +35,15 @@ def precedence_dag(lowest: np.ndarray, highest: np.ndarray) -> nx.DiGraph:
     return dag
 
 
+def count_arcs(lowest: np.ndarray, highest: np.ndarray) -> int:
+    """How many arcs `precedence_dag` would have, without listing them."""
+    order = np.argsort(highest)
+    successors = highest[order].searchsorted(lowest)
+    successors = successors[successors > 0]
+    highest_lower_ends = np.maximum.accumulate(lowest[order])[successors - 1]
+    return int((successors - highest[order].searchsorted(highest_lower_ends)).sum())
+
+
 def precedence_inequalities(block: Any, follower: Any, packing: Any, arcs: list[tuple[int, int]]) -> None:
     """started_j ≤ full_i along every arc i → j; x_j ≤ x_i if the follower block has no such binaries."""
     started, full = (follower.started, follower.full) if has_indicators(follower) else (packing, packing)

@@ -38,6 +38,7 @@ class Record:
     curves_may_stand_in: bool = False  # for its rows, in `solve_model`
     writes_envelope: bool = False  # a leader's block holds the scenarios' envelope, and not their packings
     takes_chosen_limits: bool = False
+    has_pairs_of_items: bool = False  # so that its size is quadratic
     has_big_ms_on_binaries: bool = False  # and on nothing else, so that it takes ratios in any unit
 
     @property
@@ -55,7 +56,13 @@ class Record:
 RECORDS = [
     Record("kkt", "follower", "followers.kkt.kkt", has_big_ms_on_binaries=True),
     Record("critical-item", "follower", "followers.critical_item.critical_item", has_big_ms_on_binaries=True),
-    Record("sorting", "follower", "followers.sorting.sorting", has_big_ms_on_binaries=True),
+    Record(
+        "sorting",
+        "follower",
+        "followers.sorting.sorting",
+        has_big_ms_on_binaries=True,
+        has_pairs_of_items=True,
+    ),
     # Without windows it is critical-item.
     Record(
         "window", "follower", "followers.window.window", has_big_ms_on_binaries=True, has_plain_form=False
@@ -64,7 +71,7 @@ RECORDS = [
         "kkt-sos1", "follower", "followers.kkt.kkt_sos1", has_big_ms_on_binaries=True, needs="SOS constraints"
     ),
     Record("textbook-kkt", "follower", "followers.textbook_kkt.textbook_kkt", has_big_ms_on_binaries=True),
-    Record("disaggregated", "follower", "followers.disaggregated.disaggregated"),
+    Record("disaggregated", "follower", "followers.disaggregated.disaggregated", has_pairs_of_items=True),
     Record("threshold-indexed", "follower", "followers.threshold_indexed.threshold_indexed"),
     Record("strong-duality", "follower", "followers.strong_duality.strong_duality", needs="bilinear rows"),
     Record(

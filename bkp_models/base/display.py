@@ -15,6 +15,7 @@ from rich.table import Table
 from rich.text import Text
 
 _MOST_ROWS = 24
+_UNPRINTABLE = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069\ufffe\uffff"
 # Text may go to a stream in any code page, so its rule under the headings is ASCII.
 _HYPHENS = box.Box(str(box.SIMPLE_HEAD).replace("─", "-"), ascii=True)
 
@@ -42,13 +43,10 @@ class Displayed:
 
 
 def printable(text: str) -> str:
-    """Spell out the characters that would steer a terminal or reorder a line."""
+    """Spell out the characters that would steer a terminal, reorder a line or break an XML file."""
     steering = ("Cc", "Cs", "Zl", "Zp")
     return "".join(
-        ascii(c)[1:-1]
-        if unicodedata.category(c) in steering or "\u202a" <= c <= "\u202e" or "\u2066" <= c <= "\u2069"
-        else c
-        for c in text
+        ascii(c)[1:-1] if unicodedata.category(c) in steering or c in _UNPRINTABLE else c for c in text
     )
 
 

@@ -36,7 +36,7 @@ def filled(
     leader_block.check_sizes_suit(instance, formulation)
     # Without the instance's own limits, the scenarios decide f under any limits.
     listed = leader_block.all_deciding_scenarios(
-        instance.replace(item_limits=None) if choose_limits else instance
+        instance.replace(item_limits=None) if choose_limits else instance, formulation
     )
     is_complete = bool(listed or complete or formulation.writes_envelope)
     if choose_limits and is_complete and not listed:

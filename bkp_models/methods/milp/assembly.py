@@ -9,7 +9,13 @@ import pyomo.environ as pyo
 
 from bkp_models.base.catalogue import Record
 from bkp_models.base.limits import pace
-from bkp_models.methods.milp.parts import add_best_packing, add_member, add_precedence, check_size_spread
+from bkp_models.methods.milp.parts import (
+    add_best_packing,
+    add_member,
+    add_precedence,
+    check_pairs,
+    check_size_spread,
+)
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.ratio_ranges import RatioRanges
 from formulations.followers import ROUNDING, FollowerData
@@ -24,6 +30,8 @@ class Assembly:
 
     def __init__(self, instance: Instance, formulation: Record, precedence: bool) -> None:
         check_size_spread(instance.sizes.floats)
+        if formulation.has_pairs_of_items:
+            check_pairs(len(instance) ** 2, "items", "use another formulation, such as critical-item")
         self.instance, self.precedence = instance, precedence
         self.follower = formulation.function
         self.ranges, self.margin = RatioRanges(instance), _MARGIN

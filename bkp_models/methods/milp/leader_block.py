@@ -18,7 +18,13 @@ import pyomo.environ as pyo
 from bkp_models.base.catalogue import Record
 from bkp_models.base.curve import Curve
 from bkp_models.base.limits import checkpoint
-from bkp_models.methods.milp.parts import add_own, add_scenario_packing, check_size_spread
+from bkp_models.methods.milp.parts import (
+    MAX_PAIRS,
+    add_own,
+    add_scenario_packing,
+    check_pairs,
+    check_size_spread,
+)
 from bkp_models.patterns.box import BoxSubproblem
 from bkp_models.problem.follower import OrderedScenario, distinct, envelope_of, listed_scenarios, price_of
 from bkp_models.problem.instance import (
@@ -39,6 +45,7 @@ from formulations.overflow import overflow, step_for
 from formulations.scenarios.limited import limited
 
 _VAST = 10  # times the total size; in a wider range, a solver cannot place a capacity among the items
+_ORDERS_PER_PACKING = 20  # that take no more memory than it does
 _DEPTH = 10  # the lower bound of `value` lies this many times further out than f can
 _FINENESS = 1e-2  # solvers see capacity and value in this share of their range, well above their tolerances
 
@@ -48,7 +55,16 @@ def check_sizes_suit(instance: Instance, formulation: Record) -> None:
         check_size_spread(sizes.floats)
 
 
-def all_deciding_scenarios(instance: Instance) -> list[OrderedScenario] | None:
+def check_model_size(instance: Instance, formulation: Record | None, scenarios: int) -> None:
+    """Without a formulation, or with an envelope, no packing is written. But the orders take memory too."""
+    most = MAX_PAIRS * (_ORDERS_PER_PACKING if formulation is None or formulation.writes_envelope else 1)
+    remedy = "solve needs no such model, and the formulation envelope has a far higher limit"
+    check_pairs(scenarios * len(instance), "a scenario and an item", remedy, most)
+
+
+def all_deciding_scenarios(
+    instance: Instance, formulation: Record | None = None
+) -> list[OrderedScenario] | None:
     """Scenarios whose envelope is f at every capacity, if the set has few enough: lists and boxes do."""
     uncertainty = instance.uncertainty
     if not has_listed_sizes(instance):
@@ -56,8 +72,9 @@ def all_deciding_scenarios(instance: Instance) -> list[OrderedScenario] | None:
     if isinstance(uncertainty, Listed):
         return distinct(listed_scenarios(instance))
     if isinstance(uncertainty, Budgeted) and uncertainty.budget_row.unlimited:
-        forms = standard_forms(instance)
-        return distinct(form.invert(own) for form in forms for own in BoxSubproblem(form.problem).scenarios())
+        boxes = [(form, BoxSubproblem(form.problem)) for form in standard_forms(instance)]
+        check_model_size(instance, formulation, sum(len(set(box.lowest)) for _, box in boxes))
+        return distinct(form.invert(scenario) for form, box in boxes for scenario in box.scenarios())
     return None
 
 
@@ -84,6 +101,7 @@ def add_scenarios(
     """Cap the value by each of these scenarios. The block has its handles, and no scenario yet."""
     if formulation.writes_envelope:
         return add_curve(block, instance, envelope_of(instance, scenarios).less(price_of(instance)))
+    check_model_size(instance, formulation, len(scenarios))
     block.scenario, block.envelope = pyo.Block(range(len(scenarios))), pyo.Block([])
     units = _row_units(instance)
     for rows, scenario in zip(block.scenario.values(), scenarios):

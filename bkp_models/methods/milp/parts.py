@@ -14,7 +14,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from bkp_models.base.catalogue import Record
-from bkp_models.base.errors import InputError
+from bkp_models.base.errors import InputError, option
 from bkp_models.base.limits import checkpoint
 from bkp_models.base.types import Formulation
 from bkp_models.problem.follower import OrderedScenario, price_of
@@ -23,10 +23,19 @@ from bkp_models.problem.uncertainty import Ellipsoid, UncertaintySet
 from bkp_models.solvers.inspection import apply_rule
 from bkp_models.solvers.pacing import PacedBlock, PacedVar
 from formulations.followers import FollowerData
-from formulations.precedence import precedence_dag, precedence_inequalities
+from formulations.precedence import count_arcs, precedence_dag, precedence_inequalities
 from formulations.sets.ball import nonlinear_ball
 
 MAX_SIZE_SPREAD = 1e7
+MAX_PAIRS = 5_000_000  # each brings its own variables or rows, which take over a kilobyte in Pyomo
+
+
+def check_pairs(count: int, of_what: str, remedy: str, most: int = MAX_PAIRS) -> None:
+    """Call it before a model is built that grows with the square of the items."""
+    if count > most:
+        raise InputError(
+            f"the model would hold {count:,} pairs of {of_what}, but the limit is {most:,}; {remedy}"
+        )
 
 
 def check_size_spread(sizes: np.ndarray) -> None:
@@ -66,6 +75,8 @@ def add_precedence(model: Any, lowest: np.ndarray, highest: np.ndarray, among: I
     """Among these items, one whose lowest ratio exceeds another's highest is packed before that other."""
     checkpoint()
     items = list(among)
+    count = count_arcs(lowest[items], highest[items])
+    check_pairs(count, "items that precede each other", f"say {option('precedence', False)}")
     arcs = [(items[i], items[j]) for i, j in precedence_dag(lowest[items], highest[items]).edges]
     model.precedence = pyo.Block()
     precedence_inequalities(model.precedence, model.follower, model.packing, arcs)

@@ -17,6 +17,7 @@ from bkp_models.methods.milp.leader_block import (
     add_scenario,
     add_scenarios,
     all_deciding_scenarios,
+    check_model_size,
     check_sizes_suit,
 )
 from bkp_models.problem.follower import OrderedScenario, envelope_of, net_curve, price_of
@@ -66,7 +67,7 @@ class LeaderModel:
     def __init__(self, run: Run) -> None:
         formulation = run.plan.leader or record_of("leader", "ordered")
         check_sizes_suit(run.instance, formulation)
-        self._run, self._formulation = run, formulation
+        self._run, self.formulation = run, formulation
         self._model, self._rows = self._empty(), RowCache()
         self._model.scenario = pyo.Block(pyo.NonNegativeIntegers)
         self._solved: tuple[int, float] = (0, math.nan)  # the number of scenarios, and the best capacity
@@ -81,7 +82,7 @@ class LeaderModel:
                     self._solved = len(scenarios), self._checked_optimum(envelope)
                 except SolverError as error:
                     raise ProvenWrong(
-                        f"the MILP in the leader formulation {self._formulation.name} disagrees with the "
+                        f"the MILP in the leader formulation {self.formulation.name} disagrees with the "
                         f"curves of its own scenarios, which peak at {envelope.peak()[1]:.12g}: {error}"
                     ) from None
         return self._solved[1]
@@ -99,11 +100,12 @@ class LeaderModel:
 
     def _write(self, scenarios: Sequence[OrderedScenario]) -> None:
         instance = self._run.instance
-        if self._formulation.writes_envelope:  # a new scenario changes the pieces, so no row can stay
+        if self.formulation.writes_envelope:  # a new scenario changes the pieces, so no row can stay
             self._model, self._rows = self._empty(), RowCache()
-            return add_scenarios(self._model, instance, self._formulation, scenarios)
+            return add_scenarios(self._model, instance, self.formulation, scenarios)
+        check_model_size(instance, self.formulation, len(scenarios))
         for s in range(self._solved[0], len(scenarios)):
-            add_scenario(self._model.scenario[s], self._model, instance, self._formulation, scenarios[s])
+            add_scenario(self._model.scenario[s], self._model, instance, self.formulation, scenarios[s])
 
     def _count(self, result: Result) -> None:
         self._run.nodes += result.nodes
@@ -138,7 +140,7 @@ def solve_single_level(run: Run, generator: Tracer) -> None:
     """Solve one single-level MILP. For the NP-hard sets, `generator` supplies its scenarios."""
     run.require_floats()
     model = LeaderModel(run)
-    listed = all_deciding_scenarios(run.instance)
+    listed = all_deciding_scenarios(run.instance, model.formulation)
     if listed is None:
         run.dependence = "it takes its scenarios from auto"
     scenarios = listed or scenarios_near_optimum(run, generator)

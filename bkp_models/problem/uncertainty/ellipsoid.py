@@ -21,6 +21,16 @@ from bkp_models.problem.uncertainty.budgeted import Norm
 from bkp_models.problem.uncertainty.reading import ItemReader, non_negative
 from bkp_models.problem.uncertainty.shape import Shape
 
+MAX_CORRELATED_ITEMS = 5000
+
+
+def check_covariance_size(items: int) -> None:
+    if items > MAX_CORRELATED_ITEMS:
+        raise InputError(
+            f"a covariance of {items:,} items exceeds the limit of {MAX_CORRELATED_ITEMS:,}; "
+            "a norm or a budget set needs only each item's deviation"
+        )
+
 
 class Ellipsoid(UncertaintySet):
     """Correlated profits, within `radius` standard deviations of the nominal ones.
@@ -43,6 +53,7 @@ class Ellipsoid(UncertaintySet):
     def __init__(self, nominal: Vector, covariance: Matrix, radius: Number) -> None:
         read = ItemReader()
         self.nominal = read.vector(nominal, "nominal")
+        check_covariance_size(len(self.nominal))
         rows = read.arranged(_labelled_both_ways(covariance), "covariance")
         if len(rows) != len(self.nominal):
             raise InputError(f"covariance has {len(rows)} rows, but there are {len(self.nominal)} items")

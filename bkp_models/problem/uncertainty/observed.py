@@ -13,6 +13,7 @@ import numpy as np
 from bkp_models.base.errors import InputError, option, unknown
 from bkp_models.base.exact import Numbers, decimal_of
 from bkp_models.problem.uncertainty import SETS, UncertaintySet, check_parameters
+from bkp_models.problem.uncertainty.ellipsoid import check_covariance_size
 
 
 class Returns:
@@ -79,6 +80,7 @@ class _Sample:
 
     @property
     def covariance(self) -> np.ndarray:
+        check_covariance_size(len(self._sizes))
         centred = (self._floats - self._mean) * self._sizes.floats
         return centred.T @ centred / self._divisor
 
