@@ -223,7 +223,7 @@ def observed(run: Run, progress: Callable[[Progress], object] | bool | None) -> 
         return f"round {state.rounds}  value {state.value:.8g}  bound {state.upper_bound:.8g}  gap {gap:.1e}"
 
     with reporting_to(progress, "solving", describe) as report:
-        run.observer = lambda own: report(log_round(own))
+        run.observer = lambda running: report(log_round(running))
         yield
 
 

@@ -36,28 +36,34 @@ class Definition:
     def sizes_near(self, stated: list[float] | None) -> list[Vector]:
         """The listed vectors of sizes that these floats can stand for."""
         vectors = self._set.get("sizes") or self._size_vectors
-        return [own for own in vectors if list(map(float, own)) == (stated or list(map(float, self.sizes)))]
+        return [
+            vector
+            for vector in vectors
+            if list(map(float, vector)) == (stated or list(map(float, self.sizes)))
+        ]
 
     def surely_holds(self, c: Vector, sizes: Vector) -> bool:
         """Whether the profits lie in the set. Of a hull, only the vertices are recognised."""
-        own, kind = self._set, self._set["type"]
+        fields, kind = self._set, self._set["type"]
         if kind in ("certain", "finite"):
             return (c, sizes) in self.listed_pairs()
         if kind == "hull":
-            return c in own["vertices"]
+            return c in fields["vertices"]
         if kind == "product":
-            return all(x in options for x, options in zip(c, own["values"]))
+            return all(x in options for x, options in zip(c, fields["values"]))
         if kind in ("interval", "polytope"):
-            in_box = all(p <= x <= q for p, x, q in zip(own.get("lower", c), c, own.get("upper", c)))
-            return in_box and all(_dot(g, c) <= h for g, h in zip(own.get("lhs", []), own.get("rhs", [])))
-        shifts = [x - nominal for x, nominal in zip(c, own["nominal"])]
+            in_box = all(p <= x <= q for p, x, q in zip(fields.get("lower", c), c, fields.get("upper", c)))
+            return in_box and all(
+                _dot(g, c) <= h for g, h in zip(fields.get("lhs", []), fields.get("rhs", []))
+            )
+        shifts = [x - nominal for x, nominal in zip(c, fields["nominal"])]
         if kind == "simplex":
-            return min(shifts) >= 0 and sum(shifts) <= own["budget"]
-        units = own.get("deviation") or own.get("scale") or [1] * len(c)
-        if any(abs(shift) > own.get("radius", 1) * unit for shift, unit in zip(shifts, units)):
+            return min(shifts) >= 0 and sum(shifts) <= fields["budget"]
+        units = fields.get("deviation") or fields.get("scale") or [1] * len(c)
+        if any(abs(shift) > fields.get("radius", 1) * unit for shift, unit in zip(shifts, units)):
             return False
         moves = [1 if kind == "cardinality" else abs(x) / unit for x, unit in zip(shifts, units) if x]
-        return own.get("p") == "inf" or sum(moves) <= own.get("gamma", own.get("radius"))
+        return fields.get("p") == "inf" or sum(moves) <= fields.get("gamma", fields.get("radius"))
 
     def ranks(self, profits: Vector, sizes: Vector) -> list[tuple[Fraction, Fraction]]:
         """The follower ranks the items by ratio, and breaks ties by the leader's values."""
@@ -91,7 +97,7 @@ class Definition:
     def capacity_above(self, level: Fraction, curves: Iterable[Curve]) -> Fraction | None:
         """A capacity in the range where all the curves exceed the level, if there is one."""
         (reached, end), is_covered = self._range, False
-        for start, stop in sorted(own for curve in curves for own in _at_most(level, curve)):
+        for start, stop in sorted(stretch for curve in curves for stretch in _at_most(level, curve)):
             if start > reached:
                 return (reached + min(start, end)) / 2 if reached < end or not is_covered else None
             if stop >= reached:
@@ -116,5 +122,5 @@ def _dot(left: Vector, right: Vector) -> Fraction:
 def _exact(field: Any) -> Any:
     """A JSON number stands for the decimal that it shows."""
     if isinstance(field, Mapping):
-        return {key: own if key in ("type", "p") else _exact(own) for key, own in field.items()}
+        return {key: entry if key in ("type", "p") else _exact(entry) for key, entry in field.items()}
     return list(map(_exact, field)) if isinstance(field, list) else Fraction(str(field))

@@ -60,8 +60,10 @@ class Claim:
             return "packing each scenario in rationals proves"
         if (model := _model(self.text)) is not None:
             items = range(len(self._instance))
-            profits, packing = ([model.get(f"{own}{i}", Fraction(0)) for i in items] for own in "cx")
-            sizes = next(own for s, own in enumerate(size_vectors(self._data)) if model.get(f"sizes{s}"))
+            profits, packing = ([model.get(f"{letter}{i}", Fraction(0)) for i in items] for letter in "cx")
+            sizes = next(
+                vector for s, vector in enumerate(size_vectors(self._data)) if model.get(f"sizes{s}")
+            )
             raise self._refuted(profits, sizes, packing)
         return "z3 proves"
 
@@ -157,4 +159,7 @@ def _model(text: str) -> dict[str, Any] | None:
         raise SolverError(f"z3 gave no verdict: {solver.reason_unknown()}")
     model = solver.model()
     values = {name.name(): z3.simplify(model[name]) for name in model}
-    return {name: z3.is_true(own) if z3.is_bool(own) else own.as_fraction() for name, own in values.items()}
+    return {
+        name: z3.is_true(value) if z3.is_bool(value) else value.as_fraction()
+        for name, value in values.items()
+    }

@@ -56,10 +56,10 @@ def _sizes_of(
 ) -> tuple[Numbers | None, Membership]:
     given = instance.size_uncertainty
     if has_listed_sizes(instance):
-        for sizes, own in size_groups(instance):
+        for sizes, paired in size_groups(instance):
             if sizes is None and scenario.sizes in (None, list(instance.sizes)):
                 return None, "exact"
-            if sizes and list(sizes) == scenario.sizes and own.membership(profits) != "outside":
+            if sizes and list(sizes) == scenario.sizes and paired.membership(profits) != "outside":
                 return sizes, "exact"
         raise VerificationError(
             f"{name} lies outside the uncertainty set: its sizes do not go with its profits"

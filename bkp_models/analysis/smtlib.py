@@ -68,9 +68,9 @@ def _best_packing(data: Fields, sizes: list[Any]) -> Iterator[tuple[str, str]]:
         "but only at threshold 0",
     )
     for i, (a, d) in enumerate(zip(map(number_of, sizes), map(number_of, data["leader_values"]))):
-        own, threshold = (f"c{i}", d), (f"(* {a} lambda)", f"(* {a} mu)")
-        yield f"(=> (> x{i} 0.0) {at_least(own, threshold)})", "packed only at or above it"
-        yield f"(=> (< x{i} {_limit(data, i)}) {at_least(threshold, own)})", "left only at or below it"
+        item, threshold = (f"c{i}", d), (f"(* {a} lambda)", f"(* {a} mu)")
+        yield f"(=> (> x{i} 0.0) {at_least(item, threshold)})", "packed only at or above it"
+        yield f"(=> (< x{i} {_limit(data, i)}) {at_least(threshold, item)})", "left only at or below it"
 
 
 def size_vectors(data: Fields) -> list[list[Any]]:
@@ -82,22 +82,22 @@ def size_vectors(data: Fields) -> list[list[Any]]:
 
 def members(data: Fields) -> list[str]:
     """The adversary's choice: profits c from the set, and one of the vectors of sizes."""
-    own, vectors = data["uncertainty"], range(len(size_vectors(data)))
+    fields, vectors = data["uncertainty"], range(len(size_vectors(data)))
     names = data.get("items") or [f"item {i}" for i in range(len(data["sizes"]))]
-    rows, meaning = _SETS[own["type"]]
+    rows, meaning = _SETS[fields["type"]]
     lines = [
         f"(declare-const c{i} Real) ; the follower's profit from {_text(name)}"
         for i, name in enumerate(names)
     ]
     lines += [f"(declare-const sizes{s} Bool)" for s in vectors]
     lines += [f"(assert {_any(f'sizes{s}' for s in vectors)}) ; some vector of sizes holds"]
-    if "sizes" in own:
+    if "sizes" in fields:
         lines += [
             f"(assert (=> sizes{s} {_equal(row)})) ; with its own profits"
-            for s, row in enumerate(own["scenarios"])
+            for s, row in enumerate(fields["scenarios"])
         ]
-    lines.append(f"; The profits lie in the {own['type']} set: {meaning}.")
-    return lines + [row if row.startswith("(declare") else f"(assert {row})" for row in rows(own)]
+    lines.append(f"; The profits lie in the {fields['type']} set: {meaning}.")
+    return lines + [row if row.startswith("(declare") else f"(assert {row})" for row in rows(fields)]
 
 
 def member_with_order(data: Fields, sizes: list[Fraction], order: list[int], wanted: int) -> str:
@@ -111,52 +111,52 @@ def member_with_order(data: Fields, sizes: list[Fraction], order: list[int], wan
     rows, is_optimist = [], data["follower"] == "optimistic"
     for (ratio, liking), (following, rival) in itertools.pairwise(keys):
         rows.append(f"(assert ({'>' if is_optimist and liking < rival else '>='} {ratio} {following}))")
-    chosen = [s for s, own in enumerate(size_vectors(data)) if [Fraction(str(a)) for a in own] == sizes]
+    chosen = [s for s, vector in enumerate(size_vectors(data)) if [Fraction(str(a)) for a in vector] == sizes]
     return "\n".join([*members(data), f"(assert {_any(f'sizes{s}' for s in chosen)})", *rows])
 
 
-def _listed(own: Fields) -> Iterator[str]:
-    yield _any(map(_equal, own.get("scenarios") or [own["profits"]]))
+def _listed(fields: Fields) -> Iterator[str]:
+    yield _any(map(_equal, fields.get("scenarios") or [fields["profits"]]))
 
 
-def _product(own: Fields) -> Iterator[str]:
-    return (_any(f"(= c{i} {number_of(c)})" for c in options) for i, options in enumerate(own["values"]))
+def _product(fields: Fields) -> Iterator[str]:
+    return (_any(f"(= c{i} {number_of(c)})" for c in options) for i, options in enumerate(fields["values"]))
 
 
-def _polytope(own: Fields) -> Iterator[str]:
-    yield from (f"(>= c{i} {number_of(c)})" for i, c in enumerate(own.get("lower", [])))
-    yield from (f"(<= c{i} {number_of(c)})" for i, c in enumerate(own.get("upper", [])))
-    for row, limit in zip(own.get("lhs", []), own.get("rhs", [])):
+def _polytope(fields: Fields) -> Iterator[str]:
+    yield from (f"(>= c{i} {number_of(c)})" for i, c in enumerate(fields.get("lower", [])))
+    yield from (f"(<= c{i} {number_of(c)})" for i, c in enumerate(fields.get("upper", [])))
+    for row, limit in zip(fields.get("lhs", []), fields.get("rhs", [])):
         yield f"(<= {_sum(f'(* {number_of(g)} c{i})' for i, g in enumerate(row) if g)} {number_of(limit)})"
 
 
-def _simplex(own: Fields) -> Iterator[str]:
-    rises = [f"(- c{i} {number_of(c)})" for i, c in enumerate(own["nominal"])]
+def _simplex(fields: Fields) -> Iterator[str]:
+    rises = [f"(- c{i} {number_of(c)})" for i, c in enumerate(fields["nominal"])]
     yield from (f"(>= {rise} 0.0)" for rise in rises)
-    yield f"(<= {_sum(rises)} {number_of(own['budget'])})"
+    yield f"(<= {_sum(rises)} {number_of(fields['budget'])})"
 
 
-def _deviating(own: Fields) -> Iterator[str]:
+def _deviating(fields: Fields) -> Iterator[str]:
     """c = nominal + unit·z with |z| ≤ m. Each m is at most `most`, and their sum at most `total`."""
-    units = own.get("deviation") or own.get("scale") or [1] * len(own["nominal"])
-    most, total = own.get("radius", 1), own.get("gamma", own.get("radius"))
-    for i, (c, unit) in enumerate(zip(map(number_of, own["nominal"]), map(number_of, units))):
+    units = fields.get("deviation") or fields.get("scale") or [1] * len(fields["nominal"])
+    most, total = fields.get("radius", 1), fields.get("gamma", fields.get("radius"))
+    for i, (c, unit) in enumerate(zip(map(number_of, fields["nominal"]), map(number_of, units))):
         yield f"(declare-const m{i} Real)"
         yield (
             f"(or (= m{i} 0.0) (= m{i} 1.0))"
-            if own["type"] == "cardinality"
+            if fields["type"] == "cardinality"
             else f"(<= 0.0 m{i} {number_of(most)})"
         )
         yield f"(<= (- {c} (* {unit} m{i})) c{i} (+ {c} (* {unit} m{i})))"
-    if own.get("p") != "inf":
+    if fields.get("p") != "inf":
         yield f"(<= {_sum(f'm{i}' for i in range(len(units)))} {number_of(total)})"
 
 
-def _hull(own: Fields) -> Iterator[str]:
-    weights = [f"w{s}" for s in range(len(own["vertices"]))]
+def _hull(fields: Fields) -> Iterator[str]:
+    weights = [f"w{s}" for s in range(len(fields["vertices"]))]
     yield from (row for w in weights for row in (f"(declare-const {w} Real)", f"(>= {w} 0.0)"))
     yield f"(= {_sum(weights)} 1.0)"
-    for i, column in enumerate(zip(*own["vertices"])):
+    for i, column in enumerate(zip(*fields["vertices"])):
         yield f"(= c{i} {_sum(f'(* {number_of(c)} {w})' for c, w in zip(column, weights))})"
 
 

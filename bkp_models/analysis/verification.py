@@ -225,10 +225,10 @@ class _Auditor:
             checked_scenario(self.instance, scenario, f"scenario {s}")
             for s, scenario in enumerate(self.result.scenarios)
         ]
-        self.scenarios = [own for own, _ in checked]
+        self.scenarios = [member for member, _ in checked]
         bridges = enumerate(self.result.bridges or [])
         self.scenarios += [
-            checked_bridge(self.instance, self.scenarios, own, f"bridge {j}") for j, own in bridges
+            checked_bridge(self.instance, self.scenarios, bridge, f"bridge {j}") for j, bridge in bridges
         ]
         detail = f"all {len(checked)} lie in the set, each with the follower's exact order"
         if self.result.bridges:

@@ -107,17 +107,21 @@ def is_missing(cell: Any) -> bool:
 def _paired(parts: list[list[Any]], name: str) -> tuple[list[list[Any]], list[Any] | None]:
     """The parts in one order of their labels, with None where one lacks a label, and that order."""
     labels = [labels_of(part) for part in parts]
-    known = [own for own in labels if own is not None]
-    if len(set(known)) <= 1 or all(own.plain for own in known):
+    known = [of_part for of_part in labels if of_part is not None]
+    if len(set(known)) <= 1 or all(of_part.plain for of_part in known):
         if len(set(map(len, parts))) > 1:
             raise InputError(f"the parts of {name} differ in length")
         return parts, _keys(known[0] if known else None)
-    if len(known) < len(parts) or any(own.plain or len(set(own.names)) < len(own.names) for own in known):
+    if len(known) < len(parts) or any(
+        of_part.plain or len(set(of_part.names)) < len(of_part.names) for of_part in known
+    ):
         raise InputError(
             f"the parts of {name} cannot be paired: their labels differ, and some are missing or repeated"
         )
-    names = Labels(tuple(dict.fromkeys(key for own in known for key in own.names)), known[0].incidental)
-    keyed = [dict(zip(own.names, part)) for own, part in zip(known, parts)]
+    names = Labels(
+        tuple(dict.fromkeys(key for of_part in known for key in of_part.names)), known[0].incidental
+    )
+    keyed = [dict(zip(of_part.names, part)) for of_part, part in zip(known, parts)]
     return [[entries.get(key) for key in names.names] for entries in keyed], _keys(names)
 
 
@@ -133,7 +137,7 @@ def _in_pandas(values: Any, name: str) -> Any:
     """An xarray object as pandas has it. A dimension without an index is labelled by its one coordinate."""
     if not (hasattr(values, "dims") and hasattr(values, "to_pandas")):
         return values
-    for dimension in [own for own in values.dims if own not in values.indexes]:
+    for dimension in [axis for axis in values.dims if axis not in values.indexes]:
         along = [key for key, coordinate in values.coords.items() if coordinate.dims == (dimension,)]
         if len(along) > 1:
             raise InputError(f"{name} has several coordinates along {dimension!r}; choose one with swap_dims")

@@ -137,7 +137,10 @@ def compare(
             "a suite's optima hold only for its instances as they are; bkp suite writes them as files"
         )
     standard = [] if suite is None else bkp.suite(suite)
-    instances = [own if (own := source.read(file)).name else own.replace(name=file.stem) for file in files]
+    instances = [
+        instance if (instance := source.read(file)).name else instance.replace(name=file.stem)
+        for file in files
+    ]
     with quiet_stdout(effort.verbose) as progress:
         comparison = bkp.compare(
             [*standard, *instances],
@@ -240,6 +243,6 @@ def suite(
         for instance in instances:
             bkp.write(instance, out / f"{instance.name}.json")
         write_csv(out / "optima.csv", [("instance", "optimum"), *instances.optima.items()])
-    lines = (f"{own:<20} {shown(optimum)}" for own, optimum in instances.optima.items())
+    lines = (f"{label:<20} {shown(optimum)}" for label, optimum in instances.optima.items())
     print(json.dumps({"optima": instances.optima}) if as_json else "\n".join(lines))
     return 0

@@ -112,16 +112,17 @@ def _model(
     effort: Effort,
     show: Callable[[str], object],
 ) -> Any:
-    formulation, method = (None if own in ("auto", "single-level") else own for own in (formulation, method))  # type: ignore[assignment]
+    method = "auto" if method == "single-level" else method
+    formulation = None if formulation in ("auto", "single-level") else formulation
     if at is not None:
         if complete is not None:
             raise bkp.InputError("--complete applies to the leader's model, and not with --adversary-at")
-        follower = formulation or method or "kkt"
+        follower = formulation or ("kkt" if method == "auto" else method)
         return bkp.adversary_model(
             instance, at, follower, precedence=effort.precedence, **effort.for_models()
         )
     formulation = formulation or (method if method in records("leader") else "ordered")
-    generator = "auto" if method in (None, *records("leader").keys() - records("follower").keys()) else method
+    generator = "auto" if method in records("leader").keys() - records("follower") else method
     options = effort.for_models()
     run = new_run(
         instance, generator, choose_solver(options["solver"], options["solver_options"], options["tee"])

@@ -68,7 +68,7 @@ def evaluate(
     check_picture(plot)
     if len(at) > 1 and (out or plot):
         raise bkp.InputError("--out and --plot hold one worst case, so they go with one --at")
-    instance, capacities = source.read(file), [non_negative(own, "capacity") for own in at]
+    instance, capacities = source.read(file), [non_negative(word, "capacity") for word in at]
     found: list[bkp.Evaluation] = []
     with quiet_stdout(effort.verbose) as progress:
         for capacity in capacities:
@@ -80,8 +80,12 @@ def evaluate(
     if len(at) == 1:
         with then_show(found[0], as_json):
             return _save_worst_case(instance, found[0], out, plot)
-    print(json.dumps([own.to_dict() for own in found]) if as_json else "\n\n".join(map(str, found)))
-    return max(EXIT_CODES[own.status] for own in found)
+    print(
+        json.dumps([evaluation.to_dict() for evaluation in found])
+        if as_json
+        else "\n\n".join(map(str, found))
+    )
+    return max(EXIT_CODES[evaluation.status] for evaluation in found)
 
 
 def curve(

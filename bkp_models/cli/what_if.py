@@ -47,8 +47,8 @@ def sweep(
     check_output(out, [".csv"], file, source.returns)
     check_picture(plot)
     parameter = vary.replace("-", "_")
-    own = SETS[source.set].parameters if source.set in SETS else ()
-    if parameter in own and getattr(source, parameter) is None:
+    parameters = SETS[source.set].parameters if source.set in SETS else ()
+    if parameter in parameters and getattr(source, parameter) is None:
         setattr(source, parameter, "1")  # a table's set needs some value, and each point replaces it
     instance = source.read(file)
     with quiet_stdout(effort.verbose) as progress:
@@ -103,7 +103,7 @@ def average(
 def _weights(instance: bkp.Instance, text: str | None) -> list | None:
     if text is None:
         return None
-    lists = [own.split(",") for own in text.split(";")]
+    lists = [part.split(",") for part in text.split(";")]
     if isinstance(instance.uncertainty, bkp.Product):
         return lists * len(instance) if len(lists) == 1 else lists
     return text.split(",")

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from numbers import Integral
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -174,7 +175,11 @@ def compare(
     executor = executor_for(jobs, scheduler)
     with open_ledger(None if out is None else Path(out), tasks) as ledger:
         interrupted = _run(executor, ledger, len(tasks), progress)
-    proven = [own.label for own in subjects if own.at == "optimum" and own.reference and own.reference.proven]
+    proven = [
+        subject.label
+        for subject in subjects
+        if subject.at == "optimum" and subject.reference and subject.reference.proven
+    ]
     return Comparison(ledger.rows(), contradictions_in(ledger.rows(), known, proven), interrupted)
 
 
@@ -217,14 +222,14 @@ def _plan(subjects: list[Subject], variants: list[Variant], permutations: int) -
             f"{len(subjects):,} instances, {len(variants)} methods and {permutations:,} permutations make "
             f"{count:,} runs, but a comparison may have at most {MOST_ROWS:,}"
         )
-    for subject in (own for own in subjects if own.instance.uncertainty.per_item is None):
-        for permutation in range(permutations):
+    for subject in subjects:
+        for permutation in range(permutations if subject.instance.uncertainty.per_item is None else 0):
             try:
                 subject.permuted(permutation)
             except InputError as error:
                 raise InputError(f"{subject.label} cannot take permutations: {error}") from None
-    for variant in (own for own in variants if own.asked):
-        fitting = (own.instance for own in subjects if fits(own.instance, variant.method))
+    for variant in filter(attrgetter("asked"), variants):
+        fitting = (subject.instance for subject in subjects if fits(subject.instance, variant.method))
         plain, leader = bool(variant.options.get("plain")), variant.options.get("leader")
         plan = Plan(
             Solver(variant.options["solver"]), plain=plain, leader=leader and record_of("leader", leader)

@@ -17,19 +17,22 @@ def contradictions_in(
         if row["value"] is not None:
             questions.setdefault(question_of(row), []).append(row)
     found = []
-    for own in questions.values():
-        label, at = own[0]["instance"], own[0].get("at")
+    for answers in questions.values():
+        label, at = answers[0]["instance"], answers[0].get("at")
         # Earlier releases did not save the resolution, so their rows are only checked roughly.
         noise = max(
             4 * row["resolution"] if row["resolution"] is not None else 1e-6 * (1 + abs(row["value"]))
-            for row in own
+            for row in answers
         )
-        for name in {row["instance"] for row in own} & optima.keys():
+        for name in {row["instance"] for row in answers} & optima.keys():
             if at is None or name in at_optimum:
-                own.append(
+                answers.append(
                     {"method": "the recorded optimum", "value": optima[name], "upper_bound": optima[name]}
                 )
-        high, low = max(own, key=lambda row: row["value"]), min(own, key=lambda row: row["upper_bound"])
+        high, low = (
+            max(answers, key=lambda row: row["value"]),
+            min(answers, key=lambda row: row["upper_bound"]),
+        )
         if high["value"] - low["upper_bound"] > noise + 1e-13 * abs(high["value"]):
             subject = "the optimum" if at is None else f"the value at capacity {at:.12g}"
             found.append(

@@ -81,7 +81,7 @@ def fingerprint(thing: Any, within: tuple[int, ...] = ()) -> Any:
 
 
 def _globals_of(code: CodeType) -> list[str]:
-    own = [i.argval for i in dis.get_instructions(code) if i.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
-    return own + [
+    names = [i.argval for i in dis.get_instructions(code) if i.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
+    return names + [
         name for inner in code.co_consts if isinstance(inner, CodeType) for name in _globals_of(inner)
     ]

@@ -105,7 +105,7 @@ class FormulationCheck(Displayed):
         found = {"too_loose": self.too_loose, "too_tight": self.too_tight}
         return {
             "ok": self.ok,
-            **{name: own and own.to_dict() for name, own in found.items()},
+            **{name: miss and miss.to_dict() for name, miss in found.items()},
             "probes": self.probes,
         }
 
@@ -113,7 +113,7 @@ class FormulationCheck(Displayed):
         if self.ok:
             return Summary([("Check", f"ok: it gives f on all of {self.probes} small instances")])
         found = (("Too tight", self.too_tight), ("Too loose", self.too_loose))
-        return Summary([("Check", "failed"), *((name, str(own)) for name, own in found if own)])
+        return Summary([("Check", "failed"), *((name, str(miss)) for name, miss in found if miss)])
 
 
 class _Checker:

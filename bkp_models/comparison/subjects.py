@@ -48,7 +48,7 @@ class Subject:
 
     @cached_property
     def content(self) -> str:
-        return "c" + digest({key: own for key, own in self.fields.items() if key != "name"})
+        return "c" + digest({key: content for key, content in self.fields.items() if key != "name"})
 
     def permuted(self, permutation: int) -> Instance:
         """The instance with its items in the random order of this seed. Seed 0 is the given order."""

@@ -71,9 +71,9 @@ def summarise(rows: list[Row], by: str | Iterable[str] | None, clock: str = "wal
     for group in sorted(groups, key=lambda key: [(cell is None, cell) for cell in key]):
         methods = _grouped(groups[group], lambda row: row["method"])
         common = _solved_by_all(methods)
-        for method, own in methods.items():
-            table.append(dict(zip(names, group)) | {"method": method} | _figures(own, common, charged))
-            distinct.append(len({run_of(row)[:-1] for row in own}))
+        for method, of_method in methods.items():
+            table.append(dict(zip(names, group)) | {"method": method} | _figures(of_method, common, charged))
+            distinct.append(len({run_of(row)[:-1] for row in of_method}))
     for difference in unstated_differences(rows):
         _log.warning("the rows differ in %s, which their methods' names do not state", difference)
     summary = ComparisonSummary(table)
@@ -90,10 +90,10 @@ def _grouped(rows: Iterable[Row], key: Callable[[Row], object]) -> dict:
 
 def _solved_by_all(methods: dict[str, list[Row]]) -> set[tuple]:
     """`combinatorial` runs only on the instances that it fits, so its absence does not count."""
-    rows = [row for own in methods.values() for row in own]
+    rows = [row for of_method in methods.values() for row in of_method]
     common = set(map(run_of, rows)) - {run_of(row) for row in rows if row["status"] != "optimal"}
     return common.intersection(
-        *(map(run_of, own) for method, own in methods.items() if method != "combinatorial")
+        *(map(run_of, of_method) for method, of_method in methods.items() if method != "combinatorial")
     )
 
 
@@ -119,12 +119,14 @@ def _figures(rows: list[Row], common: set[tuple], charged: Callable[[Row], float
 
 
 def _shifted_mean(seconds: Iterable[float]) -> float:
-    return math.exp(fmean(math.log(own + _SHIFT) for own in seconds)) - _SHIFT
+    return math.exp(fmean(math.log(time + _SHIFT) for time in seconds)) - _SHIFT
 
 
 def _variability(rows: list[Row], charged: Callable[[Row], float]) -> float | None:
     permuted = [
-        own for own in _grouped(rows, lambda row: run_of(row)[:-1]).values() if len(set(map(run_of, own))) > 1
+        repeats
+        for repeats in _grouped(rows, lambda row: run_of(row)[:-1]).values()
+        if len(set(map(run_of, repeats))) > 1
     ]
-    times = [[max(charged(row), QUICKEST) for row in own] for own in permuted]
-    return geometric_mean(max(own) / min(own) for own in times) if times else None
+    times = [[max(charged(row), QUICKEST) for row in repeats] for repeats in permuted]
+    return geometric_mean(max(repeats) / min(repeats) for repeats in times) if times else None

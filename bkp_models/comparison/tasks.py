@@ -123,17 +123,17 @@ class Task:
         return self.row(found.status, rounds=found.iterations, **cells | facts)
 
     def _new_run(self) -> Run:
-        own = self.options
+        options = self.options
         instance = given = self.subject.permuted(self.permutation)
         if self.subject.at is not None:
             if self.subject.capacity is None:
                 raise InputError("auto found no best capacity at which to evaluate this instance")
             instance = instance.replace(capacity=[self.subject.capacity] * 2)
-        solver = choose_solver(own["solver"], own.get("solver_options"), own.get("tee", False))
-        choices = own["gap"], own["precedence"], own.get("plain", False), own.get("leader")
+        solver = choose_solver(options["solver"], options.get("solver_options"), options.get("tee", False))
+        choices = options["gap"], options["precedence"], options.get("plain", False), options.get("leader")
         run = new_run(instance, self.variant.method, solver, *choices)
         run.given = given
-        limit = None if own["time_limit"] is None else _ALLOWANCE * max(own["time_limit"], 1)
+        limit = None if options["time_limit"] is None else _ALLOWANCE * max(options["time_limit"], 1)
         run.plan = replace(run.plan, is_check=self.variant.method == "combinatorial", checking_limit=limit)
         return run
 

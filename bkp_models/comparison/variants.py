@@ -34,17 +34,17 @@ class Variant:
     @property
     def written_options(self) -> str:
         """The options that are not defaults, as in `plain:no-precedence`, but without the time limit."""
-        own, solver = self.options, str(Solver(self.options["solver"]))
+        options, solver = self.options, str(Solver(self.options["solver"]))
         words = {
-            "plain": own.get("plain"),
-            "no-precedence": not own["precedence"],
-            f"gap={own['gap']:.12g}": own["gap"] != DEFAULT_GAP,
+            "plain": options.get("plain"),
+            "no-precedence": not options["precedence"],
+            f"gap={options['gap']:.12g}": options["gap"] != DEFAULT_GAP,
             f"solver={solver}": solver != "highs",
         }
-        if "leader" in own:
-            words[f"leader={record_of('leader', own['leader']).name}"] = True
-        preset = {} if isinstance(own["solver"], str) else dict(getattr(own["solver"], "options", {}))
-        for key, value in sorted((preset | dict(own.get("solver_options", {}))).items()):
+        if "leader" in options:
+            words[f"leader={record_of('leader', options['leader']).name}"] = True
+        preset = {} if isinstance(options["solver"], str) else dict(getattr(options["solver"], "options", {}))
+        for key, value in sorted((preset | dict(options.get("solver_options", {}))).items()):
             words[f"solver-option={key}={value}"] = True
         return ":".join(word for word, is_set in words.items() if is_set)
 
@@ -67,57 +67,57 @@ def variants_of(methods: Any, shared: dict[str, Any]) -> list[Variant]:
 
 
 def _variant(label: object, entry: Any, shared: dict[str, Any], asked: bool) -> Variant:
-    own = dict(entry) if isinstance(entry, Mapping) else {"method": entry}
-    if "method" not in own:
+    options = dict(entry) if isinstance(entry, Mapping) else {"method": entry}
+    if "method" not in options:
         raise InputError(
-            f"a variant needs a 'method', as in {{'method': 'kkt', 'plain': True}}, but has {list(own)}"
+            f"a variant needs a 'method', as in {{'method': 'kkt', 'plain': True}}, but has {list(options)}"
         )
-    typed = own["method"]
+    typed = options["method"]
     if isinstance(typed, str):
-        own = _parsed(typed) | {name: value for name, value in own.items() if name != "method"}
-    method, named = own.pop("method"), own.pop("label", None)
+        options = _parsed(typed) | {name: value for name, value in options.items() if name != "method"}
+    method, named = options.pop("method"), options.pop("label", None)
     name = getattr(method_named(method), "name", "auto")
-    for key in own.keys() - shared.keys():
+    for key in options.keys() - shared.keys():
         raise unknown(f"option of {name}", key, ["method", "label", *shared])
-    for key in own.keys() & set(_SWITCHES):
-        if own[key] not in (True, False):
-            raise InputError(f"{key} must be True or False, not {brief(own[key])}")
+    for key in options.keys() & set(_SWITCHES):
+        if options[key] not in (True, False):
+            raise InputError(f"{key} must be True or False, not {brief(options[key])}")
     label = next(
         given for given in (label, named, typed if isinstance(typed, str) else name) if given is not None
     )
     if not isinstance(label, str) or not label.strip():
         raise InputError(f"a variant's label must be text, not {brief(label)}")
-    if shared["plain"] and "plain" not in own and not takes_plain(method):
+    if shared["plain"] and "plain" not in options and not takes_plain(method):
         _log.warning("%s has no plain form, so it runs with all its tuning", label)
-        own["plain"] = False
+        options["plain"] = False
     if (
-        own.get("solver", shared["solver"]) != shared["solver"]
+        options.get("solver", shared["solver"]) != shared["solver"]
     ):  # the call's options are in another solver's words
-        own.setdefault("solver_options", None)
-    return Variant(label, method, _checked(shared | own), asked)
+        options.setdefault("solver_options", None)
+    return Variant(label, method, _checked(shared | options), asked)
 
 
 def _parsed(text: str) -> dict[str, Any]:
     """`kkt:plain:no-precedence:solver=scip` as the keywords of `solve`."""
     method, *words = (word.strip() for word in text.split(":"))
-    own: dict[str, Any] = {"method": method}
+    options: dict[str, Any] = {"method": method}
     for word in words:
         key, equals, value = (part.strip() for part in word.partition("="))
         key = key.replace("_", "-")
         if not equals and key.removeprefix("no-") in _SWITCHES:
-            own[key.removeprefix("no-")] = not key.startswith("no-")
+            options[key.removeprefix("no-")] = not key.startswith("no-")
         elif key in _SWITCHES and value.lower() in ("true", "false"):
-            own[key] = value.lower() == "true"
+            options[key] = value.lower() == "true"
         elif key == "solver-option" and equals:
-            own.setdefault("solver_options", {}).update([solver_option(value)])
+            options.setdefault("solver_options", {}).update([solver_option(value)])
         elif key in _VALUED and value:
-            own[key.replace("-", "_")] = value
+            options[key.replace("-", "_")] = value
         else:
             known = [*_SWITCHES, *(f"no-{name}" for name in _SWITCHES), *(f"{name}=…" for name in _VALUED)]
             raise unknown(f"option in {brief(text)}", word, known)
     with suppress(KeyError, ValueError):
-        own["time_limit"] = float(own["time_limit"])  # which may be inf
-    return own
+        options["time_limit"] = float(options["time_limit"])  # which may be inf
+    return options
 
 
 def _checked(options: dict[str, Any]) -> dict[str, Any]:

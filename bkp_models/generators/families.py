@@ -24,9 +24,9 @@ class _Market:
         self.nominal = [self.between(100 * size, 300 * size) for size in self.sizes]
         noise = [self.between(100 * size, 300 * size) for size in self.sizes]
         # The default is an agreement of 1/√2, at which both weights are 1.
-        own, other = (1, 1) if agreement is None else (2**0.5 * agreement, (2 - 2 * agreement**2) ** 0.5)
+        shared, other = (1, 1) if agreement is None else (2**0.5 * agreement, (2 - 2 * agreement**2) ** 0.5)
         self.values = [
-            round(own * (c - 200 * a) - other * (e - 200 * a))
+            round(shared * (c - 200 * a) - other * (e - 200 * a))
             for a, c, e in zip(self.sizes, self.nominal, noise)
         ]
         top, bottom = (Fraction(1, 4) if spread is None else spread).as_integer_ratio()
@@ -63,7 +63,7 @@ class _Market:
             members = [i for i in range(self.count) if sectors[i] == sector]
             total, play = sum(self.nominal[i] for i in members), sum(self.spread[i] for i in members) // 10
             for sign in (1, -1):
-                lhs.append([sign * (own == sector) for own in sectors])
+                lhs.append([sign * (member == sector) for member in sectors])
                 rhs.append(sign * total + play)
         return {"lhs": lhs, "rhs": rhs, "lower": self.lower, "upper": self.upper}
 

@@ -103,5 +103,5 @@ def suite(name: str) -> Suite:
     if name not in list(RECORDED):
         raise unknown("suite", name, RECORDED)
     instances = Suite(drawn(*entry[:3]) for entry in RECORDED[name])
-    instances.optima = {str(own.name): entry[3] for own, entry in zip(instances, RECORDED[name])}
+    instances.optima = {str(instance.name): entry[3] for instance, entry in zip(instances, RECORDED[name])}
     return instances

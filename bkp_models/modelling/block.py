@@ -76,7 +76,9 @@ def handles(block: Any) -> list[Any]:
 def parts_of(block: Any) -> dict[tuple[str, int], Any]:
     """The sub-blocks that hold the rows, by name and index."""
     held = {name: block.component(name) for name in ("scenario", "envelope")}
-    return {(name, s): own[s] for name, own in held.items() if isinstance(own, pyo.Block) for s in own}
+    return {
+        (name, s): parts[s] for name, parts in held.items() if isinstance(parts, pyo.Block) for s in parts
+    }
 
 
 def seal(block: Any, record: BlockRecord, may_be_incomplete: bool = False) -> Any:

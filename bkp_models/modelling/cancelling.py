@@ -61,12 +61,12 @@ def merge_cancelling(program: Program, kept: list[int]) -> list[TransformedProgr
     lower, upper = program.lower.copy(), program.upper.copy()
     factors, mergers = np.ones(len(lower)), []
     for (first, multiple), *others in _parallel_columns(program, kept):
-        for second, own in others:
-            ratio = Fraction(own / multiple).limit_denominator(_LONGEST_PERIOD)
+        for second, other_multiple in others:
+            ratio = Fraction(other_multiple / multiple).limit_denominator(_LONGEST_PERIOD)
             ranges = (lower[first], upper[first]), (lower[second], upper[second])
             merger = Merger(first, second, ratio.denominator, ratio.numerator, ranges)
             runs_off = merger.steps[0] == -math.inf or merger.steps[1] == math.inf
-            if runs_off and math.isclose(ratio, own / multiple, rel_tol=1e-14):
+            if runs_off and math.isclose(ratio, other_multiple / multiple, rel_tol=1e-14):
                 lower[[first, second]], upper[[first, second]] = (-np.inf, 0), (np.inf, 0)
                 factors[first], multiple = factors[first] / merger.p, multiple / merger.p
                 mergers.append(merger)

@@ -48,12 +48,12 @@ class Snapshot(NamedTuple):
     @classmethod
     def of(cls, part: Any, handles: Sequence[Any]) -> Snapshot:
         checkpoint()
-        own = list(part.component_data_objects(pyo.Var))
-        places = {id(x): place for place, x in enumerate([*handles, *own])}
+        variables = list(part.component_data_objects(pyo.Var))
+        places = {id(x): place for place, x in enumerate([*handles, *variables])}
         rows = {_shape(row.expr, places) for row in part.component_data_objects(pyo.Constraint, active=True)}
         for members in part.component_data_objects(pyo.SOSConstraint, active=True):
             rows.add((members.level, *((places.get(id(x)), weight) for x, weight in members.get_items())))
-        return cls(frozenset(rows), tuple(map(Domain.of, own)))
+        return cls(frozenset(rows), tuple(map(Domain.of, variables)))
 
     def edit_in(self, part: Any, handles: Sequence[Any]) -> Edit:
         """A part is "tightened" if it has kept all its rows and bounds, and so allows nothing new."""

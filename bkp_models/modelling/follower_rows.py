@@ -126,7 +126,7 @@ def _capacity(given: Any) -> Bounded:
 def _on_box(instance: Instance, profits: list[Bounded]) -> Instance:
     """The standard form for all profits within their bounds. Its follower leaves the ties open."""
     sizes = instance.sizes.exact
-    ratios = (np.array([(own.low, own.high) for own in profits]) / sizes[:, None]).ravel()
+    ratios = (np.array([(profit.low, profit.high) for profit in profits]) / sizes[:, None]).ravel()
     heights = np.abs(ratios.astype(float))
     ratios = joined_ratios(ratios, _ROUNDING * (heights + np.median(heights)), with_zero=True)
     lower, upper = np.sort(ratios.reshape(-1, 2)).T * sizes

@@ -44,10 +44,12 @@ class Master:
     def __init__(self, model: UsersModel, gap: float, report: Callable[[Master], object]) -> None:
         self.model, self.gap, self._report = model, max(gap, DEFAULT_GAP), report
         self.named = {
-            name: _represented(model.records[name], handles(own), model) for name, own in model.blocks.items()
+            name: _represented(model.records[name], handles(block), model)
+            for name, block in model.blocks.items()
         }
         self._worst_sums = {
-            id(own): _represented(own.record, own.handles, model) for own in model.packing.worst_sums.values()
+            id(worst_sum): _represented(worst_sum.record, worst_sum.handles, model)
+            for worst_sum in model.packing.worst_sums.values()
         }
         self.blocks = [*self.named.values(), *self._worst_sums.values()]
         self._program, self._checked = model.program, CheckedSolver(model.solver, model.rows)
@@ -73,7 +75,7 @@ class Master:
 
     def worst_cases(self, point: np.ndarray) -> dict[str, Scenario]:
         """The harshest scenario of each block, and of each row or objective on a packing, by name."""
-        found = {name: own for name, block in self.named.items() if (own := block.worst_case(point))}
+        found = {name: case for name, block in self.named.items() if (case := block.worst_case(point))}
         return found | self.worst_cases_of_rows(point)
 
     def worst_cases_of_rows(self, point: np.ndarray) -> dict[str, Scenario]:
@@ -82,8 +84,11 @@ class Master:
         for block in self._worst_sums.values():
             at_worst[block.columns[1]] = block.proven(point) / block.units[1]
         by_room = [self.model.rows[j] for j in np.argsort(self.model.program.row_misses(at_worst))]
-        for row in (own for own in (*by_room, self.model.objective) if isinstance(own, Rewritten)):
-            cases = {own.owner: self._worst_sums[id(own)].worst_case(point) for own in row.worst_sums}
+        for row in (part for part in (*by_room, self.model.objective) if isinstance(part, Rewritten)):
+            cases = {
+                worst_sum.owner: self._worst_sums[id(worst_sum)].worst_case(point)
+                for worst_sum in row.worst_sums
+            }
             if cases:
                 found[row.name] = next(iter(cases.values()))
             found |= {f"{row.name}/{owner}": case for owner, case in cases.items() if len(cases) > 1}

@@ -103,11 +103,11 @@ class MasterBlock(ABC):
             for kind in (pyo.Constraint, pyo.SOSConstraint)
         )
         model.nothing = pyo.Objective(expr=0)
-        own = Reader(handles).program(rows, model.nothing, sos)[0]
-        if own.nonlinear:
+        program = Reader(handles).program(rows, model.nothing, sos)[0]
+        if program.nonlinear:
             raise InputError(
                 f"the leader formulation {self.record.formulation.name} is not linear, so solve_model "
                 "cannot generate scenarios in it; build the block with complete=True"
             )
-        units = np.r_[self.units, np.ones(len(own.costs) - len(self.units))]
-        return replace(own, entries=own.entries * units[own.columns])
+        units = np.r_[self.units, np.ones(len(program.costs) - len(self.units))]
+        return replace(program, entries=program.entries * units[program.columns])

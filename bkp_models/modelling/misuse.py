@@ -83,7 +83,9 @@ def check_lower_bound_is_harmless(block: Any, model: Any, rows: list[Any]) -> No
         return
     disjuncts = list(model.component_data_objects(Disjunct, descend_into=(pyo.Block, Disjunct)))
     transformed = [
-        row for own in disjuncts for row in _rows_with(value, own.component_data_objects(pyo.Constraint))
+        row
+        for disjunct in disjuncts
+        for row in _rows_with(value, disjunct.component_data_objects(pyo.Constraint))
     ]
     for row in [*filter(_has_numbers, transformed), *_rows_with(value, rows)] if transformed else ():
         if (cap := _lowest_cap(row, value)) < least:

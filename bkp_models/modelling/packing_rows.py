@@ -136,7 +136,8 @@ class PackingRows:
         total = replace_expressions(expression, dict.fromkeys(self._items, 0))
         worst_sums = [self._worst_sum(name, block, g / np.abs(g).max()) for block, g in weights.values()]
         total += sum(
-            float(np.abs(g).max()) * own.handles[1] for own, (_, g) in zip(worst_sums, weights.values())
+            float(np.abs(g).max()) * worst_sum.handles[1]
+            for worst_sum, (_, g) in zip(worst_sums, weights.values())
         )
         return Rewritten(name, total, worst_sums, float(sum(np.abs(g).sum() for _, g in weights.values())))
 

@@ -22,7 +22,7 @@ def digest_of_rule(uncertainty: UncertaintySet) -> str | None:
     if not isinstance(uncertainty, Custom):
         return None
     fields = vars(described(uncertainty.as_given())).values()
-    plain = [own.tolist() if isinstance(own, np.ndarray) else own for own in fields]
+    plain = [part.tolist() if isinstance(part, np.ndarray) else part for part in fields]
     return hashlib.sha256(repr(plain).encode()).hexdigest()
 
 

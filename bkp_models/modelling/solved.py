@@ -113,7 +113,7 @@ def _as_harsh(instance: Instance, capacity: float, gain: float) -> Scenario:
 
 
 def _solved(block: Any, name: str) -> np.ndarray:
-    values = [pyo.value(own, exception=False) for own in block.component(name).values()]
+    values = [pyo.value(entry, exception=False) for entry in block.component(name).values()]
     if None in values:
         raise InputError(f"{block.name}.{name} has no values; solve the model, and load its solution first")
     return np.array(values, dtype=float)

@@ -50,10 +50,14 @@ class UsersModel:
         for block in ours:
             check_block(block)
         edits = {block.name: edits_in(block) for block in ours}
-        self._set_aside = ComponentSet(part for own in edits.values() for part, edit in own if edit == "none")
+        self._set_aside = ComponentSet(
+            part for of_block in edits.values() for part, edit in of_block if edit == "none"
+        )
         self.packing = PackingRows(ours)
         self.objective = self.packing.objective(only_objective(model))
-        self.rows = [own for row in self._active(pyo.Constraint) for own in self.packing.rows(row)]
+        self.rows = [
+            rewritten for row in self._active(pyo.Constraint) for rewritten in self.packing.rows(row)
+        ]
         self.blocks = self._sort_out(ours, edits)
         self.records = {block.name: self._record_now(block) for block in ours}
         for block in self.blocks.values():
@@ -123,7 +127,7 @@ class UsersModel:
         """Take back the rows that must stay as written, and return the blocks that the master represents."""
         owners, represented = self._owners(), {}
         for block in filter(is_ours, owners):
-            if not any(block is own for own in ours):
+            if not any(block is known for known in ours):
                 check_block(block)
                 raise InputError(f"the model uses {block.name}, but that is deactivated or not in the model")
         for block in ours:
@@ -174,7 +178,7 @@ class UsersModel:
 def forget_solution(model: Any) -> None:
     """Clear the variables of our blocks, so that none keeps a value from an earlier solve."""
     for block in blocks_in(model):
-        named = filter(lambda own: own is not None, map(block.component, ("capacity", "value")))
+        named = filter(lambda handle: handle is not None, map(block.component, ("capacity", "value")))
         limits = block.component("item_limit") if block.bkp.chooses_limits else None
         inner = (x for part in parts_of(block).values() for x in part.component_data_objects(pyo.Var))
         for x in (*named, *(() if limits is None else limits.values()), *inner):

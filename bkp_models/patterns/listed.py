@@ -57,11 +57,11 @@ class ProductSubproblem(Subproblem):
 
     def _reach(self, pattern: Pattern) -> OrderedScenario | None:
         critical = pattern.critical
-        own = self.keys[self._first[critical] : self._last[critical] + 1]
-        fits = (own >= self.lowest[pattern.empty].max(initial=0)) & (
-            own <= self.highest[pattern.full].min(initial=len(self.keys))
+        options = self.keys[self._first[critical] : self._last[critical] + 1]
+        fits = (options >= self.lowest[pattern.empty].max(initial=0)) & (
+            options <= self.highest[pattern.full].min(initial=len(self.keys))
         )
-        return self._scenario(pattern, own[fits][0]) if fits.any() else None
+        return self._scenario(pattern, options[fits][0]) if fits.any() else None
 
     def _scenario(self, pattern: Pattern, threshold: int) -> OrderedScenario:
         """Within each side, harmful items go early and the others late, so nearby capacities suffer too."""

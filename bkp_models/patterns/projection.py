@@ -127,11 +127,11 @@ class _ActiveRows:
         return shares + correction, rest * (rest @ rest > 1e-22 * (vector @ vector))
 
     def add(self, row: int, shares: np.ndarray, rest: np.ndarray) -> None:
-        own = rest / (rest @ rest)
-        self._basis = np.vstack([self._basis - shares[:, None] * own, own])
+        dual_row = rest / (rest @ rest)
+        self._basis = np.vstack([self._basis - shares[:, None] * dual_row, dual_row])
         self.rows = np.append(self.rows, row)
 
     def drop(self, place: int) -> None:
-        own, others = self._basis[place], np.delete(self._basis, place, axis=0)
-        self._basis = others - np.outer(others @ own, own / (own @ own))
+        dual_row, others = self._basis[place], np.delete(self._basis, place, axis=0)
+        self._basis = others - np.outer(others @ dual_row, dual_row / (dual_row @ dual_row))
         self.rows = np.delete(self.rows, place)

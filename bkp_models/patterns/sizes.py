@@ -68,11 +68,11 @@ class IntervalSizes(SizeSubproblem):
             if floor <= ceiling:
                 gains = self._values[k] > 0
                 threshold = floor if gains else ceiling
-                own, sizes = self._extreme(pattern.full, threshold if gains else None)
+                chosen_profits, sizes = self._extreme(pattern.full, threshold if gains else None)
                 wanted = (richest if gains else poorest) / threshold
                 sizes[k] = min(max(wanted, self.least[k]), self.most[k])
-                own[k] = threshold * sizes[k]
-                found.append(scenario_for(self.instance, Numbers.of(own), Numbers.of(sizes)))
+                chosen_profits[k] = threshold * sizes[k]
+                found.append(scenario_for(self.instance, Numbers.of(chosen_profits), Numbers.of(sizes)))
         return found
 
     def bridge(self, prefix: np.ndarray) -> BridgedScenarios | None:
@@ -132,8 +132,8 @@ class PolyhedralSizes(SizeSubproblem):
 
         def between(first: np.ndarray, last: np.ndarray) -> list[np.ndarray]:
             change = (last - first).astype(float)
-            ahead, own, noise = change[pattern.full].sum(), change[k], 1e-12 * float(last.sum())
-            share = -ahead / own if abs(own) > noise else 0
+            ahead, of_critical, noise = change[pattern.full].sum(), change[k], 1e-12 * float(last.sum())
+            share = -ahead / of_critical if abs(of_critical) > noise else 0
             middle = extreme(share) if 0 < share < 1 else None
             gain = None if middle is None else (middle - first).astype(float)
             if middle is None or gain is None or sign * (gain[pattern.full].sum() + share * gain[k]) <= noise:

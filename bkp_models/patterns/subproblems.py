@@ -68,7 +68,7 @@ def initial_scenarios(instance: Instance) -> list[OrderedScenario]:
     """
     sizes, profits = instance.size_uncertainty, instance.uncertainty
     if has_listed_sizes(instance):
-        return [scenario_for(instance, _member(instance, own), a) for a, own in size_groups(instance)]
+        return [scenario_for(instance, _member(instance, paired), a) for a, paired in size_groups(instance)]
     if isinstance(sizes, Interval | Product):
         return [scenario_for(instance, _member(instance, profits), sizes.box[0])]
     everything = size_subproblem(standard_forms(instance)[0].problem).bridge(

@@ -50,16 +50,16 @@ def split(ax: Any, share: float, below: bool) -> Any:
     shared, spec = {"sharex" if below else "sharey": ax}, ax.get_subplotspec()
     if spec is None:
         left, bottom, width, height = ax.get_position().bounds
-        kept, own = 0.95 - share, share - 0.05
+        kept, given_up = 0.95 - share, share - 0.05
         ax.set_position(
             [left, bottom + (1 - kept) * height, width, kept * height]
             if below
             else [left, bottom, kept * width, height]
         )
         place = (
-            [left, bottom, width, own * height]
+            [left, bottom, width, given_up * height]
             if below
-            else [left + (1 - own) * width, bottom, own * width, height]
+            else [left + (1 - given_up) * width, bottom, given_up * width, height]
         )
         return ax.figure.add_axes(place, **shared)
     ratios = [1 - share, share]
@@ -75,12 +75,12 @@ def log_scale(ax: Any, axis: str) -> None:
     from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
     getattr(ax, f"set_{axis}scale")("log")
-    own, (low, high) = getattr(ax, f"{axis}axis"), getattr(ax, f"get_{axis}lim")()
-    own.set_major_locator(
+    ticks, (low, high) = getattr(ax, f"{axis}axis"), getattr(ax, f"get_{axis}lim")()
+    ticks.set_major_locator(
         LogLocator(subs=(1,) if high > 2000 * low else (1, 2, 5) if high > 5 * low else (1, 1.5, 2, 3, 5, 7))
     )
-    own.set_major_formatter(StrMethodFormatter("{x:g}"))
-    own.set_minor_formatter(NullFormatter())
+    ticks.set_major_formatter(StrMethodFormatter("{x:g}"))
+    ticks.set_minor_formatter(NullFormatter())
 
 
 def finish(

@@ -47,7 +47,9 @@ def _times(comparison: Iterable[dict[str, Any]], clock: str) -> dict[str, dict[t
         seconds = max(seconds_of(row, clock), QUICKEST) if row["status"] == "optimal" else np.inf
         repeats.setdefault(row["method"], {}).setdefault(run_of(row), []).append(seconds)
     return {
-        method: {(run, k): seconds for run, own in runs.items() for k, seconds in enumerate(sorted(own))}
+        method: {
+            (run, k): seconds for run, repeated in runs.items() for k, seconds in enumerate(sorted(repeated))
+        }
         for method, runs in repeats.items()
     }
 
@@ -63,14 +65,14 @@ def _label(method: str) -> str:
 
 def _staircases(ax: Axes, steps: dict[str, list[float]], start: float, height: float) -> None:
     """A step of this height at each finite entry. A curve that ends below the top has unsolved instances."""
-    end = 2 * max((x for own in steps.values() for x in own if x < np.inf), default=start)
+    end = 2 * max((x for ratios in steps.values() for x in ratios if x < np.inf), default=start)
     styles = zip(
         cycle((BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY)), cycle(("-", "--", "-.", ":")), cycle("osD^v")
     )
-    for (method, own), (colour, line, marker) in zip(steps.items(), styles):
-        solved = sorted(x for x in own if x < np.inf)
+    for (method, ratios), (colour, line, marker) in zip(steps.items(), styles):
+        solved = sorted(x for x in ratios if x < np.inf)
         heights = np.append(np.arange(len(solved) + 1), len(solved)) * height
-        label = _label(method) + f" ({len(own) - len(solved)} unsolved)" * (len(solved) < len(own))
+        label = _label(method) + f" ({len(ratios) - len(solved)} unsolved)" * (len(solved) < len(ratios))
         style: dict[str, Any] = {"color": colour, "linestyle": line, "marker": marker, "markevery": 0.2}
         ax.step([start, *solved, end], heights, where="post", linewidth=2, label=label, **style)
     ax.set_xlim(0.95 * start, end)
@@ -89,11 +91,11 @@ def plot_profile(comparison: Iterable[dict[str, Any]], ax: Axes | None = None, c
         clock: "wall" for the column `seconds`, or "cpu" for `cpu_seconds`.
     """
     times, ax = _times(comparison, clock), axes(ax)
-    names = {name for own in times.values() for name in own}
-    fastest = {name: min(own.get(name, np.inf) for own in times.values()) for name in names}
+    names = {name for by_run in times.values() for name in by_run}
+    fastest = {name: min(by_run.get(name, np.inf) for by_run in times.values()) for name in names}
     factors = {
-        method: [time / fastest[name] if time < np.inf else time for name, time in own.items()]
-        for method, own in times.items()
+        method: [time / fastest[name] if time < np.inf else time for name, time in by_run.items()]
+        for method, by_run in times.items()
     }
     _staircases(ax, factors, 1, 1 / max(len(names), 1))
     ax.set_ylim(-0.02, 1.03)
@@ -115,9 +117,11 @@ def plot_solved(comparison: Iterable[dict[str, Any]], ax: Axes | None = None, cl
         clock: "wall" for the column `seconds`, or "cpu" for `cpu_seconds`.
     """
     times, ax = _times(comparison, clock), axes(ax)
-    count = len({name for own in times.values() for name in own})
-    quickest = min((time for own in times.values() for time in own.values() if time < np.inf), default=1)
-    _staircases(ax, {method: list(own.values()) for method, own in times.items()}, quickest / 2, 1)
+    count = len({name for by_run in times.values() for name in by_run})
+    quickest = min(
+        (time for by_run in times.values() for time in by_run.values() if time < np.inf), default=1
+    )
+    _staircases(ax, {method: list(by_run.values()) for method, by_run in times.items()}, quickest / 2, 1)
     ax.axhline(count, color=GREY, linewidth=0.8)
     ax.yaxis.get_major_locator().set_params(integer=True)
     return finish(ax, "Instances solved", None, _seconds_label(clock), f"instances solved, of {count}")

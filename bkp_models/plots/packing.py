@@ -64,7 +64,7 @@ def plot_packing(result: Solution | Evaluation | Exclusion, ax: Axes | None = No
         if instance.size_uncertainty is None
         else [end.floats[order] for end in instance.size_uncertainty.box]
     )
-    corners = [end.floats[order] / own for end in instance.uncertainty.box for own in extremes]
+    corners = [end.floats[order] / extreme for end in instance.uncertainty.box for extreme in extremes]
     low, high = np.min(corners, axis=0), np.max(corners, axis=0)
     few, places = len(order) <= MOST_LABELS, np.arange(1, len(order) + 1)
     limits = limits_of(instance)[order]

@@ -96,7 +96,7 @@ class BridgedScenarios(OrderedScenario):
         if not filler:
             return self.order, sizes[self.order], values[self.order]
         columns = (self.order, len(sizes)), (sizes[self.order], filler), (values[self.order], 0 * filler)
-        return tuple(np.insert(column, place, own) for column, own in columns)  # type: ignore[return-value]
+        return tuple(np.insert(column, place, filling) for column, filling in columns)  # type: ignore[return-value]
 
     def at(self, instance: Instance, capacity: Scalar) -> OrderedScenario:
         small, large = (entries(end.sizes or instance.sizes, True) for end in (self.small, self.large))
@@ -119,9 +119,9 @@ def bridge_between(
 def with_ends(scenarios: Iterable[OrderedScenario]) -> list[OrderedScenario]:
     """The scenarios, and the scenarios at the ends of those that are bridges."""
     return [
-        own
+        part
         for scenario in scenarios
-        for own in (
+        for part in (
             [scenario.small, scenario.large, scenario]
             if isinstance(scenario, BridgedScenarios)
             else [scenario]
@@ -186,7 +186,9 @@ def listed_scenarios(instance: Instance) -> list[OrderedScenario]:
     listed = instance.uncertainty
     assert isinstance(listed, Listed)
     if listed.sizes is not None:  # in the order of the rows
-        return [scenario_for(instance, profits, own) for profits, own in zip(listed.scenarios, listed.sizes)]
+        return [
+            scenario_for(instance, profits, vector) for profits, vector in zip(listed.scenarios, listed.sizes)
+        ]
     return [
         scenario_for(instance, row, sizes) for sizes, _ in size_groups(instance) for row in listed.scenarios
     ]

@@ -254,8 +254,8 @@ class Instance:
         facts = [("instance", self.name)] if self.name else []
         facts.append(("capacity", f"from {self.capacity[0]:.10g} to {self.capacity[1]:.10g}"))
         facts += [("capacity price", f"{float(self.capacity_price):.10g}"), ("follower", self.follower)]
-        own = {"size": self.sizes, "leader_value": self.leader_values, "item_limit": self.item_limits}
-        columns: dict[str, Any] = {name: column for name, column in own.items() if column is not None}
+        fields = {"size": self.sizes, "leader_value": self.leader_values, "item_limit": self.item_limits}
+        columns: dict[str, Any] = {name: column for name, column in fields.items() if column is not None}
         for of, held in (("", self.uncertainty), ("size ", self.size_uncertainty)):
             if held is not None:
                 more_facts, more_columns = set_data(held, of)
@@ -277,8 +277,8 @@ def size_vectors(instance: Instance) -> tuple[Numbers, ...]:
     """The item sizes that can occur if they are listed, and else their lower and upper bounds."""
     if (given := instance.size_uncertainty) is not None:
         return given.scenarios if isinstance(given, Listed) else given.box
-    own = instance.uncertainty.sizes if isinstance(instance.uncertainty, Listed) else None
-    return own or (instance.sizes,)
+    listed = instance.uncertainty.sizes if isinstance(instance.uncertainty, Listed) else None
+    return listed or (instance.sizes,)
 
 
 def size_groups(instance: Instance) -> list[tuple[Numbers | None, UncertaintySet]]:

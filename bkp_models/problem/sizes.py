@@ -22,7 +22,7 @@ _WHAT_WORKS = (
 
 
 def check_pairing(sizes: UncertaintySet, profits: UncertaintySet, optimistic: bool) -> None:
-    if any(isinstance(own, Listed) and own.sizes is not None for own in (sizes, profits)):
+    if any(isinstance(given, Listed) and given.sizes is not None for given in (sizes, profits)):
         raise InputError("sizes are given twice, in size_uncertainty and beside the scenarios; keep one")
     for i in np.flatnonzero(sizes.box[0].floats <= 0).tolist():
         raise InputError(f"size_uncertainty lets the size of item {i} reach zero; sizes must be positive", i)

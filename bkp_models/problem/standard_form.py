@@ -51,7 +51,10 @@ def with_sizes(whole: Instance, sizes: Numbers | None, profits: UncertaintySet) 
         return Transformed(whole)
     fixed = whole.replace(sizes=sizes, uncertainty=profits, capacity=whole.capacity, size_uncertainty=None)
     return Transformed(
-        fixed, lambda own: OrderedScenario(own.order, lambda: own.profits, sizes, len(own.wanted))
+        fixed,
+        lambda scenario: OrderedScenario(
+            scenario.order, lambda: scenario.profits, sizes, len(scenario.wanted)
+        ),
     )
 
 
@@ -86,11 +89,13 @@ def _within_limits(instance: Instance) -> list[StandardForm]:
     )
     back = move.inverse()
 
-    def unlimited(own: OrderedScenario) -> OrderedScenario:
+    def unlimited(scenario: OrderedScenario) -> OrderedScenario:
         """The places of excluded items follow only from the profits. They count under other limits."""
         if not excluded:
-            return OrderedScenario(own.order, lambda: back(own.profits), wanted=len(own.wanted))
-        return scenario_for(instance, back(own.profits))
+            return OrderedScenario(
+                scenario.order, lambda: back(scenario.profits), wanted=len(scenario.wanted)
+            )
+        return scenario_for(instance, back(scenario.profits))
 
     return [Transformed(whole, unlimited)]
 
@@ -110,8 +115,10 @@ def _with_idle_item(instance: Instance, room: Fraction | None) -> list[StandardF
         items=instance.items and [*instance.items, "idle capacity"],
     )
 
-    def without_it(own: OrderedScenario) -> OrderedScenario:
-        place = int(np.argmax(own.order == idle))
-        return OrderedScenario(np.delete(own.order, place), lambda: own.profits.first(idle), wanted=place)
+    def without_it(scenario: OrderedScenario) -> OrderedScenario:
+        place = int(np.argmax(scenario.order == idle))
+        return OrderedScenario(
+            np.delete(scenario.order, place), lambda: scenario.profits.first(idle), wanted=place
+        )
 
     return [Transformed(padded, without_it)]

@@ -212,7 +212,7 @@ class Solution(WithWorstCase):
 def _check_belongs(worst: Scenario, instance: Instance) -> None:
     if not isinstance(instance, Instance):
         raise InputError(f"expected an Instance, not {brief(instance)}")
-    lengths = {len(own) for own in (worst.profits, worst.packing or (), worst.sizes or instance)}
+    lengths = {len(vector) for vector in (worst.profits, worst.packing or (), worst.sizes or instance)}
     if lengths != {len(instance)} or sorted(worst.order) != list(range(len(instance))):
         raise InputError(f"the result's worst case does not describe this instance's {len(instance)} items")
 

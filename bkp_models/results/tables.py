@@ -118,7 +118,7 @@ class Rows(Displayed, Sequence[Row]):
     def _summary(self) -> Summary:
         head, *body = self._cells(str)
         lines = [
-            [float(x) if isinstance(own, float) else own for x, own in zip(line, row.values())]
+            [float(x) if isinstance(cell, float) else cell for x, cell in zip(line, row.values())]
             for line, row in zip(body, self._for_people())
         ]
         return Summary([], "", head, lines)

@@ -19,9 +19,9 @@ def decomposed_gain(
     gains: list[Curve] = []
     scenarios: list[OrderedScenario] = []
     for form in standard_forms(instance):
-        gain, own = worst_gain(form.problem)
+        gain, found = worst_gain(form.problem)
         gains.append(in_range(instance, gain))
-        scenarios += map(form.invert, own)
+        scenarios += map(form.invert, found)
     if not all(gain.exact for gain in gains):
         gains = [gain.in_floats() for gain in gains]
     return lower_envelope(gains), scenarios

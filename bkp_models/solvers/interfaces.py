@@ -99,7 +99,7 @@ def _as_model(program: Program, tolerance: float) -> Any:
         model.rows.add(model.members == sum(x[j] for members in program.sos for j in members.columns))
     model.sos = pyo.Block(range(len(program.sos)))
     for block, (level, columns) in zip(model.sos.values(), program.sos):
-        block.members = pyo.SOSConstraint(sos=level, rule=lambda _, own=columns: [x[j] for j in own])
+        block.members = pyo.SOSConstraint(sos=level, rule=lambda _, listed=columns: [x[j] for j in listed])
     model.cost = pyo.Objective(expr=model.anchor + body(OBJECTIVE, list(enumerate(program.costs.tolist()))))
     return model
 
@@ -124,11 +124,11 @@ def interface_to(solver: Solver, has_sos: bool = False) -> Any:
 
 def _by_new_interface(model: Any, session: Session, settings: Settings) -> Outcome:
     interface, solver = session.interface, session.solver
-    own: Any = (
+    unwrapped: Any = (
         super(LegacySolverWrapper, interface) if isinstance(interface, LegacySolverWrapper) else interface
     )
     options = options_for(solver, settings, interface.config.solver_options.value())
-    results = own.solve(
+    results = unwrapped.solve(
         model,
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,

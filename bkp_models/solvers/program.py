@@ -116,17 +116,20 @@ class Program:
 
     def joined(self, other: Program, shared: Sequence[int]) -> Program:
         """With the rows of a linear program whose first columns are the `shared` ones of this."""
-        own = slice(len(shared), None)
-        places = np.r_[shared, len(self.costs) + np.arange(len(other.costs[own]))]
+        added = slice(len(shared), None)
+        places = np.r_[shared, len(self.costs) + np.arange(len(other.costs[added]))]
         return replace(
-            self.with_columns(other.costs[own], other.lower[own], other.upper[own]),
-            integer=np.r_[self.integer, other.integer[own]],
+            self.with_columns(other.costs[added], other.lower[added], other.upper[added]),
+            integer=np.r_[self.integer, other.integer[added]],
             starts=np.r_[self.starts, len(self.entries) + other.starts[1:]].astype(np.int32),
             columns=np.r_[self.columns, places[other.columns]].astype(np.int32),
             entries=np.r_[self.entries, other.entries],
             row_lower=np.r_[self.row_lower, other.row_lower],
             row_upper=np.r_[self.row_upper, other.row_upper],
-            sos=[*self.sos, *(SpecialOrderedSet(level, places[own].tolist()) for level, own in other.sos)],
+            sos=[
+                *self.sos,
+                *(SpecialOrderedSet(level, places[members].tolist()) for level, members in other.sos),
+            ],
         )
 
     def with_choices_of(self, point: np.ndarray) -> Program:

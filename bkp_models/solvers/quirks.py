@@ -95,8 +95,8 @@ def supervised(interface: Any, solver: Solver, model: Any) -> Iterator[Session]:
 
         def override(name: str, function: Callable[..., Any]) -> None:
             if hasattr(interface, name):
-                own = getattr(interface, name)
-                setattr(interface, name, lambda *arguments: function(session, own, *arguments))
+                original = getattr(interface, name)
+                setattr(interface, name, lambda *arguments: function(session, original, *arguments))
                 stack.callback(delattr, interface, name)
 
         override("_create_solver_model", _with_native_model)

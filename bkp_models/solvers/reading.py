@@ -92,7 +92,7 @@ class Reader:
             for index, row in (*enumerate(terms), (OBJECTIVE, cost))
             if row.nonlinear is not None
         }
-        sets = [own for own in map(self._ordered_set, sos) if len(own.columns) > own.level]
+        sets = [members for members in map(self._ordered_set, sos) if len(members.columns) > members.level]
         for variable in last:
             self.column(variable)
         lower, upper = np.array([_bounds(x) for x in self.variables] or [(0, 0)], dtype=float).T

@@ -126,7 +126,7 @@ class Translation:
         self._check_fits(solver)
         question = self.program, solver, gap / self.objective_unit, self._scaled(known, np.inf)
         return self._result(
-            solve_once(*question, confirming, glancing, lambda own: at_limit(self._result(own)))
+            solve_once(*question, confirming, glancing, lambda stopped: at_limit(self._result(stopped)))
         )
 
     def _check_fits(self, solver: Solver) -> None:

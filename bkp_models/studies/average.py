@@ -147,7 +147,7 @@ def _optimise(run: Run, distribution: Distribution, guarantee: float | None, fou
         return
     pieces = [gain.between(*ends).less(price) for ends in allowed.tolist()]
     capacities, values = (
-        np.concatenate([getattr(own, axis) for own in pieces]) for axis in ("capacities", "values")
+        np.concatenate([getattr(piece, axis) for piece in pieces]) for axis in ("capacities", "values")
     )
     near = np.flatnonzero(values >= values.max() - noise / 100)
     best = near[capacities[near].argmin()]

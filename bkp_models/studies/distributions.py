@@ -48,7 +48,9 @@ class Distribution:
         if self._independent is not None:
             return self._independent.expected_gain()
         curves = (gain_curve(self._instance, scenario) for scenario in listed_scenarios(self._instance))
-        weighted = [Curve(own.capacities, chance * own.values) for own, chance in zip(curves, self._chances)]
+        weighted = [
+            Curve(curve.capacities, chance * curve.values) for curve, chance in zip(curves, self._chances)
+        ]
         while len(weighted) > 1:  # in pairs, so that the grids grow slowly
             sums = [first.minus(second.negated()) for first, second in zip(weighted[::2], weighted[1::2])]
             weighted = sums + weighted[2 * len(sums) :]
@@ -72,11 +74,11 @@ def _by_item(instance: Instance, product: Product, weights: Any) -> list[np.ndar
         [None] * len(instance) if weights is None else _matched(weights, item_labels(instance), "the items")
     )
     if len(lists) != len(instance) or not all(
-        own is None or np.ndim(own) or isinstance(own, dict) for own in lists
+        chances is None or np.ndim(chances) or isinstance(chances, dict) for chances in lists
     ):
         raise InputError(f"weights must have a list for each of the {len(instance)} items of a product set")
     with naming_items(instance.items):
-        return [_of_options(own, product.values[i], i) for i, own in enumerate(lists)]
+        return [_of_options(chances, product.values[i], i) for i, chances in enumerate(lists)]
 
 
 def _of_options(weights: Any, options: Numbers, item: int) -> np.ndarray:

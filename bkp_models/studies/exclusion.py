@@ -52,8 +52,8 @@ class Exclusion(WithWorstCase):
     instance: Instance = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
-        own = {name: value for name, value in vars(self).items() if name != "instance"}
-        return own | {"worst_case": self.worst_case.to_dict(), "excluded_names": self.excluded_names}
+        fields = {name: value for name, value in vars(self).items() if name != "instance"}
+        return fields | {"worst_case": self.worst_case.to_dict(), "excluded_names": self.excluded_names}
 
     @property
     def excluded_names(self) -> list[str]:

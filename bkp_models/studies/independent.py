@@ -68,7 +68,7 @@ class IndependentProfits:
         for term in itertools.chain(self._atoms(), self._stretches()):
             at_once = max(_ENTRIES_AT_ONCE // len(steps), 1)
             for first in range(0, len(term.ahead), at_once):
-                self._add(_Term(*(own[first : first + at_once] for own in term)), steps)
+                self._add(_Term(*(column[first : first + at_once] for column in term)), steps)
         bends = np.unique(np.r_[0, np.flatnonzero(steps), len(steps) - 1])
         gains = np.r_[0, np.cumsum(np.cumsum(steps[:-1]))] * float(self._unit)
         return Curve(bends * float(self._unit.numerator) / float(self._unit.denominator), gains[bends])

@@ -57,9 +57,9 @@ class SubsetSieve:
     def _next_rise(self, s: int, kept: np.ndarray, starts: np.ndarray, level: float) -> np.ndarray:
         """From each start on, the first capacity at which scenario s gives the level, or infinity."""
         items, sizes, values = self._steps[s]
-        own, each, slopes = kept[items], np.arange(len(starts)), values / sizes
-        ends, gains = _running_sums(own * sizes[:, None]), _running_sums(own * values[:, None])
-        ahead = (ends >= starts) & own
+        allowed, each, slopes = kept[items], np.arange(len(starts)), values / sizes
+        ends, gains = _running_sums(allowed * sizes[:, None]), _running_sums(allowed * values[:, None])
+        ahead = (ends >= starts) & allowed
         here = ahead.argmax(axis=0)
         below = gains[here, each] - slopes[here] * (ends[here, each] - starts) < level - self._noise
         rising = ahead & (gains >= level)
@@ -82,7 +82,9 @@ class SubsetSieve:
         bounds = best - np.minimum(price_of(instance) * grid[:-1], price_of(instance) * grid[1:])
         for _, sizes, values in list(self._steps):
             curve = Curve.of_packing(sizes, values)
-            shift, gain = (np.sort(np.maximum(own[:-1], 0))[::-1][:count].sum() for own in (sizes, -values))
+            shift, gain = (
+                np.sort(np.maximum(amounts[:-1], 0))[::-1][:count].sum() for amounts in (sizes, -values)
+            )
             inside = (grid[:-1, None] <= curve.capacities) & (curve.capacities <= grid[1:, None] + shift)
             peaks = [
                 curve(grid[:-1]),

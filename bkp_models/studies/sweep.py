@@ -94,11 +94,11 @@ class _Point:
         return row | {"seconds": round(now() - started, 3)}
 
     def _solved(self, question: str, instance: Instance) -> Row:
-        own = self.options
-        solver = choose_solver(own["solver"], own["solver_options"], own["tee"])
-        run = new_run(instance, self.method, solver, own["gap"], own["precedence"])
+        options = self.options
+        solver = choose_solver(options["solver"], options["solver_options"], options["tee"])
+        run = new_run(instance, self.method, solver, options["gap"], options["precedence"])
         run.known_scenarios = self.scenarios.get(question, [])
-        stopped = run_limited(lambda: run.plan.method.maximise(run), own["time_limit"])
+        stopped = run_limited(lambda: run.plan.method.maximise(run), options["time_limit"])
         status, bounds = proven_bounds(run, stopped)
         self.scenarios[question] = deciding(instance, bounds)
         cells = {name: float(getattr(bounds, name)) + 0.0 for name in ("capacity", "value", "upper_bound")}
@@ -213,8 +213,8 @@ def _lift_values(rows: list[Row]) -> None:
 
 def _varied(instance: Instance, vary: str, number: Fraction) -> Instance:
     uncertainty = instance.uncertainty
-    own = [name for name in uncertainty.parameters if name != "p"]
-    known = [*own, "capacity_price", *["spread"] * (centre_of(uncertainty) is not None)]
+    numeric = [name for name in uncertainty.parameters if name != "p"]
+    known = [*numeric, "capacity_price", *["spread"] * (centre_of(uncertainty) is not None)]
     if vary not in known:
         reason = "has no centre to stretch it about" if vary == "spread" else f"has no {brief(vary)} to vary"
         raise InputError(f"this {uncertainty.kind} set {reason}. Choose from: {', '.join(known)}")

@@ -65,17 +65,17 @@ def prefix(block: Any, profits: Sequence[float], sizes: Polyhedron, window: tupl
     """`full` marks a prefix, of this `size`. With τ = 1/λ:  full_i ⇒ a_i ≤ τ·c_i,  else a_i ≥ τ·c_i."""
     items, (least, most) = range(len(profits)), (1 / window[1], 1 / window[0])
     block.inverse = pyo.Var(bounds=(least, most))
-    own = _cone(block, sizes, 1.0, 1.0)
+    scaled_sizes = _cone(block, sizes, 1.0, 1.0)
     block.full = pyo.Var(items, within=pyo.Binary)
     block.packed = pyo.Var(items, bounds=lambda _, i: (0, sizes.high[i]))  # a_i·full_i
     block.rows = pyo.ConstraintList()
     for i, full, low, high in zip(items, block.full.values(), sizes.low, sizes.high):
-        excess = own[i] - profits[i] * block.inverse
+        excess = scaled_sizes[i] - profits[i] * block.inverse
         block.rows.add(excess <= max(0.0, high - profits[i] * least) * (1 - full))
         block.rows.add(-excess <= max(0.0, profits[i] * most - low) * full)
         for bound, sign in ((high, 1), (low, -1)):
             block.rows.add(sign * (block.packed[i] - bound * full) <= 0)
-            block.rows.add(sign * (own[i] - block.packed[i] - bound * (1 - full)) <= 0)
+            block.rows.add(sign * (scaled_sizes[i] - block.packed[i] - bound * (1 - full)) <= 0)
     block.size = pyo.Expression(expr=sum(block.packed.values()))
 
 

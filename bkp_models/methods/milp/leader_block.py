@@ -157,7 +157,7 @@ def _add_limited_packing(
     items, sizes = scenario.steps(instance, exact=False)[0].tolist(), scenario.sizes or instance.sizes
     wanted, most = set(items), float(reach(instance)) / unit
     rows.packing = pyo.Var(range(len(instance)), bounds=lambda _, i: (0, int(i in wanted)), initialize=0)
-    packing, limits = ([own[i] for i in items] for own in (rows.packing, block.item_limit))
+    packing, limits = ([variable[i] for i in items] for variable in (rows.packing, block.item_limit))
     limited(rows, packing, limits, [sizes[i] / unit for i in items], capacity / unit, most)
     gain = sum(instance.leader_values[i] * rows.packing[i] for i in items)
     return gain - price_of(instance) * capacity

@@ -41,7 +41,9 @@ def _interior(instance: Instance, share: Fraction) -> UncertaintySet | None:
         return _inside_budget(uncertainty, sizes, leads, share)
     if isinstance(uncertainty, Product):
         step = share * _step([options.exact / size for options, size in zip(uncertainty.values, sizes)])
-        return Product([Numbers.of(own.exact + step * lead) for own, lead in zip(uncertainty.values, leads)])
+        return Product(
+            [Numbers.of(values.exact + step * lead) for values, lead in zip(uncertainty.values, leads)]
+        )
     if isinstance(uncertainty, Finite):
         step = share * min(_step([row.exact / sizes]) for row in uncertainty.scenarios)
         return Finite([Numbers.of(row.exact + step * leads) for row in uncertainty.scenarios])

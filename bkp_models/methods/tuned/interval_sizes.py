@@ -36,7 +36,7 @@ class LargeSizes:
         assert instance.size_uncertainty is not None
         self._instance = instance
         (self._small, self._large), (poor, self._rich) = (
-            [end.exact for end in own.box] for own in (instance.size_uncertainty, instance.uncertainty)
+            [end.exact for end in given.box] for given in (instance.size_uncertainty, instance.uncertainty)
         )
         self._lowest, self._highest = poor / self._large, self._rich / self._small
         self.thresholds = sorted(set(self._lowest))
@@ -58,7 +58,7 @@ class LargeSizes:
         """Which ratios tie at λ is decided by exact ranks."""
         ends = np.concatenate([self._lowest, self._highest])
         lowest, highest = ranks(ends.astype(float), ends.__getitem__).reshape(2, -1)
-        small, large, rich = (own.astype(float) for own in (self._small, self._large, self._rich))
+        small, large, rich = (column.astype(float) for column in (self._small, self._large, self._rich))
         values, curves = self._instance.leader_values.floats, []
         for threshold, rank in zip(self.thresholds, np.unique(lowest)):
             checkpoint()

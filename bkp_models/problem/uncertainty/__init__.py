@@ -37,9 +37,9 @@ __all__ = [
 
 def check_parameters(kind: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """The parameters of this kind of set. The others must be None."""
-    own = SETS[kind].parameters
-    needs = " and ".join(option(name) for name in own if given[name] is None)
-    for name in (name for name, value in given.items() if value is not None and name not in own):
+    needed = SETS[kind].parameters
+    needs = " and ".join(option(name) for name in needed if given[name] is None)
+    for name in (name for name, value in given.items() if value is not None and name not in needed):
         owners = [other for other, cls in SETS.items() if name in cls.parameters]
         instead = needs and f", which needs {needs}"
         raise InputError(
@@ -47,7 +47,7 @@ def check_parameters(kind: str, given: Mapping[str, Any]) -> dict[str, Any]:
         )
     if needs:
         raise InputError(f"{option('set', kind)} needs {needs}")
-    return {name: given[name] for name in own}
+    return {name: given[name] for name in needed}
 
 
 def arguments_for(cls: type, data: Any, where: str, also: Collection[str]) -> dict[str, Any]:

@@ -133,10 +133,10 @@ class UncertaintySet(ABC):
             >>> bkp.Budget([5, 2], [1, 1], gamma=1).replace(gamma=2).to_dict()["gamma"]
             2
         """
-        own = self._fields_in_order(list(range(self.item_count)), self.labels)
-        for name in fields.keys() - own.keys():
-            raise unknown(f"field of the {self.kind} set", name, own)
-        changed = type(self)(**own | fields)
+        present = self._fields_in_order(list(range(self.item_count)), self.labels)
+        for name in fields.keys() - present.keys():
+            raise unknown(f"field of the {self.kind} set", name, present)
+        changed = type(self)(**present | fields)
         changed._per_sizes = self._per_sizes
         if fields.keys().isdisjoint({"scenarios", "vertices"}):
             changed._row_labels = self._row_labels
@@ -172,7 +172,7 @@ class UncertaintySet(ABC):
         if self.item_count != read.count:
             raise InputError(f"{field} describes {self.item_count} items, but sizes has {read.count}")
         columns, rows, items = (
-            own and set(own.names) for own in (self.labels, self._row_labels, read.labels)
+            labels and set(labels.names) for labels in (self.labels, self._row_labels, read.labels)
         )
         if self._row_labels and not self._row_labels.plain and rows == items != columns:
             raise InputError(f"the rows of {field} are labelled as the items, but its columns must be")

@@ -128,8 +128,10 @@ def _labelled_both_ways(covariance: Any) -> list[Any]:
     """A covariance has its rows in the order of its columns, so the labels of either hold for both."""
     outer = as_list(covariance, "covariance")
     rows = [row if isinstance(row, Numbers) else as_list(row, "a row of covariance") for row in outer]
-    given = [own if own and not own.plain else None for own in map(labels_of, (outer, *rows))]
+    given = [of_row if of_row and not of_row.plain else None for of_row in map(labels_of, (outer, *rows))]
     labels = next(filter(None, given), None)
     if labels is None or len(labels.names) != len(rows):
         return Labelled(rows, labels_of(outer))
-    return Labelled((row if own else Labelled(row, labels) for row, own in zip(rows, given[1:])), labels)
+    return Labelled(
+        (row if of_row else Labelled(row, labels) for row, of_row in zip(rows, given[1:])), labels
+    )

@@ -86,19 +86,19 @@ def _polytope(pyros_set: Any) -> UncertaintySet:
 def _intersection(pyros_set: Any) -> UncertaintySet:
     """A polyhedron need not be bounded on its own, so its rows join the other members as they are."""
     sets = list(pyros_set._all_sets)
-    polyhedra = [own for own in sets if hasattr(own, "coefficients_mat")]
-    members = [from_pyros(own) for own in sets if not hasattr(own, "coefficients_mat")]
+    polyhedra = [part for part in sets if hasattr(part, "coefficients_mat")]
+    members = [from_pyros(part) for part in sets if not hasattr(part, "coefficients_mat")]
     for listed in (member for member in members if isinstance(member, Finite)):
-        others = [own for own in sets if own.geometry.name != "DISCRETE_SCENARIOS"]
+        others = [part for part in sets if part.geometry.name != "DISCRETE_SCENARIOS"]
         lists = [member for member in members if isinstance(member, Finite)]
-        rows = [row for row in listed.scenarios if all(row in own.scenarios for own in lists)]
-        if not (rows := [row for row in rows if all(own.point_in_set(list(row)) for own in others)]):
+        rows = [row for row in listed.scenarios if all(row in part.scenarios for part in lists)]
+        if not (rows := [row for row in rows if all(part.point_in_set(list(row)) for part in others)]):
             raise InputError("the intersection is empty")
         if len(others) + len(lists) == len(sets):
             return Finite(rows)
     if polyhedra:
         lhs, rhs = (
-            np.concatenate([getattr(own, name) for own in polyhedra])
+            np.concatenate([getattr(part, name) for part in polyhedra])
             for name in ("coefficients_mat", "rhs_vec")
         )
         members.append(Polytope(lhs, rhs, *(members[0].box if members else ())))
@@ -145,13 +145,13 @@ def _members_blocks(members: list[UncertaintySet], starts: list[int], block: Any
     import pyomo.environ as pyo
 
     block.member, block.same = pyo.Block(range(len(members))), pyo.ConstraintList()
-    for member, start, own in zip(members, starts, block.member.values()):
-        items, own.rows = range(member.item_count), pyo.Block()
-        own.positions = pyo.Var(items, bounds=(0, 1))
-        member.add_rows(own.rows, own.positions)
-        member.add_profits(own, own.positions, items)
+    for member, start, inner in zip(members, starts, block.member.values()):
+        items, inner.rows = range(member.item_count), pyo.Block()
+        inner.positions = pyo.Var(items, bounds=(0, 1))
+        member.add_rows(inner.rows, inner.positions)
+        member.add_profits(inner, inner.positions, items)
         for i in items:
-            block.same.add(own.profits[i] == profits[start + i])
+            block.same.add(inner.profits[i] == profits[start + i])
 
 
 _CONVERTERS: dict[str, Callable[[Any], UncertaintySet]] = {

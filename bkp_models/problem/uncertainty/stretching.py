@@ -39,7 +39,7 @@ def stretched(uncertainty: UncertaintySet, factor: Fraction) -> UncertaintySet:
         return uncertainty.replace(**{name: factor * getattr(uncertainty, name)})
     if isinstance(uncertainty, Budget | Cardinality):
         return uncertainty.replace(deviation=Numbers.of(factor * uncertainty.deviation.exact))
-    move = Move({i: (factor, (1 - factor) * own) for i, own in enumerate(centre)})
+    move = Move({i: (factor, (1 - factor) * middle) for i, middle in enumerate(centre)})
     if isinstance(uncertainty, Finite):
         return Finite(list(map(move, uncertainty.scenarios)), uncertainty.sizes)
     return uncertainty if isinstance(uncertainty, Certain) else uncertainty.moved(move)

@@ -41,7 +41,7 @@ class Boxes:
     def __init__(self, instance: Instance) -> None:
         assert instance.size_uncertainty is not None
         pairs = zip(_ranges(instance.size_uncertainty), _ranges(instance.uncertainty))
-        rows = [(i, *a, *c) for i, own in enumerate(pairs) for a, c in itertools.product(*own)]
+        rows = [(i, *a, *c) for i, pair in enumerate(pairs) for a, c in itertools.product(*pair)]
         items, small, large, poor, rich = (np.array(column) for column in zip(*rows))
         self.items, self.exact_sizes = items, small
         self.small, self.large, self.poor, self.rich = (a.astype(float) for a in (small, large, poor, rich))

@@ -28,9 +28,9 @@ class Slots(NamedTuple):
     spare: np.ndarray
     penalty: np.ndarray
 
-    def after(self, own: np.ndarray, states: np.ndarray) -> Slots:
+    def after(self, chosen: np.ndarray, states: np.ndarray) -> Slots:
         """The slots `own`, each after a set of flips with these totals."""
-        items, size, slope, low, high, value, spare, penalty = (column[own] for column in self)
+        items, size, slope, low, high, value, spare, penalty = (column[chosen] for column in self)
         low, high, value = low - states[:, SIZE], high - states[:, SIZE], value + states[:, VALUE]
         return Slots(items, size, slope, low, high, value, spare - states[:, COST], penalty)
 
@@ -55,12 +55,14 @@ class Meeting:
         bands = criticals.high - criticals.low + criticals.size
         index = _Index(first, price, bands, self._noise)
         budget = min(SEPARABLE.pairs_per_state * max(effort, 1000), SEPARABLE.pairs_at_once)
-        for own, sets in self._cheapest_slots(
+        for chosen, sets in self._cheapest_slots(
             criticals, second, max(SEPARABLE.slots_per_state * effort, len(bands))
         ):
             checkpoint()
-            rows, k, self.cutoff = index.candidates(criticals.after(own, second[sets]), self.cutoff, budget)
-            self._keep_best(first, rows, criticals.after(own[k], second[sets[k]]), sets[k])
+            rows, k, self.cutoff = index.candidates(
+                criticals.after(chosen, second[sets]), self.cutoff, budget
+            )
+            self._keep_best(first, rows, criticals.after(chosen[k], second[sets[k]]), sets[k])
 
     def _cheapest_slots(
         self, criticals: Slots, second: np.ndarray, most: int
@@ -78,8 +80,8 @@ class Meeting:
         ends = np.cumsum(counts)
         for start in range(0, ends[-1], SEPARABLE.slots_at_once):
             numbers = np.arange(start, min(start + SEPARABLE.slots_at_once, ends[-1]))
-            own = ends.searchsorted(numbers, side="right")
-            yield own, order[numbers - (ends - counts)[own]]
+            chosen = ends.searchsorted(numbers, side="right")
+            yield chosen, order[numbers - (ends - counts)[chosen]]
 
     def _keep_best(self, first: np.ndarray, rows: np.ndarray, slots: Slots, sets: np.ndarray) -> None:
         size = first[rows, SIZE]

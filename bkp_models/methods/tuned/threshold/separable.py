@@ -164,11 +164,11 @@ class SeparableAdversary:
         packed, left_out = (row[0] for row in self.pricing.prices(np.array([left]), np.array([right])))
         costs = np.array([packed, self.pricing.as_critical(left, right, Prices(packed, left_out)), left_out])
         for item, role in self._roles[window["roles"]].items():
-            own = costs[role, item]
+            role_cost = costs[role, item]
             costs[:, item] = np.inf
             if role == _CRITICAL:
                 costs[_CRITICAL] = np.inf
-            costs[role, item] = own
+            costs[role, item] = role_cost
         return costs
 
     def _core(self, window: np.void, separation: Separation, left: float, right: float) -> Core:

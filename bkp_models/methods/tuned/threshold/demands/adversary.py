@@ -110,8 +110,10 @@ class DemandAdversary(StepwiseAdversary):
         """Offer a scenario with this pattern, if there is one."""
         if sides.tobytes() in self._refused:
             return False
-        own = sides[self._places]
-        scenario = self._subproblem.scenario_reaching(Pattern.of(own == FULL, int(np.argmax(own == FREE))))
+        by_item = sides[self._places]
+        scenario = self._subproblem.scenario_reaching(
+            Pattern.of(by_item == FULL, int(np.argmax(by_item == FREE)))
+        )
         if scenario is None or not separation.offer(scenario):
             self._refused.add(sides.tobytes())
             return False

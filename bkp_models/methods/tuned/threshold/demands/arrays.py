@@ -62,9 +62,9 @@ def greatest(score: Callable[..., Any], count: int, *data: Any) -> tuple[Any, An
 def _greatest(score: Callable[..., Any], count: int, *data: Any) -> tuple[int, float]:
     best = 0, -np.inf
     for index in range(count):
-        own = score(index, *data)
-        if own > best[1]:
-            best = index, own
+        points = score(index, *data)
+        if points > best[1]:
+            best = index, points
     return best
 
 

@@ -113,6 +113,6 @@ class Driver:
         depths = min(stack.progress[0] + steps, 2 * len(self._geometry.ratios)) + 1
         if depths > len(stack.sides):
             above, below, sides = (
-                np.pad(own, ((0, depths), (0, 0))) for own in (stack.above, stack.below, stack.sides)
+                np.pad(array, ((0, depths), (0, 0))) for array in (stack.above, stack.below, stack.sides)
             )
             self._stack = stack._replace(above=above, below=below, sides=sides)

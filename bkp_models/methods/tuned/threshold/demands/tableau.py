@@ -166,16 +166,16 @@ def is_proven(system: System, tableau: Tableau, variable: int, step: float) -> b
     it is enough that the sum is negative throughout the ball or the box. That holds whatever μ is.
     """
     table, column, forms = tableau.table, tableau.columns[variable], system.forms
-    own = -step if table[0, column] > 0 else step
+    signed_step = -step if table[0, column] > 0 else step
     total, slack = system.total, 0.0
     assign(total, forms[-1])  # which says that the reach is at most 1
     if variable < len(forms):  # the others are coordinates of u, which the box keeps above 0
-        add_multiple(total, own, forms[variable])
+        add_multiple(total, signed_step, forms[variable])
         slack += step * system.give[variable]
     for row in range(1, tableau.counts[0]):
         held = tableau.held[row]
         if held < len(forms):
-            multiplier = table[row, REACH] - own * table[row, column]
+            multiplier = table[row, REACH] - signed_step * table[row, column]
             if tableau.above[held] if multiplier > 0 else tableau.below[held]:
                 add_multiple(total, multiplier, forms[held])
                 slack += abs(multiplier) * system.give[held]
