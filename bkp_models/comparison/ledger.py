@@ -48,7 +48,6 @@ class Ledger:
         self._harshest: dict[tuple[str, float], float] = {}  # the least value that is known there
         for row in saved:
             if row["status"] in FINISHED and row["key"] in self._tasks:
-                row.update(self._tasks[row["key"]].question)  # an earlier release may have saved less
                 self._keep(row)
         if self._rows:
             _log.warning("resuming: %d of %d rows are already in %s", len(self), len(tasks), path)

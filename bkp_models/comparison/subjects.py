@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from bkp_models.api import solve
 from bkp_models.base.errors import InputError, SolverError
@@ -35,20 +35,18 @@ class Subject:
     reference: Reference | None = None
 
     @cached_property
-    def fields(self) -> dict[str, Any]:
-        """All that defines the instance. A rule that cannot be compared is never taken for the same one."""
-        profits = self.instance.uncertainty
-        try:
-            if not isinstance(profits, Custom):
-                return self.instance.to_dict()
-            rule = [fingerprint(profits.rule), profits.places]
-            return self.instance.replace(uncertainty=profits.as_box()).to_dict() | {"rule": rule}
-        except (InputError, TypeError, ValueError):
-            return {"unknown": uuid.uuid4().hex}
-
-    @cached_property
     def content(self) -> str:
-        return "c" + digest({key: content for key, content in self.fields.items() if key != "name"})
+        """A digest of all but the name. A rule that cannot be compared is never taken for the same one."""
+        instance, profits, rule = self.instance, self.instance.uncertainty, {}
+        try:
+            if isinstance(profits, Custom):
+                instance = instance.replace(uncertainty=profits.as_box())
+                rule = {"rule": [fingerprint(profits.rule), profits.places]}
+            fields = instance.to_dict() | rule
+        except (InputError, TypeError, ValueError):
+            fields = {"unknown": uuid.uuid4().hex}
+        fields.pop("name", None)
+        return "c" + digest(fields)
 
     def permuted(self, permutation: int) -> Instance:
         """The instance with its items in the random order of this seed. Seed 0 is the given order."""

@@ -49,9 +49,8 @@ class Task:
             method = fingerprint(method_record(method).function) if is_function(method) else method
             if is_function(options.get("leader")):
                 options["leader"] = fingerprint(record_of("leader", options["leader"]).function)
-            # Without these two, the key is the one that earlier releases saved.
-            more = [str(subject.at), self.permutation] if subject.at is not None or self.permutation else []
-            facts = digest([subject.label, subject.fields, self.variant.label, method, options, *more])
+            run = [subject.label, subject.content, str(subject.at), self.permutation]
+            facts = digest([*run, self.variant.label, method, options])
         except (InputError, TypeError, ValueError):  # code that cannot be compared is never taken as done
             facts = uuid.uuid4().hex[:16]
         self.key = "k" + facts  # the k keeps it text in a spreadsheet

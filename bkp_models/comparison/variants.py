@@ -121,7 +121,6 @@ def _parsed(text: str) -> dict[str, Any]:
 
 
 def _checked(options: dict[str, Any]) -> dict[str, Any]:
-    """In the order of a saved row's key, which leaves out what earlier releases did not have."""
     choose_solver(options["solver"], options["solver_options"])
     return {
         "solver": options["solver"],

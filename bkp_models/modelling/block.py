@@ -17,7 +17,7 @@ from bkp_models.base.curve import Curve
 from bkp_models.base.types import Method
 from bkp_models.modelling.edits import Edit, Snapshot
 from bkp_models.modelling.guard import Condition, Unfit, guard_against_removal, guard_row
-from bkp_models.modelling.packing import Packing, YieldsPacking
+from bkp_models.modelling.packing import Packing
 from bkp_models.modelling.ranges import bounded
 from bkp_models.modelling.resolvable import conditions_of_leader
 from bkp_models.modelling.rules import SameRule
@@ -50,7 +50,7 @@ class BlockRecord:
         return self
 
 
-class SizedBlock(YieldsPacking, ScalarBlock):
+class SizedBlock(ScalarBlock):
     """A block that tells its size, as a model does."""
 
     def nvariables(self) -> int:
@@ -58,10 +58,6 @@ class SizedBlock(YieldsPacking, ScalarBlock):
 
     def nconstraints(self) -> int:
         return sum(1 for _ in self.component_data_objects(pyo.Constraint, active=True))
-
-
-class SingleLevelModel(YieldsPacking, pyo.ConcreteModel):
-    """A model that is itself a block of this kind."""
 
 
 def is_ours(block: Any) -> bool:

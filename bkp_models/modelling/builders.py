@@ -78,10 +78,10 @@ def leaders_model(
     import pyomo.environ as pyo
 
     from bkp_models.methods.milp.single_level import scenarios_near_optimum
-    from bkp_models.modelling.block import SingleLevelModel, finish
+    from bkp_models.modelling.block import finish
     from bkp_models.modelling.filling import filled
 
-    model = SingleLevelModel("single_level")
+    model = pyo.ConcreteModel("single_level")
 
     def build() -> None:
         record = filled(model, run, formulation, method, complete, scenarios_near_optimum)

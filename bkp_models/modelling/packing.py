@@ -57,19 +57,3 @@ class Packing(IndexedParam, pyo.Expression):
 
     def __len__(self) -> int:
         return len(self._instance)
-
-
-class YieldsPacking:
-    """Lets a user's own component take the name `packing`."""
-
-    def add_component(self, name: str, component: Any) -> None:
-        self._make_room_for(name)
-        super().add_component(name, component)  # type: ignore[misc]
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        self._make_room_for(name)
-        super().__setattr__(name, value)
-
-    def _make_room_for(self, name: str) -> None:
-        if name == "packing" and isinstance(vars(self).get(name), Packing):
-            self.del_component(name)  # type: ignore[attr-defined]

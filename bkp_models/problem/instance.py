@@ -238,11 +238,6 @@ class Instance:
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"an Instance cannot be changed; use instance.replace({name}=...)")
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        for held in filter(None, (self.uncertainty, self.size_uncertainty)):
-            held._frozen = True
-
     def __deepcopy__(self, memo: object) -> Instance:
         return self
 

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -64,6 +63,3 @@ class FollowerData:
             ratio: A value in the units of `ratio_low` and `ratio_high`.
         """
         return np.inf if ratio < self.ratio_low[item] - ROUNDING else self.fall_cost(item, ratio)
-
-
-Follower = Callable[[Any, Any, Any, FollowerData], object]

@@ -86,13 +86,9 @@ def test_a_wrong_entry_is_refused_before_any_solve(entry, cause, at_home, exampl
 
 
 @pytest.mark.parametrize("release", ["db41296", "907e781", "9d00558", "70b718c"])
-def test_rows_of_an_earlier_release_load_and_resume(release, tmp_path, example14):
-    out = shutil.copy(ROOT / f"tests/data/comparison-{release}.csv", tmp_path)
-    saved = bkp.Comparison.from_csv(out)
+def test_rows_of_an_earlier_release_load(release):
+    saved = bkp.Comparison.from_csv(ROOT / f"tests/data/comparison-{release}.csv")
     assert [row["solved"] for row in saved.summary("set")] == [1, 1]
-    resumed = bkp.compare(example14, ["kkt", "dp", "sorting"], out=out)
-    assert [row["seconds"] for row in resumed][:2] == [row["seconds"] for row in saved]
-    assert [row["set"] for row in bkp.Comparison.from_csv(out)] == ["product"] * 3
 
 
 def made_up(methods=("A", "B")):

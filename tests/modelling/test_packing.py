@@ -135,14 +135,3 @@ def test_another_solver_or_a_file_gets_no_number_from_a_packing(row, tmp_path):
     m.row.deactivate()
     pyo.SolverFactory("highs").solve(m)
     assert m.fund.capacity.value == pytest.approx(3)
-
-
-def test_a_users_own_packing_keeps_its_name(caplog):
-    for own, add in (
-        (bkp.single_level_model(BOX), setattr),
-        (bkp.single_level_model(BOX), lambda m, *x: m.add_component(*x)),
-    ):
-        add(own, "packing", pyo.Var(bounds=(0, 0.5)))
-        own.row = pyo.Constraint(expr=own.capacity <= own.packing)
-        assert bkp.solve_model(own).value == pytest.approx(1.5)
-    assert not caplog.text

@@ -1,6 +1,5 @@
 """A set is a value: what an instance holds cannot change behind its back."""
 
-import copy
 import pickle
 
 import numpy as np
@@ -12,26 +11,8 @@ import bkp_models as bkp
 from tests.random_instances import KINDS, awkward_instance
 
 
-def value_with(uncertainty):
-    return bkp.solve(bkp.Instance([1, 1], [3, -4], uncertainty, capacity=[0, 1])).value
-
-
-def test_a_field_may_be_assigned_until_an_instance_holds_the_set():
-    ball = bkp.Norm([5, 2], 1, 1)
-    assert ball.box[0] == [4, 1]
-    ball.radius = 4
-    with pytest.raises(bkp.InputError, match="radius"):
-        ball.radius = -1
-    assert value_with(ball) == 0
-    with pytest.raises(AttributeError, match="replace"):
-        ball.radius = 1
-    free = copy.deepcopy(ball)
-    free.radius = 1
-    assert value_with(free) == value_with(ball.replace(radius=1)) == 3
-
-
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_held_set_is_frozen_and_can_be_replaced(kind):
+def test_every_set_is_frozen_and_can_be_replaced(kind):
     instance = pickle.loads(pickle.dumps(awkward_instance(kind, 1)))
     for name, field in list(instance.uncertainty.to_dict().items())[1:]:
         with pytest.raises(AttributeError, match="replace"):

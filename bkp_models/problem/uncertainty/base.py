@@ -20,7 +20,7 @@ from bkp_models.base.types import (
     Number,
 )
 from bkp_models.problem.uncertainty.notebook import as_table, set_data
-from bkp_models.problem.uncertainty.reading import ItemReader  # earlier manuals import it from here
+from bkp_models.problem.uncertainty.reading import ItemReader
 from bkp_models.problem.uncertainty.reordering import is_reordering
 
 TOLERANCE = 1e-9  # of a set's own extent: a result's profits may miss the set by this much
@@ -43,7 +43,7 @@ class Move(dict[int, tuple[Fraction, Fraction]]):
 
 
 class UncertaintySet(ABC):
-    """A non-empty, bounded set of profit vectors. It is frozen once an instance holds it.
+    """A non-empty, bounded set of profit vectors. Its fields cannot be changed.
 
     A subclass gives its `kind`, its `box` and its rows. It keeps each constructor argument in an attribute of
     the same name, and those are its fields in a file. In `per_item` it names the fields that have one entry
@@ -58,7 +58,6 @@ class UncertaintySet(ABC):
     labels: Labels | None = None  # of the items, if the data came with any
     _row_labels: Labels | None = None  # of the scenarios or vertices
     _per_sizes: Numbers | None = None  # the sizes by which observed returns were multiplied
-    _frozen = False
 
     def __init_subclass__(cls, in_files: bool = True) -> None:
         if "kind" in vars(cls) and in_files:
@@ -168,7 +167,7 @@ class UncertaintySet(ABC):
         return arranged
 
     def fitted(self, read: ItemReader, field: str, sizes: Numbers) -> Self:
-        """The set as an instance holds it: frozen, and with its items in the order of those `read` so far."""
+        """The set as an instance holds it, with its items in the order of those `read` so far."""
         if self.item_count != read.count:
             raise InputError(f"{field} describes {self.item_count} items, but sizes has {read.count}")
         columns, rows, items = (
@@ -185,7 +184,6 @@ class UncertaintySet(ABC):
         held = self if order is None else self.arranged(order, read.labels)
         if held.labels and held.labels.incidental and held.labels != read.labels:
             held = held.derived(labels=read.labels)  # a changed copy of the instance knows only those labels
-        self._frozen = held._frozen = True
         return held
 
     def _fields_in_order(self, order: list[int], labels: Labels | None) -> dict[str, Any]:
@@ -213,20 +211,10 @@ class UncertaintySet(ABC):
         return copied
 
     def __setattr__(self, name: str, value: Any) -> None:
-        """A field that is assigned again is checked, and all that depends on it is computed anew."""
-        if self._frozen and not name.startswith("_"):
-            raise AttributeError(
-                f"a set cannot be changed once an instance holds it; "
-                f"use instance.replace(uncertainty=instance.uncertainty.replace({name}=...))"
-            )
+        """What was computed from a field would not follow a change of it."""
         if name in vars(self) and name in inspect.signature(type(self)).parameters:
-            super().__setattr__("__dict__", vars(self.replace(**{name: value})))
-        else:
-            super().__setattr__(name, value)
-
-    def __getstate__(self) -> dict[str, Any]:
-        """No instance holds a copy."""
-        return vars(self) | {"_frozen": False}
+            raise AttributeError(f"a set cannot be changed; its replace({name}=...) gives a changed copy")
+        super().__setattr__(name, value)
 
     def largest_total(self) -> Fraction:
         """The most that a member's entries add up to, for the sets that can hold sizes."""
