@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bkp_models.analysis.scenario_checks import Basis
-from bkp_models.methods.table import METHODS, fastest
+from bkp_models.methods.table import METHODS, automatic
 from bkp_models.methods.tuned.product_dp import whole_sizes
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.standard_form import standard_forms
@@ -14,7 +14,7 @@ _ENUMERATE_UP_TO = 7  # items
 
 def second_opinion(instance: Instance, first: str) -> str | None:
     """The quickest method that is not `first`, and has not lent it its scenarios."""
-    involved = {first, fastest(instance).name} if first in ("single-level", "auto", "") else {first}
+    involved = {first, automatic(instance).name} if first in ("single-level", "auto", "") else {first}
     small = len(instance) <= _ENUMERATE_UP_TO and not isinstance(instance.uncertainty, Custom)
     has_table = isinstance(instance.uncertainty, Product) and all(
         whole_sizes(form.problem) is not None for form in standard_forms(instance)

@@ -20,13 +20,13 @@ from bkp_models.methods.tuned.threshold.conflicts import ConflictAdversary
 from bkp_models.methods.tuned.threshold.demands.adversary import DemandAdversary
 from bkp_models.methods.tuned.threshold.hull import HullAdversary
 from bkp_models.methods.tuned.threshold.separable import SeparableAdversary
-from bkp_models.methods.tuned.turns import TakingTurns
+from bkp_models.methods.tuned.turns import with_rival
 from bkp_models.methods.users_algorithm import UsersAdversary
 from bkp_models.problem.instance import Instance, has_listed_sizes
 from bkp_models.problem.uncertainty import Budgeted, Ellipsoid, Hull, Interval, Polytope, Product
 from bkp_models.search.decomposition import decomposed
 from bkp_models.search.scenario_generation import Leader
-from bkp_models.search.separation import Adversary, Relay, StepwiseAdversary
+from bkp_models.search.separation import Adversary, Relay
 from bkp_models.search.state import Plan, Run
 
 _LISTED = "fixed or finite sizes"
@@ -92,41 +92,26 @@ def _by_algorithm(record: Record) -> Algorithm:
     )
 
 
-def fastest(instance: Instance, in_rounds: bool = False) -> Algorithm:
-    """The method that suits the kind of set.
-
-    It may be confined to the methods that generate scenarios `in_rounds`.
-    """
-    uncertainty = instance.uncertainty
-    large_hull = (
-        isinstance(uncertainty, Hull) and len(uncertainty.vertices) > 1 and len(instance) > _SMALL_HULL
-    )
-    budget_rows = (
-        isinstance(uncertainty, Polytope)
-        and uncertainty.has_long_rows
-        and not _is_small_and_dense(instance)
-        and uncertainty.simplest() is uncertainty
-    )
-    names = (
-        ["combinatorial"] * (not (large_hull or in_rounds))
-        + ["threshold"] * (not budget_rows)
-        + ["window", "kkt"]
-    )
-    return next(METHODS[name] for name in names if METHODS[name].fits(instance))
-
-
 def automatic(instance: Instance, in_rounds: bool = False) -> Algorithm:
-    """What `auto` runs: the fastest method, which on a small polyhedron takes turns with the plain MILP."""
-    first, is_polyhedron = fastest(instance, in_rounds), isinstance(instance.uncertainty, Hull | Polytope)
-    if first.name != "threshold" or not is_polyhedron or len(instance) > TURNS.most_items:
-        return first
-    assert isinstance(first, ScenarioGeneration)
-    return replace(first, adversary=_on_standard_forms(_threshold_search_or_rival))
-
-
-def _threshold_search_or_rival(run: Run, standard: Instance) -> Adversary:
-    search = _threshold_search(run, standard)
-    return TakingTurns(run, standard, search) if isinstance(search, StepwiseAdversary) else search
+    """What `auto` runs. It may be confined to the methods that generate scenarios `in_rounds`."""
+    given, threshold = instance.uncertainty, METHODS["threshold"]
+    is_large_hull = isinstance(given, Hull) and len(given.vertices) > 1 and len(instance) > _SMALL_HULL
+    if polynomial.applies(instance) and not (is_large_hull or in_rounds):
+        return METHODS["combinatorial"]
+    if not has_listed_sizes(instance):
+        return METHODS[_FOR_SIZES]
+    has_budget_rows = (
+        isinstance(given, Polytope)
+        and given.has_long_rows
+        and not _is_small_and_dense(instance)
+        and given.simplest() is given
+    )
+    if has_budget_rows or not threshold.fits(instance):
+        return METHODS["window"]
+    if isinstance(given, Hull | Polytope) and len(instance) <= TURNS.most_items:
+        assert isinstance(threshold, ScenarioGeneration)
+        return replace(threshold, adversary=_on_standard_forms(partial(with_rival, _threshold_search)))
+    return threshold
 
 
 def leader_from(run: Run, method: Any = "auto") -> Leader:

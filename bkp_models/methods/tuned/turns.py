@@ -11,6 +11,7 @@ The turns are counted in work and never in time, so a busy machine changes no re
 from __future__ import annotations
 
 import logging
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -20,7 +21,7 @@ from bkp_models.base.errors import InputError, SolverError
 from bkp_models.base.limits import StoppedBySolver
 from bkp_models.base.tuning import TURNS
 from bkp_models.problem.instance import Instance
-from bkp_models.search.separation import Separation, StepwiseAdversary
+from bkp_models.search.separation import Adversary, Separation, StepwiseAdversary
 from bkp_models.search.state import Plan, Run
 from bkp_models.solvers.solver import Solver
 
@@ -29,6 +30,12 @@ if TYPE_CHECKING:
 
 RIVAL = "critical-item"
 _log = logging.getLogger(__name__)
+
+
+def with_rival(build: Callable[[Run, Instance], Adversary], run: Run, instance: Instance) -> Adversary:
+    """Only a search that can pause takes turns."""
+    search = build(run, instance)
+    return TakingTurns(run, instance, search) if isinstance(search, StepwiseAdversary) else search
 
 
 class TakingTurns:
