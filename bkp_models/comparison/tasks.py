@@ -14,6 +14,7 @@ from bkp_models.base.errors import InputError, SolverError
 from bkp_models.base.limits import run_limited
 from bkp_models.base.stopwatch import Stopwatch
 from bkp_models.base.version import VERSION
+from bkp_models.comparison.books import Books
 from bkp_models.comparison.columns import COLUMNS
 from bkp_models.comparison.fingerprint import fingerprint
 from bkp_models.comparison.subjects import Subject, digest
@@ -29,10 +30,6 @@ from bkp_models.search.state import Run
 from bkp_models.solvers.choice import choose_solver
 from bkp_models.solvers.solver import Solver
 from bkp_models.solvers.versions import name_and_version
-
-_ALLOWANCE = (
-    10  # a confirming solve may take so many times the row's time limit, and at least so many seconds
-)
 
 
 @dataclass
@@ -101,8 +98,9 @@ class Task:
     def run(self) -> Row:
         """A method that refuses the instance or fails costs its row, and not the comparison."""
         importlib.import_module("bkp_models.methods.milp.plain")  # so that no row pays for importing Pyomo
+        books = Books(self.options["time_limit"])
         try:
-            run = self._new_run()
+            run = self._new_run(books)
             with Stopwatch() as clock:
                 found = solve_run(run, self.options["time_limit"])
         except InputError as error:
@@ -112,16 +110,17 @@ class Task:
         cells = {name: getattr(found, name) for name in ("capacity", "value", "upper_bound", "nodes", "cuts")}
         cells["seconds"] = found.seconds - found.checking_seconds
         cells["cpu_seconds"] = max(clock.cpu_seconds - run.checking.cpu_seconds, 0.0)
-        cells["leader_seconds"], cells["note"] = run.leading.seconds, self._note(run, found)
-        cells["final_gap"] = _final_gap(run, found)
+        cells["leader_seconds"] = books.leading.seconds
+        cells["note"] = _note(run, found, books)
+        cells["final_gap"] = _final_gap(run, found, books)
         facts: Row = {}
         if found.status != "interrupted":
-            measuring = run_limited(lambda: self._measure(run, found, facts), run.plan.checking_limit)
+            measuring = run_limited(lambda: self._measure(run, found, books, facts), books.allowance)
             if measuring == "interrupted":
                 raise KeyboardInterrupt
         return self.row(found.status, rounds=found.iterations, **cells | facts)
 
-    def _new_run(self) -> Run:
+    def _new_run(self, books: Books) -> Run:
         options = self.options
         instance = given = self.subject.permuted(self.permutation)
         if self.subject.at is not None:
@@ -132,27 +131,16 @@ class Task:
         choices = options["gap"], options["precedence"], options.get("plain", False), options.get("leader")
         run = new_run(instance, self.variant.method, solver, *choices)
         run.given = given
-        limit = None if options["time_limit"] is None else _ALLOWANCE * max(options["time_limit"], 1)
-        run.plan = replace(run.plan, is_check=self.variant.method == "combinatorial", checking_limit=limit)
+        run.witness = books
+        run.plan = replace(run.plan, is_check=self.variant.method == "combinatorial")
         return run
 
-    def _note(self, run: Run, found: Solution) -> str | None:
-        if (
-            run.plan.checking_limit is not None
-            and found.status == "solver_limit"
-            and run.plan.solver.is_plain
-        ):
-            return (
-                f"a proof was found in time, but its confirming solve took over {run.plan.checking_limit:g} s"
-            )
-        return run.dependence and f"{run.dependence}, so it is no independent check"
-
-    def _measure(self, run: Run, found: Solution, facts: Row) -> None:
+    def _measure(self, run: Run, found: Solution, books: Books, facts: Row) -> None:
         """The size of the method's MILP, and how far its LP relaxation lies from its optimum."""
         from bkp_models.solvers.translation import Translation
 
         try:
-            model, optimum = self._model(run, found)
+            model, optimum = self._model(run, found, books)
             if model is None:
                 return
             translation = Translation(model, nonlinear=True)
@@ -167,7 +155,7 @@ class Task:
         except (InputError, SolverError) as error:
             facts["note"] = f"its model was not measured: {error}"
 
-    def _model(self, run: Run, found: Solution) -> tuple[Any, float | None]:
+    def _model(self, run: Run, found: Solution, books: Books) -> tuple[Any, float | None]:
         """The MILP that stands for the method if there is one, and its optimum if that is known."""
         from bkp_models.methods.milp.single_level import LeaderModel
         from bkp_models.modelling.adversary_model import build_adversary_model
@@ -177,21 +165,27 @@ class Task:
             capacity, follower = (reference or found).capacity, run.plan.method.formulation
             model = build_adversary_model(run, capacity, follower, nonlinear=False, refine=False)
             return model, reference and reference.value
-        if scenarios := run.in_leaders_milp:
+        if scenarios := books.scenarios:
             peak = envelope_of(instance, scenarios).less(price_of(instance)).peak()[1]
             return LeaderModel(run).with_scenarios(scenarios), peak
         return None, None
 
 
-def _final_gap(run: Run, found: Solution) -> float:
+def _note(run: Run, found: Solution, books: Books) -> str | None:
+    if books.allowance is not None and found.status == "solver_limit" and run.plan.solver.is_plain:
+        return f"a proof was found in time, but its confirming solve took over {books.allowance:g} s"
+    return run.dependence and f"{run.dependence}, so it is no independent check"
+
+
+def _final_gap(run: Run, found: Solution, books: Books) -> float:
     """A plain row at a fixed capacity is one MILP, so it has the solver's gap, though no bound is proven."""
-    (low, high), gap = run.instance.capacity, found.upper_bound - found.value
-    if run.plan.plain and low == high and found.status != "optimal" and run.last_milp is not None:
-        bound, incumbent = run.last_milp
-        if math.isnan(incumbent):  # the known scenario stands in
-            incumbent = found.upper_bound + price_of(run.instance) * low
-        gap = incumbent - bound if math.isfinite(bound) else gap
-    return share_of_scale(run.instance, gap)
+    low, high = run.instance.capacity
+    if not (run.plan.plain and low == high and found.status != "optimal" and math.isfinite(books.bound)):
+        return share_of_scale(run.instance, found.upper_bound - found.value)
+    known = found.upper_bound + price_of(run.instance) * low  # it stands in if the solver has no incumbent
+    return share_of_scale(
+        run.instance, (known if math.isnan(books.incumbent) else books.incumbent) - books.bound
+    )
 
 
 def share_of_scale(instance: Instance, gap: float) -> float:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -50,8 +51,20 @@ class Plan:
     leader: Record | None = None  # if set, each round's capacity comes from the single-level MILP
     second_opinion: bool = False  # it checks another method, so one solve of each MILP will do
     is_check: bool = False  # its answer is compared with others, so it should share little with them
-    checking_limit: float | None = None  # if set, each confirming solve has this limit, apart from the run's
     method: Any = None  # from the table of methods, unless the caller brings its own search
+
+
+class Witness:
+    """It is told of a run's MILPs. A comparison has one that keeps books."""
+
+    def adversarys_milp(self, bound: float, incumbent: float) -> None:
+        """A solve has begun, with no bound yet, or has ended."""
+
+    def leaders_milp(self, scenarios: Sequence[OrderedScenario]) -> AbstractContextManager[object]:
+        return nullcontext()
+
+    def confirming_solve(self) -> AbstractContextManager[object]:
+        return nullcontext()
 
 
 @dataclass
@@ -59,6 +72,7 @@ class Run:
     instance: Instance
     plan: Plan = field(default_factory=Plan)
     observer: Callable[[Run], object] | None = None
+    witness: Witness = field(default_factory=Witness)
     known_scenarios: Sequence[OrderedScenario] = ()  # for scenario generation to start from
     enough: float = math.inf  # scenario generation may end once it has proven this value
     value_to_beat: float = -math.inf  # and once its upper bound is down to this
@@ -66,10 +80,7 @@ class Run:
     rounds: int = 0
     nodes: int = 0
     cuts: int = 0  # patterns of MILPs that proved unreachable
-    last_milp: tuple[float, float] | None = None  # the bound and incumbent of the adversary's latest solve
-    in_leaders_milp: Sequence[OrderedScenario] = ()  # the scenarios of the leader's latest one
     dependence: str | None = None  # why it is no independent check of the other methods
-    leading: Stopwatch = field(default_factory=Stopwatch)  # the time in the leader's MILPs
     checking: Stopwatch = field(default_factory=Stopwatch)  # the time in the confirming solves of a plain run
     given: Instance = field(init=False)  # as the user has stated it
 

@@ -100,12 +100,12 @@ class CutLoop:
         known = separation.value + separation.slack if self.holds_known_scenario else None
         self._translation = self._translation or Translation(self._model, cache=self._rows, nonlinear=True)
         if not confirming:
-            self._run.last_milp = None
+            self._run.witness.adversarys_milp(-math.inf, math.nan)
 
         def count(result: Result) -> None:
             self._run.nodes += result.nodes
             if not confirming:
-                self._run.last_milp = result.bound, result.objective
+                self._run.witness.adversarys_milp(result.bound, result.objective)
 
         def salvage(stopped: Result) -> None:
             count(stopped)

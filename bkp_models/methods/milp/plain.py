@@ -6,7 +6,6 @@ import math
 from typing import Any
 
 from bkp_models.base.catalogue import Record
-from bkp_models.base.limits import apart_from_limit
 from bkp_models.methods.milp.adversary import MilpAdversary
 from bkp_models.methods.milp.parts import in_whole_items
 from bkp_models.problem.instance import Instance, limits_of
@@ -37,7 +36,7 @@ class PlainAdversary(MilpAdversary):
             return
         first, nodes = loop.bound, self.run.nodes
         try:
-            with self.run.checking, apart_from_limit(self.run.plan.checking_limit):
+            with self.run.checking, self.run.witness.confirming_solve():
                 loop.search(separation.resolution, confirming=True)
         finally:
             self.run.nodes = nodes

@@ -75,9 +75,8 @@ class LeaderModel:
     def best_capacity(self, scenarios: Sequence[OrderedScenario], envelope: Curve) -> float:
         """Solve the MILP of these scenarios, whose `envelope` is net of the capacity's price."""
         if len(scenarios) > self._solved[0]:
-            with self._run.leading:
+            with self._run.witness.leaders_milp(scenarios):
                 self._write(scenarios)
-                self._run.in_leaders_milp = tuple(scenarios)
                 try:
                     self._solved = len(scenarios), self._checked_optimum(envelope)
                 except SolverError as error:
