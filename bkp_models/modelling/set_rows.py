@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from bkp_models.base.errors import InputError
-from bkp_models.methods.milp.parts import add_member
+from bkp_models.methods.milp.parts import add_set
 from bkp_models.modelling.block import SizedBlock
 from bkp_models.modelling.guard import Condition, guard_row
 from bkp_models.modelling.resolvable import conditions_of_ranges, conditions_of_rows
@@ -26,7 +26,7 @@ def build_set_block(instance: Instance, nonlinear: bool, tangents: bool) -> Any:
             f"linear rows cannot describe a ball with p = {power:g}. Say nonlinear=True for a solver such as "
             "SCIP. Or say tangents=True, and solve again for as long as the block's tighten() returns True"
         )
-    add_member(block, uncertainty, nonlinear)
+    add_set(block, uncertainty, nonlinear)
     if power and not tangents:
         lifted_ball(block.uncertainty)
     uncertainty.add_profits(block, block.positions, range(len(instance)))

@@ -11,6 +11,7 @@ import numpy as np
 
 from bkp_models.base.exact import decimal_of, simple_fraction
 from bkp_models.problem.uncertainty import Hull, Polytope, UncertaintySet
+from bkp_models.problem.uncertainty.members import model_of
 from bkp_models.solvers.program import Program, SpecialOrderedSet
 from bkp_models.solvers.rational import Form, Polyhedron, Row, combination
 
@@ -23,7 +24,7 @@ class ExactDescription(NamedTuple):
 
 def described(uncertainty: UncertaintySet) -> Program:
     """The set's rows, without an objective. The first columns are the items' positions."""
-    program = _translated(_model_of(uncertainty)).program
+    program = _translated(model_of(uncertainty)).program
     return replace(program, costs=0 * program.costs)
 
 
@@ -35,7 +36,7 @@ def exactly_described(uncertainty: UncertaintySet) -> ExactDescription:
     if isinstance(uncertainty, Polytope | Hull):
         polyhedron = uncertainty.polyhedron
         return ExactDescription(polyhedron, np.zeros(len(polyhedron.lower), dtype=bool), [])
-    model = _model_of(uncertainty)
+    model = model_of(uncertainty)
     exact_profits = getattr(model.uncertainty, "bkp_exact_profits", {})
     if exact_profits:
         model.uncertainty.profit_position.deactivate()
@@ -81,18 +82,6 @@ def _as_meant(numbers: Any) -> np.ndarray:
         return decimal_of(short) if abs(short - number) <= error else simple_fraction(number, error, 10**4)
 
     return np.array([meant(float(number)) for number in numbers], dtype=object)
-
-
-def _model_of(uncertainty: UncertaintySet) -> Any:
-    import pyomo.environ as pyo
-
-    from bkp_models.solvers.pacing import PacedBlock, PacedVar
-
-    model = pyo.ConcreteModel()
-    model.positions = PacedVar(range(uncertainty.item_count), bounds=(0, 1), initialize=0)
-    model.uncertainty, model.nothing = PacedBlock(), pyo.Objective(expr=0)
-    uncertainty.add_rows(model.uncertainty, model.positions)
-    return model
 
 
 def _translated(model: Any, *profits: Any) -> Any:

@@ -11,8 +11,8 @@ from bkp_models.base.catalogue import Record
 from bkp_models.base.limits import pace
 from bkp_models.methods.milp.parts import (
     add_best_packing,
-    add_member,
     add_precedence,
+    add_set,
     check_pairs,
     check_size_spread,
 )
@@ -45,7 +45,7 @@ class Assembly:
         margin = 0.0 if window is None else self.margin
         data = self._data(low, high, window or self.ranges.thresholds(low, high), margin)
         model, least, most = pyo.ConcreteModel("adversary"), data.capacity_low, data.capacity_high
-        add_member(model, self.instance.uncertainty, nonlinear)
+        add_set(model, self.instance.uncertainty, nonlinear)
         packed = add_best_packing(model, self.follower, data)
         model.fill = pyo.Constraint(expr=packed == least if least == most else (least, packed, most))
         self._link_ratios(model, margin)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from bkp_models.base.types import Formulation
 from bkp_models.problem.follower import OrderedScenario, price_of
 from bkp_models.problem.instance import Instance, limits_of
 from bkp_models.problem.uncertainty import Ellipsoid, UncertaintySet
+from bkp_models.problem.uncertainty.members import add_member
 from bkp_models.solvers.inspection import apply_rule
 from bkp_models.solvers.pacing import PacedBlock, PacedVar
 from formulations.followers import FollowerData
@@ -47,15 +49,13 @@ def check_size_spread(sizes: np.ndarray) -> None:
         )
 
 
-def add_member(model: Any, uncertainty: UncertaintySet, nonlinear: bool) -> None:
-    """Add `positions`, each profit's place in its range, and the rows `uncertainty` that confine them."""
-    model.positions = PacedVar(range(uncertainty.item_count), bounds=(0, 1), initialize=0)
-    model.uncertainty = PacedBlock()
+def add_set(model: Any, uncertainty: UncertaintySet, nonlinear: bool) -> None:
+    """Add a member of the set. A ball gets its true constraint if the model may be `nonlinear`."""
+    true_rows = None
     if nonlinear and uncertainty.ball_power:
         factor = uncertainty.factor if isinstance(uncertainty, Ellipsoid) else None
-        nonlinear_ball(model.uncertainty, model.positions, factor, uncertainty.ball_power)
-    else:
-        uncertainty.add_rows(model.uncertainty, model.positions)
+        true_rows = partial(nonlinear_ball, factor=factor, power=uncertainty.ball_power)
+    add_member(model, uncertainty, true_rows)
 
 
 def add_best_packing(model: Any, formulation: Formulation, data: FollowerData) -> Any:

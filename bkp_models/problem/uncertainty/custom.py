@@ -16,6 +16,7 @@ from bkp_models.base.types import (
 from bkp_models.problem.uncertainty.base import UncertaintySet
 from bkp_models.problem.uncertainty.budgeted import Interval
 from bkp_models.problem.uncertainty.extremes import Extremes, extremes
+from bkp_models.problem.uncertainty.members import model_of
 from bkp_models.problem.uncertainty.reading import read_box
 from bkp_models.solvers.program import Program
 
@@ -100,15 +101,11 @@ class Custom(UncertaintySet, in_files=False):
         """The rule's rows and the bounds as they were given. The first columns are the profits."""
         import pyomo.environ as pyo
 
-        from bkp_models.solvers.pacing import PacedBlock, PacedVar
         from bkp_models.solvers.reading import Reader
 
-        model = pyo.ConcreteModel()
-        model.positions, model.rows = PacedVar(range(self.item_count)), PacedBlock()
-        model.nothing = pyo.Objective(expr=0)
-        self.add_rows(model.rows, model.positions)
-        reader = Reader(model.rows.profits[j] for j in np.argsort(self.places).tolist())
-        rows = list(model.rows.user.component_data_objects(pyo.Constraint, active=True))
+        model = model_of(self)
+        reader = Reader(model.uncertainty.profits[j] for j in np.argsort(self.places).tolist())
+        rows = list(model.uncertainty.user.component_data_objects(pyo.Constraint, active=True))
         program = reader.program(rows, model.nothing, ())[0]
         return program.with_bounds(slice(self.item_count), self.lower.floats, self.upper.floats)
 

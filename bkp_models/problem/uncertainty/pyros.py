@@ -24,6 +24,7 @@ from bkp_models.problem.uncertainty import (
     Product,
     UncertaintySet,
 )
+from bkp_models.problem.uncertainty.members import add_member
 
 if TYPE_CHECKING:
     from pyomo.contrib import pyros
@@ -146,9 +147,8 @@ def _members_blocks(members: list[UncertaintySet], starts: list[int], block: Any
 
     block.member, block.same = pyo.Block(range(len(members))), pyo.ConstraintList()
     for member, start, inner in zip(members, starts, block.member.values()):
-        items, inner.rows = range(member.item_count), pyo.Block()
-        inner.positions = pyo.Var(items, bounds=(0, 1))
-        member.add_rows(inner.rows, inner.positions)
+        items = range(member.item_count)
+        add_member(inner, member)
         member.add_profits(inner, inner.positions, items)
         for i in items:
             block.same.add(inner.profits[i] == profits[start + i])

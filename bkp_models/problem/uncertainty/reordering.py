@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from bkp_models.problem.uncertainty.members import model_of
+
 
 def is_reordering(arranged: Any, original: Any, order: Sequence[int]) -> bool:
     """Whether item i of `arranged` is provably item order[i] of `original`: the boxes and the rows agree."""
@@ -27,10 +29,8 @@ def _rows(uncertainty: Any, items: Sequence[int]) -> set[tuple]:
 
     from bkp_models.solvers.reading import terms_of
 
-    model = pyo.ConcreteModel()
-    model.positions, model.rows = pyo.Var(range(len(items)), bounds=(0, 1)), pyo.Block()
-    uncertainty.add_rows(model.rows, model.positions)
-    names = {id(x): x.name for x in model.rows.component_data_objects(pyo.Var)}
+    model = model_of(uncertainty)
+    names = {id(x): x.name for x in model.uncertainty.component_data_objects(pyo.Var)}
     names |= {id(x): str(item) for x, item in zip(model.positions.values(), items)}
     found: set[tuple] = {
         (names[id(x)], x.bounds, x.is_integer()) for x in model.component_data_objects(pyo.Var)
