@@ -15,9 +15,9 @@ from bkp_models.comparison.summary import ComparisonSummary
 from bkp_models.files import from_returns, read, write
 from bkp_models.generators.catalogue import generate
 from bkp_models.generators.suites import suite
+from bkp_models.master.solving import ModelResult, solve_model
 from bkp_models.modelling.builders import adversary_model, robust_block, single_level_model, to_milp
 from bkp_models.modelling.building_blocks import follower_block, scenario_block, set_block, solved_scenario
-from bkp_models.modelling.solving import ModelResult, solve_model
 from bkp_models.plots.comparisons import plot_profile, plot_solved, plot_versus
 from bkp_models.plots.curve import plot_curve
 from bkp_models.plots.packing import plot_packing

@@ -115,7 +115,7 @@ class WindowsParameters:
 
 @dataclass
 class MasterParameters:
-    """Scenario generation around a user's model, in `modelling/relaxed_block.py`."""
+    """Scenario generation around a user's model, in `master/relaxed_block.py`."""
 
     probes: int = 6  # more capacities that a block may try in one round
 

@@ -11,7 +11,6 @@ from bkp_models.base.errors import ON_COMMAND_LINE, InputError, SolverError, bri
 from bkp_models.base.exact import current_value
 from bkp_models.base.limits import run_limited
 from bkp_models.base.types import Formulation, LeaderFormulation, Method, Number, SolverChoice, SolverOptions
-from bkp_models.modelling.solving import check_is_model
 from bkp_models.patterns.subproblems import initial_scenarios
 from bkp_models.problem.follower import OrderedScenario
 from bkp_models.problem.instance import Instance, require_limitable
@@ -223,6 +222,13 @@ def adversary_model(
     follower = record_of("follower", formulation)
     at = float(non_negative(current_value(capacity), "capacity"))
     return _within(time_limit, lambda: build_adversary_model(run, at, follower, nonlinear, refine))
+
+
+def check_is_model(model: Any) -> None:
+    if hasattr(model, "children") and not hasattr(model, "is_constructed"):
+        raise InputError("models of pyomo.kernel are not supported; build it with pyomo.environ")
+    if not hasattr(model, "block_data_objects") or not model.parent_component().is_constructed():
+        raise InputError(f"expected a concrete Pyomo model, not {brief(model)}")
 
 
 def _within(time_limit: float | None, build: Callable[[], _Built], remedy: str = "") -> _Built:

@@ -16,11 +16,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from bkp_models.base.tuning import EXCLUSION
+from bkp_models.master.loop import Master
+from bkp_models.master.users_model import UsersModel
 from bkp_models.methods.milp.leader_block import all_deciding_scenarios
 from bkp_models.methods.table import leader_from
 from bkp_models.modelling.builders import robust_block
-from bkp_models.modelling.master import Master
-from bkp_models.modelling.users_model import UsersModel
 from bkp_models.patterns.subproblems import initial_scenarios
 from bkp_models.problem.follower import OrderedScenario, distinct
 from bkp_models.problem.instance import Instance, limits_of, without_items

@@ -17,7 +17,7 @@ import numpy as np
 
 from bkp_models.base.errors import InputError, SolverError
 from bkp_models.base.limits import checkpoint, seconds_left
-from bkp_models.modelling.equilibration import Priced, priced
+from bkp_models.solvers.equilibration import Priced, priced
 from bkp_models.solvers.mixed_integer import ATTEMPTS, run_once
 from bkp_models.solvers.program import Outcome, Program, Settings
 from bkp_models.solvers.retrying import OwnLimit, opinions

@@ -15,9 +15,7 @@ from bkp_models.base.errors import InputError
 from bkp_models.base.expressions import variables_in
 from bkp_models.base.transformations import transform
 from bkp_models.modelling.block import BlockRecord, blocks_in, edits_in, handles, is_ours, parts_of
-from bkp_models.modelling.cancelling import merge_cancelling
 from bkp_models.modelling.edits import Edit
-from bkp_models.modelling.equilibration import equilibrated, recentred
 from bkp_models.modelling.misuse import (
     check_block,
     check_lower_bound_is_harmless,
@@ -26,6 +24,8 @@ from bkp_models.modelling.misuse import (
 )
 from bkp_models.modelling.packing_rows import PackingRows
 from bkp_models.modelling.rules import digest_of_rule
+from bkp_models.solvers.cancelling import merge_cancelling
+from bkp_models.solvers.equilibration import equilibrated, recentred
 from bkp_models.solvers.inspection import enclosing_blocks, only_objective, refuse_untransformed
 from bkp_models.solvers.reading import Reader
 from bkp_models.solvers.scaling import SpreadTooWide

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from bkp_models.base.catalogue import ProvenWrong
+from bkp_models.master.master_block import MasterBlock
+from bkp_models.master.users_model import UsersModel
 from bkp_models.methods.milp.leader_block import add_scenario, natural_units
 from bkp_models.methods.table import leader_from
 from bkp_models.modelling.block import BlockRecord
-from bkp_models.modelling.master_block import MasterBlock
-from bkp_models.modelling.users_model import UsersModel
 from bkp_models.patterns.subproblems import initial_scenarios
 from bkp_models.problem.follower import OrderedScenario, distinct, entries, gain_curve, harshest_at, price_of
 from bkp_models.problem.instance import Instance, limits_of

@@ -8,10 +8,10 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from contextvars import copy_context
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from bkp_models.api import checked_time_limit
-from bkp_models.base.errors import InputError, SolverError, brief
+from bkp_models.base.errors import SolverError
 from bkp_models.base.exact import current_value
 from bkp_models.base.limits import run_limited
 from bkp_models.base.progress import reporting_to
@@ -20,6 +20,7 @@ from bkp_models.base.types import (
     SolverChoice,
     SolverOptions,
 )
+from bkp_models.modelling.builders import check_is_model
 from bkp_models.problem.uncertainty.reading import non_negative
 from bkp_models.results.scenario import Scenario
 from bkp_models.search.state import DEFAULT_GAP
@@ -28,7 +29,7 @@ from bkp_models.solvers.choice import choose_solver
 if TYPE_CHECKING:
     from pyomo.core.base.block import BlockData
 
-    from bkp_models.modelling.master import Incumbent, Master
+    from bkp_models.master.loop import Incumbent, Master
 
 _log = logging.getLogger(__name__)
 
@@ -98,9 +99,9 @@ def solve_model(
         >>> round(bkp.solve_model(m).value, 6), round(m.fund.capacity.value, 6)
         (1.0, 3.0)
     """
+    from bkp_models.master.loop import Master
+    from bkp_models.master.users_model import UsersModel, forget_solution
     from bkp_models.modelling.guard import IN_SOLVE_MODEL
-    from bkp_models.modelling.master import Master
-    from bkp_models.modelling.users_model import UsersModel, forget_solution
 
     started, chosen = now(), choose_solver(solver, solver_options, tee)
     check_is_model(model)
@@ -138,13 +139,6 @@ def solve_model(
         master.model.load(best.point)
     worst = {} if best.point is None else master.worst_cases(best.point)
     return ModelResult(status, value, bound, rounds, now() - started, worst)
-
-
-def check_is_model(model: Any) -> None:
-    if hasattr(model, "children") and not hasattr(model, "is_constructed"):
-        raise InputError("models of pyomo.kernel are not supported; build it with pyomo.environ")
-    if not hasattr(model, "block_data_objects") or not model.parent_component().is_constructed():
-        raise InputError(f"expected a concrete Pyomo model, not {brief(model)}")
 
 
 def _state(master: Master, best: Incumbent) -> ModelProgress:

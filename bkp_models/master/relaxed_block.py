@@ -10,11 +10,11 @@ import numpy as np
 
 from bkp_models.base.curve import Curve
 from bkp_models.base.tuning import MASTER
+from bkp_models.master.master_block import MasterBlock
+from bkp_models.master.users_model import UsersModel
 from bkp_models.methods.milp.leader_block import add_pieces, natural_units, reach
 from bkp_models.methods.table import leader_from
 from bkp_models.modelling.block import BlockRecord
-from bkp_models.modelling.master_block import MasterBlock
-from bkp_models.modelling.users_model import UsersModel
 from bkp_models.problem.follower import OrderedScenario, envelope_of, harshest_at, price_of
 from bkp_models.results.reporting import worst_case_at
 from bkp_models.results.scenario import Scenario

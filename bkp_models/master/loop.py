@@ -20,13 +20,13 @@ import numpy as np
 
 from bkp_models.base.errors import InputError, SolverError
 from bkp_models.base.limits import Stopped, StoppedBySolver, in_grace, seconds_left
+from bkp_models.master.checked import Answer, CheckedSolver, cost_noise
+from bkp_models.master.master_block import MasterBlock
+from bkp_models.master.relaxed_block import GeneratedBlock, RelaxedBlock
+from bkp_models.master.users_model import UsersModel
+from bkp_models.master.written_block import WrittenBlock
 from bkp_models.modelling.block import BlockRecord, handles
-from bkp_models.modelling.checked import Answer, CheckedSolver, cost_noise
-from bkp_models.modelling.master_block import MasterBlock
 from bkp_models.modelling.packing_rows import Rewritten
-from bkp_models.modelling.relaxed_block import GeneratedBlock, RelaxedBlock
-from bkp_models.modelling.users_model import UsersModel
-from bkp_models.modelling.written_block import WrittenBlock
 from bkp_models.results.scenario import Scenario
 from bkp_models.search.state import DEFAULT_GAP
 from bkp_models.solvers.mixed_integer import check_finds_solutions

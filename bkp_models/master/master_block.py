@@ -11,9 +11,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from bkp_models.base.errors import InputError
+from bkp_models.master.users_model import UsersModel
 from bkp_models.methods.milp.leader_block import natural_units
 from bkp_models.modelling.block import BlockRecord
-from bkp_models.modelling.users_model import UsersModel
 from bkp_models.problem.follower import gain_floor, price_of
 from bkp_models.problem.precision import resolution, value_scale
 from bkp_models.results.scenario import Scenario
