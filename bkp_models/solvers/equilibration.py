@@ -15,7 +15,7 @@ import numpy as np
 from bkp_models.base.transformations import Transformed
 from bkp_models.solvers.mixed_integer import run_once
 from bkp_models.solvers.program import OBJECTIVE, NonlinearTerm, Program, Settings, TransformedProgram
-from bkp_models.solvers.scaling import SpreadTooWide, power_of_two
+from bkp_models.solvers.scaling import check_spread, power_of_two, rescaled
 from bkp_models.solvers.solver import Solver
 
 _LARGEST, _SMALLEST = 1e6, 1e-7  # the entries of continuous variables that solvers handle
@@ -27,34 +27,15 @@ _TYPICAL = 100  # a variable's range is expected to be about this many units
 def equilibrated(program: Program, declared: np.ndarray) -> list[TransformedProgram]:
     """The program in new units. `declared` has the unit of each variable if it is known, and else 0."""
     units = _units(program, np.where(program.integer, 0, declared))
-    program = replace(
-        program,
-        costs=program.costs * units,
-        lower=program.lower / units,
-        upper=program.upper / units,
-        nonlinear={row: term.scaled(units, 1) for row, term in program.nonlinear.items()},
+    in_units = rescaled(
+        program, units, np.ones(len(program.row_lower) + 1), np.ones(len(program.entries), bool)
     )
-    rows, entries = program.rows, program.entries * units[program.columns]
-    divisors = _row_divisors(program, np.abs(entries))
-    entries /= divisors[rows]
+    divisors = _row_divisors(in_units, np.abs(in_units.entries))
+    sizes = np.abs(in_units.entries) / divisors[program.rows]
     # A coefficient such as cos(π/2), tiny as written and in these units too, is a rounded zero.
-    tiny = np.abs(entries) < _SMALLEST
-    kept = ~tiny | (np.abs(program.entries) > 1e-9) | (declared[program.columns] > 0)
-    for row in rows[kept & (tiny | (np.abs(entries) > _LARGEST_OF_INTEGERS))].tolist():
-        raise SpreadTooWide(row)
-    scaled = replace(
-        program,
-        starts=rows[kept].searchsorted(np.arange(len(divisors) + 1)).astype(np.int32),
-        columns=program.columns[kept],
-        entries=entries[kept],
-        row_lower=program.row_lower / divisors,
-        row_upper=program.row_upper / divisors,
-        nonlinear={
-            row: term if row == OBJECTIVE else term.scaled(np.ones(len(units)), divisors[row])
-            for row, term in program.nonlinear.items()
-        },
-    )
-    return [Transformed(scaled, lambda point: point * units)]
+    kept = (sizes >= _SMALLEST) | (np.abs(program.entries) > 1e-9) | (declared[program.columns] > 0)
+    check_spread(program.rows, kept & ((sizes < _SMALLEST) | (sizes > _LARGEST_OF_INTEGERS)))
+    return [Transformed(rescaled(program, units, np.r_[divisors, 1], kept), lambda point: point * units)]
 
 
 def _units(program: Program, units: np.ndarray) -> np.ndarray:

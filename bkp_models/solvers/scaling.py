@@ -57,25 +57,35 @@ def scale(program: Program, declared: np.ndarray) -> tuple[TransformedProgram, f
     values = entries.values * units[entries.columns]
     divisors = _row_divisors(entries, np.abs(values), known[entries.columns] > 0)
     values /= divisors[entries.rows]
-    costs = program.costs * units / divisors[-1]
-
     matters = np.abs(values) * (reach / units)[entries.columns] > _TINY
-    for row in entries.rows[matters & ((np.abs(values) <= _TINY) | (np.abs(values) >= _HUGE))].tolist():
-        raise SpreadTooWide(row)
-    kept = matters & (entries.rows < entries.row_count - 1)
-    result = replace(
+    check_spread(entries.rows, matters & ((np.abs(values) <= _TINY) | (np.abs(values) >= _HUGE)))
+    scaled = rescaled(program, units, divisors, matters[: len(program.entries)])
+    return Transformed(scaled, lambda point: point * units), float(divisors[-1])
+
+
+def rescaled(program: Program, units: np.ndarray, divisors: np.ndarray, kept: np.ndarray) -> Program:
+    """With each variable in its unit, and only the entries that are `kept`.
+
+    Each row is divided by its divisor, and the objective by the last one.
+    """
+    rows, columns = program.rows[kept], program.columns[kept]
+    return replace(
         program,
-        costs=costs,
+        costs=program.costs * units / divisors[-1],
         lower=program.lower / units,
         upper=program.upper / units,
-        starts=entries.rows[kept].searchsorted(np.arange(entries.row_count)).astype(np.int32),
-        columns=entries.columns[kept].astype(np.int32),
-        entries=values[kept],
+        starts=rows.searchsorted(np.arange(len(divisors))).astype(np.int32),
+        columns=columns.astype(np.int32),
+        entries=program.entries[kept] * units[columns] / divisors[rows],
         row_lower=program.row_lower / divisors[:-1],
         row_upper=program.row_upper / divisors[:-1],
         nonlinear={row: term.scaled(units, divisors[row]) for row, term in program.nonlinear.items()},
     )
-    return Transformed(result, lambda point: point * units), float(divisors[-1])
+
+
+def check_spread(rows: np.ndarray, is_beyond_solvers: np.ndarray) -> None:
+    if is_beyond_solvers.any():
+        raise SpreadTooWide(int(rows[is_beyond_solvers.argmax()]))
 
 
 def _spread_units(entries: _Entries, units: np.ndarray, reach: np.ndarray) -> np.ndarray:
