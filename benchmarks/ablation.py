@@ -16,11 +16,11 @@ from functools import cache
 from pathlib import Path
 
 import bkp_models as bkp
-from benchmarks import families, markets, shapes, small
-from benchmarks.devices import DEVICES
 from benchmarks.harness import LIMIT, Measured, header, measure, row
 from benchmarks.knapsack import knapsacks
-from bkp_models.generators.reductions import embed_knapsack
+from testbed import families, markets, shapes, small
+from testbed.devices import DEVICES
+from testbed.knapsacks import embed_knapsack
 
 ENOUGH, PATIENCE = 1.5, 4
 

@@ -10,28 +10,16 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Callable
 
-import pyomo.environ as pyo
-
 import bkp_models as bkp
-from benchmarks import families
 from benchmarks.harness import LIMIT, header, row
-from tests.changed_models import ChangedModel, ordinary_model
-from tests.gap_models import GapModel
-from tests.restated_models import RestatedModel
-from tests.user_models import UserModel
+from testbed.changed_models import ChangedModel, ordinary_model
+from testbed.gap_models import GapModel
+from testbed.many_blocks import under_one_cash_limit
+from testbed.restated_models import RestatedModel
+from testbed.user_models import UserModel
 
 SOLVERS = ["highs", "scip", "cbc", "glpk"]
 SHAPES = ((3, 50), (10, 200), (50, 100), (10, 1000))
-
-
-def under_one_cash_limit(blocks: int, items: int) -> pyo.ConcreteModel:
-    """Blocks of the budget family, with cash for a fifth of their total size."""
-    funds = [bkp.Instance.from_dict(families.instance("budget", items, seed + 1)) for seed in range(blocks)]
-    m = pyo.ConcreteModel()
-    m.fund = pyo.Block(range(blocks), rule=lambda _, j: bkp.robust_block(funds[j]))
-    m.cash = pyo.Constraint(expr=sum(m.fund[:].capacity) <= sum(sum(fund.sizes) for fund in funds) / 5)
-    m.gain = pyo.Objective(expr=sum(m.fund[:].value), sense=pyo.maximize)
-    return m
 
 
 def main() -> int:

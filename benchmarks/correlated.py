@@ -11,8 +11,8 @@ import csv
 import sys
 from pathlib import Path
 
-from benchmarks import families, markets, small
 from benchmarks.harness import header, measure, row
+from testbed import families, markets, small
 
 GROUPS = {
     **{f"small {kind} {n}": (2, 3) for kind, n in [(kind, 30) for kind in small.DENSE]},

@@ -21,10 +21,10 @@ from functools import partial
 from random import Random
 
 from bkp_models.problem.instance import has_listed_sizes
-from tests.correlated import faults_of_demands, unproven_by_z3
-from tests.differential import beyond_enumeration, checks_for, disagreements, inexact_checks, small_shape
-from tests.mixed_scales import faults_on_mixed_scales
-from tests.random_instances import (
+from testbed.correlated import faults_of_demands, unproven_by_z3
+from testbed.differential import beyond_enumeration, checks_for, disagreements, inexact_checks, small_shape
+from testbed.mixed_scales import faults_on_mixed_scales
+from testbed.random_instances import (
     KINDS,
     SIZE_KINDS,
     awkward_instance,

@@ -122,10 +122,10 @@ def _measure_here(
     import bkp_models as bkp
 
     if without:
-        runpy.run_path(str(ROOT / "benchmarks/devices.py"))["switched_off"](without)
+        runpy.run_path(str(ROOT / "testbed/devices.py"))["switched_off"](without)
     started = time.perf_counter()
     if method == "blocks":
-        from benchmarks.blocks import under_one_cash_limit
+        from testbed.many_blocks import under_one_cash_limit
 
         found = bkp.solve_model(under_one_cash_limit(**data), time_limit=limit)
         return Measured(found.status, found.value or 0, found.bound, 0, time.perf_counter() - started, 0)

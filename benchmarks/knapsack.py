@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import bkp_models as bkp
-from bkp_models.generators.reductions import embed_knapsack, embed_knapsack_in_sizes
+from testbed.knapsacks import embed_knapsack, embed_knapsack_in_sizes
 
 
 class Knapsack(NamedTuple):

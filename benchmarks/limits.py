@@ -16,8 +16,8 @@ from pathlib import Path
 import pyomo.environ as pyo
 
 import bkp_models as bkp
-from benchmarks import families, markets
 from benchmarks.harness import LIMIT, header, row
+from testbed import families, markets
 
 
 def interdiction(path: Path, domain: object) -> pyo.ConcreteModel:

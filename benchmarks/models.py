@@ -9,8 +9,8 @@ import time
 import pyomo.environ as pyo
 
 import bkp_models as bkp
-from benchmarks import families
 from benchmarks.harness import LIMIT, header, row
+from testbed import families
 
 
 def build_and_solve(instance: bkp.Instance, limit: float) -> str:

@@ -12,7 +12,6 @@ import sys
 from pathlib import Path
 from statistics import geometric_mean
 
-from benchmarks import families, small
 from benchmarks.harness import (
     LIMIT,
     MOST_SLOWDOWN,
@@ -25,7 +24,8 @@ from benchmarks.harness import (
     slowdown,
 )
 from benchmarks.knapsack import knapsacks
-from bkp_models.generators.reductions import embed_knapsack
+from testbed import families, small
+from testbed.knapsacks import embed_knapsack
 
 SEPARABLE = ("product", "simplex", "cardinality", "budget", "norm1", "norm2", "norm3")
 SPEED_UP = dict.fromkeys(SEPARABLE, 50) | {"polytope": 100, "hull": 100, "ellipsoid": 15}

@@ -8,7 +8,7 @@ import pytest
 
 import bkp_models as bkp
 from bkp_models.cli import run
-from tests.oracle import EXAMPLES
+from tests.cases import EXAMPLES
 
 SEEDS = {"seed", "number", "case"}
 

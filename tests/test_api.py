@@ -9,7 +9,7 @@ import pytest
 
 import bkp_models as bkp
 from bkp_models.problem.uncertainty import SETS
-from tests.oracle import ROOT
+from tests.cases import ROOT
 
 METHODS = {
     "Instance": ["replace", "from_dict"],

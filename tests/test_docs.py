@@ -16,7 +16,7 @@ from markdown_it import MarkdownIt
 import bkp_models as bkp
 from bkp_models.generators.suites import RECORDED
 from bkp_models.problem.uncertainty import SETS
-from tests.oracle import EXAMPLES, ROOT
+from tests.cases import EXAMPLES, ROOT
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 PAGES += [ROOT / "bkp_models/README.md", ROOT / "benchmarks/README.md"]

@@ -7,7 +7,7 @@ from contextlib import redirect_stdout
 import pytest
 
 import bkp_models as bkp
-from tests.oracle import EXAMPLES
+from tests.cases import EXAMPLES
 
 FILE = EXAMPLES / "investor-simplex.json"
 INVESTOR = bkp.read(FILE)

@@ -12,7 +12,7 @@ import pytest
 import bkp_models as bkp
 from bkp_models.base import limits
 from bkp_models.problem.precision import value_scale
-from tests.oracle import in_set
+from testbed.oracle import in_set
 
 KINDS = ["finite", "interval", "product", "budget", "hull", "polytope", "ellipsoid"]
 pytestmark = [pytest.mark.parametrize("seed", range(3)), pytest.mark.sampled(3)]

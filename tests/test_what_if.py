@@ -11,9 +11,10 @@ import pyomo.environ as pyo
 import pytest
 
 import bkp_models as bkp
-from benchmarks import families
-from tests.oracle import AVERAGE_CASES, EXAMPLES, case_name, gain, tolerance
-from tests.random_instances import KINDS, awkward_instance, with_limits
+from testbed import families
+from testbed.oracle import gain, tolerance
+from testbed.random_instances import KINDS, awkward_instance, with_limits
+from tests.cases import AVERAGE_CASES, EXAMPLES, case_name
 
 
 @pytest.mark.parametrize("case", AVERAGE_CASES, ids=case_name)

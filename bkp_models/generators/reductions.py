@@ -1,4 +1,4 @@
-"""The paper's reductions from subset sum, and the embedding of any 0/1 knapsack.
+"""The paper's reductions from subset sum.
 
 Throughout, w are the weights, W is the target and V is the largest subset sum that is at most W.
 """
@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from bkp_models.problem.instance import Instance
-from bkp_models.problem.uncertainty import Certain, Interval, Norm, Product, Simplex, UncertaintySet
+from bkp_models.problem.uncertainty import Norm, Product, Simplex, UncertaintySet
 
 _EPSILON = Fraction(1, 4)
 
@@ -78,28 +78,6 @@ def norm_reduction(weights: Sequence[int], target: int, p: float) -> Reduction:
     nominal = [2 * big * w - Fraction(f"{w ** (1 / p):.12f}") for w in weights] + [2 * big**2]
     ball = Norm(nominal, Fraction(f"{(target + 0.25) ** (1 / p):.12f}"), p)
     return _against_one_large_item(weights, big, ball, best_subset_sum(weights, target))
-
-
-def embed_knapsack(profits: Sequence[int], weights: Sequence[int], limit: int) -> Instance:
-    """A simplex instance whose optimum is Σ profits + 1 less the knapsack's."""
-    big, level = sum(profits) + 1, 1 + max(w // v for v, w in zip(profits, weights))
-    nominal = [level * v - w for v, w in zip(profits, weights)] + [level * big]
-    return _against_one_large_item(profits, big, Simplex(nominal, limit), 0).instance
-
-
-def embed_knapsack_in_sizes(profits: Sequence[int], weights: Sequence[int], limit: int) -> Instance:
-    """Interval sizes at one capacity, where f lies within 1/2 below −(Σ profits + 1 + the optimum).
-
-    An item precedes the last one, which the leader dreads, if it is small; then its size is its weight.
-    """
-    huge, big = 2 * limit * max(profits) + max(weights) + 1, sum(profits) + 1
-    return Instance(
-        [*weights, 1],
-        [*(-profit for profit in profits), -big],
-        Certain([huge] * len(weights) + [1]),
-        capacity=[limit + 1, limit + 1],
-        size_uncertainty=Interval([*weights, 1], [huge] * len(weights) + [1]),
-    )
 
 
 def _against_one_large_item(

@@ -9,12 +9,13 @@ import cvc5
 import pytest
 
 import bkp_models as bkp
-from benchmarks import families
 from bkp_models.analysis.second_opinion import second_opinion
 from bkp_models.analysis.smtlib import refutation, why_not_linear
 from bkp_models.base.exact import Numbers
-from tests.differential import beyond_enumeration, inexact_checks
-from tests.oracle import CASES, EXAMPLES, LIMIT_CASES, case_name, gain, tolerance
+from testbed import families
+from testbed.differential import beyond_enumeration, inexact_checks
+from testbed.oracle import gain, tolerance
+from tests.cases import CASES, EXAMPLES, LIMIT_CASES, case_name
 
 LINEAR = [case for case in CASES if not why_not_linear(bkp.Instance.from_dict(case["instance"]).to_dict())]
 

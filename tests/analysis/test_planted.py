@@ -14,7 +14,7 @@ from bkp_models.analysis.definition import Definition
 from bkp_models.base.curve import Curve
 from bkp_models.base.exact import Numbers
 from bkp_models.problem import follower
-from tests.random_instances import awkward_instance
+from testbed.random_instances import awkward_instance
 
 BUGS = {
     "ties": (follower.scenario_for, "tie_ranks(instance, sizes),", "-tie_ranks(instance, sizes),"),

@@ -7,7 +7,8 @@ import pytest
 
 import bkp_models as bkp
 from bkp_models.results import reporting
-from tests.oracle import case_name, first_cases, tolerance
+from testbed.oracle import tolerance
+from tests.cases import case_name, first_cases
 
 
 @pytest.mark.parametrize("case", first_cases(4), ids=case_name)

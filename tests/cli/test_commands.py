@@ -11,7 +11,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import bkp_models as bkp
-from tests.oracle import EXAMPLES
+from tests.cases import EXAMPLES
 
 EXAMPLE = EXAMPLES / "example14.json"
 BKP = [sys.executable, "-m", "bkp_models"]

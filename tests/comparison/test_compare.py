@@ -17,7 +17,7 @@ import bkp_models as bkp
 from bkp_models.api import solve_run
 from bkp_models.comparison import tasks
 from examples.new_formulation import pairwise
-from tests.oracle import EXAMPLES, ROOT
+from tests.cases import EXAMPLES, ROOT
 
 
 def dies(block, packing, ratios, data):

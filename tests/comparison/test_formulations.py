@@ -13,7 +13,8 @@ from bkp_models.methods.milp import cutting
 from bkp_models.methods.table import fits, takes_plain
 from bkp_models.solvers import mixed_integer
 from bkp_models.solvers.translation import Translation
-from tests.oracle import CASES, case_name, tolerance
+from testbed.oracle import tolerance
+from tests.cases import CASES, case_name
 
 NEED_SCIP = [name for name, record in records("follower").items() if record.needs]
 PLAIN = list(filter(takes_plain, records("follower")))

@@ -4,7 +4,7 @@ import pytest
 
 import bkp_models as bkp
 from bkp_models.comparison import ledger
-from tests.oracle import ROOT
+from tests.cases import ROOT
 
 
 def test_a_rerun_with_other_options_is_added_and_counts_in_summaries(tmp_path, example14):

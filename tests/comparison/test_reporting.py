@@ -12,7 +12,7 @@ import pytest
 import bkp_models as bkp
 from bkp_models.comparison.columns import COLUMNS
 from bkp_models.generators.suites import RECORDED
-from tests.oracle import EXAMPLES, ROOT
+from tests.cases import EXAMPLES, ROOT
 
 MINE = "import bkp_models as bkp\ndef strong(*given):\n    bkp.formulation('kkt')(*given)\n"
 AWKWARD = ["a_b%c&d", "[1] #$x^2$ {\\it} ~<|>--Γλ", "*=x", "Λόγος Ἀθήνα ΰ", "=1+1"]

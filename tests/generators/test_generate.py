@@ -7,12 +7,12 @@ import pytest
 
 import bkp_models as bkp
 from bkp_models.generators.reductions import (
-    embed_knapsack,
     norm_reduction,
     product_reduction,
     simplex_reduction,
 )
-from tests.random_instances import KINDS
+from testbed.knapsacks import embed_knapsack
+from testbed.random_instances import KINDS
 
 
 def best_subset_sum(weights, target):

@@ -15,9 +15,9 @@ from bkp_models.methods.tuned.window_bounds import WindowRelaxation
 from bkp_models.problem.ratio_ranges import RatioRanges
 from bkp_models.search.separation import Separation
 from formulations.precedence import precedence_dag
-from tests.differential import disagreements, methods_for
-from tests.oracle import tolerance
-from tests.random_instances import KINDS, awkward_instance, in_other_units
+from testbed.differential import disagreements, methods_for
+from testbed.oracle import tolerance
+from testbed.random_instances import KINDS, awkward_instance, in_other_units
 
 FOLLOWERS = ["pessimistic", "optimistic"]
 

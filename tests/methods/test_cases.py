@@ -9,17 +9,9 @@ import pytest
 
 import bkp_models as bkp
 from bkp_models.methods.table import METHODS
-from tests.differential import methods_for
-from tests.oracle import (
-    CASES,
-    EXAMPLES,
-    FIXED_SIZES,
-    MIXED_CASES,
-    assert_true_worst_case,
-    case_name,
-    first_cases,
-    tolerance,
-)
+from testbed.differential import methods_for
+from testbed.oracle import assert_true_worst_case, tolerance
+from tests.cases import CASES, EXAMPLES, FIXED_SIZES, MIXED_CASES, case_name, first_cases
 
 TAKING_TURNS = (
     "kkt",

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bkp_models as bkp
-from tests.oracle import tolerance
+from testbed.oracle import tolerance
 
 
 def assert_agree(instance, *solutions):

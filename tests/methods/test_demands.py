@@ -13,13 +13,13 @@ import numpy as np
 import pytest
 
 import bkp_models as bkp
-from benchmarks import small
-from benchmarks.devices import switched_off
 from bkp_models.base import compiling
 from bkp_models.base.stopwatch import now, uncounted
 from bkp_models.methods.tuned.threshold.demands import driver, tableau, tree
 from bkp_models.problem.precision import value_scale
-from tests.correlated import at_speed, by_demands, faults_of_demands, unproven_by_z3, untimed
+from testbed import small
+from testbed.correlated import at_speed, by_demands, faults_of_demands, unproven_by_z3, untimed
+from testbed.devices import switched_off
 from tests.test_stopping import out_of_time_at
 
 
@@ -118,7 +118,7 @@ def test_a_long_search_needs_no_compiler():
 _FIRST_USE = """
 import logging, sys, time
 import bkp_models as bkp
-from benchmarks import small
+from testbed import small
 from bkp_models.base.tuning import DEMANDS
 from bkp_models.methods.tuned.threshold.demands.driver import ADVANCE
 

@@ -11,14 +11,14 @@ import highspy
 import pytest
 
 import bkp_models as bkp
-from benchmarks import families, shapes, small
-from benchmarks.blocks import under_one_cash_limit
-from benchmarks.devices import DEVICES, switched_off
 from bkp_models.base.tuning import DEMANDS, HULLS, ROUNDS, SEPARABLE
 from bkp_models.methods.table import method_for
 from bkp_models.problem.precision import value_scale
 from bkp_models.search.state import Run
-from tests.correlated import at_speed
+from testbed import families, shapes, small
+from testbed.correlated import at_speed
+from testbed.devices import DEVICES, switched_off
+from testbed.many_blocks import under_one_cash_limit
 
 
 def family(kind, count, method="auto", seed=1):

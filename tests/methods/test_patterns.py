@@ -15,9 +15,9 @@ from bkp_models.patterns.claims import Member, Refutation
 from bkp_models.patterns.ellipsoid import RoundSet
 from bkp_models.patterns.polyhedral import PolyhedralSet
 from bkp_models.problem.follower import OrderedScenario
-from tests import rational_oracle
-from tests.mixed_scales import faults_on_mixed_scales
-from tests.oracle import MIXED_CASES, case_name
+from testbed import rational_oracle
+from testbed.mixed_scales import faults_on_mixed_scales
+from tests.cases import MIXED_CASES, case_name
 
 FOLLOWERS = ("pessimistic", "optimistic")
 METHODS = ("auto", "kkt", "enumerate")

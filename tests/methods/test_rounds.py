@@ -3,11 +3,11 @@
 import pytest
 
 import bkp_models as bkp
-from benchmarks import small
 from bkp_models.base.tuning import TURNS
 from bkp_models.methods.milp.plain import PlainAdversary
 from bkp_models.search.decomposition import decomposed
 from bkp_models.search.separation import Separation
+from testbed import small
 
 
 class Proving:

@@ -10,11 +10,12 @@ import pyomo.environ as pyo
 import pytest
 
 import bkp_models as bkp
-from bkp_models.generators.reductions import embed_knapsack_in_sizes
 from bkp_models.methods.milp.sizes import polyhedra
-from tests.differential import disagreements
-from tests.oracle import CASES, FIXED_SIZES, case_name, exact, first_cases, gain, tolerance
-from tests.random_instances import SIZE_KINDS, with_uncertain_sizes
+from testbed.differential import disagreements
+from testbed.knapsacks import embed_knapsack_in_sizes
+from testbed.oracle import exact, gain, tolerance
+from testbed.random_instances import SIZE_KINDS, with_uncertain_sizes
+from tests.cases import CASES, FIXED_SIZES, case_name, first_cases
 
 # The loss comes first and may be of any size from 1 to 3, so f is flat between those capacities.
 FLAT = bkp.Instance(

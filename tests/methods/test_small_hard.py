@@ -5,10 +5,10 @@ import itertools
 import pytest
 
 import bkp_models as bkp
-from benchmarks import small
 from bkp_models.base.tuning import DEMANDS, TURNS
 from bkp_models.methods.tuned.threshold.demands.adversary import DemandAdversary
 from bkp_models.problem.precision import value_scale
+from testbed import small
 
 
 @pytest.mark.parametrize("top", [1000, 100_000])

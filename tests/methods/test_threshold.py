@@ -10,10 +10,10 @@ from bkp_models.base.tuning import SEPARABLE
 from bkp_models.methods.tuned.threshold import states, window_milp
 from bkp_models.methods.tuned.threshold.core import Core
 from bkp_models.search.separation import Separation
-from tests.differential import restatement
+from testbed.differential import restatement
+from testbed.oracle import tolerance
+from testbed.random_instances import awkward_instance
 from tests.methods.test_agreement import FOLLOWERS, assert_same_value
-from tests.oracle import tolerance
-from tests.random_instances import awkward_instance
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 import bkp_models as bkp
-from benchmarks import shapes
 from bkp_models.base.tuning import WINDOWS
 from bkp_models.methods.tuned.interior import without_ties
 from bkp_models.methods.tuned.threshold.pricing import spendable
-from tests.differential import disagreements, small_shape
-from tests.oracle import tolerance
-from tests.random_instances import awkward_instance
+from testbed import shapes
+from testbed.differential import disagreements, small_shape
+from testbed.oracle import tolerance
+from testbed.random_instances import awkward_instance
 
 
 @pytest.mark.sampled(2)

@@ -12,9 +12,9 @@ import pytest
 import bkp_models as bkp
 from bkp_models.base.limits import search_left_behind
 from bkp_models.problem.instance import has_listed_sizes
+from testbed.random_instances import KINDS, awkward_instance, with_limits
+from tests.cases import CASES, EXAMPLES, case_name
 from tests.methods.test_cases import assert_solves
-from tests.oracle import CASES, EXAMPLES, case_name
-from tests.random_instances import KINDS, awkward_instance, with_limits
 
 TWO = bkp.Instance([2, 1], [3, -2], bkp.Interval([2, 1], [4, 2]), items=["gold", "oil"])
 

@@ -12,7 +12,8 @@ import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 import bkp_models as bkp
-from tests.oracle import EXAMPLES, brute_force, case_name, first_cases, in_set, tolerance
+from testbed.oracle import brute_force, in_set, tolerance
+from tests.cases import EXAMPLES, case_name, first_cases
 
 CASES = pytest.mark.parametrize("case", first_cases(1), ids=case_name)
 

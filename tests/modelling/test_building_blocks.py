@@ -10,9 +10,9 @@ import pytest
 import bkp_models as bkp
 from bkp_models.base.catalogue import records
 from examples.new_formulation import pairwise
+from tests.cases import LIMIT_CASES, MIXED_CASES, case_name
 from tests.modelling.test_builders import solve_file, solve_plainly
 from tests.modelling.test_leader import in_turn
-from tests.oracle import LIMIT_CASES, MIXED_CASES, case_name
 
 SIGNED = bkp.Instance(
     [2, 1, 3, 1], [3, -4, 2, -1], bkp.Budget([4, 1, 3, -1], [2, 2, 4, 2], 1.5), capacity_price=0.25

@@ -7,7 +7,7 @@ import pytest
 from pyomo.gdp import Disjunction
 
 import bkp_models as bkp
-from tests.edited_models import outcome
+from testbed.edited_models import outcome
 
 BOX = bkp.Instance([1, 1, 1], [3, -4, 2], bkp.Interval([5, 2, 1], [6, 4, 3]))
 SIMPLEX = BOX.replace(

@@ -15,8 +15,9 @@ from pyomo.mpec import Complementarity, complements
 import bkp_models as bkp
 from bkp_models.base.exact import Numbers
 from bkp_models.patterns.linear_sets import LinearSet
-from tests.oracle import CASES, case_name, tolerance
-from tests.random_instances import KINDS, awkward_instance, in_other_units
+from testbed.oracle import tolerance
+from testbed.random_instances import KINDS, awkward_instance, in_other_units
+from tests.cases import CASES, case_name
 
 OUTER = pyo.ConcreteModel()
 OUTER.audit = pyo.Var(within=pyo.Binary)

@@ -12,8 +12,8 @@ import pyomo.environ as pyo
 import pytest
 
 import bkp_models as bkp
-from tests.changed_models import KINDS, ChangedModel, ordinary_model
-from tests.gap_models import GapModel
+from testbed.changed_models import KINDS, ChangedModel, ordinary_model
+from testbed.gap_models import GapModel
 from tests.modelling.test_builders import solve_plainly
 
 TWO = bkp.Instance([1, 1], [3, -4], bkp.Certain([2, 5]))

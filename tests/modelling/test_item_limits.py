@@ -10,12 +10,13 @@ import pyomo.environ as pyo
 import pytest
 
 import bkp_models as bkp
-from benchmarks import shapes
 from bkp_models.base.tuning import EXCLUSION
 from bkp_models.problem.instance import without_items
-from tests.differential import disagreements
-from tests.oracle import EXAMPLES, LIMIT_CASES, case_name, tolerance
-from tests.random_instances import KINDS, awkward_instance, with_limits, with_uncertain_sizes
+from testbed import shapes
+from testbed.differential import disagreements
+from testbed.oracle import tolerance
+from testbed.random_instances import KINDS, awkward_instance, with_limits, with_uncertain_sizes
+from tests.cases import EXAMPLES, LIMIT_CASES, case_name
 
 
 def choosing(instance, steps, most, fees):

@@ -10,8 +10,9 @@ import pytest
 import bkp_models as bkp
 from bkp_models.methods.combinatorial.interval import IntervalOrder
 from bkp_models.patterns.box import BoxSubproblem
+from testbed.oracle import gain, tolerance
+from tests.cases import CASES, EXAMPLES, case_name
 from tests.modelling.test_builders import solve_file, solve_plainly
-from tests.oracle import CASES, EXAMPLES, case_name, gain, tolerance
 
 INVESTOR = bkp.read(EXAMPLES / "investor-simplex.json")
 FOUR_THIRDS = bkp.Instance([1] * 5, [2, -1, 1, -2, 0], bkp.Interval([5, 4, 3, 2, 1], [5, 4, 3, 2, 6]))

@@ -10,7 +10,8 @@ import pytest
 from pyomo.gdp import Disjunction
 
 import bkp_models as bkp
-from tests.oracle import ROOT, case_name, in_set
+from testbed.oracle import in_set
+from tests.cases import ROOT, case_name
 
 CASES = [json.loads(line) for line in (ROOT / "tests/data/cases-packing.jsonl").read_text().splitlines()]
 # The order is oak, elm, ash or oak, ash, elm.

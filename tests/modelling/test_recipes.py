@@ -11,7 +11,8 @@ import pytest
 from scipy.optimize import linprog
 
 import bkp_models as bkp
-from tests.oracle import FIXED_SIZES, ROOT, case_name, gain
+from testbed.oracle import gain
+from tests.cases import FIXED_SIZES, ROOT, case_name
 
 SEEDS = pytest.mark.parametrize("seed", range(50))
 PESSIMISTIC = [

@@ -8,8 +8,8 @@ import pytest
 from pyomo.gdp import Disjunction
 
 import bkp_models as bkp
+from testbed.restated_models import RestatedModel
 from tests.modelling.test_users_models import BEST, FUND, LINE, model_of
-from tests.restated_models import RestatedModel
 
 SOLVERS = ["highs", "scip", *["cbc"] * bool(shutil.which("cbc")), *["glpk"] * bool(shutil.which("glpsol"))]
 

@@ -11,9 +11,9 @@ from pyomo.contrib.iis import compute_infeasibility_explanation
 from pyomo.gdp import Disjunction
 
 import bkp_models as bkp
+from tests.cases import case_name
 from tests.modelling.test_builders import solve_plainly
 from tests.modelling.test_packing import BOTH, BOX, CASES, SIMPLEX, model_of_case, most_capacity
-from tests.oracle import case_name
 
 
 @pytest.mark.parametrize("case", CASES, ids=case_name)

@@ -17,8 +17,9 @@ from pyomo import dae
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 import bkp_models as bkp
-from tests.oracle import case_name, first_cases, tolerance
-from tests.user_models import UserModel
+from testbed.oracle import tolerance
+from testbed.user_models import UserModel
+from tests.cases import case_name, first_cases
 
 SIZES, VALUES, PROFITS = [3, 2, 4, 1, 5], [6, -3, 5, -2, -9], [12, 6, 13, 2, 10]
 FUND = bkp.Instance(SIZES, VALUES, bkp.Simplex(PROFITS, 3))

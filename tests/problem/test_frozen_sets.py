@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 
 import bkp_models as bkp
-from tests.random_instances import KINDS, awkward_instance
+from testbed.random_instances import KINDS, awkward_instance
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 
 import bkp_models as bkp
 from bkp_models.base import disk
-from tests.oracle import CASES, ROOT, first_cases
-from tests.random_instances import KINDS, awkward_instance
+from testbed.random_instances import KINDS, awkward_instance
+from tests.cases import CASES, ROOT, first_cases
 
 GOOD = {
     "items": ["bonds", "gold"],

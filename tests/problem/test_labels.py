@@ -9,7 +9,7 @@ import scipy.sparse
 import xarray as xr
 
 import bkp_models as bkp
-from tests.random_instances import KINDS, awkward_instance
+from testbed.random_instances import KINDS, awkward_instance
 
 NAMES = ["wheat", "oats", "rye"]
 SIZES, VALUES, PROFITS = [3, 2, 4], [6, -3, 5], [12, 6, 13]

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import bkp_models as bkp
-from benchmarks import shapes
 from bkp_models.patterns.coupled import CoupledSubproblem
 from bkp_models.problem.uncertainty import Budgeted
+from testbed import shapes
 
 
 def vertices_of(hull):

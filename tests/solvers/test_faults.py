@@ -17,7 +17,7 @@ from bkp_models.base import errors
 from bkp_models.methods.tuned.windows import WindowedAdversary
 from bkp_models.solvers import highs
 from bkp_models.solvers.program import Outcome
-from tests.differential import methods_for
+from testbed.differential import methods_for
 
 TRUE_RUN = highs.run
 

@@ -16,7 +16,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.gdp import Disjunction
 
 import bkp_models as bkp
-from tests.random_instances import in_other_units
+from testbed.random_instances import in_other_units
 
 KINDS = ("certain", "finite", "interval", "product", "simplex", "budget", "cardinality", "hull")
 

@@ -8,11 +8,11 @@ from unittest.mock import patch
 import numpy as np
 
 import bkp_models as bkp
-from benchmarks import shapes
 from bkp_models.base.tuning import WINDOWS
 from bkp_models.methods.table import METHODS
-from tests.oracle import brute_force, tolerance
-from tests.random_instances import KINDS, awkward_instance, with_limits
+from testbed import shapes
+from testbed.oracle import brute_force, tolerance
+from testbed.random_instances import KINDS, awkward_instance, with_limits
 
 
 def methods_for(instance):

@@ -9,12 +9,12 @@ from unittest import mock
 import numpy as np
 
 import bkp_models as bkp
-from benchmarks import small
-from benchmarks.devices import switched_off
 from bkp_models.base.tuning import DEMANDS
 from bkp_models.methods.tuned.threshold.demands.driver import ADVANCE
-from tests.oracle import tolerance
-from tests.random_instances import awkward_instance, in_other_units, with_limits, with_mixed_ranges
+from testbed import small
+from testbed.devices import switched_off
+from testbed.oracle import tolerance
+from testbed.random_instances import awkward_instance, in_other_units, with_limits, with_mixed_ranges
 
 KINDS = {"ellipsoid": "dense-ellipsoid", "hull": "many-vertices", "polytope": "dense-polytope"}
 

@@ -7,9 +7,9 @@ from fractions import Fraction
 import numpy as np
 
 import bkp_models as bkp
-from tests import rational_oracle
-from tests.oracle import tolerance
-from tests.random_instances import awkward_instance, in_other_units, with_limits, with_mixed_ranges
+from testbed import rational_oracle
+from testbed.oracle import tolerance
+from testbed.random_instances import awkward_instance, in_other_units, with_limits, with_mixed_ranges
 
 KINDS = ("ellipsoid", "hull", "polytope", "ellipsoid", "custom", "norm")
 MILP_METHODS = ("kkt", "critical-item", "window")

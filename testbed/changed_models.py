@@ -10,7 +10,7 @@ from fractions import Fraction
 import pyomo.environ as pyo
 
 import bkp_models as bkp
-from tests.oracle import gain
+from testbed.oracle import gain
 
 KINDS = (
     "follower",

@@ -1,6 +1,6 @@
 """The benchmark families: seeded instances in the bkp/1 format.
 
-    python families.py KIND N SEED > instance.json
+    python -m testbed.families KIND N SEED > instance.json
 
 Sizes are 1..100 and nominal profit ratios 100..300. The leader gains, with noise, from the
 items that the follower likes and loses on the rest, so the best capacity is usually interior.
