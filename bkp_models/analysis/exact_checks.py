@@ -109,8 +109,8 @@ class Claim:
 
     def _in_rationals(self, scenario: Scenario) -> tuple[list[Fraction], list[Fraction]]:
         profits = [scenario.exact_profits.get(i, Fraction(str(c))) for i, c in enumerate(scenario.profits)]
-        for sizes in self._definition.sizes_near(scenario.sizes):
-            return profits, sizes
+        if vectors := self._definition.sizes_near(scenario.sizes):
+            return profits, vectors[0]
         raise VerificationError("a scenario has sizes that are not among the instance's")
 
     def _refuted(

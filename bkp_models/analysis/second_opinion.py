@@ -19,15 +19,8 @@ def second_opinion(instance: Instance, first: str) -> str | None:
     has_table = isinstance(instance.uncertainty, Product) and all(
         whole_sizes(form.problem) is not None for form in standard_forms(instance)
     )
-    names = [
-        "combinatorial",
-        *["enumerate"] * small,
-        *["dp"] * has_table,
-        "threshold",
-        "window",
-        "kkt",
-        "enumerate",
-    ]
+    is_quick = {"combinatorial": True, "enumerate": small, "dp": has_table}
+    names = [*filter(is_quick.get, is_quick), "threshold", "window", "kkt", "enumerate"]
     return next((name for name in names if name not in involved and METHODS[name].fits(instance)), None)
 
 

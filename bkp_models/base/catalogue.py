@@ -105,7 +105,7 @@ def record_of(side: Side, given: object) -> Record:
     if not _takes_arguments_of(side, function):
         what, parameters = _SIGNATURES[side]
         is_unmarked = side == "follower" and _takes_arguments_of("adversary", function)
-        hint = ". If it is an algorithm of (instance, capacity), mark it with @bkp.adversary" * is_unmarked
+        hint = ". If it takes (instance, capacity), mark it with @bkp.adversary" if is_unmarked else ""
         raise InputError(f"{what} takes ({', '.join(parameters)}), but {_name_of(function)} does not{hint}")
     return Record(_name_of(given), side, function)
 

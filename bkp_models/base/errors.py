@@ -50,6 +50,11 @@ def option(name: str, *values: str | bool) -> str:
     return " or ".join(spelt) or f"the argument {name}"
 
 
+def first_where(is_at_fault: Any) -> int | None:
+    """The index of the first entry of a mask that is true."""
+    return int(is_at_fault.argmax()) if is_at_fault.any() else None
+
+
 def brief(value: object) -> str:
     """Quote a user's value in a message, cut to one short line."""
     if isinstance(value, list | tuple | dict):

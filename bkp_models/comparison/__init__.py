@@ -89,7 +89,8 @@ class Comparison(Rows):
             "relaxation_gap": "LP gap",
         }
         columns = [name for name in (*FIRST_COLUMNS, "cuts") if name not in ("capacity", "note", "key")]
-        columns[2:2] = ["permutation"] * any(row.get("permutation") for row in self.rows)
+        if any(row.get("permutation") for row in self.rows):
+            columns.insert(2, "permutation")
         rounded = ("relaxation_gap", "seconds")
         rows = [
             [round(row[c], 3) if c in rounded and row[c] else row[c] for c in columns] for row in self.rows

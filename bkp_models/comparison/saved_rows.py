@@ -67,9 +67,9 @@ def _typed(cells: dict[Any, Any], line: int, decimal_comma: bool) -> Row:
                 f"{name} on line {line}",
             )
     row["permutation"] = row["permutation"] or 0
-    needed = ("instance", "method", "status") + ("value", "upper_bound", "seconds") * (
-        row["status"] in FINISHED
-    )
+    needed = ["instance", "method", "status"]
+    if row["status"] in FINISHED:
+        needed += ["value", "upper_bound", "seconds"]
     for name in needed:
         if row[name] is None:
             raise ValueError(f"{name} on line {line} is empty")

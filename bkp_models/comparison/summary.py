@@ -52,8 +52,8 @@ def _with_runs(row: Row, instances: int) -> Row:
 
 def summarise(rows: list[Row], by: str | Iterable[str] | None, clock: str = "wall") -> ComparisonSummary:
     names = list(dict.fromkeys(name.strip() for name in (by.split(",") if isinstance(by, str) else by or ())))
-    for name in set(names).difference(_GROUPINGS):
-        raise unknown("column to group by", name, _GROUPINGS)
+    if strange := set(names).difference(_GROUPINGS):
+        raise unknown("column to group by", min(strange), _GROUPINGS)
     longest = max((row.get(clock_column(clock)) or 0.0 for row in rows or [{}]), default=0.0)
 
     def charged(row: Row) -> float:

@@ -77,8 +77,8 @@ def _variant(label: object, entry: Any, shared: dict[str, Any], asked: bool) -> 
         options = _parsed(typed) | {name: value for name, value in options.items() if name != "method"}
     method, named = options.pop("method"), options.pop("label", None)
     name = getattr(method_named(method), "name", "auto")
-    for key in options.keys() - shared.keys():
-        raise unknown(f"option of {name}", key, ["method", "label", *shared])
+    if strange := options.keys() - shared.keys():
+        raise unknown(f"option of {name}", strange.pop(), ["method", "label", *shared])
     for key in options.keys() & set(_SWITCHES):
         if options[key] not in (True, False):
             raise InputError(f"{key} must be True or False, not {brief(options[key])}")

@@ -136,9 +136,9 @@ def _ordered(instance: Instance, scenario: Scenario) -> OrderedScenario:
             f"the scenario must have a profit and a place in its order for each of {count} items"
         )
     ordered = scenario_in_order(instance, np.array(scenario.order), scenario.exact(), sizes)
-    for i in (i for i in ordered.wanted.tolist() if scenario.profits[i] < 0):
+    if negative := [i for i in ordered.wanted.tolist() if scenario.profits[i] < 0]:
         raise InputError(
-            f"the scenario's order has {brief(item_names(instance)[i])}, whose profit is negative, before "
-            "an item that the follower wants"
+            f"the scenario's order has {brief(item_names(instance)[negative[0]])}, whose profit is negative, "
+            "before an item that the follower wants"
         )
     return ordered

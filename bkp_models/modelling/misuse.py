@@ -26,7 +26,7 @@ def check_block(block: Any) -> None:
     *_, root = block, *enclosing_blocks(block)
     factors = getattr(root, "component_scaling_factor_map", {})
     capacity, value = block.component("capacity"), block.component("value")
-    limits = [block.component("item_limit")] * block.bkp.chooses_limits
+    limits = [block.component("item_limit")] if block.bkp.chooses_limits else []
     if any(x is None for x in (capacity, value, *limits)) or any(
         factors and factors.get(x, 1) != 1 for x in handles(block)
     ):

@@ -60,7 +60,7 @@ def _seconds_label(clock: str) -> str:
 
 def _label(method: str) -> str:
     """Matplotlib leaves a label that starts with _ out of the legend."""
-    return "\u200b" * method.startswith("_") + literal(method, 60)
+    return ("\u200b" if method.startswith("_") else "") + literal(method, 60)
 
 
 def _staircases(ax: Axes, steps: dict[str, list[float]], start: float, height: float) -> None:

@@ -151,7 +151,8 @@ def joined_ratios(ratios: np.ndarray, reaches: np.ndarray, with_zero: bool) -> n
     A ratio that joins 0 ties with idle capacity.
     """
     # Each ratio follows its float, which settles most comparisons much faster.
-    placed, ratios = [(0.0, Fraction(0))] * with_zero, ratios.copy()
+    placed = [(0.0, Fraction(0))] if with_zero else []
+    ratios = ratios.copy()
     for i in np.argsort(reaches, kind="stable").tolist():
         ratio = ratios[i]
         rounded = float(ratio)

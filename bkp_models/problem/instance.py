@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bkp_models.base.containers import as_list
-from bkp_models.base.errors import InputError, brief, unknown
+from bkp_models.base.errors import InputError, brief, first_where, unknown
 from bkp_models.base.exact import Numbers, parse_number, ratio_ranks, to_json
 from bkp_models.base.labels import Labels, labels_of
 from bkp_models.base.types import (
@@ -371,7 +371,7 @@ def _limits(given: Any, instance: Instance, read: ItemReader) -> Numbers:
         named = dict(zip(item_indices(instance, labels.names), entries))
         given = [named.get(i, 1) for i in range(len(instance))]
     limits = read.vector(given, "item_limits")
-    for i in np.flatnonzero((limits.floats < 0) | limits.exceeds(Numbers(np.ones(len(limits))))).tolist():
+    if (i := first_where((limits.floats < 0) | limits.exceeds(Numbers(np.ones(len(limits)))))) is not None:
         raise InputError(f"item_limits[{i}] must be a share from 0 to 1, not {limits[i]:.15g}", i)
     return limits
 

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import numpy as np
-
-from bkp_models.base.errors import InputError
+from bkp_models.base.errors import InputError, first_where
 from bkp_models.problem.uncertainty import Listed, UncertaintySet
 
 _ITEM_BY_ITEM = ("certain", "finite", "interval", "product")
@@ -24,7 +22,7 @@ _WHAT_WORKS = (
 def check_pairing(sizes: UncertaintySet, profits: UncertaintySet, optimistic: bool) -> None:
     if any(isinstance(given, Listed) and given.sizes is not None for given in (sizes, profits)):
         raise InputError("sizes are given twice, in size_uncertainty and beside the scenarios; keep one")
-    for i in np.flatnonzero(sizes.box[0].floats <= 0).tolist():
+    if (i := first_where(sizes.box[0].floats <= 0)) is not None:
         raise InputError(f"size_uncertainty lets the size of item {i} reach zero; sizes must be positive", i)
     if isinstance(sizes, Listed):
         return
@@ -36,7 +34,7 @@ def check_pairing(sizes: UncertaintySet, profits: UncertaintySet, optimistic: bo
             f"{sizes.kind} sizes need a pessimistic follower: against an optimistic one, sizes that vary "
             f"continuously may come ever closer to a worst case without attaining it. {_WHAT_WORKS}"
         )
-    for i in np.flatnonzero(profits.box[0].floats <= 0).tolist():
+    if (i := first_where(profits.box[0].floats <= 0)) is not None:
         raise InputError(
             f"the profit of item {i} can be 0 or less, but with {sizes.kind} sizes profits must be positive; "
             "only finite sizes allow any sign",

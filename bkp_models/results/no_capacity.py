@@ -27,7 +27,7 @@ def why_nothing_is_bought(result: Any) -> str:
         _start(instance, scenario) for scenario in getattr(result, "scenarios", None) or [result.worst_case]
     ]
     slope, start = min(starts)
-    example = f" With a small capacity, the follower may {start}." * (slope <= price_of(instance))
+    example = f" With a small capacity, the follower may {start}." if slope <= price_of(instance) else ""
     return f"{verdict}{example} A smaller set, a lower capacity price or excluding items may change that."
 
 

@@ -87,7 +87,7 @@ def _parallel_columns(program: Program, kept: list[int]) -> list[list[tuple[int,
     candidates = program.integer & np.isinf(program.upper - program.lower)
     candidates[kept + program.entangled] = False
     columns = {
-        j: [(-1, program.costs[j])] * bool(program.costs[j]) for j in np.flatnonzero(candidates).tolist()
+        j: [(-1, program.costs[j])] if program.costs[j] else [] for j in np.flatnonzero(candidates).tolist()
     }
     among = candidates[program.columns]
     for row, j, entry in zip(*(a[among].tolist() for a in (program.rows, program.columns, program.entries))):

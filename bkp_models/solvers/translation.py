@@ -69,8 +69,8 @@ class Translation:
         program, self._offset = reader.program(rows, objective, sos, integers)
         self.variables, components = reader.variables, [*rows, objective]
         self._nonlinear_rows = [components[index].name for index in program.nonlinear]
-        for name in [] if nonlinear else self._nonlinear_rows:
-            raise InputError(f"{name} is not linear, as the rows of a set must be")
+        if self._nonlinear_rows and not nonlinear:
+            raise InputError(f"{self._nonlinear_rows[0]} is not linear, as the rows of a set must be")
         for x in self.variables:
             if not (x.is_continuous() or x.is_integer()):
                 raise InputError(f"the variable {x.name} is neither continuous nor integer")
@@ -132,9 +132,10 @@ class Translation:
     def _check_fits(self, solver: Solver) -> None:
         if self.program.sos and not solver.takes_sos:
             raise InputError(f"{solver} has no SOS constraints; use the solver scip or gurobi")
-        for name in self._nonlinear_rows if solver.linear_only else []:
+        if self._nonlinear_rows and solver.linear_only:
             raise InputError(
-                f"{name} is not linear, which {solver} cannot take; use the solver scip or gurobi"
+                f"{self._nonlinear_rows[0]} is not linear, which {solver} cannot take; "
+                "use the solver scip or gurobi"
             )
 
     def _result(self, outcome: Outcome) -> Result:

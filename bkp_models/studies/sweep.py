@@ -58,7 +58,7 @@ class Sweep(Rows):
 
     @property
     def columns(self) -> list[str]:
-        fixed = ["value_at"] * (self.at is not None)
+        fixed = [] if self.at is None else ["value_at"]
         return [self.parameter, "status", "capacity", "value", "upper_bound", *fixed, "seconds"]
 
     def to_dict(self) -> dict[str, Any]:
@@ -214,7 +214,9 @@ def _lift_values(rows: list[Row]) -> None:
 def _varied(instance: Instance, vary: str, number: Fraction) -> Instance:
     uncertainty = instance.uncertainty
     numeric = [name for name in uncertainty.parameters if name != "p"]
-    known = [*numeric, "capacity_price", *["spread"] * (centre_of(uncertainty) is not None)]
+    known = [*numeric, "capacity_price"]
+    if centre_of(uncertainty) is not None:
+        known.append("spread")
     if vary not in known:
         reason = "has no centre to stretch it about" if vary == "spread" else f"has no {brief(vary)} to vary"
         raise InputError(f"this {uncertainty.kind} set {reason}. Choose from: {', '.join(known)}")

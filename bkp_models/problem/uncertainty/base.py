@@ -133,8 +133,8 @@ class UncertaintySet(ABC):
             2
         """
         present = self._fields_in_order(list(range(self.item_count)), self.labels)
-        for name in fields.keys() - present.keys():
-            raise unknown(f"field of the {self.kind} set", name, present)
+        if strange := fields.keys() - present.keys():
+            raise unknown(f"field of the {self.kind} set", min(strange), present)
         changed = type(self)(**present | fields)
         changed._per_sizes = self._per_sizes
         if fields.keys().isdisjoint({"scenarios", "vertices"}):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bkp_models.base.containers import as_list
-from bkp_models.base.errors import InputError
+from bkp_models.base.errors import InputError, first_where
 from bkp_models.base.exact import Numbers, decimal_of
 from bkp_models.base.labels import Alignment
 from bkp_models.base.types import (
@@ -208,7 +208,7 @@ class Polytope(UncertaintySet):
         if (found := extremes(self.in_profits(), far=np.full(self._matrix.shape[1], np.inf))) is None:
             raise InputError(_EMPTY)
         for ends, side in ((found.least, "lower"), (found.greatest, "upper")):
-            for i in np.flatnonzero(np.isinf(ends)).tolist():
+            if (i := first_where(np.isinf(ends))) is not None:
                 raise InputError(f"the polytope is unbounded: item {i} needs a bound in {side}", i)
         return found
 

@@ -5,10 +5,8 @@ from __future__ import annotations
 from fractions import Fraction
 from typing import Any
 
-import numpy as np
-
 from bkp_models.base.containers import MAX_ITEMS, as_list
-from bkp_models.base.errors import InputError
+from bkp_models.base.errors import InputError, first_where
 from bkp_models.base.exact import Numbers, parse_number
 from bkp_models.base.labels import Alignment, Labels
 from bkp_models.base.types import Matrix, Vector
@@ -51,7 +49,7 @@ class ItemReader(Alignment):
             or_zero: Whether 0 is allowed too.
         """
         numbers = self.vector(values, field)
-        for i in np.flatnonzero(numbers.floats < 0 if or_zero else numbers.floats <= 0).tolist():
+        if (i := first_where(numbers.floats < 0 if or_zero else numbers.floats <= 0)) is not None:
             wanted = "zero or more" if or_zero else "positive"
             raise InputError(f"{field}[{i}] must be {wanted}, not {numbers[i]:g}", i)
         return numbers
@@ -79,7 +77,7 @@ def non_negative(value: Any, field: str) -> Fraction:
 
 
 def check_ordered(lower: Numbers, upper: Numbers) -> None:
-    for i in np.flatnonzero(lower.exceeds(upper)).tolist():
+    if (i := first_where(lower.exceeds(upper))) is not None:
         raise InputError(f"lower[{i}] is {lower[i]:.15g}, above upper[{i}], which is {upper[i]:.15g}", i)
 
 

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from bkp_models.base.errors import InputError
+from bkp_models.base.errors import InputError, first_where
 from bkp_models.base.exact import Numbers, decimal_of
 from bkp_models.base.limits import checkpoint
 from bkp_models.solvers.rational import over_one_denominator
@@ -91,12 +91,13 @@ def _symmetric_row(covariance: Sequence[Numbers], item: int) -> list[Fraction]:
 def _standardised(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The standard deviations and the correlations. An item of variance 0 has a row of zeros."""
     variances = np.diag(covariance)
-    for i in np.flatnonzero((variances < 0) | ((variances == 0) & covariance.any(axis=1))).tolist():
+    if (i := first_where((variances < 0) | ((variances == 0) & covariance.any(axis=1)))) is not None:
         raise InputError(f"covariance is not positive semidefinite: covariance[{i}][{i}] is too small", i)
     deviations = np.sqrt(variances)
     units = np.where(deviations > 0, deviations, 1)
     correlations = covariance / units / units[:, None]
-    for i, j in np.argwhere(np.abs(correlations - correlations.T) > _SINGLE).tolist():
+    if (place := first_where(np.abs(correlations - correlations.T) > _SINGLE)) is not None:
+        i, j = divmod(place, len(correlations))
         raise InputError(f"covariance is not symmetric: [{i}][{j}] differs from [{j}][{i}]", i)
     return deviations, (correlations + correlations.T) / 2
 

@@ -35,7 +35,8 @@ def stretched(uncertainty: UncertaintySet, factor: Fraction) -> UncertaintySet:
     """A set of the same kind: centre + factor·(c − centre), over its members c."""
     centre = centre_of(uncertainty)
     assert centre is not None
-    for name in {"budget", "radius"}.intersection(uncertainty.parameters):
+    if names := {"budget", "radius"}.intersection(uncertainty.parameters):
+        name = min(names)
         return uncertainty.replace(**{name: factor * getattr(uncertainty, name)})
     if isinstance(uncertainty, Budget | Cardinality):
         return uncertainty.replace(deviation=Numbers.of(factor * uncertainty.deviation.exact))
