@@ -19,7 +19,8 @@ _IDLE = Fraction(0), Fraction(0)  # the rank of idle capacity
 
 class Definition:
     def __init__(self, data: Mapping[str, Any]) -> None:
-        self.data, self._set = data, _exact(data["uncertainty"])
+        self.data = data
+        self._set = _exact(data["uncertainty"])
         self.sizes, self.values = _exact(data["sizes"]), _exact(data["leader_values"])
         self._limits = _exact(data.get("item_limits", [1] * len(self.sizes)))
         self._price, self._range = _exact(data["capacity_price"]), _exact(data["capacity"])
@@ -44,7 +45,8 @@ class Definition:
 
     def surely_holds(self, c: Vector, sizes: Vector) -> bool:
         """Whether the profits lie in the set. Of a hull, only the vertices are recognised."""
-        fields, kind = self._set, self._set["type"]
+        fields = self._set
+        kind = self._set["type"]
         if kind in ("certain", "finite"):
             return (c, sizes) in self.listed_pairs()
         if kind == "hull":
@@ -76,7 +78,8 @@ class Definition:
         return sorted(range(len(sizes)), key=ranks.__getitem__, reverse=True), sum(r >= _IDLE for r in ranks)
 
     def best_packing(self, profits: Vector, sizes: Vector, capacity: Fraction) -> Vector:
-        (order, wanted), packing = self.order(profits, sizes), [Fraction(0)] * len(sizes)
+        order, wanted = self.order(profits, sizes)
+        packing = [Fraction(0)] * len(sizes)
         for i in order[:wanted]:
             packing[i] = min(self._limits[i], capacity / sizes[i])
             capacity -= packing[i] * sizes[i]
@@ -87,7 +90,8 @@ class Definition:
 
     def curve(self, profits: Vector, sizes: Vector) -> Curve:
         """What the leader gets under these profits, from the capacity 0 to beyond the range."""
-        (order, wanted), gains = self.order(profits, sizes), [(Fraction(0), Fraction(0))]
+        order, wanted = self.order(profits, sizes)
+        gains = [(Fraction(0), Fraction(0))]
         for i in (i for i in order[:wanted] if self._limits[i]):
             filled, gain = gains[-1]
             gains.append((filled + self._limits[i] * sizes[i], gain + self._limits[i] * self.values[i]))
@@ -96,12 +100,14 @@ class Definition:
 
     def capacity_above(self, level: Fraction, curves: Iterable[Curve]) -> Fraction | None:
         """A capacity in the range where all the curves exceed the level, if there is one."""
-        (reached, end), is_covered = self._range, False
+        reached, end = self._range
+        is_covered = False
         for start, stop in sorted(stretch for curve in curves for stretch in _at_most(level, curve)):
             if start > reached:
                 return (reached + min(start, end)) / 2 if reached < end or not is_covered else None
             if stop >= reached:
-                reached, is_covered = stop, True
+                reached = stop
+                is_covered = True
         return None if is_covered and reached >= end else end
 
 

@@ -35,7 +35,10 @@ class Claim:
             raise InputError(
                 f"an exact proof needs a set with a linear description and listed sizes, but {reason}"
             )
-        self._instance, self._capacity, self._value, self._tolerance = instance, capacity, value, tolerance
+        self._instance = instance
+        self._capacity = capacity
+        self._value = value
+        self._tolerance = tolerance
 
     @cached_property
     def _data(self) -> dict[str, Any]:
@@ -116,7 +119,8 @@ class Claim:
     def _refuted(
         self, profits: list[Fraction], sizes: list[Any], packing: list[Fraction]
     ) -> VerificationError:
-        names, value = item_names(self._instance), self._value_of(packing)
+        names = item_names(self._instance)
+        value = self._value_of(packing)
         vary = sizes != self._data["sizes"]
         cells = [
             f"{printable(name)}: {f'size {a}, ' * vary}profit {float(c):.12g}, packed {float(x):.12g}"

@@ -18,7 +18,8 @@ Fields = Mapping[str, Any]
 
 
 def why_not_linear(data: Fields) -> str | None:
-    profits, sizes = data["uncertainty"], data.get("size_uncertainty")
+    profits = data["uncertainty"]
+    sizes = data.get("size_uncertainty")
     if profits["type"] == "ellipsoid" or (profits["type"] == "norm" and profits["p"] not in (1, "inf")):
         return f"this {profits['type']} set is round"
     if profits["type"] not in _SETS:
@@ -28,7 +29,8 @@ def why_not_linear(data: Fields) -> str | None:
 
 def refutation(data: Fields, capacity: Fraction, value: Fraction, tolerance: Fraction) -> str:
     """Is there a scenario, with a best packing of the follower, that gives less than value − tolerance?"""
-    items, follower = range(len(data["sizes"])), data["follower"]
+    items = range(len(data["sizes"]))
+    follower = data["follower"]
     gain = _sum(f"(* {number_of(d)} x{i})" for i, d in enumerate(data["leader_values"]))
     lines = [
         f"; The robust bilevel continuous knapsack problem {_text(data.get('name') or '')}.",
@@ -68,7 +70,8 @@ def _best_packing(data: Fields, sizes: list[Any]) -> Iterator[tuple[str, str]]:
         "but only at threshold 0",
     )
     for i, (a, d) in enumerate(zip(map(number_of, sizes), map(number_of, data["leader_values"]))):
-        item, threshold = (f"c{i}", d), (f"(* {a} lambda)", f"(* {a} mu)")
+        item = (f"c{i}", d)
+        threshold = (f"(* {a} lambda)", f"(* {a} mu)")
         yield f"(=> (> x{i} 0.0) {at_least(item, threshold)})", "packed only at or above it"
         yield f"(=> (< x{i} {_limit(data, i)}) {at_least(threshold, item)})", "left only at or below it"
 
@@ -82,7 +85,8 @@ def size_vectors(data: Fields) -> list[list[Any]]:
 
 def members(data: Fields) -> list[str]:
     """The adversary's choice: profits c from the set, and one of the vectors of sizes."""
-    fields, vectors = data["uncertainty"], range(len(size_vectors(data)))
+    fields = data["uncertainty"]
+    vectors = range(len(size_vectors(data)))
     names = data.get("items") or [f"item {i}" for i in range(len(data["sizes"]))]
     rows, meaning = _SETS[fields["type"]]
     lines = [
@@ -108,7 +112,8 @@ def member_with_order(data: Fields, sizes: list[Fraction], order: list[int], wan
     likings = [Fraction(str(d)) / a for d, a in zip(data["leader_values"], sizes)]
     keys = [(f"(* {number_of(1 / sizes[i])} c{i})", likings[i]) for i in order]
     keys.insert(wanted, ("0.0", Fraction(0)))  # idle capacity
-    rows, is_optimist = [], data["follower"] == "optimistic"
+    rows = []
+    is_optimist = data["follower"] == "optimistic"
     for (ratio, liking), (following, rival) in itertools.pairwise(keys):
         rows.append(f"(assert ({'>' if is_optimist and liking < rival else '>='} {ratio} {following}))")
     chosen = [s for s, vector in enumerate(size_vectors(data)) if [Fraction(str(a)) for a in vector] == sizes]
@@ -139,7 +144,8 @@ def _simplex(fields: Fields) -> Iterator[str]:
 def _deviating(fields: Fields) -> Iterator[str]:
     """c = nominal + unit·z with |z| ≤ m. Each m is at most `most`, and their sum at most `total`."""
     units = fields.get("deviation") or fields.get("scale") or [1] * len(fields["nominal"])
-    most, total = fields.get("radius", 1), fields.get("gamma", fields.get("radius"))
+    most = fields.get("radius", 1)
+    total = fields.get("gamma", fields.get("radius"))
     for i, (c, unit) in enumerate(zip(map(number_of, fields["nominal"]), map(number_of, units))):
         yield f"(declare-const m{i} Real)"
         yield (

@@ -116,7 +116,8 @@ def verify(
         >>> bkp.verify(instance, bkp.solve(instance)).status
         'verified'
     """
-    started, seconds = now(), checked_time_limit(time_limit)
+    started = now()
+    seconds = checked_time_limit(time_limit)
     instance = tightened(checked_instance(instance))
     if isinstance(solution, str | os.PathLike):
         solution = read_solution(Path(solution))
@@ -169,7 +170,9 @@ def verify(
 
 class _Auditor:
     def __init__(self, instance: Instance, result: Solution, solver: Solver) -> None:
-        self.instance, self.result, self.solver = instance, result, solver
+        self.instance = instance
+        self.result = result
+        self.solver = solver
         self._slack = result.gap * value_scale(instance) if result.gap > DEFAULT_GAP else 0.0
         low, high = instance.capacity.exact
         self.capacity = min(max(decimal_of(result.capacity), low), high)
@@ -183,7 +186,8 @@ class _Auditor:
         return 2 * resolution(self.instance) + 4e-14 * (value_scale(self.instance) + abs(size))
 
     def check_claims(self) -> tuple[Basis, str]:
-        result, (low, high) = self.result, self.instance.capacity
+        result = self.result
+        low, high = self.instance.capacity
         demand(
             low <= result.capacity <= high, f"the capacity {result.capacity:g} is outside [{low:g}, {high:g}]"
         )
@@ -256,7 +260,8 @@ class _Auditor:
     def check_upper_bound(self) -> tuple[Basis, str]:
         if not (stated := self.result.scenarios):
             return "not checked", "the result omits its scenarios"
-        peak, claimed = exact_peak(self.instance, self.scenarios), self.result.upper_bound
+        peak = exact_peak(self.instance, self.scenarios)
+        claimed = self.result.upper_bound
         message = (
             f"the scenarios' envelope peaks at {float(peak):.12g}, but the upper bound is {claimed:.12g}"
         )
