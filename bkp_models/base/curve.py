@@ -99,7 +99,8 @@ class Curve:
 
     def at_most(self, level: Scalar) -> np.ndarray:
         """The intervals on which the curve is at or below the level, one row [start, end] each."""
-        grid, excess = self.capacities, self.values - level
+        grid = self.capacities
+        excess = self.values - level
         below = excess <= 0
         j = np.flatnonzero(below[:-1] != below[1:])
         crossings = grid[j] + excess[j] / (excess[j] - excess[j + 1]) * (grid[j + 1] - grid[j])
@@ -113,7 +114,9 @@ class Curve:
 
     def concave_hull(self) -> Curve:
         """The least concave function above this one."""
-        xs, ys, kept = self.capacities.tolist(), self.values.tolist(), [0]
+        xs = self.capacities.tolist()
+        ys = self.values.tolist()
+        kept = [0]
         for k in range(1, len(xs)):
             while len(kept) > 1:
                 i, j = kept[-2:]
@@ -131,14 +134,16 @@ class Curve:
 
     def simplified(self, tolerance: Scalar) -> Curve:
         """The curve without the vertices that lie within `tolerance` of a straight piece."""
-        xs, ys = self.capacities.tolist(), self.values.tolist()
+        xs = self.capacities.tolist()
+        ys = self.values.tolist()
         kept, least, most = [0], -np.inf, np.inf  # the slopes that pass near every skipped vertex
         for j in range(1, len(xs)):
             if xs[j] == xs[j - 1]:
                 continue
             if not least <= (ys[j] - ys[kept[-1]]) / (xs[j] - xs[kept[-1]]) <= most:
                 kept.append(j - 1)
-                least, most = -np.inf, np.inf
+                least = -np.inf
+                most = np.inf
             run, rise = xs[j] - xs[kept[-1]], ys[j] - ys[kept[-1]]
             least, most = max(least, (rise - tolerance) / run), min(most, (rise + tolerance) / run)
         if len(xs) > 1:
@@ -153,7 +158,8 @@ def lower_envelope(curves: Iterable[Curve]) -> Curve:
         checkpoint()
         merged = 1
         while stack and stack[-1][0] == merged:
-            merged, curve = 2 * merged, stack.pop()[1].minimum(curve)
+            merged = 2 * merged
+            curve = stack.pop()[1].minimum(curve)
         stack.append((merged, curve))
     envelope = stack.pop()[1]
     while stack:

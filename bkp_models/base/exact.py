@@ -286,7 +286,8 @@ def ranks(estimates: np.ndarray, exact: Callable[[int], Fraction] | None = None)
     if exact is not None and not rises[1:].all():
         edges = np.concatenate([[0], np.flatnonzero(rises), [len(order)]])
         for run in np.flatnonzero(np.diff(edges) > 1).tolist():
-            start, stop = edges[run], edges[run + 1]
+            start = edges[run]
+            stop = edges[run + 1]
             settled = sorted((exact(i), i) for i in order[start:stop].tolist())
             order[start:stop] = [i for _, i in settled]
             rises[start + 1 : stop] = [a[0] != b[0] for a, b in zip(settled[1:], settled)]

@@ -14,7 +14,8 @@ from bkp_models.base.limits import pace
 
 def nodes_of(expression: Any) -> Iterator[Any]:
     """Each of Pyomo's objects in the expression once, from left to right."""
-    waiting, seen = [expression], set()
+    waiting = [expression]
+    seen = set()
     while waiting:
         node = waiting.pop()
         if hasattr(node, "is_expression_type") and id(node) not in seen:

@@ -41,7 +41,8 @@ def _names_in(module: str) -> dict[str, Any]:
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())
     importlib.invalidate_caches()
-    top, file = module.partition(".")[0], Path(*module.split(".")).with_suffix(".py").absolute()
+    top = module.partition(".")[0]
+    file = Path(*module.split(".")).with_suffix(".py").absolute()
     origin = file.is_file() and getattr(importlib.util.find_spec(top), "origin", None)
     if origin and Path(origin) not in (file, Path(top, "__init__.py").absolute()):
         return _run(file)

@@ -126,13 +126,16 @@ def apart_from_limit(seconds: float | None) -> Iterator[None]:
         return
     checkpoint()
     deadline = _deadline.get()
-    left, deadline.end, deadline.paused = deadline.end - now(), now() + seconds, True
+    left = deadline.end - now()
+    deadline.end = now() + seconds
+    deadline.paused = True
     try:
         yield
     except Stopped:
         deadline.cancel()
         raise
-    deadline.end, deadline.paused = now() + left, False
+    deadline.end = now() + left
+    deadline.paused = False
 
 
 def run_limited(work: Callable[[], object], time_limit: float | None) -> Status:

@@ -48,7 +48,9 @@ def _in_notebook(first: str) -> Iterator[Callable[[str], object]]:
     """Rich's own display would need the package ipywidgets."""
     from IPython.display import HTML, display
 
-    line, started, shown = display(HTML(html.escape(first)), display_id=True), time.monotonic(), 0.0
+    line = display(HTML(html.escape(first)), display_id=True)
+    started = time.monotonic()
+    shown = 0.0
 
     def show(text: str) -> None:
         nonlocal shown

@@ -11,7 +11,8 @@ from pathlib import Path
 
 def keep_formulations_reachable() -> None:
     """Leave the user's module its name, and enter ours as submodules that load when they are first used."""
-    folder, found = Path(__file__).parents[2] / "formulations", PathFinder.find_spec("formulations")
+    folder = Path(__file__).parents[2] / "formulations"
+    found = PathFinder.find_spec("formulations")
     if found is None or found.origin is None or Path(found.origin).parent.samefile(folder):
         return
     for module in pkgutil.iter_modules([str(folder)], "formulations."):
