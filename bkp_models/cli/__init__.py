@@ -37,7 +37,8 @@ def run(arguments: list[str]) -> int:
     from bkp_models.cli.commands import app
     from bkp_models.cli.output import WarningsToStderr, complain
 
-    log, handler = logging.getLogger("bkp_models"), WarningsToStderr(logging.WARNING)
+    log = logging.getLogger("bkp_models")
+    handler = WarningsToStderr(logging.WARNING)
     log.addHandler(handler)
     spelling = ON_COMMAND_LINE.set(True)
     try:

@@ -171,7 +171,8 @@ def precedence(file: File, source: Source, plot: Picture = None, as_json: AsJson
     instance = source.read(file)
     if plot is not None:
         save_picture(partial(bkp.plot_precedence, instance), plot)
-    arcs, names = list(precedence_graph(instance).edges), item_names(instance)
+    arcs = list(precedence_graph(instance).edges)
+    names = item_names(instance)
     if as_json:
         print(json.dumps({"arcs": arcs}))
     else:

@@ -260,7 +260,8 @@ class Effort(Group):
 
     def __post_init__(self) -> None:
         self.time_limit = checked_time_limit(self.time_limit)
-        self._started, self._has_solved = now(), False
+        self._started = now()
+        self._has_solved = False
 
     def seconds_left(self) -> float:
         """Reading the file counts against the limit too."""
@@ -270,7 +271,9 @@ class Effort(Group):
 
     def _note_slow_reading(self) -> None:
         """The first solve follows the reading."""
-        spent, is_first, self._has_solved = now() - self._started, not self._has_solved, True
+        spent = now() - self._started
+        is_first = not self._has_solved
+        self._has_solved = True
         if is_first and self.time_limit and spent > max(self.time_limit / 2, 0.1):
             _log.warning(
                 "reading the input took %.1f s, and counts against the time limit of %g s",

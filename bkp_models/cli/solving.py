@@ -68,7 +68,8 @@ def evaluate(
     check_picture(plot)
     if len(at) > 1 and (out or plot):
         raise bkp.InputError("--out and --plot hold one worst case, so they go with one --at")
-    instance, capacities = source.read(file), [non_negative(word, "capacity") for word in at]
+    instance = source.read(file)
+    capacities = [non_negative(word, "capacity") for word in at]
     found: list[bkp.Evaluation] = []
     with quiet_stdout(effort.verbose) as progress:
         for capacity in capacities:
