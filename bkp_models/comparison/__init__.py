@@ -231,7 +231,8 @@ def _plan(subjects: list[Subject], variants: list[Variant], permutations: int) -
                 raise InputError(f"{subject.label} cannot take permutations: {error}") from None
     for variant in filter(attrgetter("asked"), variants):
         fitting = (subject.instance for subject in subjects if fits(subject.instance, variant.method))
-        plain, leader = bool(variant.options.get("plain")), variant.options.get("leader")
+        plain = bool(variant.options.get("plain"))
+        leader = variant.options.get("leader")
         plan = Plan(
             Solver(variant.options["solver"]), plain=plain, leader=leader and record_of("leader", leader)
         )

@@ -23,7 +23,8 @@ class Books(Witness):
         self.leading = Stopwatch()
 
     def adversarys_milp(self, bound: float, incumbent: float) -> None:
-        self.bound, self.incumbent = bound, incumbent
+        self.bound = bound
+        self.incumbent = incumbent
 
     def leaders_milp(self, scenarios: Sequence[OrderedScenario]) -> Stopwatch:
         self.scenarios = tuple(scenarios)

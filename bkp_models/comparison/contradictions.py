@@ -18,7 +18,8 @@ def contradictions_in(
             questions.setdefault(question_of(row), []).append(row)
     found = []
     for answers in questions.values():
-        label, at = answers[0]["instance"], answers[0].get("at")
+        label = answers[0]["instance"]
+        at = answers[0].get("at")
         # Earlier releases did not save the resolution, so their rows are only checked roughly.
         noise = max(
             4 * row["resolution"] if row["resolution"] is not None else 1e-6 * (1 + abs(row["value"]))

@@ -120,7 +120,9 @@ class _Checker:
     def __init__(
         self, record: Record, kinds: list[str], solver: SolverChoice | None, options: SolverOptions | None
     ) -> None:
-        self._record, self._kinds, self._options = record, kinds, options
+        self._record = record
+        self._kinds = kinds
+        self._options = options
         self._solver = None if solver is None else choose_solver(solver, options)
         self.found: dict[bool, tuple[Probe, Counterexample]] = {}  # by whether it is too tight
         self.tried = 0
@@ -148,8 +150,10 @@ class _Checker:
     def _misses(self, probe: Probe, sought: set[bool]) -> dict[bool, Counterexample]:
         """The probe's miss by whether it is too tight, if it has one in a `sought` direction."""
         checkpoint()
-        instance, capacity = probe.instance, float(probe.capacity)
-        expected, noticed = evaluate(instance, capacity).value, _NOTICED * (value_scale(instance) or 1)
+        instance = probe.instance
+        capacity = float(probe.capacity)
+        expected = evaluate(instance, capacity).value
+        noticed = _NOTICED * (value_scale(instance) or 1)
         if self._record.side == "adversary":
             value, is_reached, culprit = self._answer(instance, capacity)
             is_miss = is_reached in sought and (value > expected + noticed or not is_reached)
@@ -193,7 +197,8 @@ class _Checker:
             leader = LeaderModel(Run(instance, Plan(leader=self._record)))
             model = leader.with_scenarios(listed_scenarios(instance))
         else:
-            run, capacity = Run(instance, Plan(precedence=precedence)), instance.capacity[0]
+            run = Run(instance, Plan(precedence=precedence))
+            capacity = instance.capacity[0]
             model = build_adversary_model(run, capacity, self._record, nonlinear=False, refine=False)
         translation = Translation(model, nonlinear=True)
         needs_more = translation.program.sos or translation.program.nonlinear

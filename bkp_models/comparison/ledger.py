@@ -41,7 +41,8 @@ class Ledger:
 
     def __init__(self, tasks: list[Task], path: Path | None, saved: list[Row]) -> None:
         self._tasks = {task.key: task for task in tasks}
-        self._path, self._in_file = path, saved
+        self._path = path
+        self._in_file = saved
         self._can_append = False
         self._rows: dict[str, Row] = {}  # by key
         self._by_reference: dict[tuple[str, float], list[Row]] = {}  # by instance and reference capacity
@@ -91,9 +92,11 @@ class Ledger:
         self._rows[row["key"]] = row
         if row["reference_value"] is None:
             return False
-        subject, place = self._tasks[row["key"]].subject, (row["instance"], row["reference_capacity"])
+        subject = self._tasks[row["key"]].subject
+        place = (row["instance"], row["reference_capacity"])
         subject.reference = subject.reference or Reference(row["reference_capacity"], row["reference_value"])
-        earlier, known = self._by_reference.setdefault(place, []), self._harshest.get(place, math.inf)
+        earlier = self._by_reference.setdefault(place, [])
+        known = self._harshest.get(place, math.inf)
         harshest = self._harshest[place] = min(known, _harshest_in(row))
         amended = [self._amend(other, harshest) for other in earlier] if harshest < known else []
         self._amend(row, harshest)

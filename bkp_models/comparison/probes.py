@@ -82,8 +82,9 @@ class Probe(NamedTuple):
         ranks = [0, *sorted({ratio for item in self.items for ratio in item[2:]})]
         yield self._replace(items=tuple(Item(a, d, *map(ranks.index, both)) for a, d, *both in self.items))
         units = tuple(item._replace(size=1) for item in self.items)
-        for halves in range(1, 2 * len(units)) if units != self.items else ():
-            yield self._replace(items=units, capacity=Fraction(halves, 2))
+        if units != self.items:
+            for halves in range(1, 2 * len(units)):
+                yield self._replace(items=units, capacity=Fraction(halves, 2))
         for i, item in enumerate(self.items):
             for value in (0, int(np.sign(item.value))):
                 yield self._replace(items=(*self.items[:i], item._replace(value=value), *self.items[i + 1 :]))
@@ -117,7 +118,8 @@ def leader_probes(seed: int) -> Iterator[Probe]:
 
 def _items(draw: random.Random, count: int) -> tuple[Item, ...]:
     """Few ratios give many ties, and many ratios give narrow gaps."""
-    sizes, most = draw.choice(_SIZES), draw.choice((2, 3, 5, 30))
+    sizes = draw.choice(_SIZES)
+    most = draw.choice((2, 3, 5, 30))
     return tuple(
         Item(draw.choice(sizes), draw.randint(-9, 9), draw.randint(1, most), draw.randint(1, most))
         for _ in range(count)
@@ -147,7 +149,8 @@ def _with_budget(draw: random.Random, probe: Probe) -> Probe:
 def _least_budget(probe: Probe, packing: Sequence[float]) -> Fraction:
     """What it takes to raise the packed items to some threshold, and to lower the others to it."""
     instance = probe.instance
-    given, sizes = instance.uncertainty, instance.sizes.exact
+    given = instance.uncertainty
+    sizes = instance.sizes.exact
     assert given.nominal is not None
     nominal, low, high = (profits.exact / sizes for profits in (given.nominal, *given.box))
     units = [

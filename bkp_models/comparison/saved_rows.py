@@ -30,9 +30,10 @@ def read_rows(path: Path, whole: bool = False) -> list[Row]:
         for name in FIRST_COLUMNS:
             if name not in names:
                 raise ValueError(f"it has no column {name!r}")
-        for name in names if whole else ():
-            if name not in COLUMNS:
-                raise ValueError(f"its column {brief(name)} would be lost")
+        if whole:
+            for name in names:
+                if name not in COLUMNS:
+                    raise ValueError(f"its column {brief(name)} would be lost")
         lines = [
             (reader.line_num, row) for row in reader if any(str(cell or "").strip() for cell in row.values())
         ]

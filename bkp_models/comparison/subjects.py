@@ -37,7 +37,9 @@ class Subject:
     @cached_property
     def content(self) -> str:
         """A digest of all but the name. A rule that cannot be compared is never taken for the same one."""
-        instance, profits, rule = self.instance, self.instance.uncertainty, {}
+        instance = self.instance
+        profits = self.instance.uncertainty
+        rule = {}
         try:
             if isinstance(profits, Custom):
                 instance = instance.replace(uncertainty=profits.as_box())

@@ -46,7 +46,8 @@ class ComparisonSummary(Rows):
 
 
 def _with_runs(row: Row, instances: int) -> Row:
-    cells, place = list(row.items()), list(row).index("instances")
+    cells = list(row.items())
+    place = list(row).index("instances")
     return dict([*cells[:place], ("instances", instances), ("runs", row["instances"]), *cells[place + 1 :]])
 
 
@@ -67,7 +68,8 @@ def summarise(rows: list[Row], by: str | Iterable[str] | None, clock: str = "wal
         return row["time_limit"] if row.get("time_limit") is not None else longest
 
     groups = _grouped(rows, lambda row: tuple(row[name] for name in names))
-    table, distinct = [], []
+    table = []
+    distinct = []
     for group in sorted(groups, key=lambda key: [(cell is None, cell) for cell in key]):
         methods = _grouped(groups[group], lambda row: row["method"])
         common = _solved_by_all(methods)

@@ -40,7 +40,8 @@ class Task:
     key: str = field(init=False)  # changes with anything that could change the row
 
     def __post_init__(self) -> None:
-        subject, method = self.subject, self.variant.method
+        subject = self.subject
+        method = self.variant.method
         options = {name: value for name, value in self.options.items() if name != "tee"}
         try:
             method = fingerprint(method_record(method).function) if is_function(method) else method
@@ -88,7 +89,8 @@ class Task:
         return has_one_model and formulation_of(self.variant.method) is not None
 
     def row(self, status: str, **cells: Any) -> Row:
-        capacity, reference = self.subject.capacity, self.subject.reference
+        capacity = self.subject.capacity
+        reference = self.subject.reference
         known = {"at": None if capacity is None else float(capacity), "status": status}
         known |= {"solver": name_and_version(Solver(self.options["solver"])), "version": VERSION}
         if reference is not None:
@@ -160,9 +162,11 @@ class Task:
         from bkp_models.methods.milp.single_level import LeaderModel
         from bkp_models.modelling.adversary_model import build_adversary_model
 
-        instance, reference = run.instance, self.subject.reference
+        instance = run.instance
+        reference = self.subject.reference
         if self.measures_follower:
-            capacity, follower = (reference or found).capacity, run.plan.method.formulation
+            capacity = (reference or found).capacity
+            follower = run.plan.method.formulation
             model = build_adversary_model(run, capacity, follower, nonlinear=False, refine=False)
             return model, reference and reference.value
         if scenarios := books.scenarios:

@@ -34,7 +34,8 @@ class Variant:
     @property
     def written_options(self) -> str:
         """The options that are not defaults, as in `plain:no-precedence`, but without the time limit."""
-        options, solver = self.options, str(Solver(self.options["solver"]))
+        options = self.options
+        solver = str(Solver(self.options["solver"]))
         words = {
             "plain": options.get("plain"),
             "no-precedence": not options["precedence"],
@@ -75,7 +76,8 @@ def _variant(label: object, entry: Any, shared: dict[str, Any], asked: bool) -> 
     typed = options["method"]
     if isinstance(typed, str):
         options = _parsed(typed) | {name: value for name, value in options.items() if name != "method"}
-    method, named = options.pop("method"), options.pop("label", None)
+    method = options.pop("method")
+    named = options.pop("label", None)
     name = getattr(method_named(method), "name", "auto")
     if strange := options.keys() - shared.keys():
         raise unknown(f"option of {name}", strange.pop(), ["method", "label", *shared])
