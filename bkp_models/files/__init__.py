@@ -252,7 +252,9 @@ def _unnamed(count: int) -> list[str]:
 
 def _can_be_matched(items: Labels, table: Table) -> bool:
     """Whether the table names its items. Whole numbers on either side may be only row numbers."""
-    columns, rows, names = table.column_labels, table.row_labels, set(items.names)
+    columns = table.column_labels
+    rows = table.row_labels
+    names = set(items.names)
     if "item" in roles_in([*(table.column_keys or ()), *table.row_levels]):
         return True
     if rows and not rows.plain and not items.plain and names <= set(rows.names):
@@ -304,7 +306,8 @@ def _read_file(
         return workbook_grids(data, sheet)
     if sheet is not None:
         raise InputError(f"{option('sheet')} applies only to an xlsx workbook")
-    text, suffix = decode(data, encoding), path.suffix.lower()
+    text = decode(data, encoding)
+    suffix = path.suffix.lower()
     is_table = suffix in (".csv", ".tsv") or (suffix != ".json" and text.lstrip()[0] not in "{[")
     return {"": text_grid(text, known_in)} if is_table else text
 

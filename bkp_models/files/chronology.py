@@ -73,7 +73,8 @@ def _time_columns(history: History, options: HistoryOptions) -> dict[int, Times]
 
 def _times(history: History, j: int, unit: int | None, options: HistoryOptions) -> Times | None:
     """How column j tells the time, if it does. Times that may be there but cannot be read are NaN."""
-    rows, is_label = history.rows, j == history.label_column
+    rows = history.rows
+    is_label = j == history.label_column
     if not (is_label or unit == DATE) and any(
         as_numbers([as_name(row.labels[j]) for row in rows[-9:]]) % 1 > 0
     ):

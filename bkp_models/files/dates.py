@@ -91,11 +91,15 @@ def readings(texts: Sequence[str], choice: str | None, counts_time: bool = False
     found = found or [_numbered(texts)]
     if counts_time:
         numbers = as_numbers(texts)
-        for low, high in _COUNTS if all(times.fitting < len(texts) for times in found) else ():
-            is_whole_or_day = (numbers % 1 == 0) | (low > 2200)
-            found.append(
-                Times(np.where((low <= numbers) & (numbers <= high) & is_whole_or_day, numbers, np.nan), True)
-            )
+        if all(times.fitting < len(texts) for times in found):
+            for low, high in _COUNTS:
+                is_whole_or_day = (numbers % 1 == 0) | (low > 2200)
+                found.append(
+                    Times(
+                        np.where((low <= numbers) & (numbers <= high) & is_whole_or_day, numbers, np.nan),
+                        True,
+                    )
+                )
     return sorted(
         (times for times in found if 2 * times.fitting > len(texts)), key=lambda times: -times.fitting
     )
@@ -130,7 +134,8 @@ def _spelt(cells: list[tuple[str, str]], spelling: str) -> Times:
 def _days(text: str, spelling: str) -> float:
     """The days since the year 1. A spelling without a year gets a leap year, which has every day."""
     if "%y" not in spelling.lower():
-        text, spelling = f"2000:{text}", f"%Y:{spelling}"
+        text = f"2000:{text}"
+        spelling = f"%Y:{spelling}"
     with suppress(ValueError, re.error):
         moment = datetime.strptime(text, spelling)
         # strptime would take 201713 for 3 January.

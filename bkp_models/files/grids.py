@@ -122,7 +122,8 @@ def text_grid(text: str, known_in: Callable[[set[str]], set[str]]) -> Grid:
         return len(known_in(set().union(*_reader(head, separator))))
 
     if declared := _SEPARATOR_LINE.match(text):
-        text, separator = text[declared.end() :], declared[1]
+        text = text[declared.end() :]
+        separator = declared[1]
     else:
         head = text[:100_000]
         separator = max([*(mark for mark in "\t;|" if mark in head), ","], key=known_under)
@@ -157,13 +158,14 @@ def _check_quotes(text: str, separator: str, rows: list[list[str]]) -> None:
         except csv.Error:
             raise InputError(f"a quote is opened in or after row {first} and not properly closed") from None
     width = max(map(len, rows[:HEADER_ROWS]), default=0)
-    for number, row in enumerate(rows, start=1) if '"' in text else ():
-        if any(_swallowed_cells(cell, separator, len(row) < width) for cell in row):
-            raise InputError(
-                f'row {number} has a lone quote, such as a ditto mark ("), '
-                "which swallows the cells up to the next "
-                "one; write out what it stands for"
-            )
+    if '"' in text:
+        for number, row in enumerate(rows, start=1):
+            if any(_swallowed_cells(cell, separator, len(row) < width) for cell in row):
+                raise InputError(
+                    f'row {number} has a lone quote, such as a ditto mark ("), '
+                    "which swallows the cells up to the next "
+                    "one; write out what it stands for"
+                )
 
 
 def _swallowed_cells(cell: str, separator: str, in_short_row: bool) -> bool:
@@ -180,7 +182,8 @@ def _swallowed_cells(cell: str, separator: str, in_short_row: bool) -> bool:
 def item_grid(table: Table) -> Grid:
     """The levels of the rows' labels are columns too. They name the items, unless another column does."""
     labels = table.row_labels
-    headings, levels = table.row_levels, _row_levels(table)
+    headings = table.row_levels
+    levels = _row_levels(table)
     if not (labels and roles_in(headings)):
         headings, levels = (["id"], [labels.names]) if labels and not labels.incidental else ([], [])
     header = [*map(str, table.column_keys or ()), *map(as_name, headings)]

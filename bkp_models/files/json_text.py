@@ -15,9 +15,10 @@ from bkp_models.base.exact import MAX_DIGITS
 
 def parse_json(text: str) -> Any:
     """NaN and infinity pass, so that the field that holds them can be named when it is read."""
-    for numbers in re.finditer(r'\[[^\[\]"]*', text) if len(text) > 2 * MAX_ITEMS else ():
-        if text.count(",", *numbers.span()) >= MAX_ITEMS:
-            raise InputError(f"a list has more entries than the limit of {MAX_ITEMS:,}")
+    if len(text) > 2 * MAX_ITEMS:
+        for numbers in re.finditer(r'\[[^\[\]"]*', text):
+            if text.count(",", *numbers.span()) >= MAX_ITEMS:
+                raise InputError(f"a list has more entries than the limit of {MAX_ITEMS:,}")
     try:
         return json.loads(text, object_pairs_hook=_object, parse_float=_decimal)
     except InputError:

@@ -27,7 +27,8 @@ def long_history(grid: Grid, start: int | None, j: int, items: list[str], option
     }
     found: dict[tuple, Observation] = {}
     for place, (r, row) in enumerate(zip(body, rows)):
-        date, i = tuple(as_name(row[k]) for k in keys), item_of.get(place)
+        date = tuple(as_name(row[k]) for k in keys)
+        i = item_of.get(place)
         if not is_gap(row[value]) and (is_blank(row[j]) or (i is not None and not any(date))):
             raise InputError(f"row {r} lacks its item or its date; fill that in, or remove the row")
         if is_blank(row[j]) or not any(date):

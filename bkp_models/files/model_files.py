@@ -18,7 +18,8 @@ def write_model(model: Any, path: Path, minimise: bool = False) -> None:
     """
     from pyomo.opt import ProblemFormat
 
-    objective, form = model.objective, path.suffix.lower()[1:]
+    objective = model.objective
+    form = path.suffix.lower()[1:]
     if (minimise or form == "mps") and not objective.is_minimizing():
         objective.set_value(-objective.expr)
         objective.set_sense(-objective.sense)

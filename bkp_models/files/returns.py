@@ -29,7 +29,8 @@ def returns_in(
 ) -> tuple[Returns, Labels | None]:
     """The returns, with a row for each complete observation, and their labels."""
     history = in_order(history._replace(rows=_observations(history, options)), options)
-    rows, lag = history.rows, int(bool(options.prices))
+    rows = history.rows
+    lag = int(bool(options.prices))
     table, missing, in_percent = _numbers(history, items, options)
     if history.field:
         _log.warning("the numbers were taken from %s", brief(history.field))
@@ -56,7 +57,8 @@ def returns_in(
 
 def _observations(history: History, options: HistoryOptions) -> list[Observation]:
     """The rows, without footnotes, and without summaries if the user has said so."""
-    rows, leading = list(history.rows), list(history.headings)[:5]
+    rows = list(history.rows)
+    leading = list(history.headings)[:5]
     while rows and all(map(is_gap, rows[-1].cells)):
         if any(spells_dates([cell], options) or is_number(cell) for cell in rows[-1].labels):
             break
@@ -106,7 +108,8 @@ def _codes(table: np.ndarray, cells: np.ndarray) -> np.ndarray:
     in percent. The other codes do if they are ten times as large as all else in their column. A fraction
     such as -99/1 is never a code.
     """
-    is_nines, is_outlier = np.isin(table, [*_NINES, -0.9999]), np.isin(table, _OUTLIERS)
+    is_nines = np.isin(table, [*_NINES, -0.9999])
+    is_outlier = np.isin(table, _OUTLIERS)
     others = np.where(is_nines | is_outlier, 0, table)
     is_code = is_nines & (others.min(axis=0, initial=0) >= np.minimum(table, -100))
     is_code |= is_outlier & (abs(table) > 10 * abs(others).max(axis=0, initial=0))
@@ -119,7 +122,8 @@ def _could_be_prices(complete: np.ndarray, history: History) -> bool:
     table = complete.astype(float)
     if len(table) < 2:
         return False
-    steps, levels = abs(np.diff(table, axis=0)).mean(axis=0), table.mean(axis=0)
+    steps = abs(np.diff(table, axis=0)).mean(axis=0)
+    levels = table.mean(axis=0)
     is_smooth = steps.any() and np.all(steps < 0.15 * levels)
     look_so = np.mean(table < 0) < 0.05 and (table.max() > 1 or is_smooth)
     return is_called(history.field, PRICE) or bool(look_so)
@@ -136,11 +140,13 @@ def _settle_gaps(
     quoted = np.flatnonzero(~missing.all(axis=1))
     if not len(quoted):
         return
-    first, end = quoted[0], quoted[-1] + 1
+    first = quoted[0]
+    end = quoted[-1] + 1
     lost = lost[first : end - bool(options.prices)]
     if not lost.any():
         return
-    counts, left_out = lost.sum(axis=0), lost.any(axis=1).sum()
+    counts = lost.sum(axis=0)
+    left_out = lost.any(axis=1).sum()
     worst = ", ".join(
         f"{brief(items[i])} ({counts[i]})" for i in np.argsort(-counts, kind="stable")[:5] if counts[i]
     )

@@ -54,10 +54,13 @@ def table_instance(
     """The set comes from the profit columns, unless `observed` makes it from the items' sizes and names."""
     table = _ItemTable(_item_sheet(sheets), totals)
     kind, profit_roles = ("", []) if observed else choose_set(table.roles, kind, parameters)
-    required, optional = [*table.size_roles, "leader_value"], ["item_limit"]
+    required = [*table.size_roles, "leader_value"]
+    optional = ["item_limit"]
     (optional if kind == "product" and "deviation" not in profit_roles else required).extend(profit_roles)
     table.settle_unused(required + optional, [*OPTIONAL_ROLES, "scale"] if kind == "norm" else OPTIONAL_ROLES)
-    columns, names, ids = table.columns(required, optional, decimal), table.names(), table.ids()
+    columns = table.columns(required, optional, decimal)
+    names = table.names()
+    ids = table.ids()
     if observed and not names and (ids is None or ids.plain):
         raise InputError("the table needs a column item, since returns are matched to the items by name")
     try:
@@ -108,7 +111,9 @@ class _ItemTable:
 
     def __init__(self, grid: Grid, totals: str | None) -> None:
         start = _header_row(grid) or 0
-        self.grid, self.header, self.totals = grid, grid.rows[start], totals
+        self.grid = grid
+        self.header = grid.rows[start]
+        self.totals = totals
         self.roles = assign_roles(self.header)
         self.size_roles = ["size"]
         if self.roles.keys() & _SIZE_RANGE:
@@ -216,7 +221,8 @@ class _ItemTable:
 
     def unlabelled_total(self, figures: np.ndarray, leader_value: int) -> list[int]:
         """A last row whose size is a sum, or a first row of sums. One sum alone could be chance."""
-        is_sum, name = are_sums(figures[-1], figures[:-1]), self.name(max(self.rows))
+        is_sum = are_sums(figures[-1], figures[:-1])
+        name = self.name(max(self.rows))
         if is_sum[0] and (
             is_sum[leader_value] or mentions_total(name) or ("item" in self.roles and not name)
         ):

@@ -57,13 +57,12 @@ def _derived(given: dict[str, list[Any]], wanted: list[str]) -> dict[str, list[A
     """A range is profit ± deviation. A column that is there as well must agree."""
     if set(_RANGE) <= set(given):
         low, high = (np.array(given[role]) for role in _RANGE)
-        derived, rule = (
-            {"profit": (low + high) / 2, "deviation": (high - low) / 2},
-            "the middle and half the width of each range",
-        )
+        derived = {"profit": (low + high) / 2, "deviation": (high - low) / 2}
+        rule = "the middle and half the width of each range"
     else:
         profit, deviation = (np.array(given[role]) for role in _DEVIATING)
-        derived, rule = dict(zip(_RANGE, (profit - deviation, profit + deviation))), "profit ∓ deviation"
+        derived = dict(zip(_RANGE, (profit - deviation, profit + deviation)))
+        rule = "profit ∓ deviation"
     columns = {role: column.tolist() for role, column in derived.items()}
     if negative := [i for i, width in enumerate((columns | given)["deviation"]) if width < 0]:
         raise InputError("its range of profits has a negative width", negative[0])
@@ -112,5 +111,6 @@ def build_set(
     elif kind == "product":
         arguments = [[[option for option in row if option is not None] for row in zip(*columns)]]
     elif kind == "norm" and len(columns) > 1:
-        arguments, named["scale"] = columns[:1], columns[1]
+        arguments = columns[:1]
+        named["scale"] = columns[1]
     return SETS[kind](*arguments, **named)

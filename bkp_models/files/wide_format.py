@@ -28,7 +28,8 @@ from bkp_models.files.numerals import is_number
 def wide_history(grid: Grid, start: int, items: list[str], options: HistoryOptions) -> History:
     """Row `start` names the items. The rows without digits just below it belong to the header too."""
     header = [grid.rows[start], *takewhile(_has_no_digits, grid.rows[start + 1 :])]
-    width, end = max(map(len, header)), start + len(header)
+    width = max(map(len, header))
+    end = start + len(header)
     body = {r: [*row, *[None] * (width - len(row))] for r, row in enumerate(grid.rows[end:], start=end + 1)}
     filled = filled_rows(grid, end)
     fields = _fields(header[1:], grid.rows[start - 1] if start else [], width, options)

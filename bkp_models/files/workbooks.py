@@ -54,9 +54,11 @@ def _grids(data: bytes, sheet: str | None) -> dict[str, Grid]:
         raise unknown("sheet", sheet, states)
     # Programs that write formulas without calculating them store 0 for each, and set this flag.
     unsaved = (None, 0) if re.search(rb"fullCalcOnLoad=[\"'](1|true)", settings) else (None,)
-    parts, grids = {entry.name: link.target for entry, link in reader.parser.find_sheets()}, {}
+    parts = {entry.name: link.target for entry, link in reader.parser.find_sheets()}
+    grids = {}
     for name in [name for name in states if states[name] == "visible"] if sheet is None else [sheet]:
-        rows, xml = _rows(reader.wb[name]), reader.archive.read(parts[name])
+        rows = _rows(reader.wb[name])
+        xml = reader.archive.read(parts[name])
         if re.search(rb"<(\w+:)?f[ >/]", xml):
             _mark_unsaved(rows, _rows(load_workbook(io.BytesIO(data), read_only=True)[name]), unsaved)
         for merged in re.findall(rb"mergeCell ref=[\"'](\w+:\w+)", xml):
@@ -87,7 +89,8 @@ def _spread(rows: Rows, left: int, top: int, right: int, bottom: int) -> None:
     """Give each cell of a merged range its value. A title or a footnote, alone in its row, stays one cell."""
     first = rows[top - 1] if top <= len(rows) else []
     if top < bottom or len(first) - first.count(None) > 1:
-        value, spanned = cell_at(first, left - 1), rows[top - 1 : bottom]
+        value = cell_at(first, left - 1)
+        spanned = rows[top - 1 : bottom]
         check_size(0, len(spanned) * right)
         for row in spanned:
             row += [None] * (right - len(row))
