@@ -76,7 +76,8 @@ def generate(
     if kind not in KINDS:
         raise unknown("kind", kind, KINDS)
     count = _whole(items, "items", 1, _MAX_DENSE_ITEMS if kind in ("polytope", "ellipsoid") else MAX_ITEMS)
-    seed, power = _whole(seed, "seed", 0, 2**64), float(exponent(p))
+    seed = _whole(seed, "seed", 0, 2**64)
+    power = float(exponent(p))
     if size_uncertainty is not None and size_uncertainty not in list(SIZE_FAMILIES):
         raise unknown("kind of size uncertainty", size_uncertainty, SIZE_FAMILIES)
     if size_uncertainty is not None and kind not in FAMILIES:

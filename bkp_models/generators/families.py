@@ -19,7 +19,8 @@ Fields = dict[str, Any]
 
 class _Market:
     def __init__(self, count: int, seed: int, spread: Fraction | None, agreement: float | None) -> None:
-        self.count, self.random = count, random.Random(seed)
+        self.count = count
+        self.random = random.Random(seed)
         self.sizes = [self.between(1, 100) for _ in range(count)]
         self.nominal = [self.between(100 * size, 300 * size) for size in self.sizes]
         noise = [self.between(100 * size, 300 * size) for size in self.sizes]
@@ -58,10 +59,12 @@ class _Market:
     def sector_budgets(self) -> Fields:
         """In each sector of about five items, the profits' total stays near its nominal value."""
         sectors = [self.between(0, self.count // 5) for _ in range(self.count)]
-        lhs, rhs = [], []
+        lhs = []
+        rhs = []
         for sector in sorted(set(sectors)):
             members = [i for i in range(self.count) if sectors[i] == sector]
-            total, play = sum(self.nominal[i] for i in members), sum(self.spread[i] for i in members) // 10
+            total = sum(self.nominal[i] for i in members)
+            play = sum(self.spread[i] for i in members) // 10
             for sign in (1, -1):
                 lhs.append([sign * (member == sector) for member in sectors])
                 rhs.append(sign * total + play)
@@ -95,7 +98,8 @@ class _Sizes:
     """Each size is uncertain by up to 30%."""
 
     def __init__(self, market: _Market) -> None:
-        self.market, self.nominal = market, market.sizes
+        self.market = market
+        self.nominal = market.sizes
         self.spread = [market.between(0, 3 * size // 10) for size in self.nominal]
         self.lower, self.upper = (
             [a + sign * s for a, s in zip(self.nominal, self.spread)] for sign in (-1, 1)

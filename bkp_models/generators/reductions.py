@@ -38,16 +38,19 @@ def product_reduction(weights: Sequence[int], target: int) -> Reduction:
     with the last item (size M, value ε). Or the adversary packs a larger subset, and only part of the first
     item.
     """
-    big, count = sum(weights) + _EPSILON, len(weights) + 2
+    big = sum(weights) + _EPSILON
+    count = len(weights) + 2
     sizes = [_EPSILON, *map(Fraction, weights), big]
     options = [[i * size, (count + i) * size] for i, size in enumerate(sizes, start=1)]
     values = [-big, *(-w for w in weights), _EPSILON]
     instance = Instance(sizes, values, Product(options), capacity=[Fraction(target), target + 2 * _EPSILON])
     best = best_subset_sum(weights, target)
-    capacity, packed = target + 2 * _EPSILON, best
+    capacity = target + 2 * _EPSILON
+    packed = best
     if best == target:  # the peak is where topping up the previous subset meets filling the first item
         packed = best_subset_sum(weights, target - 1)
-        topping, filling = _EPSILON / big, -big / _EPSILON
+        topping = _EPSILON / big
+        filling = -big / _EPSILON
         capacity = target + (big - (target - packed) - topping * (target - packed - _EPSILON)) / (
             topping - filling
         )
