@@ -40,7 +40,8 @@ class Answer(Outcome):
 
 def cost_noise(program: Program, point: np.ndarray) -> float:
     """How far a solver's tolerances may keep its bound below the cost of this optimal point."""
-    sizes, moved = np.abs(program.costs), np.abs(point) * ((program.lower < point) & (point < program.upper))
+    sizes = np.abs(program.costs)
+    moved = np.abs(point) * ((program.lower < point) & (point < program.upper))
     errors = np.where(moved > 0, np.clip(1e-6 * moved, 1e-6, 1e-4), 0) + 1e-13 * np.abs(point)
     return float(sizes @ errors) + 1e-4 * priced(program, point, _SPREADS[0]).finest
 
@@ -48,12 +49,14 @@ def cost_noise(program: Program, point: np.ndarray) -> float:
 class CheckedSolver:
     def __init__(self, solver: Solver, rows: Sequence[Any]) -> None:
         """`rows` are the components behind the first rows of every program, for messages."""
-        self.solver, self._rows = solver, rows
+        self.solver = solver
+        self._rows = rows
         self._attempts = [Settings(0, *attempt, own_model=False) for attempt in ATTEMPTS]
 
     def solve(self, program: Program, focus: np.ndarray | None, feasible: bool = False) -> Answer:
         """An optimum on one run's word, no optimum on two runs' word, or what a limit has left."""
-        objective, verdicts = priced(program, _padded(focus, program), _SPREADS[0]), []
+        objective = priced(program, _padded(focus, program), _SPREADS[0])
+        verdicts = []
         for answer in opinions(
             self.solver, self._attempts, lambda settings: self._ask(program, objective, settings)
         ):
@@ -68,25 +71,27 @@ class CheckedSolver:
         self, program: Program, first: Answer, best: Callable[[], np.ndarray | None]
     ) -> Iterator[Answer]:
         """Answers around the `best` point. Some settings stall, so all but the first's have a time limit."""
-        (least, factor), stalling = _SECOND_OPINION, None
+        least, factor = _SECOND_OPINION
+        stalling = None
         for settings in sorted(self._attempts, key=lambda settings: settings.presolve == first.presolve):
             if settings.presolve != first.presolve:
                 settings = replace(settings, seconds=max(least, factor * first.seconds))
-            for spread in reversed(_SPREADS) if settings.presolve is not stalling else ():
-                objective = _centred(program, _padded(best(), program), spread)
-                try:
-                    answer = self._ask(program, objective, settings)
-                except SolverError:
-                    continue
-                checkpoint()
-                yield answer
-                if answer.verdict == "stopped":
-                    stalling = settings.presolve
-                if (
-                    answer.verdict == "stopped"
-                    or objective.finest * _SPREADS[0] >= np.abs(program.costs).max()
-                ):
-                    break
+            if settings.presolve is not stalling:
+                for spread in reversed(_SPREADS):
+                    objective = _centred(program, _padded(best(), program), spread)
+                    try:
+                        answer = self._ask(program, objective, settings)
+                    except SolverError:
+                        continue
+                    checkpoint()
+                    yield answer
+                    if answer.verdict == "stopped":
+                        stalling = settings.presolve
+                    if (
+                        answer.verdict == "stopped"
+                        or objective.finest * _SPREADS[0] >= np.abs(program.costs).max()
+                    ):
+                        break
 
     def prefer(self, answer: Answer) -> None:
         """From now on, try first the settings that gave this answer."""
@@ -98,7 +103,8 @@ class CheckedSolver:
 
     def continuous(self, program: Program, point: np.ndarray) -> np.ndarray | None:
         """The best point with the same choices. HiGHS solves an LP, since other solvers give fewer digits."""
-        fixed, solver = program.with_choices_of(point), self.solver if program.nonlinear else Solver()
+        fixed = program.with_choices_of(point)
+        solver = self.solver if program.nonlinear else Solver()
         objective = priced(fixed, point, _SPREADS[0])
         for settings in self._attempts[:2]:
             outcome = run_once(objective.program, solver, replace(settings, gap=_FINEST_GAP))
@@ -118,7 +124,8 @@ class CheckedSolver:
         return ray is not None and program.costs @ ray < -1e-9 * np.abs(program.costs * ray).sum()
 
     def _ask(self, program: Program, objective: Priced, settings: Settings) -> Answer:
-        started, left = time.perf_counter(), seconds_left()
+        started = time.perf_counter()
+        left = seconds_left()
         settings = replace(
             settings,
             gap=_FINEST_GAP,
@@ -179,12 +186,13 @@ def _nudged(program: Program, point: np.ndarray) -> Iterator[np.ndarray]:
         row_upper=np.where(is_linear, program.row_upper, np.inf),
         nonlinear={},
     )
-    for share in (1e-8, 1e-7, 1e-6) if program.nonlinear else ():
-        reach = share * (1 + np.abs(point))
-        near = linear.with_bounds(slice(None), point - reach, point + reach)
-        if (found := run_once(near, Solver(), Settings(0, 1e-7, False))).verdict == "optimal":
-            assert found.point is not None
-            yield program.rounded(found.point)
+    if program.nonlinear:
+        for share in (1e-8, 1e-7, 1e-6):
+            reach = share * (1 + np.abs(point))
+            near = linear.with_bounds(slice(None), point - reach, point + reach)
+            if (found := run_once(near, Solver(), Settings(0, 1e-7, False))).verdict == "optimal":
+                assert found.point is not None
+                yield program.rounded(found.point)
 
 
 def _padded(point: np.ndarray | None, program: Program) -> np.ndarray | None:

@@ -42,7 +42,9 @@ class Incumbent(NamedTuple):
 
 class Master:
     def __init__(self, model: UsersModel, gap: float, report: Callable[[Master], object]) -> None:
-        self.model, self.gap, self._report = model, max(gap, DEFAULT_GAP), report
+        self.model = model
+        self.gap = max(gap, DEFAULT_GAP)
+        self._report = report
         self.named = {
             name: _represented(model.records[name], handles(block), model)
             for name, block in model.blocks.items()
@@ -52,9 +54,13 @@ class Master:
             for worst_sum in model.packing.worst_sums.values()
         }
         self.blocks = [*self.named.values(), *self._worst_sums.values()]
-        self._program, self._checked = model.program, CheckedSolver(model.solver, model.rows)
+        self._program = model.program
+        self._checked = CheckedSolver(model.solver, model.rows)
         self._tolerance = 0.9 * gap if gap > DEFAULT_GAP else 0.0
-        self.verdict, self.rounds, self.bound, self.best = "optimal", 0, -math.inf, Incumbent()
+        self.verdict = "optimal"
+        self.rounds = 0
+        self.bound = -math.inf
+        self.best = Incumbent()
         self._enough = math.inf  # the least cost of a point that is within the gap of a solution
 
     def run(self) -> None:
@@ -80,7 +86,8 @@ class Master:
 
     def worst_cases_of_rows(self, point: np.ndarray) -> dict[str, Scenario]:
         """Of the two sides of a ranged row, the one with less room counts."""
-        at_worst, found = point.copy(), dict[str, Any]()
+        at_worst = point.copy()
+        found = dict[str, Any]()
         for block in self._worst_sums.values():
             at_worst[block.columns[1]] = block.proven(point) / block.units[1]
         by_room = [self.model.rows[j] for j in np.argsort(self.model.program.row_misses(at_worst))]
@@ -142,7 +149,8 @@ class Master:
         """
         point = point[: len(self._program.costs)]
         found: np.ndarray | None = point
-        excess, capped = max((block.excess(point) for block in self.blocks), default=0), self._program
+        excess = max((block.excess(point) for block in self.blocks), default=0)
+        capped = self._program
         if excess > DEFAULT_GAP:
             for block in self.blocks:
                 capped = block.capped(capped, point)
@@ -197,7 +205,8 @@ class Master:
 
     def _without_optimum(self, verdict: str) -> str:
         """Blocks are bounded above, so a model that has a solution is unbounded if its relaxation is."""
-        relaxation, solver = self._relaxation(), self._checked.solver
+        relaxation = self._relaxation()
+        solver = self._checked.solver
         self._program = self._program.with_costs(0 * self._program.costs)
         self._checked.be_lenient()
         while self.best.point is None:
@@ -223,7 +232,8 @@ class Master:
             block.settle(point, self._tolerance)
         if not (slack := self._below_f(point)):
             return
-        capped, height = self._program, np.zeros(len(point))
+        capped = self._program
+        height = np.zeros(len(point))
         for block in self.blocks:
             is_low = any(block is self.named[name] for name in slack)
             capped = block.capped(capped, point, or_higher=not is_low)

@@ -28,7 +28,8 @@ class MasterBlock(ABC):
         self.record = record
         self.instance = instance = record.instance
         self.columns = list(map(model.column, handles))
-        self.units, self.resolution = model.units[self.columns], resolution(instance)
+        self.units = model.units[self.columns]
+        self.resolution = resolution(instance)
         self.scale = value_scale(instance) or natural_units(instance)[1]
         self._floor = gain_floor(instance).less(price_of(instance))
 
@@ -90,7 +91,9 @@ class MasterBlock(ABC):
     def _bare_model(self) -> Any:
         """A model with handles of its own, and a block `rows`."""
         model = pyo.ConcreteModel()
-        model.capacity, model.value, model.rows = pyo.Var(), pyo.Var(), pyo.Block()
+        model.capacity = pyo.Var()
+        model.value = pyo.Var()
+        model.rows = pyo.Block()
         if self.record.chooses_limits:
             model.item_limit = pyo.Var(range(len(self.instance)))
         return model

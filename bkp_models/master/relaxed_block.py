@@ -135,6 +135,7 @@ class GeneratedBlock(RelaxedBlock):
             separation = self._leader.probe(capacity, tolerance, exhaustive)
         finally:
             self._curve = self._first_curve()
-        exact, bound = separation.bound == separation.value, separation.bound - self._leader.price * capacity
+        exact = separation.bound == separation.value
+        bound = separation.bound - self._leader.price * capacity
         self._proven[capacity] = max(self._proven_at(capacity), math.inf if exact else bound)
         return bool(separation.scenarios)

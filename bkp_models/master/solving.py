@@ -103,7 +103,8 @@ def solve_model(
     from bkp_models.master.users_model import UsersModel, forget_solution
     from bkp_models.modelling.guard import IN_SOLVE_MODEL
 
-    started, chosen = now(), choose_solver(solver, solver_options, tee)
+    started = now()
+    chosen = choose_solver(solver, solver_options, tee)
     check_is_model(model)
     gap = float(non_negative(current_value(gap), "gap"))
     masters: list[Master] = []
@@ -130,7 +131,9 @@ def solve_model(
     forget_solution(model)
     if not masters:
         return ModelResult(status, None, None, 0, now() - started)
-    master, best, verdict = masters[0], masters[0].best, masters[0].verdict
+    master = masters[0]
+    best = masters[0].best
+    verdict = masters[0].verdict
     if verdict != "optimal":
         status = status if verdict == "open" else verdict
         return ModelResult(status, None, None, master.rounds, now() - started, dict(culprits))

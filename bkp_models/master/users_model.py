@@ -46,7 +46,9 @@ class UsersModel:
     def __init__(self, model: Any, solver: Solver, elastic: bool = False) -> None:
         """An `elastic` program minimises the shortfall of the packing rows, and not the objective."""
         refuse_untransformed(model)
-        self._model, self.solver, ours = model, solver, blocks_in(model)
+        self._model = model
+        self.solver = solver
+        ours = blocks_in(model)
         for block in ours:
             check_block(block)
         edits = {block.name: edits_in(block) for block in ours}
@@ -91,7 +93,8 @@ class UsersModel:
         )
         self.units = self._values_at(np.ones(len(program.costs)))[kept]
         for block in self.blocks.values():  # a lower bound is no part of what `value` means
-            value, least = block.value, block.bkp.least_value
+            value = block.value
+            least = block.bkp.least_value
             if not value.fixed and value.lb == least and (value.ub is None or value.ub >= least):
                 self.program.lower[self.column(block.value)] = -np.inf
 
@@ -103,7 +106,8 @@ class UsersModel:
 
     def rows_that_fall_short(self, point: np.ndarray) -> list[str]:
         """The names of the rows that need their shortfall at this point of an elastic program."""
-        shortfall, values = self.packing.scratch.shortfall, self._values_at(point)
+        shortfall = self.packing.scratch.shortfall
+        values = self._values_at(point)
         return list(
             dict.fromkeys(self.rows[j].name for j, x in shortfall.items() if values[self.column(x)] > 0)
         )
@@ -125,7 +129,8 @@ class UsersModel:
 
     def _sort_out(self, ours: list[Any], edits: dict[str, list[tuple[Any, Edit]]]) -> dict[str, Any]:
         """Take back the rows that must stay as written, and return the blocks that the master represents."""
-        owners, represented = self._owners(), {}
+        owners = self._owners()
+        represented = {}
         for block in filter(is_ours, owners):
             if not any(block is known for known in ours):
                 check_block(block)
@@ -192,7 +197,8 @@ def _is_discrete(x: Any) -> bool:
 
 def _choices_for(variables: list[Any]) -> Any:
     """A variable in {v_1, …, v_k} is Σ v_j·z_j, for binaries z_j of which one is 1."""
-    choices, discrete = pyo.ConcreteModel(), ComponentSet(filter(_is_discrete, variables))
+    choices = pyo.ConcreteModel()
+    discrete = ComponentSet(filter(_is_discrete, variables))
     choices.domain = pyo.Block([x.name for x in discrete])
     for block, x in zip(choices.domain.values(), discrete):
         if not x.domain.isfinite() or len(x.domain) > _MOST_MEMBERS:

@@ -100,7 +100,8 @@ class WrittenBlock(MasterBlock):
         return program
 
     def _rows_of(self, scenario: OrderedScenario) -> Program:
-        model, units = self._bare_model(), natural_units(self.instance)
+        model = self._bare_model()
+        units = natural_units(self.instance)
         add_scenario(model.rows, model, self.instance, self.record.formulation, scenario, units)
         return self._as_program(model)
 
