@@ -43,8 +43,9 @@ def _over_varying_sizes(standard: Instance) -> tuple[Curve, list[OrderedScenario
         prefix = (subset >> np.arange(count) & 1).astype(bool)
         bridge = subproblem.bridge(prefix)
         found += [bridge] if bridge else []
-        for critical in np.flatnonzero(~prefix).tolist() if bridge or not subset else []:
-            found += subproblem.scenarios(Pattern.of(prefix, critical))
+        if bridge or not subset:
+            for critical in np.flatnonzero(~prefix).tolist():
+                found += subproblem.scenarios(Pattern.of(prefix, critical))
     scenarios = with_ends(found)
     return with_envelope(standard, scenarios)
 

@@ -55,7 +55,8 @@ def worst_gain(instance: Instance) -> tuple[Curve, list[OrderedScenario]]:
 
 def shortcut(run: Run) -> bool:
     """Find the best capacity of an interval set without its whole curve, if that is quicker."""
-    instance, listed = run.instance, has_listed_sizes(run.instance)
+    instance = run.instance
+    listed = has_listed_sizes(run.instance)
     if listed and not isinstance(instance.uncertainty, Interval):
         return False
     steep = listed and rounding_error(instance) > DEFAULT_GAP
@@ -76,7 +77,8 @@ def shortcut(run: Run) -> bool:
 def _by_scenario_generation(run: Run) -> None:
     instance = run.instance
     if has_listed_sizes(instance):
-        lowest, adversary = instance.uncertainty.box[0], decomposed(instance, AllHeads)
+        lowest = instance.uncertainty.box[0]
+        adversary = decomposed(instance, AllHeads)
         opening = [scenario_for(instance, lowest, sizes) for sizes, _ in size_groups(instance)]
     else:
         lowest = standard_forms(instance)[0].problem.uncertainty.box[0]

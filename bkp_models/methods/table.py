@@ -94,7 +94,8 @@ def _by_algorithm(record: Record) -> Algorithm:
 
 def automatic(instance: Instance, in_rounds: bool = False) -> Algorithm:
     """What `auto` runs. It may be confined to the methods that generate scenarios `in_rounds`."""
-    given, threshold = instance.uncertainty, METHODS["threshold"]
+    given = instance.uncertainty
+    threshold = METHODS["threshold"]
     is_large_hull = isinstance(given, Hull) and len(given.vertices) > 1 and len(instance) > _SMALL_HULL
     if polynomial.applies(instance) and not (is_large_hull or in_rounds):
         return METHODS["combinatorial"]

@@ -29,12 +29,15 @@ _NOISE = 1e-6  # in a share of an item, as a solver may leave it
 class UsersAdversary:
     def __init__(self, algorithm: Record, given: Instance, instance: Instance) -> None:
         """The algorithm sees the `given` instance. The other is the same problem as the search has it."""
-        self._algorithm, self._given, self._instance = algorithm, given, instance
+        self._algorithm = algorithm
+        self._given = given
+        self._instance = instance
         self._forms = [(form, subproblem_for(form.problem)) for form in standard_forms(instance)]
         self._noise = _NOISE * value_scale(instance)
 
     def separate(self, separation: Separation) -> None:
-        capacity, name = separation.low, self._algorithm.name
+        capacity = separation.low
+        name = self._algorithm.name
         if separation.high > capacity:
             raise InputError(f"{name} answers for one capacity at a time; use auto for the whole curve")
         packing = self.packing_at(capacity)

@@ -67,7 +67,8 @@ def _inside(point: Point) -> bool:
 
 def _stops(line: Line, lines: list[Line]) -> list[Point]:
     """The vertices of the arrangement on a line, in order along it."""
-    (a, b, c), crossings = line, set()
+    a, b, c = line
+    crossings = set()
     for d, e, f in lines:
         checkpoint()
         if divisor := b * f - c * e:

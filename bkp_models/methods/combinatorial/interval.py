@@ -30,7 +30,9 @@ class IntervalOrder:
     """
 
     def __init__(self, instance: Instance) -> None:
-        self.instance, self._box, self.ties = instance, instance.uncertainty.box, tie_ranks(instance)
+        self.instance = instance
+        self._box = instance.uncertainty.box
+        self.ties = tie_ranks(instance)
         self._ranks = ratio_ranks(self._box, instance.sizes)
         self.lowest, self.highest = self._ranks * len(instance) - self.ties * instance.optimistic
 
@@ -55,7 +57,9 @@ class IntervalOrder:
         return OrderedScenario(order, lambda: self._profits(head, steps))
 
     def _profits(self, head: int, steps: np.ndarray) -> Numbers:
-        (lower, upper), (low, high), sizes = self._box, self._ranks, self.instance.sizes
+        lower, upper = self._box
+        low, high = self._ranks
+        sizes = self.instance.sizes
         level = high[head]
         threshold = self._ratio(level)
         profits = lower.where(low >= level, upper)
@@ -102,7 +106,8 @@ def split_at(head: int, ranges: IntervalOrder, items: np.ndarray) -> Split:
 def adversary(instance: Instance, ranges: IntervalOrder, capacity: Fraction) -> int:
     """Algorithm 1: the head of the worst fractional prefix that fills the capacity."""
     sizes, values = instance.sizes.exact, instance.leader_values.exact
-    items, capacity = by_rising_value(instance), min(capacity, sizes.sum())
+    items = by_rising_value(instance)
+    capacity = min(capacity, sizes.sum())
     gains = {}
     for head in ranges.heads():
         checkpoint()

@@ -30,7 +30,8 @@ class MilpAdversary:
 
     def __init__(self, run: Run, instance: Instance, formulation: Record, modelled: Instance) -> None:
         """The MILP is that of `modelled`, which has at least the patterns that matter in `instance`."""
-        self.run, self.instance = run, instance
+        self.run = run
+        self.instance = instance
         self.assembly = Assembly(modelled, formulation, run.plan.precedence)
         self.subproblem = subproblem_for(instance)
         self._power = instance.uncertainty.ball_power
@@ -60,8 +61,9 @@ class MilpAdversary:
         model.cuts = pyo.ConstraintList()
         for conflict in self._conflicts:
             forbid_demands(model, conflict)
-        for item, length in [] if nonlinear else self._tangents:
-            add_tangent(model.uncertainty, item, length, self._power or 1)
+        if not nonlinear:
+            for item, length in self._tangents:
+                add_tangent(model.uncertainty, item, length, self._power or 1)
         return model
 
     def cut_loop(self, separation: Separation, model: Any, ceiling: float) -> CutLoop:
@@ -119,5 +121,6 @@ def forbid(model: Any, block: Any, pattern: Pattern) -> None:
 def forbid_demands(model: Any, conflict: np.ndarray) -> None:
     count = len(shares_of(model))
     add_one_critical(model.follower, shares_of(model))
-    above, below = conflict[conflict < count], conflict[conflict >= count] - count
+    above = conflict[conflict < count]
+    below = conflict[conflict >= count] - count
     model.cuts.add(demand_cut(model.follower, above.tolist(), below.tolist()))

@@ -32,9 +32,11 @@ class Assembly:
         check_size_spread(instance.sizes.floats)
         if formulation.has_pairs_of_items:
             check_pairs(len(instance) ** 2, "items", "use another formulation, such as critical-item")
-        self.instance, self.precedence = instance, precedence
+        self.instance = instance
+        self.precedence = precedence
         self.follower = formulation.function
-        self.ranges, self.margin = RatioRanges(instance), _MARGIN
+        self.ranges = RatioRanges(instance)
+        self.margin = _MARGIN
 
     def build(self, low: float, high: float, window: Window | None = None, nonlinear: bool = False) -> Any:
         """The whole model, or the one that a search solves for a window of thresholds.
@@ -44,7 +46,9 @@ class Assembly:
         """
         margin = 0.0 if window is None else self.margin
         data = self._data(low, high, window or self.ranges.thresholds(low, high), margin)
-        model, least, most = pyo.ConcreteModel("adversary"), data.capacity_low, data.capacity_high
+        model = pyo.ConcreteModel("adversary")
+        least = data.capacity_low
+        most = data.capacity_high
         add_set(model, self.instance.uncertainty, nonlinear)
         packed = add_best_packing(model, self.follower, data)
         model.fill = pyo.Constraint(expr=packed == least if least == most else (least, packed, most))
@@ -66,7 +70,8 @@ class Assembly:
         add_precedence(block, self.ranges.lowest, self.ranges.highest, data.items)
 
     def _data(self, low: float, high: float, window: Window, margin: float) -> FollowerData:
-        ranges, sizes = self.ranges, self.instance.sizes.floats
+        ranges = self.ranges
+        sizes = self.instance.sizes.floats
         ratio_low, ratio_high = ranges.needed(*window) if margin else (ranges.low, ranges.high)
         allowance = margin + 2 * ROUNDING  # so that no cost is overstated
 
@@ -88,7 +93,8 @@ class Assembly:
         )
 
     def _link_ratios(self, model: Any, margin: float) -> None:
-        low, widths = self.ranges.low, self.ranges.high - self.ranges.low
+        low = self.ranges.low
+        widths = self.ranges.high - self.ranges.low
 
         @model.Constraint(np.flatnonzero(widths > margin).tolist())
         def ratio_position(_: Any, i: int) -> Any:

@@ -39,8 +39,12 @@ class CutLoop:
         cut: Callable[[bool], None],
     ) -> None:
         """`scenarios` reach the model's present solution. `cut` forbids it, and is told whether any did."""
-        self._run, self._separation, self._model = run, separation, model
-        self._ceiling, self._scenarios, self._cut = ceiling, scenarios, cut
+        self._run = run
+        self._separation = separation
+        self._model = model
+        self._ceiling = ceiling
+        self._scenarios = scenarios
+        self._cut = cut
         self.bound = -math.inf
         self.holds_known_scenario = False  # then a higher bound, or "infeasible", is the solver's fault
         self._solver = run.plan.solver  # with what is left of its limit on nodes

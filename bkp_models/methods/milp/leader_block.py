@@ -51,8 +51,9 @@ _FINENESS = 1e-2  # solvers see capacity and value in this share of their range,
 
 
 def check_sizes_suit(instance: Instance, formulation: Record) -> None:
-    for sizes in () if formulation.writes_envelope else size_vectors(instance):
-        check_size_spread(sizes.floats)
+    if not formulation.writes_envelope:
+        for sizes in size_vectors(instance):
+            check_size_spread(sizes.floats)
 
 
 def check_model_size(instance: Instance, formulation: Record | None, scenarios: int) -> None:
@@ -102,7 +103,8 @@ def add_scenarios(
     if formulation.writes_envelope:
         return add_curve(block, instance, envelope_of(instance, scenarios).less(price_of(instance)))
     check_model_size(instance, formulation, len(scenarios))
-    block.scenario, block.envelope = pyo.Block(range(len(scenarios))), pyo.Block([])
+    block.scenario = pyo.Block(range(len(scenarios)))
+    block.envelope = pyo.Block([])
     units = _row_units(instance)
     for rows, scenario in zip(block.scenario.values(), scenarios):
         add_scenario(rows, block, instance, formulation, scenario, units)
@@ -141,7 +143,8 @@ def reach(instance: Instance) -> Fraction:
 
 def _split_capacity(rows: Any, block: Any, instance: Instance, unit: float) -> tuple[Any, Any]:
     """The capacity up to the `reach`, and the rest, which changes the value only through its price."""
-    near, high = float(reach(instance)), instance.capacity[1]
+    near = float(reach(instance))
+    high = instance.capacity[1]
     if near == high:
         return block.capacity, 0
     parts = rows.bkp_capacity = pyo.Block()
@@ -154,8 +157,10 @@ def _add_limited_packing(
     rows: Any, block: Any, instance: Instance, scenario: OrderedScenario, capacity: Any, unit: float
 ) -> Any:
     """Add the packing under the block's variables `item_limit`, and return its gain."""
-    items, sizes = scenario.steps(instance, exact=False)[0].tolist(), scenario.sizes or instance.sizes
-    wanted, most = set(items), float(reach(instance)) / unit
+    items = scenario.steps(instance, exact=False)[0].tolist()
+    sizes = scenario.sizes or instance.sizes
+    wanted = set(items)
+    most = float(reach(instance)) / unit
     rows.packing = pyo.Var(range(len(instance)), bounds=lambda _, i: (0, int(i in wanted)), initialize=0)
     packing, limits = ([variable[i] for i in items] for variable in (rows.packing, block.item_limit))
     limited(rows, packing, limits, [sizes[i] / unit for i in items], capacity / unit, most)
@@ -168,7 +173,8 @@ def add_curve(block: Any, instance: Instance, curve: Curve) -> None:
     curve = curve.simplified(resolution(instance) / 100)
     cuts = [curve.capacities[0], *curve.valleys(), curve.capacities[-1]]
     pieces = [curve.between(*ends) for ends in pairwise(cuts)]
-    block.scenario, block.envelope = pyo.Block([]), pyo.Block([0])
+    block.scenario = pyo.Block([])
+    block.envelope = pyo.Block([0])
     add_pieces(block.envelope[0], block, instance, pieces, _row_units(instance))
 
 
@@ -176,7 +182,8 @@ def add_pieces(
     rows: Any, block: Any, instance: Instance, pieces: Sequence[Curve], units: tuple[float, float]
 ) -> None:
     """Cap the block's value by whichever of these concave curves its capacity lies on."""
-    noise, (capacity, beyond) = resolution(instance) / 100, _split_capacity(rows, block, instance, units[0])
+    noise = resolution(instance) / 100
+    capacity, beyond = _split_capacity(rows, block, instance, units[0])
     if (near := float(reach(instance))) < instance.capacity[1]:
         starting = [piece for piece in pieces if piece.capacities[0] < near] or pieces[:1]
         pieces = [piece.between(piece.capacities[0], min(piece.capacities[-1], near)) for piece in starting]

@@ -87,9 +87,11 @@ def in_whole_items(model: Any, limits: list[float]) -> None:
 
     The formulation's own shares are of what the limits allow, and may end with idle capacity.
     """
-    shares, items = model.packing, range(len(limits))
+    shares = model.packing
+    items = range(len(limits))
     model.del_component(shares)
-    model.packing_and_idle, model.packing = shares, pyo.Var(items, bounds=(0, 1))
+    model.packing_and_idle = shares
+    model.packing = pyo.Var(items, bounds=(0, 1))
     model.same_packing = pyo.Constraint(items, rule=lambda _, i: model.packing[i] == limits[i] * shares[i])
 
 
@@ -108,7 +110,9 @@ def add_scenario_packing(
     drop the tiny coefficient that a price can be.
     """
     items, sizes, values = (column.tolist() for column in scenario.steps(instance, exact=True))
-    count, wanted, limits = len(instance), set(items), limits_of(instance).tolist()
+    count = len(instance)
+    wanted = set(items)
+    limits = limits_of(instance).tolist()
     rows.packing = pyo.Var(range(count), bounds=lambda _, i: (0, limits[i] * (i in wanted)), initialize=0)
     if count in wanted:  # the flat piece of a bridge
         rows.filler = pyo.Var(bounds=(0, 1))
@@ -117,7 +121,8 @@ def add_scenario_packing(
     excess = most - sum(sizes)
     if excess > 0 or not items:  # capacity that the follower does not want goes to a last, worthless item
         rows.idle = pyo.Var(bounds=(0, 1))
-        shares, sizes = [*shares, rows.idle], [*sizes, excess or 1]
+        shares = [*shares, rows.idle]
+        sizes = [*sizes, excess or 1]
     apply_rule(f"the leader formulation {formulation.name}", formulation.function, rows, list(shares))
     packed = sum(float(size) / unit * x for size, x in zip(sizes, shares))
     gain -= price_of(instance) * unit * packed

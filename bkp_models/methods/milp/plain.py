@@ -21,7 +21,8 @@ class PlainAdversary(MilpAdversary):
 
     def whole_model(self, low: float, high: float, nonlinear: bool = False) -> Any:
         """With the cuts and tangents so far, and with `profits` and `packing` for the user's own items."""
-        model, given = self.model_for(low, high, None, nonlinear), self.run.instance
+        model = self.model_for(low, high, None, nonlinear)
+        given = self.run.instance
         given.uncertainty.add_profits(model, model.positions, range(len(given)))
         if len(self.instance) > len(given) or given.item_limits is not None:
             in_whole_items(model, limits_of(given).tolist())
@@ -34,7 +35,8 @@ class PlainAdversary(MilpAdversary):
         loop.search(separation.resolution)
         if separation.may_stop:
             return
-        first, nodes = loop.bound, self.run.nodes
+        first = loop.bound
+        nodes = self.run.nodes
         try:
             with self.run.checking, self.run.witness.confirming_solve():
                 loop.search(separation.resolution, confirming=True)

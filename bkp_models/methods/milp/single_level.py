@@ -50,7 +50,8 @@ def _generated(run: Run, generator: Tracer, depth: float) -> list[OrderedScenari
     """Make the envelope equal to f down to this depth below the optimum, and keep the scenarios needed."""
     generator(run, depth)
     assert run.bounds is not None
-    instance, scenarios = run.instance, run.bounds.scenarios
+    instance = run.instance
+    scenarios = run.bounds.scenarios
     envelope = run.bounds.envelope.in_floats().less(price_of(instance))
     level = max(float(run.bounds.value) - depth, envelope.values.min())
     ceiling = envelope.negated().minimum(Curve(envelope.capacities, np.full(len(envelope.values), -level)))
@@ -67,8 +68,10 @@ class LeaderModel:
     def __init__(self, run: Run) -> None:
         formulation = run.plan.leader or record_of("leader", "ordered")
         check_sizes_suit(run.instance, formulation)
-        self._run, self.formulation = run, formulation
-        self._model, self._rows = self._empty(), RowCache()
+        self._run = run
+        self.formulation = formulation
+        self._model = self._empty()
+        self._rows = RowCache()
         self._model.scenario = pyo.Block(pyo.NonNegativeIntegers)
         self._solved: tuple[int, float] = (0, math.nan)  # the number of scenarios, and the best capacity
 
@@ -111,8 +114,11 @@ class LeaderModel:
 
     def _checked_optimum(self, envelope: Curve) -> float:
         """The curves confirm the answer, so one solve is enough."""
-        run, instance, peak = self._run, self._run.instance, envelope.peak()[1]
-        scale, rounding = value_scale(instance), 1e-14 * np.abs(envelope.values).max()
+        run = self._run
+        instance = self._run.instance
+        peak = envelope.peak()[1]
+        scale = value_scale(instance)
+        rounding = 1e-14 * np.abs(envelope.values).max()
         result = Translation(self._model, cache=self._rows, nonlinear=True).solve(
             run.plan.solver,
             resolution(instance) / 4,

@@ -34,7 +34,8 @@ def without_ties(instance: Instance, share: Fraction = Fraction(1)) -> Instance:
 
 
 def _interior(instance: Instance, share: Fraction) -> UncertaintySet | None:
-    uncertainty, sizes = instance.uncertainty, instance.sizes.exact
+    uncertainty = instance.uncertainty
+    sizes = instance.sizes.exact
     ties = tie_ranks(instance)
     leads = np.array([Fraction(int(rank), 2 * len(ties)) for rank in ties.max() - ties]) * sizes
     if isinstance(uncertainty, Budgeted):
@@ -62,9 +63,12 @@ def _step(rows: list[np.ndarray]) -> Fraction:
 def _inside_budget(
     uncertainty: Budgeted, sizes: np.ndarray, leads: np.ndarray, share: Fraction
 ) -> BudgetedBox | None:
-    row, (lower, upper) = uncertainty.budget_row, (end.exact for end in uncertainty.box)
-    start, movable = row.start.exact, lower < upper
-    step, units = _step([lower / sizes, start / sizes, upper / sizes]), row.unit * movable
+    row = uncertainty.budget_row
+    lower, upper = (end.exact for end in uncertainty.box)
+    start = row.start.exact
+    movable = lower < upper
+    step = _step([lower / sizes, start / sizes, upper / sizes])
+    units = row.unit * movable
     if row.power and movable.any():
         unspent = _least_unspent(uncertainty, sizes, movable)
         if not unspent and row.power == 1:
@@ -96,8 +100,10 @@ def _least_unspent(uncertainty: Budgeted, sizes: np.ndarray, movable: np.ndarray
     cost is least at some s_i or at an end of a range, where all its terms share a divisor. A quadratic one
     is least at an s_i or at the mean of some, with the weights w².
     """
-    row, least = uncertainty.budget_row, _LEAST_UNSPENT
-    starts, weights = row.start.exact / sizes, sizes[movable] / row.unit[movable]
+    row = uncertainty.budget_row
+    least = _LEAST_UNSPENT
+    starts = row.start.exact / sizes
+    weights = sizes[movable] / row.unit[movable]
     if row.power == 2 and not row.surcharges:
         spacing = common_divisor(starts - starts[0], least / weights.max())
         weight = common_divisor(weights**2, least * weights.max() ** 2)

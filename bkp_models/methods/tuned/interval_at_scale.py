@@ -33,7 +33,8 @@ class AllHeads:
         self._slopes = values / sizes
         times = -np.concatenate([2 * ranges.highest[items] + 1, 2 * ranges.lowest[items]])
         events = np.argsort(times, kind="stable")
-        places, signs = events % len(items), np.where(events < len(items), 1, -1)
+        places = events % len(items)
+        signs = np.where(events < len(items), 1, -1)
         sizes, values = signs * sizes[places], signs * values[places]
 
         self._heads = np.array(ranges.heads())
@@ -58,8 +59,11 @@ class AllHeads:
     def _worst(self, capacity: float) -> int:
         misfit = np.maximum(self._size_before - capacity, capacity - self._size_with).clip(min=0)
         fitting = np.flatnonzero(misfit == misfit.min())
-        room, gain = capacity - self._size_before[fitting], self._gain_before[fitting]
-        start, end, place = np.zeros(len(fitting), int), self._ends[fitting], np.zeros(len(fitting), int)
+        room = capacity - self._size_before[fitting]
+        gain = self._gain_before[fitting]
+        start = np.zeros(len(fitting), int)
+        end = self._ends[fitting]
+        place = np.zeros(len(fitting), int)
         for zeros, sizes, values in self._layers:
             size = sizes[end] - sizes[start]  # of the more harmful half of the candidates left
             packed = room >= size

@@ -59,7 +59,8 @@ class LargeSizes:
         ends = np.concatenate([self._lowest, self._highest])
         lowest, highest = ranks(ends.astype(float), ends.__getitem__).reshape(2, -1)
         small, large, rich = (column.astype(float) for column in (self._small, self._large, self._rich))
-        values, curves = self._instance.leader_values.floats, []
+        values = self._instance.leader_values.floats
+        curves = []
         for threshold, rank in zip(self.thresholds, np.unique(lowest)):
             checkpoint()
             sizes = np.clip(rich / float(threshold), small, large)

@@ -49,7 +49,8 @@ class ProductProgram:
                 f"dp would need a table of more than {MAX_TABLE_CELLS:,} cells (the number of items times "
                 "their total size, in units of the sizes' greatest common divisor); use auto or threshold"
             )
-        self._steps, self._unit = steps, instance.sizes[0] / steps[0]
+        self._steps = steps
+        self._unit = instance.sizes[0] / steps[0]
         self._sizes, self._values = instance.sizes.floats, instance.leader_values.floats
         self._options = ProductSubproblem(instance)
         self._tables: dict[int, np.ndarray] = {}
@@ -88,7 +89,8 @@ class ProductProgram:
         """The least value at this λ, then λ, the entry of T, and the room left for divisible items."""
         checkpoint()
         forced, whole, divisible = self._roles(threshold)
-        base, noise = self._sizes @ forced, 1e-15 * self._sizes.sum()
+        base = self._sizes @ forced
+        noise = 1e-15 * self._sizes.sum()
         curve = Curve.of_packing(self._sizes[divisible], separation.item_values[divisible])
         width = curve.capacities[-1]
         if base > separation.high + noise or base + self._sizes[whole].sum() + width < separation.low - noise:

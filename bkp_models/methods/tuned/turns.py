@@ -40,7 +40,9 @@ def with_rival(build: Callable[[Run, Instance], Adversary], run: Run, instance: 
 
 class TakingTurns:
     def __init__(self, run: Run, instance: Instance, search: StepwiseAdversary) -> None:
-        self._run, self._instance, self._search = run, instance, search
+        self._run = run
+        self._instance = instance
+        self._search = search
         self._nodes, self._steps = TURNS.first_nodes, TURNS.head_start * len(instance) ** 2  # of a turn
         self._steps_left: float = self._steps
 

@@ -66,11 +66,14 @@ class WindowRelaxation:
         budget_row = uncertainty.budget_row if isinstance(uncertainty, Budgeted) else None
         self._counts_moves = budget_row is not None and budget_row.power == 0 and not budget_row.unlimited
         self._unit = (value_scale(instance) or 1) / _VALUE_SCALE
-        self._sizes, self._largest = instance.sizes.floats, instance.sizes.floats.max()
+        self._sizes = instance.sizes.floats
+        self._largest = instance.sizes.floats.max()
         self._packing = len(rows.costs) + np.arange(count)
         whole = rows.with_columns(np.zeros(count + 1), np.zeros(count + 1), np.r_[np.ones(count), 2 * count])
         self._program = program = LinearProgram.of(whole)
-        bend, items, ones = np.full(count, len(whole.costs) - 1), np.arange(count), np.ones(count)
+        bend = np.full(count, len(whole.costs) - 1)
+        items = np.arange(count)
+        ones = np.ones(count)
         columns = np.c_[self._packing, items, bend]
         self._lifts = program.add_sparse_rows(columns, np.c_[-ones, ones, ones], 0, np.inf)
         self._drops = program.add_sparse_rows(columns, np.c_[ones, -ones, ones], 0, np.inf)
@@ -86,7 +89,8 @@ class WindowRelaxation:
 
         If the set only counts the items that move, one that must move may as well go to the end of its range.
         """
-        ranges, widths = self._ranges, self._ranges.high - self._ranges.low
+        ranges = self._ranges
+        widths = self._ranges.high - self._ranges.low
         movable = widths > 0
         floor, ceiling = (
             ((end - ranges.low) / np.where(movable, widths, 1)).clip(0, 1) for end in (left, right)
@@ -100,10 +104,16 @@ class WindowRelaxation:
         return low, lifts, high, drops
 
     def bound(self, separation: Separation, left: float, right: float) -> WindowBound:
-        program, ranges, count = self._program, self._ranges, self._count
-        left, right, widths = left - _GIVE, right + _GIVE, ranges.high - ranges.low
+        program = self._program
+        ranges = self._ranges
+        count = self._count
+        left = left - _GIVE
+        right = right + _GIVE
+        widths = ranges.high - ranges.low
         never, always = ranges.high < left, ranges.low > right
-        lower, upper, costs = program.lower.copy(), program.upper.copy(), np.zeros(len(program.costs))
+        lower = program.lower.copy()
+        upper = program.upper.copy()
+        costs = np.zeros(len(program.costs))
         lower[self._packing], upper[self._packing] = always, ~never
         program.set_bounds(lower, upper)
         costs[self._packing], costs[-1] = separation.item_values / self._unit, _PENALTY

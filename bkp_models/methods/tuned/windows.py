@@ -94,10 +94,13 @@ class WindowedAdversary(MilpAdversary):
         self._question = separation.question
         least, most = self.assembly.ranges.thresholds(separation.low, separation.high)
         for window in self._windows:
-            intercept, tilt = window.line[0], window.line[1] - separation.slope
+            intercept = window.line[0]
+            tilt = window.line[1] - separation.slope
             in_range = window.left <= most + NARROWEST and window.right >= least - NARROWEST
             window.bound = intercept + separation.least_cost(tilt) if in_range else math.inf
-            window.relaxed, window.narrow, window.searched = None, False, None
+            window.relaxed = None
+            window.narrow = False
+            window.searched = None
 
     def _bound(self, window: _Window, separation: Separation) -> None:
         self.run.nodes += 1
@@ -147,7 +150,8 @@ class WindowedAdversary(MilpAdversary):
             window.searched.search(tolerance)
 
     def _confirm(self, window: _Window, separation: Separation) -> None:
-        searched, window.searched = window.searched, None
+        searched = window.searched
+        window.searched = None
         assert searched is not None
         first = searched.bound
         if not self.run.plan.second_opinion:
@@ -177,10 +181,12 @@ class WideAdversary(WindowedAdversary):
 def _fix_by_costs(model: Any, relaxed: WindowBound, gap: float, separation: Separation) -> None:
     """Rule out what would lift the LP's bound by more than the gap."""
     gap = gap * (1 + 1e-6) + 1e-300
-    costs, block = relaxed.costs, model.follower
+    costs = relaxed.costs
+    block = model.follower
     least_packed, least_left = least_shares(separation.instance.sizes, separation.low, separation.high)
     for i in np.flatnonzero(np.abs(costs) > gap).tolist():
-        x, share = model.packing[i], max(gap / abs(costs[i]), 1e-4)
+        x = model.packing[i]
+        share = max(gap / abs(costs[i]), 1e-4)
         if share < (least_packed if costs[i] > 0 else least_left)[i]:  # too little for the critical item
             share = 0
             if has_indicators(block) and x.lb < x.ub:

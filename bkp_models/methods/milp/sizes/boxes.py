@@ -43,7 +43,8 @@ class Boxes:
         pairs = zip(_ranges(instance.size_uncertainty), _ranges(instance.uncertainty))
         rows = [(i, *a, *c) for i, pair in enumerate(pairs) for a, c in itertools.product(*pair)]
         items, small, large, poor, rich = (np.array(column) for column in zip(*rows))
-        self.items, self.exact_sizes = items, small
+        self.items = items
+        self.exact_sizes = small
         self.small, self.large, self.poor, self.rich = (a.astype(float) for a in (small, large, poor, rich))
         self.firsts = items.searchsorted(np.arange(len(instance)))
         ratios = np.concatenate([poor / large, rich / small])
@@ -71,7 +72,9 @@ class Boxes:
 
 class BoxAdversary:
     def __init__(self, run: Run, instance: Instance) -> None:
-        self.run, self.instance, self.boxes = run, instance, Boxes(instance)
+        self.run = run
+        self.instance = instance
+        self.boxes = Boxes(instance)
         self._values = instance.leader_values.floats
         self._intervals = None if isinstance(instance.size_uncertainty, Product) else IntervalSizes(instance)
         self._lines = np.zeros(len(self.boxes.levels), LINE_FIELDS)  # one for each threshold
@@ -99,13 +102,16 @@ class BoxAdversary:
 
         At a price π for capacity, items count with their least sizes if π < 0 and their greatest if π > 0.
         """
-        (least, most), forced, values = self.boxes.item_sizes_at(key), self.boxes.floors > key, self._values
+        least, most = self.boxes.item_sizes_at(key)
+        forced = self.boxes.floors > key
+        values = self._values
         kept = self._lines[key]
         # An item that cannot be left out cannot be the critical one either.
         kept["least"], kept["most"] = least[forced].sum() * (1 - 1e-12), most.sum() * (1 + 1e-12)
         if kept["least"] > separation.high or kept["most"] < separation.low:
             return np.inf, values
-        free, lines = ~forced & (most > 0), []
+        free = ~forced & (most > 0)
+        lines = []
         prices = [separation.slope]
         for sizes, capacity in itertools.product((least, most), {separation.low, separation.high}):
             order = np.flatnonzero(free)[np.argsort(values[free] / sizes[free])]
@@ -128,7 +134,8 @@ class BoxAdversary:
         )
         if not options:
             return np.inf
-        model, unit = pyo.ConcreteModel("threshold_knapsack"), separation.high
+        model = pyo.ConcreteModel("threshold_knapsack")
+        unit = separation.high
         model.capacity = pyo.Var(bounds=(separation.low / unit, 1))
         threshold_knapsack(model, options, forced, model.capacity)
 
@@ -141,10 +148,8 @@ class BoxAdversary:
         def cut(_: bool) -> None:
             model.cuts.add(no_good_cut(model.chosen))
 
-        gain, ceiling = (
-            model.gain - separation.slope * unit * model.capacity,
-            separation.value + separation.slack,
-        )
+        gain = model.gain - separation.slope * unit * model.capacity
+        ceiling = separation.value + separation.slack
         proven = CutLoop(self.run, separation, model, gain, ceiling, scenarios, cut).prove(
             separation.tolerance
         )
@@ -154,7 +159,9 @@ class BoxAdversary:
         self, key: int, net: np.ndarray, gap: float, unit: float
     ) -> tuple[list[Option], list[int], set[int]]:
         """The roles that can matter, with sizes in the unit; their boxes; the items that must take one."""
-        boxes, options, owners = self.boxes, [], []
+        boxes = self.boxes
+        options = []
+        owners = []
         least, most = boxes.sizes_at(key)
         for box in np.flatnonzero(boxes.highest >= key).tolist():
             item = int(boxes.items[box])

@@ -41,10 +41,13 @@ class PolyhedronAdversary:
     """Sizes are scaled to a maximum of 1, and profits so that the ratios lie around 1."""
 
     def __init__(self, run: Run, instance: Instance) -> None:
-        self.run, self.instance, self.subproblem = run, instance, PolyhedralSizes(instance)
+        self.run = run
+        self.instance = instance
+        self.subproblem = PolyhedralSizes(instance)
         low, high = self.subproblem.least.astype(float), self.subproblem.most.astype(float)
         check_size_spread(np.r_[low, high])
-        self._unit, self._values = high.max(), instance.leader_values.floats.tolist()
+        self._unit = high.max()
+        self._values = instance.leader_values.floats.tolist()
         self._low, self._high = low / self._unit, high / self._unit
         profits = instance.uncertainty.box[0].floats
         self._profits = profits / np.median(profits / self._high)

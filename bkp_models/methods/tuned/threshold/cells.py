@@ -70,13 +70,16 @@ class Frame:
         return cells
 
     def survey(self, cells: np.ndarray) -> Survey:
-        centre, radius = cells["centre"] @ self._axes, cells["half"] @ self._reaches + _ROUNDING
+        centre = cells["centre"] @ self._axes
+        radius = cells["half"] @ self._reaches + _ROUNDING
         return Survey(cells, centre, radius, np.abs(centre) <= radius)
 
     def bound_by_knapsack(self, survey: Survey, separation: Separation) -> None:
         """Give each cell the line that packs its open items by rising d/a. Its slope is the last one's."""
-        cells, full = survey.cells, (survey.centre > survey.radius).astype(float)
-        packed, filled = self._base_size + full @ self._sizes, (survey.is_open * self._sizes).cumsum(axis=1)
+        cells = survey.cells
+        full = (survey.centre > survey.radius).astype(float)
+        packed = self._base_size + full @ self._sizes
+        filled = (survey.is_open * self._sizes).cumsum(axis=1)
         slopes = self._values / self._sizes
         wanted = survey.is_open @ (self._sizes * (slopes < separation.slope))
         room = wanted.clip(separation.low - packed, separation.high - packed)
@@ -96,9 +99,11 @@ class Frame:
         An item on its wrong side loses its whole stake, and so at least the stake times its margin
         over the largest wrong margin. Any shares of these linear functions add up to a bound.
         """
-        cells, stakes = survey.cells, self.stakes(survey)
+        cells = survey.cells
+        stakes = self.stakes(survey)
         rates = stakes / np.maximum(survey.radius + np.sign(stakes) * survey.centre, _ROUNDING)
-        weighted, best = rates * (rates * survey.centre > 0), np.zeros(len(cells))
+        weighted = rates * (rates * survey.centre > 0)
+        best = np.zeros(len(cells))
         for step in range(HULLS.loss_steps):
             gradient = weighted @ self._axes.T
             corner = cells["centre"] - np.sign(gradient) * cells["half"]
@@ -112,7 +117,8 @@ class Frame:
         weights = np.abs(self.stakes(survey))
         weights += 1e-6 * (weights.max(initial=0) or 1) * survey.is_open
         side = ((weights @ self._reaches.T) * survey.cells["half"]).argmax(axis=1).repeat(2)
-        halves, each = survey.cells.repeat(2), np.arange(len(side))
+        halves = survey.cells.repeat(2)
+        each = np.arange(len(side))
         halves["half"][each, side] /= 2
         halves["centre"][each, side] += (-1) ** each * halves["half"][each, side]
         return halves

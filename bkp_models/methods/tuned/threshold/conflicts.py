@@ -33,13 +33,17 @@ class ConflictAdversary(StepwiseAdversary):
     def __init__(self, run: Run, instance: Instance) -> None:
         subproblem = subproblem_for(instance)
         assert isinstance(subproblem, CoupledSubproblem)
-        self.run, self.subproblem, self.ranges = run, subproblem, RatioRanges(instance)
+        self.run = run
+        self.subproblem = subproblem
+        self.ranges = RatioRanges(instance)
         self._finder = conflict_finder_for(subproblem, self.ranges)
         self._program = PatternProgram(len(instance))
-        self._count, self._sizes = len(instance), instance.sizes.floats
+        self._count = len(instance)
+        self._sizes = instance.sizes.floats
 
     def steps(self, separation: Separation) -> Iterator[int]:
-        decided, patience = self.ranges.decided(separation.low, separation.high), 0
+        decided = self.ranges.decided(separation.low, separation.high)
+        patience = 0
         for nodes, bound in enumerate(self._bounds(separation, *decided)):
             separation.prove(bound)
             if not separation.may_stop:
@@ -92,11 +96,14 @@ class ConflictAdversary(StepwiseAdversary):
 
     def _split_threshold(self, node: np.ndarray, needs: np.ndarray) -> list[np.ndarray] | None:
         """If the ranges of the packed and the unpacked items leave no room for λ, branch on λ."""
-        lowest, highest, (above, below) = self.ranges.lowest, self.ranges.highest, needs.reshape(2, -1)
+        lowest = self.ranges.lowest
+        highest = self.ranges.highest
+        above, below = needs.reshape(2, -1)
         ceiling, floor = highest[above].min(initial=highest.max()), lowest[below].max(initial=0)
         if floor <= ceiling:
             return None
-        middle, none = (floor + ceiling) // 2, np.zeros(self._count, dtype=bool)
+        middle = (floor + ceiling) // 2
+        none = np.zeros(self._count, dtype=bool)
         denials = np.r_[none, lowest > middle], np.r_[highest <= middle, none]
         return [np.where(denied, DENIED, node) for denied in denials if not np.any(node[denied] == MADE)]
 
@@ -104,7 +111,9 @@ class ConflictAdversary(StepwiseAdversary):
         self, separation: Separation, needs: np.ndarray, truth: np.ndarray
     ) -> list[np.ndarray]:
         """Some conflicts among the packing's needs. Giving up one demand of each leads towards a scenario."""
-        demands, worth, conflicts = needs.copy(), np.tile(np.abs(separation.item_values), 2), []
+        demands = needs.copy()
+        worth = np.tile(np.abs(separation.item_values), 2)
+        conflicts = []
         for _ in range(CONFLICTS.at_once):
             conflict, positions = self._finder.examine(demands)
             if not len(conflict):
@@ -133,7 +142,8 @@ class ConflictAdversary(StepwiseAdversary):
         self, separation: Separation, node: np.ndarray, relaxed: Relaxed, conflicts: list[np.ndarray]
     ) -> list[np.ndarray]:
         """Fix what the reduced costs allow, and branch on the weightiest doubtful demand of a conflict."""
-        gap, is_open = separation.cutoff - relaxed.bound, node == OPEN
+        gap = separation.cutoff - relaxed.bound
+        is_open = node == OPEN
         if gap <= 0 or not is_open.any():
             return []
         doubt = np.minimum(relaxed.truth, 1 - relaxed.truth)

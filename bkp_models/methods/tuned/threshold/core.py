@@ -52,18 +52,25 @@ class Core:
         multiplier: float,
     ) -> None:
         """`costs` has the rows packed, critical and left out. `price` and `multiplier` are π and μ."""
-        self.separation, self.costs, self.price, self.multiplier = separation, costs, price, multiplier
+        self.separation = separation
+        self.costs = costs
+        self.price = price
+        self.multiplier = multiplier
         self.sizes, self.values = sizes, values = separation.instance.sizes.floats, separation.item_values
-        self._allowance, self._noise = allowance, 1e-15 * separation.high
+        self._allowance = allowance
+        self._noise = 1e-15 * separation.high
         self.lists: list[States] = []  # those of the last search
         self._only_critical = (costs[0] == np.inf) & (costs[2] == np.inf)
         charged = np.multiply(costs, multiplier, out=costs.copy(), where=costs < np.inf)
         charged[::2, self._only_critical] = charged[1, self._only_critical]
         net = values - price * sizes
-        packed, left_out = net + charged[0], charged[2]
-        self.packed, least = packed < left_out, np.minimum(packed, left_out)
+        packed = net + charged[0]
+        left_out = charged[2]
+        self.packed = packed < left_out
+        least = np.minimum(packed, left_out)
         self.reduced_costs = np.where(self._only_critical, np.inf, np.abs(packed - left_out))
-        self._net, self._as_critical = net, charged[1] - least
+        self._net = net
+        self._as_critical = charged[1] - least
         filling = separation.least_cost(price)
         self.bound = filling + least.sum() - multiplier * allowance - 4e-16 * abs(price) * sizes.sum()
 
@@ -103,7 +110,8 @@ class Core:
 
     def share_closed_by(self, bound: float) -> float:
         """How far this bound has come towards the cutoff, from that of the best critical item alone."""
-        start, cutoff = self.bound + self.critical_penalties.min(), self.separation.cutoff
+        start = self.bound + self.critical_penalties.min()
+        cutoff = self.separation.cutoff
         return 1.0 if max(bound, start) >= cutoff else max(bound - start, 0) / (cutoff - start)
 
     def balance(self) -> None:
@@ -119,7 +127,8 @@ class Core:
 
     def _approach(self, free: np.ndarray, rows: int) -> None:
         """Flip greedily towards the capacity and, as the second row, the allowance."""
-        filled, steps = self.sizes @ self.packed, self._steps(free)[:, [SIZE, COST][:rows]]
+        filled = self.sizes @ self.packed
+        steps = self._steps(free)[:, [SIZE, COST][:rows]]
         misses = np.array(
             [np.clip(filled, self.separation.low, self.separation.high) - filled, self.spare][:rows]
         )
@@ -132,7 +141,8 @@ class Core:
                 return
             j = gains.argmax()
             self.packed[free[j]] ^= True
-            misses, moves[j] = misses - moves[j], -moves[j]
+            misses = misses - moves[j]
+            moves[j] = -moves[j]
 
     def weighty_items(self) -> list[int]:
         """Items to branch on: those that the relaxation splits, and cheap ones that no others replace."""
@@ -146,7 +156,8 @@ class Core:
 
     def search(self, subproblem: Subproblem, effort: Effort, criticals: np.ndarray | None = None) -> float:
         """Offer the best pattern found, and return a bound on all the others."""
-        cutoff, gap = self.separation.finest_cutoff, self.gap
+        cutoff = self.separation.finest_cutoff
+        gap = self.gap
         if criticals is None:
             criticals = np.flatnonzero(self.critical_penalties < gap)
         if not len(criticals):
@@ -179,7 +190,8 @@ class Core:
 
     def _slots(self, criticals: np.ndarray, entry: float) -> Slots:
         sizes, was_packed = self.sizes[criticals], self.packed[criticals]
-        others, paid = self.sizes @ self.packed - was_packed * sizes, self.paid
+        others = self.sizes @ self.packed - was_packed * sizes
+        paid = self.paid
         return Slots(
             items=criticals,
             size=sizes,

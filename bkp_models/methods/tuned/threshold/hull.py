@@ -30,11 +30,13 @@ _TIED = 1e-4  # an open margin with a smaller radius may never be settled
 class HullAdversary(StepwiseAdversary):
     def __init__(self, run: Run, instance: Instance) -> None:
         assert isinstance(instance.uncertainty, Hull)
-        self.run, self.conflicts = run, ConflictAdversary(run, instance)
+        self.run = run
+        self.conflicts = ConflictAdversary(run, instance)
         ranges = self.conflicts.ranges
         self._corners = instance.uncertainty.corners
         self._ratios = ranges.low + (ranges.high - ranges.low) * self._corners
-        self._random, self._elite = np.random.default_rng(0), np.eye(len(self._ratios))
+        self._random = np.random.default_rng(0)
+        self._elite = np.eye(len(self._ratios))
         self._frame = Frame(instance, self._ratios, 0, 0)
         self._resting: list[np.ndarray] | None = (
             None  # the cells that are not being searched, if all are kept
@@ -45,7 +47,9 @@ class HullAdversary(StepwiseAdversary):
         waiting = self._reopen(separation)
         separation.prove(min((bound for bound, _ in waiting), default=np.inf))
         self._wander(separation)
-        nodes, patience, width = 0, -1, HULLS.first_beam
+        nodes = 0
+        patience = -1
+        width = HULLS.first_beam
         while waiting:
             waiting.sort(key=lambda entry: -entry[0])
             separation.prove(waiting[-1][0])
@@ -54,7 +58,8 @@ class HullAdversary(StepwiseAdversary):
             elif nodes > patience:
                 return self._rest(*(cells for _, cells in waiting))
             cells = self._dive(separation, waiting, width)
-            nodes, width = nodes + cells, HULLS.beam
+            nodes = nodes + cells
+            width = HULLS.beam
             yield cells
         separation.close()
 
@@ -88,7 +93,8 @@ class HullAdversary(StepwiseAdversary):
 
     def _dive(self, separation: Separation, waiting: list[tuple[float, np.ndarray]], width: int) -> int:
         """Follow a beam of the most promising cells to its end. Return how many were bounded."""
-        cells, count = waiting.pop()[1], 0
+        cells = waiting.pop()[1]
+        count = 0
         while len(cells):
             checkpoint()
             while waiting and width == HULLS.beam and len(cells) < width / 4 and not separation.may_stop:
@@ -143,14 +149,16 @@ class HullAdversary(StepwiseAdversary):
                 HULLS.neighbourhood + len(self._searched) // HULLS.hand_overs_per_item, len(distances)
             )
             sides = np.sign(centre) * (distances > max(np.sort(distances)[count - 1], 1 + 1e-12))
-            full, empty = frame.always_full.copy(), ~frame.always_full
+            full = frame.always_full.copy()
+            empty = ~frame.always_full
             full[frame.items], empty[frame.items] = sides > 0, sides < 0
             self.conflicts.search(separation, full, empty)
             self._searched = np.vstack([self._searched, sides])
 
     def _wander(self, separation: Separation) -> None:
         """A cheap scenario first: random local search on the weights, from those that did well before."""
-        random, weights = self._random, self._elite
+        random = self._random
+        weights = self._elite
         for step in np.geomspace(0.3, 0.01, 10):
             best = weights[np.argsort(self._frame.values_at(weights, separation))[:8]]
             shape = (25 * len(self._ratios), len(self._ratios))
@@ -160,7 +168,8 @@ class HullAdversary(StepwiseAdversary):
         self._offer(separation, weights, self._frame.values_at(weights, separation))
 
     def _offer(self, separation: Separation, weights: np.ndarray, values: np.ndarray) -> None:
-        best, known = weights[values.argmin()] / weights[values.argmin()].sum(), separation.value
+        best = weights[values.argmin()] / weights[values.argmin()].sum()
+        known = separation.value
         if values.min() < separation.finest_cutoff:
             self.conflicts.try_point(separation, best @ self._corners)
         if separation.value < known:

@@ -43,7 +43,9 @@ class Meeting:
     """
 
     def __init__(self, gap: float, cutoff: float, noise: float) -> None:
-        self.complete_below, self.cutoff, self._noise = gap, cutoff, noise
+        self.complete_below = gap
+        self.cutoff = cutoff
+        self._noise = noise
         self.values = np.zeros(0)
         self.first = self.second = self.criticals = np.zeros(0, dtype=int)
 
@@ -76,7 +78,8 @@ class Meeting:
                 break
             self.complete_below *= 0.8
         else:  # the penalties are all but 0, so there is no best choice
-            counts, self.complete_below = np.minimum(counts, 1 + most // np.count_nonzero(counts)), 0.0
+            counts = np.minimum(counts, 1 + most // np.count_nonzero(counts))
+            self.complete_below = 0.0
         ends = np.cumsum(counts)
         for start in range(0, ends[-1], SEPARABLE.slots_at_once):
             numbers = np.arange(start, min(start + SEPARABLE.slots_at_once, ends[-1]))
@@ -107,7 +110,8 @@ class _Index:
     """
 
     def __init__(self, totals: np.ndarray, price: float, bands: np.ndarray, noise: float) -> None:
-        sizes, count = totals[:, SIZE], len(totals)
+        sizes = totals[:, SIZE]
+        count = len(totals)
         width = max(np.minimum(bands, np.ptp(sizes)).mean() / SEPARABLE.strips_per_slot, noise, 1e-300)
         strips = np.unique((sizes - sizes.min()) // width, return_inverse=True)[1]
         self._least, self._most = np.full(strips.max() + 1, np.inf), np.full(strips.max() + 1, -np.inf)
@@ -118,7 +122,8 @@ class _Index:
         self._order = np.argsort(strips * count + cost_ranks)
         self._by_cost = (strips * count + cost_ranks)[self._order]
         self._by_net = np.maximum.accumulate((strips * count - net_ranks)[self._order])
-        self._price, self._noise = price, noise
+        self._price = price
+        self._noise = noise
         self._rounding = 1e-15 * (np.abs(totals[:, VALUE]).max() + abs(price) * np.abs(sizes).max())
 
     def candidates(self, slots: Slots, cutoff: float, budget: int) -> tuple[np.ndarray, np.ndarray, float]:
@@ -126,7 +131,8 @@ class _Index:
         first = self._most.searchsorted(slots.low - slots.size - self._noise)
         last = self._least.searchsorted(slots.high + self._noise, side="right")
         k, offsets = _runs(last - first)
-        strips, count = first[k] + offsets, len(self._order)
+        strips = first[k] + offsets
+        count = len(self._order)
         ends = self._by_cost.searchsorted(strips * count + self._costs.searchsorted(slots.spare, "right")[k])
         ranks = strips * count - self._by_net[ends - 1]
         affordable = (ends > 0) & (self._by_cost[ends - 1] >= strips * count)
@@ -143,7 +149,9 @@ class _Index:
 
     def _least_rest(self, slots: Slots, k: np.ndarray, strips: np.ndarray) -> np.ndarray:
         """The least that slot k adds to the value − π·size of a set in this strip."""
-        low, high, tilt = slots.low[k], slots.high[k], slots.slope[k] - self._price
+        low = slots.low[k]
+        high = slots.high[k]
+        tilt = slots.slope[k] - self._price
         room = np.where(tilt > 0, low - self._most[strips], high - self._least[strips]).clip(0, slots.size[k])
         filling = np.minimum(self._price * low, self._price * high)
         return slots.value[k] + filling + tilt * room - self._rounding - 2 * abs(self._price) * self._noise

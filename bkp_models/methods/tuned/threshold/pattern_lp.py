@@ -77,7 +77,8 @@ class PatternProgram:
 
     def _start(self, separation: Separation) -> None:
         """A new LP over (x, started, full, bend), without the cuts that earlier capacities needed."""
-        count, sizes = self._count, separation.instance.sizes.floats
+        count = self._count
+        sizes = separation.instance.sizes.floats
         self._separation, self._unit = separation, (value_scale(separation.instance) or 1) / _VALUE_SCALE
         costs = np.r_[separation.item_values / self._unit, np.zeros(2 * count), _PENALTY]
         self._program = LinearProgram(costs, 0 * costs, 0 * costs)

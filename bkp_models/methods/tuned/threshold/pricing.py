@@ -99,7 +99,8 @@ class LevelPricing(Pricing):
     def prices(self, left: np.ndarray, right: np.ndarray) -> Prices:
         left, right = left.astype(int)[:, None], right.astype(int)[:, None]
         if self._weights is None:
-            lift, drop = self._start < left, self._start > right
+            lift = self._start < left
+            drop = self._start > right
         else:
             lift = np.maximum(self._ratios[left] - self._starts, 0) * self._weights
             drop = np.maximum(self._starts - self._ratios[right], 0) * self._weights
@@ -125,7 +126,8 @@ class PowerPricing(Pricing):
         magnitudes = np.maximum(-low, high)
         self._low, self._high = low - 2e-15 * magnitudes, high + 2e-15 * magnitudes
         self._smallest = magnitudes[magnitudes > 0].min(initial=magnitudes.max() or 1)
-        self._weights, self._power = subproblem.weights, subproblem.budget_row.power
+        self._weights = subproblem.weights
+        self._power = subproblem.budget_row.power
         self._fixed = np.sort(self._starts[self._weights == 0])
         self.allowance = _generous_allowance(subproblem)
         self.span = _widened(self._starts.min(), self._starts.max(), 2e-15)
@@ -145,7 +147,8 @@ class PowerPricing(Pricing):
 
     def _least_cost(self, near: np.ndarray, width: np.ndarray, by_tangents: np.ndarray) -> np.ndarray:
         """`near` is the move to the window's nearer end, in units of the radius."""
-        power, far = self._power, np.maximum(near + width, 0)
+        power = self._power
+        far = np.maximum(near + width, 0)
         near = np.minimum(np.maximum(near, 0), 1.1)  # a longer move is out of reach anyway
         near_slope = near ** (power - 1)
         costs = near_slope * near

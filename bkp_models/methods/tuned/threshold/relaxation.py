@@ -45,13 +45,16 @@ class _Knapsacks:
         free = free[:, columns]
         self.sizes, self.values = free * sizes[columns], free * values[columns]
         self.extra = np.where(free, prices.packed[:, columns] - prices.left_out[:, columns], 0)
-        self.free_size, self._divisors = self.sizes.sum(axis=1), sizes[columns]
+        self.free_size = self.sizes.sum(axis=1)
+        self._divisors = sizes[columns]
         self.low, self.high = separation.low - self.forced_size, separation.high - self.forced_size
         self._one_capacity = separation.low == separation.high
 
     def dual(self, rows: np.ndarray, multiplier: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """At these μ: the bound, its slope in μ, and the best π."""
-        sizes, extra, each = self.sizes[rows], self.extra[rows], np.arange(len(rows))
+        sizes = self.sizes[rows]
+        extra = self.extra[rows]
+        each = np.arange(len(rows))
         charged = self.values[rows] + multiplier[:, None] * extra
         keys = charged / self._divisors
         tagged = _tagged(keys)
@@ -86,7 +89,8 @@ def improve_lines(windows: np.ndarray, separation: Separation, prices: Prices, f
     # About the spacing of the smallest flip penalties: a rougher μ would start the core far from feasible.
     precision = value_scale(separation.instance) / max(len(separation.instance), 100) ** 2 * (not fully)
     searches = [_MultiplierSearch(multiplier, natural, precision) for multiplier in start.tolist()]
-    rows, fillable = list(range(len(start))), ((least <= separation.high) & (most >= separation.low)).tolist()
+    rows = list(range(len(start)))
+    fillable = ((least <= separation.high) & (most >= separation.low)).tolist()
     for _ in range(SEPARABLE.multiplier_steps):
         answers = knapsacks.dual(np.array(rows), np.array([searches[row].trial for row in rows]))
         steps = zip(rows, *(answer.tolist() for answer in answers))
@@ -112,7 +116,9 @@ class _MultiplierSearch:
     """Maximises one concave piecewise linear function of μ ≥ 0, given its values and slopes."""
 
     def __init__(self, start: float, natural: float, precision: float) -> None:
-        self.trial, self._natural, self._stride = start, natural, 1.15
+        self.trial = start
+        self._natural = natural
+        self._stride = 1.15
         self._precision = precision
         self.best = (-np.inf, 0.0, 0.0)  # the bound, π and μ
         self._rising: tuple[float, float, float] | None = None  # μ, the bound and its slope
@@ -131,14 +137,16 @@ class _MultiplierSearch:
         else:
             self._falling = (multiplier, bound, slope)
         if self._rising and self._falling:
-            (left, low, rise), (right, high, fall) = self._rising, self._falling
+            left, low, rise = self._rising
+            right, high, fall = self._falling
             self.trial = min(max((high - low + rise * left - fall * right) / (rise - fall), left), right)
             promise = low + rise * (self.trial - left) - self.best[0]
             return promise > max(min(0.02 * gap, self._precision), separation.resolution / 4)
         self.trial = multiplier * self._stride if slope > 0 else multiplier / self._stride
         self._stride = min(self._stride**3, 30)
         if multiplier == 0:
-            self.trial, self._stride = 0.05 * self._natural, 3
+            self.trial = 0.05 * self._natural
+            self._stride = 3
         elif slope < 0 and self._stride == 30:
             self.trial = 0.0
         return self.trial <= 1e5 * self._natural

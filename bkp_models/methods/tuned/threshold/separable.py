@@ -42,7 +42,8 @@ _EFFORT = [("states", int), ("hard", bool), ("merge", bool), ("patience", int)]
 
 class SeparableAdversary:
     def __init__(self, run: Run, instance: Instance) -> None:
-        self.run, self.subproblem = run, subproblem_for(instance)
+        self.run = run
+        self.subproblem = subproblem_for(instance)
         self.pricing = pricing_for(subproblem_for(without_ties(instance, _UNSEEN)))
         self._batch = min(max(4, 1000 // len(instance)), 14)  # small arrays cost no less than these
         self._windows = np.zeros(1, _LASTING + LINE_FIELDS + _PER_SEPARATION + _EFFORT)
@@ -54,7 +55,8 @@ class SeparableAdversary:
         self._branchings = 0  # for the present question
 
     def separate(self, separation: Separation) -> None:
-        windows, question = self._windows, separation.question
+        windows = self._windows
+        question = separation.question
         if question != self._question:  # else the search goes on
             windows["bound"] = line_bounds(windows, separation)
             windows["merge"], windows["patience"], self._question = True, SEPARABLE.first_patience, question
@@ -121,8 +123,10 @@ class SeparableAdversary:
 
     def _branch(self, row: int, core: Core, needed: bool) -> bool:
         """Split by the role of the item that lifts the bounds most, if that is needed or clearly pays."""
-        window, separation = self._windows[row], core.separation
-        choices, known = [], self._roles[window["roles"]]
+        window = self._windows[row]
+        separation = core.separation
+        choices = []
+        known = self._roles[window["roles"]]
         for item in core.weighty_items():
             roles = np.flatnonzero(core.costs[:, item] < np.inf).tolist()
             parts = np.repeat(self._windows[row : row + 1], len(roles))
@@ -172,7 +176,8 @@ class SeparableAdversary:
         return costs
 
     def _core(self, window: np.void, separation: Separation, left: float, right: float) -> Core:
-        costs, price = self._costs(window, left, right), window["slope"] - separation.slope
+        costs = self._costs(window, left, right)
+        price = window["slope"] - separation.slope
         allowance = window["allowance"] if left == window["left"] else self.pricing.allowance
         return Core(separation, costs, allowance, price, window["multiplier"])
 
@@ -212,7 +217,8 @@ class SeparableAdversary:
         """Where the bound is nearly flat in μ, giving up a little of it raises the penalties a lot."""
         if not core.multiplier or core.log_count < SEPARABLE.few_patterns:
             return core
-        window, multipliers = self._windows[row : row + 1], core.multiplier * np.array(SEPARABLE.tilts)
+        window = self._windows[row : row + 1]
+        multipliers = core.multiplier * np.array(SEPARABLE.tilts)
         prices = best_prices(core.separation, self._prices(window), window["allowance"], multipliers)
         tilted = (
             Core(core.separation, core.costs, window["allowance"][0], *pair)
@@ -223,8 +229,11 @@ class SeparableAdversary:
 
     def _list_states(self, row: int, core: Core, patience: int) -> None:
         """List the core's flips. If that does not settle it, branch, or allow more effort next time."""
-        window, separation = self._windows[row], core.separation
-        states, hard, count = int(window["states"]), bool(window["hard"]), len(core.sizes)
+        window = self._windows[row]
+        separation = core.separation
+        states = int(window["states"])
+        hard = bool(window["hard"])
+        count = len(core.sizes)
         in_halves = hard and window["halves"] and states >= SEPARABLE.halves_from
         listed = self._tilted(row, core) if hard else core
         listed.balance()

@@ -50,10 +50,16 @@ class States:
         merge: bool,
     ) -> None:
         """`steps` has the row of each single flip, by rising penalty. `others` may help a set to land."""
-        self.totals, self._links = np.zeros((1, 4)), np.zeros(1, dtype=int)
-        self.complete_below, self.merged = np.inf, False
-        self._steps, self._others, self._landing = steps, others, landing
-        parents, length, review_at = [self._links], 1, min(2 * limit, SEPARABLE.review_above)
+        self.totals = np.zeros((1, 4))
+        self._links = np.zeros(1, dtype=int)
+        self.complete_below = np.inf
+        self.merged = False
+        self._steps = steps
+        self._others = others
+        self._landing = landing
+        parents = [self._links]
+        length = 1
+        review_at = min(2 * limit, SEPARABLE.review_above)
         for j, penalty in enumerate(steps[:, PENALTY].tolist()):
             if penalty >= gap:
                 break
@@ -78,7 +84,8 @@ class States:
         return self.merged or (count > 0 and len(self._undominated(np.arange(count))) < count / 4)
 
     def items_of(self, row: int) -> list[int]:
-        items, link = [], self._links[row]
+        items = []
+        link = self._links[row]
         while link:
             items.append(self._flipped[link])
             link = self._parents[link]
@@ -86,7 +93,8 @@ class States:
 
     def contain(self, rows: np.ndarray, items: np.ndarray) -> np.ndarray:
         """For each pair, whether the set flips the item."""
-        found, links = np.zeros(len(rows), dtype=bool), self._links[rows]
+        found = np.zeros(len(rows), dtype=bool)
+        links = self._links[rows]
         while links.any():
             found |= self._flipped[links] == items
             links = self._parents[links]
@@ -103,7 +111,8 @@ class States:
         if merge and len(rows) > SEPARABLE.merge_above:
             undominated = self._undominated(rows)
             if len(undominated) < 0.9 * len(rows):  # a merge complicates the search, so it has to pay
-                rows, self.merged = undominated, True
+                rows = undominated
+                self.merged = True
         if len(rows) > limit:
             rows = rows[np.argpartition(losses[rows], limit)]
             gap = self.complete_below = float(losses[rows[limit]])
@@ -120,8 +129,10 @@ class States:
 
     def _least_losses(self, done: int) -> np.ndarray:
         """A set's penalty, plus the least that it takes to land it at the remaining flips' best rates."""
-        landing, (grow, shrink, spend, save) = self._landing, self._rates[done].tolist()
-        sizes, costs = self.totals[:, SIZE], self.totals[:, COST]
+        landing = self._landing
+        grow, shrink, spend, save = self._rates[done].tolist()
+        sizes = self.totals[:, SIZE]
+        costs = self.totals[:, COST]
         for_size = np.maximum(grow * (landing.least_size - sizes), shrink * (sizes - landing.most_size))
         unspent = min(spend, landing.multiplier) * (landing.least_cost - costs)
         for_cost = np.maximum(unspent, save * (costs - landing.most_cost))

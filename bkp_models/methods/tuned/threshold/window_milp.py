@@ -21,7 +21,8 @@ def search_by_milp(run: Run, core: Core, subproblem: Subproblem, patience: float
     """Offer the window's best pattern, if it beats the cutoff. Return a bound on the others."""
     separation = core.separation
     is_open = np.minimum(core.reduced_costs, core.critical_penalties) < core.gap
-    items, settled = np.flatnonzero(is_open), core.packed & ~is_open
+    items = np.flatnonzero(is_open)
+    settled = core.packed & ~is_open
     check_size_spread(core.sizes[items])
     size_unit = core.sizes[items].max()
     low, high = (np.array([separation.low, separation.high]) - core.sizes @ settled) / size_unit
@@ -34,7 +35,8 @@ def search_by_milp(run: Run, core: Core, subproblem: Subproblem, patience: float
     model.cuts = pyo.ConstraintList()
 
     def pattern() -> Pattern:
-        local, full = read_pattern(model), settled.copy()
+        local = read_pattern(model)
+        full = settled.copy()
         full[items] = local.full
         return Pattern.of(full, items[local.critical])
 
@@ -51,7 +53,8 @@ def search_by_milp(run: Run, core: Core, subproblem: Subproblem, patience: float
             model, model, Pattern(conflict.full[items], read_pattern(model).critical, conflict.empty[items])
         )
 
-    gain, ceiling = float(core.values @ settled) + model.gain, separation.value + separation.slack
+    gain = float(core.values @ settled) + model.gain
+    ceiling = separation.value + separation.slack
     loop = CutLoop(run, separation, model, gain, ceiling, scenarios, cut)
     bound = loop.prove(separation.tolerance)
     return -np.inf if bound is None else bound

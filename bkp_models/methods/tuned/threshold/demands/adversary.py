@@ -35,7 +35,8 @@ class DemandAdversary(StepwiseAdversary):
     def __init__(
         self, run: Run, instance: Instance, successor: Callable[[Run, Instance], StepwiseAdversary]
     ) -> None:
-        self._instance, self._subproblem = instance, subproblem_for(instance)
+        self._instance = instance
+        self._subproblem = subproblem_for(instance)
         self._new_successor = partial(successor, run, instance)
         self._items = np.argsort(instance.leader_values.floats / instance.sizes.floats, kind="stable")
         self._places = np.argsort(self._items)  # the trees number the items by rising d/a

@@ -99,7 +99,8 @@ def assign(target: np.ndarray, source: np.ndarray) -> None:
 
 @compiled_in_place_of(assign)
 def _assign(target: np.ndarray, source: np.ndarray) -> None:
-    to, of = target.flat, source.flat
+    to = target.flat
+    of = source.flat
     for i in range(target.size):
         to[i] = of[i]
 
@@ -135,11 +136,13 @@ def pivot(table: np.ndarray, row: int, column: int) -> None:
 
 @compiled_in_place_of(pivot)
 def _pivot(table: np.ndarray, row: int, column: int) -> None:
-    scaled, inverse = table[row], 1 / table[row, column]
+    scaled = table[row]
+    inverse = 1 / table[row, column]
     scaled[column] = 1.0
     for i in range(len(scaled)):
         scaled[i] *= inverse
     for other in range(len(table)):
         if other != row:
-            slope, table[other, column] = table[other, column], 0.0
+            slope = table[other, column]
+            table[other, column] = 0.0
             add_multiple(table[other], -slope, scaled)

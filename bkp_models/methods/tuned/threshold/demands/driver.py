@@ -32,10 +32,15 @@ class Driver:
 
     def __init__(self, run: Run, geometry: Geometry, team: list[Driver]) -> None:
         """It joins the `team`, whose steps together decide when the search is long enough for Numba."""
-        self._run, self._geometry, self._team, self.all_steps = run, geometry, team, 0
+        self._run = run
+        self._geometry = geometry
+        self._team = team
+        self.all_steps = 0
         team.append(self)
         self._knapsack: Knapsack | None = None
-        count, variables, (rows, columns) = len(geometry.ratios), geometry.variables, geometry.shape
+        count = len(geometry.ratios)
+        variables = geometry.variables
+        rows, columns = geometry.shape
         ring = int(np.clip(DEMANDS.most_bytes // (8 * rows * columns), 2, 2 * count + 2))
         self._stride = max(DEMANDS.entries_at_once // (rows * columns), 1)
         self._stack = Stack(
@@ -55,7 +60,8 @@ class Driver:
 
     def start(self, knapsack: Knapsack, sides: np.ndarray) -> None:
         """Begin a new tree, whose root has the items fixed on these sides."""
-        stack, count = self._stack, len(sides)
+        stack = self._stack
+        count = len(sides)
         if knapsack is not self._knapsack:
             critical = quantile(self._geometry.ratios, knapsack.sizes, (knapsack.low + knapsack.high) / 2)
             self._geometry.put_centre(tree.tableau_at(stack, -1, 0), critical)
@@ -86,7 +92,9 @@ class Driver:
     def go_below(self) -> None:
         """The top node's proposal is refused. Branch until that pattern is alone in a node, and drop it."""
         self._make_room(1)
-        stack, depth, count = self._stack, self._stack.progress[0], len(self._geometry.ratios)
+        stack = self._stack
+        depth = self._stack.progress[0]
+        count = len(self._geometry.ratios)
         above, below = stack.above[depth, :count], stack.below[depth, :count]
         free = stack.sides[depth] == FREE
         if free.sum() == 1 or np.sum(free & above & below) > 1:  # only one item can be critical

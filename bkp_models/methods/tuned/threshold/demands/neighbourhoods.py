@@ -20,7 +20,9 @@ from bkp_models.search.separation import Separation
 
 class Neighbourhoods:
     def __init__(self, driver: Driver) -> None:
-        self._driver, self._random, self._staying = driver, np.random.default_rng(0), DEMANDS.first_staying
+        self._driver = driver
+        self._random = np.random.default_rng(0)
+        self._staying = DEMANDS.first_staying
 
     def local_optima(
         self,
@@ -34,17 +36,23 @@ class Neighbourhoods:
 
         It ends after `patience` steps without a new record below the cutoff. The `decided` items never move.
         """
-        driver, starts = self._driver, [_pattern_of(knapsack, order) for order in orders]
-        best, failures, end = min(starts, key=lambda start: start.value), 0, driver.all_steps + patience
+        driver = self._driver
+        starts = [_pattern_of(knapsack, order) for order in orders]
+        best = min(starts, key=lambda start: start.value)
+        failures = 0
+        end = driver.all_steps + patience
         record = separation.cutoff
         while driver.all_steps < end:
             better = self._improved(best, knapsack, decided, separation.resolution)
-            best, failures = better or best, 0 if better else failures + 1
+            best = better or best
+            failures = 0 if better else failures + 1
             if best.value < record:
-                record, end = best.value - separation.resolution, driver.all_steps + patience
+                record = best.value - separation.resolution
+                end = driver.all_steps + patience
             if failures == DEMANDS.failures:
                 yield best
-                best, failures = starts[self._random.integers(len(starts))], 0
+                best = starts[self._random.integers(len(starts))]
+                failures = 0
         yield best
 
     def _improved(
@@ -54,7 +62,8 @@ class Neighbourhoods:
         wanted = np.sign(greedy_packing(knapsack, decided)[2] - np.arange(len(decided)))
         # Only an item that is not where the adversary wants it can gain anything, so those stay less often.
         chance = self._staying * np.where(start.sides == wanted, 1, 0.5)
-        driver, best = self._driver, start
+        driver = self._driver
+        best = start
         driver.start(knapsack, np.where(self._random.random(len(chance)) < chance, start.sides, decided))
         while found := driver.advance(best.value - resolution, DEMANDS.neighbourhood - driver.steps):
             best = found

@@ -29,7 +29,8 @@ class Geometry:
         margins = np.c_[ranges.low[order] + widths * offsets[order], -np.ones(len(order))]
         margins = np.c_[margins, widths[:, None] * axes[order]] / unit
         give = np.r_[(_GIVE * widths + _ROUNDING) / unit, _GIVE * np.abs(rows[:, 2:]).sum(axis=1)]
-        is_round, self._count = isinstance(instance.uncertainty, Ellipsoid), len(order)
+        is_round = isinstance(instance.uncertainty, Ellipsoid)
+        self._count = len(order)
         covariance = np.zeros((1, 1))
         if is_round:
             covariance = np.pad(margins[:, 2:] @ margins[:, 2:].T, ((0, 0), (0, 2)))
@@ -43,7 +44,8 @@ class Geometry:
 
     def put_centre(self, root: Tableau, critical: int) -> None:
         """Write the tableau of the centre, with λ at this item's ratio, and the set's own demands."""
-        forms, count = self.system.forms, self._count
+        forms = self.system.forms
+        count = self._count
         root.columns[:], root.held[:] = NOWHERE, self.variables - 1
         root.above[count:] = root.below[-1] = True
         if self.system.is_round:
@@ -63,18 +65,21 @@ def _positions(instance: Instance) -> tuple[np.ndarray, np.ndarray, np.ndarray, 
     Also return the forms of the set's own variables, of which the last is 1 less the reach; the centre's u;
     and which of its coordinates are not negative in the tableau.
     """
-    given, count = instance.uncertainty, len(instance)
+    given = instance.uncertainty
+    count = len(instance)
     if isinstance(given, Ellipsoid):
         zeros = np.zeros(given.factor.shape[1])
         return np.full(count, 0.5), given.factor / 2, np.r_[0, 0, zeros][None], zeros, zeros > 0
     if isinstance(given, Hull):  # u weighs the steps from the centroid to the vertices, and Σu is the reach
-        centroid, ones = given.corners.mean(axis=0), np.ones(len(given.corners))
+        centroid = given.corners.mean(axis=0)
+        ones = np.ones(len(given.corners))
         return centroid, (given.corners - centroid).T, np.r_[1, 0, -ones][None], 0 * ones, ones > 0
     assert isinstance(given, Polytope)
     # Here u holds the positions z and the reach r. A row says m·(z − centre) ≤ r·(its slack at the centre).
     matrix = np.vstack([given.rows[0], np.eye(count), -np.eye(count)])
     limits = np.r_[given.rows[1], np.ones(count), np.zeros(count)]
-    centre, is_reach = _inner_point(matrix, limits), np.arange(count + 1) == count
+    centre = _inner_point(matrix, limits)
+    is_reach = np.arange(count + 1) == count
     rows = np.c_[matrix @ centre, 0 * limits, -matrix, np.maximum(limits - matrix @ centre, 0)]
     rows = np.vstack([rows, np.r_[1, 0, -1.0 * is_reach]])
     return np.zeros(count), np.eye(count, count + 1), rows, np.r_[centre, 0], is_reach
@@ -82,7 +87,8 @@ def _positions(instance: Instance) -> tuple[np.ndarray, np.ndarray, np.ndarray, 
 
 def _inner_point(matrix: np.ndarray, limits: np.ndarray) -> np.ndarray:
     """The centre of the largest ball in matrix·z ≤ limits. Rows that hold as equations do not limit it."""
-    count, lengths = matrix.shape[1], np.linalg.norm(matrix, axis=1)
+    count = matrix.shape[1]
+    lengths = np.linalg.norm(matrix, axis=1)
     while True:
         program = LinearProgram(np.r_[np.zeros(count), -1], np.r_[np.zeros(count), -1], np.ones(count + 1))
         program.add_rows(np.c_[matrix, lengths], -np.inf, limits + _GIVE / 40)

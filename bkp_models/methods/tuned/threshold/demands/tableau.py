@@ -105,7 +105,8 @@ def most_violated(system: System, tableau: Tableau) -> int:
 @compilable
 def meet(system: System, tableau: Tableau, variable: int) -> bool:
     """Pivot until the variable is held at 0. Return False if that is proven to be out of reach."""
-    table, column = tableau.table, tableau.columns[variable]
+    table = tableau.table
+    column = tableau.columns[variable]
     while tableau.counts[1] < 20 * len(tableau.columns):  # more pivots would mean a cycle
         tableau.counts[1] += 1
         step, blocking = dual_step(tableau, variable)
@@ -134,7 +135,8 @@ def meet(system: System, tableau: Tableau, variable: int) -> bool:
 @compilable
 def _rate_of_use(row: Any, tableau: Tableau, column: Any, side: Any) -> Any:
     """How fast a dual step uses up the room that this row's multiplier has, before its sign is forbidden."""
-    fall, held = side * tableau.table[row, column], tableau.held[row]
+    fall = side * tableau.table[row, column]
+    held = tableau.held[row]
     use = np.maximum(fall * ~tableau.below[held], -fall * ~tableau.above[held]) - _LEAST_PIVOT
     return use / (np.abs(tableau.table[:, REACH][row]) + _TINY)
 
@@ -145,9 +147,11 @@ def dual_step(tableau: Tableau, variable: Any) -> tuple[Any, Any]:
 
     Also return the row whose own multiplier runs out there, or 0 if the variable arrives first.
     """
-    value, column = value_of(variable, tableau), tableau.columns[variable]
+    value = value_of(variable, tableau)
+    column = tableau.columns[variable]
     blocking, rate = greatest(_rate_of_use, tableau.counts[0], tableau, column, 1.0 - 2.0 * (value > 0))
-    step, arrival = 1 / np.maximum(rate, _TINY), abs(value) / np.maximum(tableau.variances[variable], 1e-300)
+    step = 1 / np.maximum(rate, _TINY)
+    arrival = abs(value) / np.maximum(tableau.variances[variable], 1e-300)
     return np.minimum(step, arrival), blocking * (step < arrival)
 
 
@@ -165,9 +169,12 @@ def is_proven(system: System, tableau: Tableau, variable: int, step: float) -> b
     If each multiplier μ_v has the sign of a demand on v, then Σ μ_v·v ≥ 0 wherever the demands are met. So
     it is enough that the sum is negative throughout the ball or the box. That holds whatever μ is.
     """
-    table, column, forms = tableau.table, tableau.columns[variable], system.forms
+    table = tableau.table
+    column = tableau.columns[variable]
+    forms = system.forms
     signed_step = -step if table[0, column] > 0 else step
-    total, slack = system.total, 0.0
+    total = system.total
+    slack = 0.0
     assign(total, forms[-1])  # which says that the reach is at most 1
     if variable < len(forms):  # the others are coordinates of u, which the box keeps above 0
         add_multiple(total, signed_step, forms[variable])
@@ -186,7 +193,9 @@ def is_proven(system: System, tableau: Tableau, variable: int, step: float) -> b
 @compilable
 def anchor(system: System, tableau: Tableau, item: int) -> None:
     """Make the tableau that of an ellipsoid's centre, with λ at this item's ratio."""
-    table, covariance, count = tableau.table, system.covariance, len(system.covariance)
+    table = tableau.table
+    covariance = system.covariance
+    count = len(system.covariance)
     for other in range(count):
         table[0, other] = system.forms[other, 0] - system.forms[item, 0]
         table[1, other], table[2, other] = covariance[item, other] - covariance[item, item], 1.0
@@ -204,7 +213,9 @@ def _hold(system: System, tableau: Tableau, item: int) -> None:
 
     Then exchange the multiplier and the margin.
     """
-    table, row, covariances = tableau.table, tableau.counts[0], system.covariance[item]
+    table = tableau.table
+    row = tableau.counts[0]
+    covariances = system.covariance[item]
     new = table[row]
     assign(new, covariances)
     add_multiple(new, -1.0, table[1])
@@ -221,7 +232,9 @@ def _hold(system: System, tableau: Tableau, item: int) -> None:
 @compilable
 def _release(tableau: Tableau, row: int) -> None:
     """Exchange a held margin and its multiplier again. The multiplier is then 0, and needs no row."""
-    table, item, last = tableau.table, tableau.held[row], tableau.counts[0] - 1
+    table = tableau.table
+    item = tableau.held[row]
+    last = tableau.counts[0] - 1
     add_squares(tableau.variances, 1 / table[row, item], table[row])
     tableau.variances[item] = 1 / table[row, item]
     pivot(table[: last + 1], row, item)

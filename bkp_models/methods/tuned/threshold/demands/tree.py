@@ -84,7 +84,8 @@ def advance(system: System, knapsack: Knapsack, stack: Stack, cutoff: float, ste
         if progress[0] < 0:
             break
         progress[2] += 1
-        tableau, sides = top_tableau(stack), stack.sides[progress[0]]
+        tableau = top_tableau(stack)
+        sides = stack.sides[progress[0]]
         violated = most_violated(system, tableau)
         if violated >= 0:
             progress[0] -= not meet(system, tableau, violated)
@@ -104,7 +105,11 @@ def advance(system: System, knapsack: Knapsack, stack: Stack, cutoff: float, ste
 @compilable
 def greedy_packing(knapsack: Knapsack, sides: np.ndarray) -> tuple[float, float, int]:
     """The least value of the node's packings, the price of capacity, and the critical item."""
-    sizes, values, filled, gain, critical = knapsack.sizes, knapsack.values, 0.0, 0.0, NONE
+    sizes = knapsack.sizes
+    values = knapsack.values
+    filled = 0.0
+    gain = 0.0
+    critical = NONE
     for item in range(len(sides)):
         if sides[item] == FULL:
             filled, gain = filled + sizes[item], gain + values[item]
@@ -113,7 +118,8 @@ def greedy_packing(knapsack: Knapsack, sides: np.ndarray) -> tuple[float, float,
     for item in range(len(sides)):
         if sides[item] != FREE:
             continue
-        critical, room = item, (knapsack.high if values[item] < 0 else knapsack.low) - filled
+        critical = item
+        room = (knapsack.high if values[item] < 0 else knapsack.low) - filled
         if sizes[item] >= room:
             price = values[item] / sizes[item] if room >= 0 or values[item] < 0 else 0.0
             return gain + price * room, price, critical
@@ -148,15 +154,16 @@ def _examine(
 ) -> tuple[int, float]:
     """Demand or fix the misplaced items that leave no choice. Else return one to branch on, and its cost."""
     left = max(TOO_FAR - tableau.table[0, REACH], ZERO)
-    chosen, its_cost, best, lost = NONE, 0.0, -1.0, 0.0
+    chosen = NONE
+    its_cost = 0.0
+    best = -1.0
+    lost = 0.0
     misplaced = select(_is_misplaced, len(sides), system.found, tableau, sides, critical)
     foresee(_step_to_move, misplaced, system.steps, system, tableau)
     for place in range(misplaced):
         item = system.found[place]
-        margin, stake = (
-            value_of(item, tableau),
-            abs(knapsack.values[item] - price * knapsack.sizes[item]) / gap,
-        )
+        margin = value_of(item, tableau)
+        stake = abs(knapsack.values[item] - price * knapsack.sizes[item]) / gap
         if stake >= 1 and item != critical:
             (tableau.above if margin < 0 else tableau.below)[item] = True
             chosen = CHANGED
@@ -172,14 +179,17 @@ def _examine(
             cost = 1.0 if system.is_round else min(least, 1.0)
         score = (stake + _LEAST_STAKE) * (cost if system.is_round else (cost + 0.1) * abs(margin))
         if chosen != CHANGED and score > best:
-            chosen, its_cost, best = item, cost, score
+            chosen = item
+            its_cost = cost
+            best = score
     return chosen, its_cost
 
 
 @compilable
 def branch(stack: Stack, item: int, side: int, move_first: bool) -> None:
     """Replace the top node by one that demands the item on this side, and one that fixes it on the other."""
-    depth, ring = stack.progress[0], len(stack.owners)
+    depth = stack.progress[0]
+    ring = len(stack.owners)
     copy_into(tableau_at(stack, (depth + 1) % ring, depth + 1), tableau_at(stack, depth % ring, depth))
     stack.owners[(depth + 1) % ring], stack.counts[depth % ring, 1] = depth + 1, 0
     assign(stack.above[depth + 1], stack.above[depth])
@@ -195,7 +205,8 @@ def branch(stack: Stack, item: int, side: int, move_first: bool) -> None:
 
 @compilable
 def top_tableau(stack: Stack) -> Tableau:
-    depth, ring = stack.progress[0], len(stack.owners)
+    depth = stack.progress[0]
+    ring = len(stack.owners)
     tableau = tableau_at(stack, depth % ring, depth)
     if stack.owners[depth % ring] != depth:
         copy_into(tableau, tableau_at(stack, ring, depth))
