@@ -131,7 +131,8 @@ def robust_block(
     from bkp_models.modelling.block import SizedBlock, finish
     from bkp_models.modelling.filling import filled
 
-    run, block = new_run(instance, method, choose_solver()), SizedBlock(concrete=True)
+    run = new_run(instance, method, choose_solver())
+    block = SizedBlock(concrete=True)
     leader = record_of("leader", formulation)
     if choose_limits:
         require_limitable(instance)

@@ -128,7 +128,8 @@ def solved_scenario(block: BlockData) -> Scenario:
 def _ordered(instance: Instance, scenario: Scenario) -> OrderedScenario:
     if not isinstance(scenario, Scenario):
         raise InputError(f"expected a Scenario, such as a result's worst_case, not {brief(scenario)}")
-    count, sizes = len(instance), scenario.sizes_in_rationals()
+    count = len(instance)
+    sizes = scenario.sizes_in_rationals()
     if sorted(scenario.order) != list(range(count)) or {len(scenario.profits), len(sizes or instance)} != {
         count
     }:

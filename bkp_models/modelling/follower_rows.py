@@ -43,14 +43,17 @@ _FINE_UNIT_FROM = 100  # times the ratios' spread; in wider bounds, that spread 
 def build_follower_block(instance: Instance, profits: Any, capacity: Any, formulation: Record) -> Any:
     if instance.size_uncertainty is not None or size_groups(instance)[0][0] is not None:
         raise InputError("follower_block needs one vector of sizes, but this instance's sizes are uncertain")
-    ranges, limits, block = _profits(instance, profits), limits_of(instance), SizedBlock(concrete=True)
+    ranges = _profits(instance, profits)
+    limits = limits_of(instance)
+    block = SizedBlock(concrete=True)
     assembly = Assembly(_on_box(instance, ranges), formulation, precedence=True)
     at_rest, spread = resolvable.ratios_at_rest(instance, ranges)
     in_steps = formulation.has_big_ms_on_binaries and assembly.ranges.span > _FINE_UNIT_FROM * spread > 0
     if in_steps:
         assembly.ranges = RatioRanges(assembly.instance, (at_rest, decimal_of(spread)))
     conditions = [*ranges, *resolvable.conditions_of_profits(instance, ranges, spread, in_steps)]
-    total, given = sum(instance.sizes), _capacity(capacity)
+    total = sum(instance.sizes)
+    given = _capacity(capacity)
     conditions += resolvable.conditions_of_capacity(instance, given, total)
     filled, unused, low, high = _filled(block, given, largest_total(instance), total)
     assembly.add_follower(block, low, high, filled)
@@ -83,11 +86,14 @@ def build_follower_block(instance: Instance, profits: Any, capacity: Any, formul
 def build_scenario_block(
     instance: Instance, scenario: OrderedScenario, capacity: Any, formulation: Record
 ) -> Any:
-    sizes, given, block = scenario.sizes or instance.sizes, _capacity(capacity), SizedBlock(concrete=True)
+    sizes = scenario.sizes or instance.sizes
+    given = _capacity(capacity)
+    block = SizedBlock(concrete=True)
     check_size_spread(sizes.floats)
     total = float(sizes.total())
     filled, unused, _, high = _filled(block, given, total, total)
-    most, unit = sizes.total() if high == total else given.high, sizes.floats.max()
+    most = sizes.total() if high == total else given.high
+    unit = sizes.floats.max()
     gain = add_scenario_packing(block, instance, scenario, filled, most, formulation, unit)
     add_own(
         block, gain=pyo.Expression(expr=gain - price_of(instance) * unused + guard_against_removal(block))
@@ -99,7 +105,8 @@ def build_scenario_block(
 
 def _profits(instance: Instance, given: Any) -> list[Bounded]:
     """In the order of the items, by their labels if both have some. A set block has that order already."""
-    entries, alignment = as_list(given, "profits"), Alignment()
+    entries = as_list(given, "profits")
+    alignment = Alignment()
     if not (isinstance(given, pyo.Var) and resolvable.is_in_set_block(given)):
         alignment.order(item_labels(instance), "the items")
         entries = alignment.arranged(entries, "profits")

@@ -59,26 +59,29 @@ def check_variables_are_in_model(variables: Iterable[Any]) -> None:
 
 def check_may_be_edited(block: Any, complete: bool, edits: list[tuple[Any, Edit]], referred_to: Any) -> None:
     """Scenarios that we picked for the leader's values do not represent the set for any other purpose."""
-    record, instance = block.bkp, block.bkp.instance
+    record = block.bkp
+    instance = block.bkp.instance
     is_listed = isinstance(instance.uncertainty, Listed) and has_listed_sizes(instance)
-    for part, edit in () if is_listed or record.formulation.writes_envelope else edits:
-        if edit == "changed" and not complete:
-            raise InputError(
-                f"{block.name if part is None else part.name} has been changed, but more scenarios like "
-                "it must be generated; build the block with complete=True before you edit it"
-            )
-        if edit == "tightened" or (edit == "none" and part in referred_to):
-            raise InputError(
-                f"the model uses, constrains or has fixed the variables of {part.name}. That scenario was "
-                f"picked for the leader's values, and does not stand for the whole "
-                f"{instance.uncertainty.kind} set. To constrain the follower in every scenario, use the "
-                "block's own packing, as in packing[0] <= 0.5"
-            )
+    if not (is_listed or record.formulation.writes_envelope):
+        for part, edit in edits:
+            if edit == "changed" and not complete:
+                raise InputError(
+                    f"{block.name if part is None else part.name} has been changed, but more scenarios like "
+                    "it must be generated; build the block with complete=True before you edit it"
+                )
+            if edit == "tightened" or (edit == "none" and part in referred_to):
+                raise InputError(
+                    f"the model uses, constrains or has fixed the variables of {part.name}. That scenario was "
+                    f"picked for the leader's values, and does not stand for the whole "
+                    f"{instance.uncertainty.kind} set. To constrain the follower in every scenario, use the "
+                    "block's own packing, as in packing[0] <= 0.5"
+                )
 
 
 def check_lower_bound_is_harmless(block: Any, model: Any, rows: list[Any]) -> None:
     """Transforming a disjunction builds the lower bound of `value` into its rows for good."""
-    value, least = block.value, block.bkp.least_value
+    value = block.value
+    least = block.bkp.least_value
     if value.fixed or value.lb != least:  # a bound of the user's own means what it says
         return
     disjuncts = list(model.component_data_objects(Disjunct, descend_into=(pyo.Block, Disjunct)))
@@ -87,12 +90,13 @@ def check_lower_bound_is_harmless(block: Any, model: Any, rows: list[Any]) -> No
         for disjunct in disjuncts
         for row in _rows_with(value, disjunct.component_data_objects(pyo.Constraint))
     ]
-    for row in [*filter(_has_numbers, transformed), *_rows_with(value, rows)] if transformed else ():
-        if (cap := _lowest_cap(row, value)) < least:
-            raise InputError(
-                f"{row.name} can hold {value.name} down to {cap:g}, but a transformation has built in its "
-                f"lower bound, {least:g}; call {value.name}.setlb(...) before you transform the model"
-            )
+    if transformed:
+        for row in [*filter(_has_numbers, transformed), *_rows_with(value, rows)]:
+            if (cap := _lowest_cap(row, value)) < least:
+                raise InputError(
+                    f"{row.name} can hold {value.name} down to {cap:g}, but a transformation has built in its "
+                    f"lower bound, {least:g}; call {value.name}.setlb(...) before you transform the model"
+                )
 
 
 def _rows_with(variable: Any, rows: Iterable[Any]) -> list[Any]:

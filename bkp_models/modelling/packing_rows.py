@@ -149,10 +149,8 @@ class PackingRows:
                 "follower"
             )
         if (key := (block.name, *(weights.round(13) + 0.0).tolist())) not in self.worst_sums:
-            instance, limits = (
-                block.bkp.instance.replace(leader_values=weights, capacity_price=0),
-                handles(block)[2:],
-            )
+            instance = block.bkp.instance.replace(leader_values=weights, capacity_price=0)
+            limits = handles(block)[2:]
             scenarios = all_deciding_scenarios(instance.replace(item_limits=None) if limits else instance)
             record = BlockRecord(
                 instance,

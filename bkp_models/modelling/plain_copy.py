@@ -56,7 +56,8 @@ def _rows_of(model: Any) -> list[Any]:
 
 def _complete(block: Any, model: Any) -> None:
     """Write the block's scenarios anew. Nothing of the user's may hang on the old ones."""
-    record, parts = block.bkp, ComponentSet(parts_of(block).values())
+    record = block.bkp
+    parts = ComponentSet(parts_of(block).values())
     outside = (row for row in _rows_of(model) if not any(outer in parts for outer in enclosing_blocks(row)))
     used = ComponentSet(
         outer for row in outside for x in variables_in(row.expr) for outer in enclosing_blocks(x)
@@ -73,7 +74,8 @@ def _completed(block: Any, record: BlockRecord, formulation: Record) -> BlockRec
 
 
 def _replace_packings(model: Any, blocks: list[Any]) -> None:
-    packing, owners = PackingRows(blocks), {block.name: block for block in blocks}
+    packing = PackingRows(blocks)
+    owners = {block.name: block for block in blocks}
     stand_ins: dict[int, Any] = {}  # the block of each worst sum, by the id of that sum's variable
     for row in _rows_of(model):
         sides = packing.rows(row) if row.ctype is pyo.Constraint else [packing.objective(row)]
@@ -91,7 +93,8 @@ def _replace_packings(model: Any, blocks: list[Any]) -> None:
 
 def _added_block(owner: Any, worst_sum: WorstSum) -> Any:
     """A complete block inside the owner, on the same capacity and item limits."""
-    block, record = SizedBlock(concrete=True), worst_sum.record
+    block = SizedBlock(concrete=True)
+    record = worst_sum.record
     formulation = record_of("leader", "ordered" if record.chooses_limits else "envelope")
     finish(block, _completed(block, record, formulation))
     block.same_choice = pyo.ConstraintList()
@@ -114,5 +117,6 @@ def _rewrite(row: Any, sides: list[Rewritten]) -> None:
     )
     row.set_value(first)
     if second:
-        block, name = row.parent_block(), f"{row.local_name}_upper"
+        block = row.parent_block()
+        name = f"{row.local_name}_upper"
         block.add_component(unique_component_name(block, name), pyo.Constraint(expr=second[0]))

@@ -74,14 +74,15 @@ class CostIsSeen:
 
     def failure(self, in_solve_model: bool) -> str | None:
         model = None if in_solve_model else self.variable.model()
-        for objective in () if model is None else model.component_data_objects(pyo.Objective, active=True):
-            terms = terms_of(objective, objective.expr)
-            for variable, cost in zip(terms.variables, terms.entries):
-                if variable is self.variable and self.negligible_cost < abs(cost) <= _UNSEEN_COST:
-                    return (
-                        f"{variable.name} has the coefficient {cost:g} in the objective, which a solver "
-                        "takes for 0. Measure it in a larger unit, or use solve_model, which rescales"
-                    )
+        if model is not None:
+            for objective in model.component_data_objects(pyo.Objective, active=True):
+                terms = terms_of(objective, objective.expr)
+                for variable, cost in zip(terms.variables, terms.entries):
+                    if variable is self.variable and self.negligible_cost < abs(cost) <= _UNSEEN_COST:
+                        return (
+                            f"{variable.name} has the coefficient {cost:g} in the objective, which a solver "
+                            "takes for 0. Measure it in a larger unit, or use solve_model, which rescales"
+                        )
         return None
 
 
@@ -159,7 +160,8 @@ def conditions_of_rows(uncertainty: UncertaintySet) -> list[Condition]:
 
 def _widths_over_limits(uncertainty: Custom | Polytope) -> float:
     """The most by which a row on several profits can vary, in multiples of its own limit."""
-    program, (lower, upper) = uncertainty.in_profits(), uncertainty.box
+    program = uncertainty.in_profits()
+    lower, upper = uncertainty.box
     widths = np.zeros(len(program.costs))
     widths[: len(lower)] = upper.floats - lower.floats
     terms = np.abs(program.entries) * widths[program.columns]
@@ -171,7 +173,8 @@ def _widths_over_limits(uncertainty: Custom | Polytope) -> float:
 
 def vast_range(instance: Instance) -> str | None:
     """A message if the capacity range ends beyond what a block can follow, and otherwise None."""
-    near, high = float(reach(instance)), instance.capacity[1]
+    near = float(reach(instance))
+    high = instance.capacity[1]
     if high <= overflow.LARGEST * near:
         return None
     return (
@@ -188,14 +191,13 @@ class CapacityWithinReach:
     values: float
 
     def failure(self, in_solve_model: bool) -> str | None:
-        capacity, most = bounded(self.expression, "capacity", as_fixed=True), overflow.LARGEST * self.total
+        capacity = bounded(self.expression, "capacity", as_fixed=True)
+        most = overflow.LARGEST * self.total
         if capacity.high <= most:
             units = conditions_of_units(capacity, self.total, self.values, _CAPACITY)
             return next(filter(None, (unit.failure(in_solve_model) for unit in units)), None)
-        widest, cause = (
-            max(capacity.terms, key=_width, default=None),
-            _too_far(float(capacity.high), self.total),
-        )
+        widest = max(capacity.terms, key=_width, default=None)
+        cause = _too_far(float(capacity.high), self.total)
         return cause if widest is None else f"{cause}. {_remedy(widest, most)}"
 
 
@@ -207,14 +209,16 @@ def conditions_of_profits(
     instance: Instance, profits: Sequence[Bounded], spread: float, in_steps: bool
 ) -> list[Condition]:
     """The bounds must not dwarf the ratios' `spread`. Big-Ms that are reached `in_steps` allow far more."""
-    sizes, (plainly, at_most) = instance.sizes.exact, _WIDEST_IN_STEPS if in_steps else _WIDEST_BIG_M
+    sizes = instance.sizes.exact
+    plainly, at_most = _WIDEST_IN_STEPS if in_steps else _WIDEST_BIG_M
     moving = [(_width(term) / size, size, term) for c, size in zip(profits, sizes) for term in c.terms]
     span = max(c.high / a for c, a in zip(profits, sizes)) - min(c.low / a for c, a in zip(profits, sizes))
     if not moving or not spread or span <= plainly * spread:
         return []
     width, size, term = max(moving, key=lambda entry: entry[0])
     if width > plainly * spread / 4:
-        cause, remedy = f"the bounds of {term.variable.name}", _remedy(term, plainly * spread * size / 4)
+        cause = f"the bounds of {term.variable.name}"
+        remedy = _remedy(term, plainly * spread * size / 4)
     else:
         cause = "a few profits that lie far from the others"
         remedy = "Move those profits nearer to the others, but keep their order"

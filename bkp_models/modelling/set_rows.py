@@ -18,7 +18,8 @@ from formulations.sets.ball import lifted_ball
 
 
 def build_set_block(instance: Instance, nonlinear: bool, tangents: bool) -> Any:
-    instance, block = tightened(instance), SizedBlock(concrete=True)
+    instance = tightened(instance)
+    block = SizedBlock(concrete=True)
     uncertainty = instance.uncertainty
     power = None if nonlinear else uncertainty.ball_power  # of a ball that needs linear rows
     if power not in (None, 2) and not tangents:

@@ -44,9 +44,11 @@ class Solvable:
 def scenario_of(block: Any) -> Scenario:
     if not isinstance(known := getattr(block, "bkp_follower", None), Solvable):
         raise InputError(f"expected a follower_block or an adversary_model, not {brief(block)}")
-    instance, limits = known.instance, limits_of(known.instance)
+    instance = known.instance
+    limits = limits_of(known.instance)
     profits, packing = (_solved(block, name) for name in ("profits", "packing"))
-    is_packed, is_full = packing > _NOISE * limits, packing > (1 - _NOISE) * limits
+    is_packed = packing > _NOISE * limits
+    is_full = packing > (1 - _NOISE) * limits
     is_packed, is_full = is_packed & (limits > 0), is_full & (limits > 0)
     sizes = instance.sizes.exact
     ratios = np.array([decimal_of(profit) for profit in profits]) / sizes
@@ -55,7 +57,8 @@ def scenario_of(block: Any) -> Scenario:
     )
     is_left = ~is_full & (limits > 0) & _leaves_capacity_idle(block)
     exact = _wanted_as_solved(instance, Numbers.of(ratios * sizes), is_packed, is_left & ~is_packed)
-    ranks, wanted = ratio_ranks([exact], instance.sizes)[0], wanted_items(instance, exact)
+    ranks = ratio_ranks([exact], instance.sizes)[0]
+    wanted = wanted_items(instance, exact)
     # An excluded item has no packing to go by, so it stands where its ratio puts it.
     is_full |= (limits == 0) & (ranks > ranks[is_packed].min(initial=ranks.max()))
     groups = np.where(is_full, 0, np.where(is_packed, 1, 2))
@@ -71,7 +74,8 @@ def _true_member(model: Any, instance: Instance, solved: OrderedScenario, capaci
 
     So move them towards a member that has the same pattern, and no further than is needed.
     """
-    member, packing = _member_with_packing(model, instance), packing_of(instance, solved, capacity)
+    member = _member_with_packing(model, instance)
+    packing = packing_of(instance, solved, capacity)
     if member is None:
         return _as_harsh(instance, capacity, instance.leader_values.floats @ packing)
     for share in (0, *(Fraction(1, 10**digits) for digits in (9, 7, 5, 3, 0))):
@@ -91,7 +95,8 @@ def _true_member(model: Any, instance: Instance, solved: OrderedScenario, capaci
 
 def _member_with_packing(model: Any, instance: Instance) -> OrderedScenario | None:
     [form] = standard_forms(instance)
-    shares, subproblem = np.array([x.value for x in shares_of(model).values()]), subproblem_for(form.problem)
+    shares = np.array([x.value for x in shares_of(model).values()])
+    subproblem = subproblem_for(form.problem)
     sizes, values = form.problem.sizes.floats, form.problem.leader_values.floats
     is_full = shares > 1 - _NOISE
     if np.any((shares > _NOISE) & ~is_full):
@@ -120,7 +125,8 @@ def _solved(block: Any, name: str) -> np.ndarray:
 
 
 def _leaves_capacity_idle(block: Any) -> bool:
-    shares, count = block.component("packing_and_idle"), len(block.packing)
+    shares = block.component("packing_and_idle")
+    count = len(block.packing)
     return shares is not None and len(shares) > count and shares[count].value > _NOISE
 
 
@@ -128,10 +134,8 @@ def _wanted_as_solved(
     instance: Instance, profits: Numbers, packed: np.ndarray, spurned: np.ndarray
 ) -> Numbers:
     """Give a profit of about 0 the sign that explains why its item was packed or left out."""
-    wanted, tiny = (
-        wanted_items(instance, profits),
-        decimal_of(1e-12 * np.abs(profits.floats).max()) or Fraction(1, 10**12),
-    )
+    wanted = wanted_items(instance, profits)
+    tiny = decimal_of(1e-12 * np.abs(profits.floats).max()) or Fraction(1, 10**12)
     changes = dict.fromkeys(np.flatnonzero(packed & ~wanted).tolist(), tiny)
     return profits.replaced(changes | dict.fromkeys(np.flatnonzero(spurned & wanted).tolist(), -tiny))
 

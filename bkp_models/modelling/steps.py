@@ -20,9 +20,11 @@ _LARGEST_STEP = 1000
 def reach_big_ms_in_steps(block: Any) -> None:
     """Rewrite each of the block's inequalities that has a large coefficient on a binary."""
     rows = [row for row in block.component_data_objects(pyo.Constraint) if not row.equality]
-    block.step, block.next_step = pyo.VarList(within=pyo.NonNegativeIntegers), pyo.ConstraintList()
+    block.step = pyo.VarList(within=pyo.NonNegativeIntegers)
+    block.next_step = pyo.ConstraintList()
     for row in rows:
-        terms, (sign, limit) = terms_of(row, row.body), (1, row.ub) if row.has_ub() else (-1, row.lb)
+        terms = terms_of(row, row.body)
+        sign, limit = (1, row.ub) if row.has_ub() else (-1, row.lb)
         pairs = [(x, sign * entry) for x, entry in zip(terms.variables, terms.entries)]
         large = [(x, entry) for x, entry in pairs if _is_big_m(x, entry)]
         if large:
@@ -39,7 +41,8 @@ def _is_big_m(variable: Any, entry: float) -> bool:
 def _in_steps(block: Any, literal: Any, big_m: float) -> Any:
     """An expression that can reach big_m if the literal is 1, and is 0 otherwise."""
     count = math.ceil(math.log(big_m, _LARGEST_STEP))
-    step, last = math.ceil(big_m ** (1 / count)), literal
+    step = math.ceil(big_m ** (1 / count))
+    last = literal
     for power in range(1, count):
         following = block.step.add()
         following.setub(step**power)
