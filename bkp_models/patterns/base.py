@@ -77,7 +77,8 @@ class Subproblem(ABC):
     """A pattern is realised, or refuted by a proof, or else the solve ends with an error."""
 
     def __init__(self, instance: Instance) -> None:
-        self.instance, self.ties = instance, tie_ranks(instance)
+        self.instance = instance
+        self.ties = tie_ranks(instance)
 
     def scenario_reaching(self, pattern: Pattern) -> OrderedScenario | None:
         """None if the pattern is out of reach; else a scenario that is at least as harsh on its segment.
@@ -101,7 +102,8 @@ class Subproblem(ABC):
 
     def _is_as_harsh(self, scenario: OrderedScenario, pattern: Pattern) -> bool:
         sizes, values = self.instance.sizes.floats, self.instance.leader_values.floats
-        start, size = sizes @ pattern.full, sizes[pattern.critical]
+        start = sizes @ pattern.full
+        size = sizes[pattern.critical]
         slope = values[pattern.critical] / size
         segment = Curve.of_packing(sizes[scenario.order], values[scenario.order]).between(start, start + size)
         excess = segment.values - values @ pattern.full - slope * (segment.capacities - start)
@@ -125,7 +127,8 @@ class Subproblem(ABC):
         groups = [np.flatnonzero(kept)]
         while groups:
             checkpoint()
-            group, trial = groups.pop(), kept.copy()
+            group = groups.pop()
+            trial = kept.copy()
             trial[group] = False
             if trial.any() and not self.reachable(pattern.within(trial)):
                 kept = trial

@@ -44,18 +44,18 @@ class BoxSubproblem(Subproblem):
         A pessimistic follower does that when they tie. For an optimistic one, each gets a small lead over
         item k or a small lag behind it, wherever its range has room for that.
         """
-        (low, high), threshold = self._ranks, self._ranks[0, k]
-        levels, leads = np.clip(threshold, low, high), (self.ties - self.ties[k]) * self.instance.optimistic
+        low, high = self._ranks
+        threshold = self._ranks[0, k]
+        levels = np.clip(threshold, low, high)
+        leads = (self.ties - self.ties[k]) * self.instance.optimistic
         leads[(levels != threshold) | (np.where(leads > 0, high, low) == threshold)] = 0
         order = np.lexsort((self.ties, -leads, -levels))
         return OrderedScenario(order, partial(self._profits, threshold, levels, leads))
 
     def _profits(self, threshold: int, levels: np.ndarray, leads: np.ndarray) -> Numbers:
-        (lower, upper), sizes, ratio = (
-            self.instance.uncertainty.box,
-            self.instance.sizes,
-            self._ratio(threshold),
-        )
+        lower, upper = self.instance.uncertainty.box
+        sizes = self.instance.sizes
+        ratio = self._ratio(threshold)
         step = Fraction(0)
         if leads.any():  # no lead may reach the next end of a range
             others = {threshold - 1, threshold + 1} & {*range(len(self._places))}

@@ -50,7 +50,8 @@ class BudgetSubproblem(Subproblem):
         assert isinstance(instance.uncertainty, Budgeted)
         self.budget_row = instance.uncertainty.budget_row
         lower, upper = instance.uncertainty.box
-        self._rows, sizes = (lower, self.budget_row.start, upper), instance.sizes
+        self._rows = (lower, self.budget_row.start, upper)
+        sizes = instance.sizes
         self.ranks = ratio_ranks(self._rows, sizes)
         self._low, self._start, self._high = 2 * self.ranks
         self._owners = np.unique(self.ranks, return_index=True)[1]
@@ -82,7 +83,9 @@ class BudgetSubproblem(Subproblem):
         raise NotImplementedError
 
     def _demand(self, pattern: Pattern) -> _Demand:
-        above, below, strict = pattern.full.copy(), pattern.empty.copy(), self.strict(pattern)
+        above = pattern.full.copy()
+        below = pattern.empty.copy()
+        strict = self.strict(pattern)
         above[pattern.critical] = below[pattern.critical] = True
         first, last = (self._low + strict)[below].max(), (self._high - strict)[above].min()
         return _Demand(pattern.critical, above, below, strict, int(first), int(last))
@@ -102,12 +105,14 @@ class BudgetSubproblem(Subproblem):
         return place + (self._ratio(place) < threshold)
 
     def _movers(self, demand: _Demand, place: int) -> np.ndarray:
-        start, strict = self._start, demand.strict
+        start = self._start
+        strict = demand.strict
         return (demand.above & (start - strict < place)) | (demand.below & (start + strict > place))
 
     def _scenario(self, demand: _Demand, threshold: Fraction, leeway: Fraction | None) -> OrderedScenario:
         """Move the items to λ. Strict ones go just past it, the more harmful the earlier packed."""
-        place, sizes = self._place(threshold), self.instance.sizes.exact
+        place = self._place(threshold)
+        sizes = self.instance.sizes.exact
         movers = self._movers(demand, place)
         changes = {i: threshold * sizes[i] for i in np.flatnonzero(movers).tolist()}
         steps = (self.ties - self.ties[demand.critical]) * (movers & demand.strict)
@@ -171,8 +176,10 @@ class LinearSubproblem(_ConvexSubproblem):
     """Power 1, in rationals: the cheapest λ is a weighted median of the starting ratios."""
 
     def _spare(self, demand: _Demand, place: int) -> Fraction:
-        threshold, sizes = self._ratio(place), self.instance.sizes.exact
-        start, unit = self.budget_row.start.exact, self.budget_row.unit
+        threshold = self._ratio(place)
+        sizes = self.instance.sizes.exact
+        start = self.budget_row.start.exact
+        unit = self.budget_row.unit
         moved = np.flatnonzero(self._movers(demand, place) & (self._start != place)).tolist()
         return self.budget_row.allowance - sum(abs(threshold * sizes[i] - start[i]) / unit[i] for i in moved)
 
@@ -186,7 +193,8 @@ class LinearSubproblem(_ConvexSubproblem):
                 following = self._spare(demand, place + step)
                 if following <= spare:
                     break
-                place, spare = place + step, following
+                place = place + step
+                spare = following
         return self._ratio(place), spare
 
     def _at_full_cost(self, demand: _Demand, threshold: Fraction) -> Fraction | None:
@@ -209,7 +217,8 @@ class PowerSubproblem(_ConvexSubproblem):
         self._split = SplitFloats(self._starts)
 
     def _cheapest(self, demand: _Demand) -> tuple[Fraction, Fraction]:
-        origin, starts = self._starts[demand.critical], self._split.differences(slice(None), demand.critical)
+        origin = self._starts[demand.critical]
+        starts = self._split.differences(slice(None), demand.critical)
         least, most = (self._ratio(place) for place in self._closure(demand))
         left, right = float(least - origin), float(most - origin)
         lifted, dropped = demand.above & (starts < right), demand.below & (starts > left)
@@ -220,7 +229,8 @@ class PowerSubproblem(_ConvexSubproblem):
             grid = left + (right - left) * _GRID
             moves = np.maximum((grid[:, None] - starts) * weights, 0)
             steepness = moves ** (power - 1)
-            costs, slopes = (steepness * moves).sum(axis=1), power * (steepness @ weights)
+            costs = (steepness * moves).sum(axis=1)
+            slopes = power * (steepness @ weights)
             rising = int(slopes.searchsorted(0))
             before, after = max(rising - 1, 0), min(rising, len(grid) - 1)
             best = before if costs[before] < costs[after] else after
@@ -260,7 +270,8 @@ class PowerSubproblem(_ConvexSubproblem):
 
     def _expansion(self, demand: _Demand, threshold: Fraction) -> tuple[Fraction, Fraction, Fraction]:
         """The cost at λ, and its first two derivatives."""
-        row, power = self.budget_row, Fraction(self.budget_row.power)
+        row = self.budget_row
+        power = Fraction(self.budget_row.power)
         cost = slope = curvature = Fraction(0)
         for i in np.flatnonzero(self._movers(demand, self._place(threshold))).tolist():
             if move := threshold - self._starts[i]:

@@ -54,7 +54,10 @@ class Precedences:
     """Row j says p_first[j] ≥ p_second[j], strictly where `strict`. It is divided by the wider range."""
 
     def __init__(self, ranges: Ranges, first: np.ndarray, second: np.ndarray, strict: np.ndarray) -> None:
-        self._ranges, self.first, self.second, self.strict = ranges, first, second, strict
+        self._ranges = ranges
+        self.first = first
+        self.second = second
+        self.strict = strict
         widths = ranges.float_widths
         self.scales = np.maximum(widths[first], widths[second])
         self._rises, self._falls = widths[first] / self.scales, widths[second] / self.scales
@@ -70,7 +73,9 @@ class Precedences:
     def row(self, index: int) -> tuple[Form, Fraction]:
         """The form and the limit of form·z ≥ limit, exactly."""
         first, second = int(self.first[index]), int(self.second[index])
-        lows, widths, scale = self._ranges.lows, self._ranges.widths, Fraction(self.scales[index])
+        lows = self._ranges.lows
+        widths = self._ranges.widths
+        scale = Fraction(self.scales[index])
         terms = [(widths[first], {first: 1 / scale}), (-widths[second], {second: 1 / scale})]
         return combination(terms), (lows[second] - lows[first]) / scale
 
@@ -101,7 +106,8 @@ class Precedences:
         )
 
     def weighted_sum(self, multipliers: Mapping[int, Fraction]) -> tuple[Form, Fraction]:
-        form, limit = Form(), Fraction(0)
+        form = Form()
+        limit = Fraction(0)
         for index, multiplier in multipliers.items():
             row_form, row_limit = self.row(index)
             form.add(multiplier, row_form)
@@ -176,7 +182,8 @@ def _refuted_rows(region: ConvexSet, rows: Precedences, refutation: Refutation) 
         index: multiplier for index, multiplier in refutation.multipliers.items() if multiplier > 0
     }
     weights, limit = rows.weighted_sum(multipliers)
-    surplus, summed = region.surplus(weights, limit, refutation), list(multipliers)
+    surplus = region.surplus(weights, limit, refutation)
+    summed = list(multipliers)
     if surplus < 0 or (surplus == 0 and rows.strict[summed].any()):
         return summed
     # The set may touch the sum in a single point, which then has to satisfy all the rows.

@@ -70,14 +70,16 @@ class PolyhedralConflicts:
         with_critical = support.copy()
         with_critical.reshape(2, -1)[:, split[:1]] = True
         all_tie = duals @ leads and -shortfall <= _TIED * duals[support].min()
-        for conflict in (support, with_critical) if all_tie else ():
-            if self._against_tie_rule(conflict):
-                return Finding(np.flatnonzero(conflict), positions)
+        if all_tie:
+            for conflict in (support, with_critical):
+                if self._against_tie_rule(conflict):
+                    return Finding(np.flatnonzero(conflict), positions)
         return Finding(np.zeros(0, dtype=int), positions)
 
     def conflicts_among(self, demands: np.ndarray) -> list[np.ndarray]:
         """Conflicts among these demands, each of which then loses one of its own, until none is left."""
-        left, conflicts = np.isin(np.arange(len(self._limits)), demands), []
+        left = np.isin(np.arange(len(self._limits)), demands)
+        conflicts = []
         split = np.tile(left.reshape(2, -1).all(axis=0), 2)
         while len(conflict := self.examine(left).conflict):
             conflicts.append(conflict)
@@ -117,7 +119,8 @@ class EllipsoidConflicts:
         self._limits = np.concatenate([-centres, centres]) - MARGIN
 
     def examine(self, demands: np.ndarray) -> Finding:
-        rows, longest = np.flatnonzero(demands), (1 + 1.01 * self._FREE) ** 0.5
+        rows = np.flatnonzero(demands)
+        longest = (1 + 1.01 * self._FREE) ** 0.5
         point, duals, found = shortest_solution(self._matrix[rows], self._limits[rows], longest)
         proven = not found and duals @ self._limits[rows] > longest * np.linalg.norm(
             duals @ self._matrix[rows]

@@ -19,7 +19,8 @@ _LONGEST_DENOMINATOR = 10**300  # a result must be read back, and a number has a
 class CoupledSubproblem(Subproblem):
     def __init__(self, instance: Instance, decide: Callable[[Precedences], Verdict]) -> None:
         super().__init__(instance)
-        self._decide, self._ranges = decide, Ranges(instance)
+        self._decide = decide
+        self._ranges = Ranges(instance)
         self._low_ranks, self._high_ranks = ratio_ranks(instance.uncertainty.box, instance.sizes)
 
     def member(self) -> OrderedScenario:

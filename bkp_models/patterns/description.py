@@ -41,7 +41,8 @@ def exactly_described(uncertainty: UncertaintySet) -> ExactDescription:
     if exact_profits:
         model.uncertainty.profit_position.deactivate()
     translation = _translated(model, *exact_profits)
-    program, count = translation.as_written, uncertainty.item_count
+    program = translation.as_written
+    count = uncertainty.item_count
     units = np.array(list(map(Fraction, translation.units)))
     lower, upper = (_as_meant(ends) / units for ends in (program.lower, program.upper))
     rows = [
@@ -78,7 +79,8 @@ def _as_meant(numbers: Any) -> np.ndarray:
     def meant(number: float) -> Fraction | float:
         if math.isinf(number):
             return number
-        short, error = float(f"{number:.13g}"), 4 * math.ulp(number) * (not number.is_integer())
+        short = float(f"{number:.13g}")
+        error = 4 * math.ulp(number) * (not number.is_integer())
         return decimal_of(short) if abs(short - number) <= error else simple_fraction(number, error, 10**4)
 
     return np.array([meant(float(number)) for number in numbers], dtype=object)

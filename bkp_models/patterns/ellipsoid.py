@@ -58,14 +58,16 @@ class RoundSet(ConvexSet):
         return self._shape.rounding * (sizes + sizes.max()) + _TIED * (self._shape.rounding > 0)
 
     def surplus(self, weights: Form, limit: Fraction, refutation: Refutation) -> Fraction | float:
-        distance, variance = _distance(weights, limit), self._covariance(weights, self._shift(weights))
+        distance = _distance(weights, limit)
+        variance = self._covariance(weights, self._shift(weights))
         surplus = variance - distance * abs(distance)
         return 0 if surplus > 0 and self._ties_but_for_rounding(weights, distance, refutation) else surplus
 
     def _ties_but_for_rounding(self, weights: Form, distance: Fraction, refutation: Refutation) -> bool:
         """Whether a rounded covariance holds these rows at a tie, as it does for one stock listed twice."""
         point = self._as_point(weights)
-        length, least = np.abs(point).sum(), min(refutation.multipliers.values(), default=0)
+        length = np.abs(point).sum()
+        least = min(refutation.multipliers.values(), default=0)
         variance = point @ self._shape.times(point) - self._shape.rounding @ point**2
         is_flat = self._shape.rounding[list(weights)].any() and abs(variance) <= _DOUBLE * length**2
         return bool(is_flat and least >= _LEAST_SHARE * length and abs(distance) <= _TIED * least)
@@ -88,7 +90,8 @@ class RoundSet(ConvexSet):
         yield self._projected(rows, leads * rows.strict)
 
     def _projected(self, rows: Precedences, leads: np.ndarray) -> Member | Refutation:
-        factor, count = self._shape.clear_axes, len(self._harm)
+        factor = self._shape.clear_axes
+        count = len(self._harm)
         limits = 2 * (rows.limits + leads) - rows.times(np.ones((count, 1)))[:, 0]
         shortest, duals, found = shortest_solution(rows.times(factor), limits, 1)
         if not found:

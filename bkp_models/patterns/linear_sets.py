@@ -40,9 +40,11 @@ class LinearSet:
 
     def contains(self, profits: Numbers) -> bool:
         """To the tolerance, since a result's profits may be rounded."""
-        point, (lower, upper) = self._uncertainty.positions(profits), self._uncertainty.box
+        point = self._uncertainty.positions(profits)
+        lower, upper = self._uncertainty.box
         moves = upper.exceeds(lower)
-        image, point = self._polyhedron.image[moves], point[moves]
+        image = self._polyhedron.image[moves]
+        point = point[moves]
         matrix = np.c_[np.vstack([image, -image]), -np.ones(2 * len(point))]
         program = self._polyhedron.program.with_columns([-1], [-4], [1])
         program = program.with_rows(matrix, np.r_[point, -point], np.inf)
@@ -75,7 +77,8 @@ class LinearSet:
 
     def _most_slack(self, program: Program, refused_from: float) -> np.ndarray:
         """Only a refusal rests on the solver's bound, so only a refusal takes a second solve."""
-        integer, costs = np.append(self._integer, False), _SLACK_COST * program.costs
+        integer = np.append(self._integer, False)
+        costs = _SLACK_COST * program.costs
         program = replace(program, costs=costs, integer=integer, sos=self._sos)
         outcome = solve_program(program, self._solver, 0.0, proof=_SLACK_COST * refused_from / 2)
         if outcome.point is None:

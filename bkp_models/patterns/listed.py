@@ -30,7 +30,8 @@ class ProductSubproblem(Subproblem):
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
         assert isinstance(instance.uncertainty, Product)
-        lists, sizes = instance.uncertainty.values, instance.sizes
+        lists = instance.uncertainty.values
+        sizes = instance.sizes
         counts = np.array([len(options) for options in lists])
         self.items = np.repeat(np.arange(len(lists)), counts)
         self._first = np.cumsum(counts) - counts

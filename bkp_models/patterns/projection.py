@@ -27,7 +27,8 @@ def shortest_solution(matrix: np.ndarray, limits: np.ndarray, longest: float) ->
 
     Each iterate is the shortest vector that meets its active rows, so its length only grows.
     """
-    point, duals = np.zeros(matrix.shape[1]), np.zeros(len(limits))
+    point = np.zeros(matrix.shape[1])
+    duals = np.zeros(len(limits))
     active = _ActiveRows(matrix)
     for _ in range(20 * len(limits) + 1):
         violations = limits - matrix @ point
@@ -39,7 +40,8 @@ def shortest_solution(matrix: np.ndarray, limits: np.ndarray, longest: float) ->
             rows = active.rows
             shares, direction = active.decompose(matrix[row])
             room = np.divide(duals[rows], shares, out=np.full(len(rows), np.inf), where=shares > 1e-14)
-            partial, square = room.min(initial=np.inf), direction @ direction
+            partial = room.min(initial=np.inf)
+            square = direction @ direction
             whole = (limits[row] - matrix[row] @ point) / square if square > 1e-28 else np.inf
             step = min(partial, whole)
             if step == np.inf:  # the row contradicts the active ones
@@ -74,7 +76,8 @@ def shortest_in_rationals(
     inverse = np.zeros((0, 0), dtype=object)  # of the active rows' products
     while missed := violations(duals):
         row = max(missed, key=missed.__getitem__)
-        shortfall, duals[row] = missed[row], Fraction(0)
+        shortfall = missed[row]
+        duals[row] = Fraction(0)
         while row not in active:
             checkpoint()
             products = np.array([product(other, row) for other in active], dtype=object)
@@ -107,7 +110,8 @@ def _padded(matrix: np.ndarray) -> np.ndarray:
 
 def _without(inverse: np.ndarray, place: int) -> np.ndarray:
     """The inverse of a symmetric matrix, once that has lost the row and the column at this place."""
-    others, column = np.arange(len(inverse)) != place, inverse[place]
+    others = np.arange(len(inverse)) != place
+    column = inverse[place]
     return (inverse - np.outer(column, column / column[place]))[others][:, others]
 
 
@@ -115,12 +119,14 @@ class _ActiveRows:
     """Independent rows of a matrix, with their dual basis: vectors of which each is 1 on its own row only."""
 
     def __init__(self, matrix: np.ndarray) -> None:
-        self._matrix, self.rows = matrix, np.zeros(0, dtype=int)
+        self._matrix = matrix
+        self.rows = np.zeros(0, dtype=int)
         self._basis = np.zeros((0, matrix.shape[1]))
 
     def decompose(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A combination of the rows, and the rest, which is orthogonal to them. The second pass refines."""
-        spanning, shares = self._matrix[self.rows], self._basis @ vector
+        spanning = self._matrix[self.rows]
+        shares = self._basis @ vector
         rest = vector - shares @ spanning
         correction = self._basis @ rest
         rest -= correction @ spanning
@@ -132,6 +138,7 @@ class _ActiveRows:
         self.rows = np.append(self.rows, row)
 
     def drop(self, place: int) -> None:
-        dual_row, others = self._basis[place], np.delete(self._basis, place, axis=0)
+        dual_row = self._basis[place]
+        others = np.delete(self._basis, place, axis=0)
         self._basis = others - np.outer(others @ dual_row, dual_row / (dual_row @ dual_row))
         self.rows = np.delete(self.rows, place)

@@ -29,7 +29,8 @@ from bkp_models.solvers.rational import ExactSimplex, Form, Inequality
 class SizeSubproblem(ABC):
     def __init__(self, instance: Instance) -> None:
         assert instance.size_uncertainty is not None
-        self.instance, self._values = instance, instance.leader_values.floats
+        self.instance = instance
+        self._values = instance.leader_values.floats
         self.least, self.most = (end.exact for end in instance.size_uncertainty.box)
 
     @abstractmethod
@@ -57,7 +58,8 @@ class IntervalSizes(SizeSubproblem):
         self._lowest, self._highest = self._poorest / self.most, self._richest / self.least
 
     def scenarios(self, pattern: Pattern) -> list[OrderedScenario]:
-        k, profits = pattern.critical, self.instance.uncertainty
+        k = pattern.critical
+        profits = self.instance.uncertainty
         ranges = [(self._poorest[k], self._richest[k])]
         if isinstance(profits, Product):
             ranges = [(option, option) for option in profits.values[k].exact]
@@ -79,7 +81,8 @@ class IntervalSizes(SizeSubproblem):
         floor = max(self._lowest[~prefix], default=self._lowest.min())
         if not prefix.any() or floor > self._highest[prefix].min():
             return None
-        (profits, small), (_, large) = self._extreme(prefix, None), self._extreme(prefix, floor)
+        profits, small = self._extreme(prefix, None)
+        _, large = self._extreme(prefix, floor)
         return bridge_between(
             self.instance, Numbers.of(profits), Numbers.of(small), Numbers.of(large), prefix
         )
@@ -100,10 +103,12 @@ class PolyhedralSizes(SizeSubproblem):
 
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
-        sizes, self._profits = instance.size_uncertainty, instance.uncertainty.box[0]
+        sizes = instance.size_uncertainty
+        self._profits = instance.uncertainty.box[0]
         assert sizes is not None
         self.description = described(sizes)
-        self._soonest, self._latest = self.least / self._profits.exact, self.most / self._profits.exact
+        self._soonest = self.least / self._profits.exact
+        self._latest = self.most / self._profits.exact
         self._origin = self._soonest.min()
         self._span = self._latest.max() - self._origin or Fraction(1)
         # Each item's a_i/c_i is offset + extent·z_i, in units in which τ runs from 0 to 1.
@@ -124,7 +129,8 @@ class PolyhedralSizes(SizeSubproblem):
 
     def scenarios(self, pattern: Pattern) -> list[OrderedScenario]:
         """The extremes of a(full) + x·a_k, for every x in [0, 1]: the corners of a polygon."""
-        k, sign = pattern.critical, 1 if self._values[pattern.critical] > 0 else -1
+        k = pattern.critical
+        sign = 1 if self._values[pattern.critical] > 0 else -1
 
         def extreme(share: float) -> np.ndarray | None:
             weights = sign * (pattern.full + share * (np.arange(len(self.least)) == k))
@@ -132,7 +138,9 @@ class PolyhedralSizes(SizeSubproblem):
 
         def between(first: np.ndarray, last: np.ndarray) -> list[np.ndarray]:
             change = (last - first).astype(float)
-            ahead, of_critical, noise = change[pattern.full].sum(), change[k], 1e-12 * float(last.sum())
+            ahead = change[pattern.full].sum()
+            of_critical = change[k]
+            noise = 1e-12 * float(last.sum())
             share = -ahead / of_critical if abs(of_critical) > noise else 0
             middle = extreme(share) if 0 < share < 1 else None
             gain = None if middle is None else (middle - first).astype(float)
