@@ -47,10 +47,12 @@ def literal(text: str, most: int = 28) -> str:
 
 def split(ax: Any, share: float, below: bool) -> Any:
     """Give this share of the axes' place to new axes, below them or to their right, and return those."""
-    shared, spec = {"sharex" if below else "sharey": ax}, ax.get_subplotspec()
+    shared = {"sharex" if below else "sharey": ax}
+    spec = ax.get_subplotspec()
     if spec is None:
         left, bottom, width, height = ax.get_position().bounds
-        kept, given_up = 0.95 - share, share - 0.05
+        kept = 0.95 - share
+        given_up = share - 0.05
         ax.set_position(
             [left, bottom + (1 - kept) * height, width, kept * height]
             if below
@@ -75,7 +77,8 @@ def log_scale(ax: Any, axis: str) -> None:
     from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
     getattr(ax, f"set_{axis}scale")("log")
-    ticks, (low, high) = getattr(ax, f"{axis}axis"), getattr(ax, f"get_{axis}lim")()
+    ticks = getattr(ax, f"{axis}axis")
+    low, high = getattr(ax, f"get_{axis}lim")()
     ticks.set_major_locator(
         LogLocator(subs=(1,) if high > 2000 * low else (1, 2, 5) if high > 5 * low else (1, 1.5, 2, 3, 5, 7))
     )

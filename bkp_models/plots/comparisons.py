@@ -90,7 +90,8 @@ def plot_profile(comparison: Iterable[dict[str, Any]], ax: Axes | None = None, c
         ax: The Matplotlib axes to draw on. By default, new ones are made.
         clock: "wall" for the column `seconds`, or "cpu" for `cpu_seconds`.
     """
-    times, ax = _times(comparison, clock), axes(ax)
+    times = _times(comparison, clock)
+    ax = axes(ax)
     names = {name for by_run in times.values() for name in by_run}
     fastest = {name: min(by_run.get(name, np.inf) for by_run in times.values()) for name in names}
     factors = {
@@ -116,7 +117,8 @@ def plot_solved(comparison: Iterable[dict[str, Any]], ax: Axes | None = None, cl
         ax: The Matplotlib axes to draw on. By default, new ones are made.
         clock: "wall" for the column `seconds`, or "cpu" for `cpu_seconds`.
     """
-    times, ax = _times(comparison, clock), axes(ax)
+    times = _times(comparison, clock)
+    ax = axes(ax)
     count = len({name for by_run in times.values() for name in by_run})
     quickest = min(
         (time for by_run in times.values() for time in by_run.values() if time < np.inf), default=1
@@ -151,7 +153,9 @@ def plot_versus(
     )
     if not len(points):
         raise InputError(f"{first} and {second} have no instance in common")
-    ax, finite, solved = axes(ax), points[points < np.inf], (points < np.inf).all(axis=1)
+    ax = axes(ax)
+    finite = points[points < np.inf]
+    solved = (points < np.inf).all(axis=1)
     limits = [
         row.get("time_limit") or 0 for row in rows if row["method"] in (first, second) and not solved.all()
     ]

@@ -72,7 +72,8 @@ def plot_curve(curve: ValueFunction | Instance, ax: Axes | None = None) -> Axes:
 
 
 def _draw_scenarios(ax: Any, f: ValueFunction) -> None:
-    instance, few = f.instance, len(f.scenarios) <= _MOST_NAMED
+    instance = f.instance
+    few = len(f.scenarios) <= _MOST_NAMED
     for s, (scenario, colour) in enumerate(zip(f.scenarios, cycle((ORANGE, SKY, PURPLE, BLUE)))):
         sizes = None if scenario.sizes is None else Numbers(np.array(scenario.sizes))
         ordered = scenario_in_order(instance, np.array(scenario.order), scenario.exact(), sizes)

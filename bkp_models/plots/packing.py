@@ -35,9 +35,12 @@ def _draw_leader_values(ax: Axes, places: np.ndarray, values: np.ndarray, few: b
     ax.hlines(
         places, 0, values, colors=np.where(values < 0, RED, GREEN).tolist(), linewidth=5 if few else 0.6
     )
-    for place, value in zip(places, values) if len(places) <= 20 else ():
-        side = {"xytext": (3 if value < 0 else -3, 0), "ha": "left" if value < 0 else "right"}
-        ax.annotate(f"{value:.4g}", (0, place), textcoords="offset points", va="center", fontsize=8, **side)  # type: ignore[arg-type]
+    if len(places) <= 20:
+        for place, value in zip(places, values):
+            side = {"xytext": (3 if value < 0 else -3, 0), "ha": "left" if value < 0 else "right"}
+            ax.annotate(
+                f"{value:.4g}", (0, place), textcoords="offset points", va="center", fontsize=8, **side
+            )  # type: ignore[arg-type]
     reach = 1.05 * np.abs(values).max() or 1
     ax.axvline(0, color=GREY, linewidth=0.8)
     ax.set(xlabel="leader's value", xlim=(-reach, reach))
@@ -56,9 +59,11 @@ def plot_packing(result: Solution | Evaluation | Exclusion, ax: Axes | None = No
     instance, worst = getattr(result, "instance", None), getattr(result, "worst_case", None)
     if instance is None or worst is None:
         raise InputError("plot_packing takes what solve or evaluate returned")
-    ax, order = axes(ax), np.array(worst.order)
+    ax = axes(ax)
+    order = np.array(worst.order)
     sizes = np.array(worst.sizes or instance.sizes)[order]
-    ratios, packing = np.array(worst.profits)[order] / sizes, np.array(worst.packing)[order]
+    ratios = np.array(worst.profits)[order] / sizes
+    packing = np.array(worst.packing)[order]
     extremes = (
         [sizes]
         if instance.size_uncertainty is None
@@ -66,7 +71,8 @@ def plot_packing(result: Solution | Evaluation | Exclusion, ax: Axes | None = No
     )
     corners = [end.floats[order] / extreme for end in instance.uncertainty.box for extreme in extremes]
     low, high = np.min(corners, axis=0), np.max(corners, axis=0)
-    few, places = len(order) <= MOST_LABELS, np.arange(1, len(order) + 1)
+    few = len(order) <= MOST_LABELS
+    places = np.arange(1, len(order) + 1)
     limits = limits_of(instance)[order]
     groups = {
         "packed": ((packing == limits) & (limits == 1), BLUE, "o"),

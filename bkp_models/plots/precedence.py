@@ -32,7 +32,8 @@ def precedence_graph(instance: Instance) -> Any:
         raise InputError(f"the precedence DAG is shown for at most {MOST_ITEMS:,} items")
     if others or not has_listed_sizes(instance):
         raise InputError("precedence needs one vector of sizes, but this instance has several")
-    ranges, items = RatioRanges(form.problem), slice(len(instance))
+    ranges = RatioRanges(form.problem)
+    items = slice(len(instance))
     dag = precedence_dag(ranges.lowest[items], ranges.highest[items])
     dag.remove_edges_from(list(dag.in_edges(np.flatnonzero(limits_of(instance) == 0).tolist())))
     return dag
@@ -47,12 +48,14 @@ def plot_precedence(instance: Instance, ax: Axes | None = None) -> Axes:
     """
     import networkx as nx
 
-    dag, ax = precedence_graph(instance), axes(ax)
+    dag = precedence_graph(instance)
+    ax = axes(ax)
     places = np.zeros((len(instance), 2))
     for depth, layer in enumerate(nx.topological_generations(dag)):
         layer.sort(key=dag.in_degree)
         places[layer] = np.c_[np.full(len(layer), depth), 1 - (np.arange(len(layer)) + 0.5) / len(layer)]
-    few, gains = len(instance) <= MOST_LABELS, instance.leader_values.floats >= 0
+    few = len(instance) <= MOST_LABELS
+    gains = instance.leader_values.floats >= 0
     if few:
         arrow = {
             "arrowstyle": "-|>",

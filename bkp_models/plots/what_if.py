@@ -29,13 +29,15 @@ def plot_sweep(sweep: Iterable[dict[str, object]], ax: Axes | None = None) -> Ax
     rows = [row for row in rows_of(sweep, "sweep", "capacity", "value", "status") if row["value"] is not None]
     if not rows:
         raise InputError("the sweep has no point to draw")
-    ax, parameter = axes(ax), next(iter(rows[0]))
+    ax = axes(ax)
+    parameter = next(iter(rows[0]))
     order = np.argsort(np.array([row[parameter] for row in rows], dtype=float))
 
     def column(name: str) -> np.ndarray:
         return np.array([row.get(name) for row in rows], dtype=float)[order]
 
-    x, stopped = column(parameter), np.array([row["status"] != "optimal" for row in rows])[order]
+    x = column(parameter)
+    stopped = np.array([row["status"] != "optimal" for row in rows])[order]
     ax.plot(x, column("value"), "o-", color="black", markersize=4, label="guaranteed value")
     if stopped.any():
         ends = column("value")[stopped], column("upper_bound")[stopped]
@@ -65,8 +67,10 @@ def plot_average(average: Average, curve: ValueFunction | None = None, ax: Axes 
     """
     if not isinstance(average, Average) or average.gain is None:
         raise InputError("plot_average takes what average returned, once that has computed the average")
-    ax, instance = axes(ax), average.instance
-    mean, f = in_range(instance, average.gain).less(price_of(instance)), curve or value_function(instance)
+    ax = axes(ax)
+    instance = average.instance
+    mean = in_range(instance, average.gain).less(price_of(instance))
+    f = curve or value_function(instance)
     ax.plot(mean.capacities, mean.values, color=BLUE, linewidth=2, label="average")
     label = "worst case f" if f.status == "optimal" else "upper bound on f (stopped early)"
     ax.plot(*np.array(f.vertices).T, color="black", linewidth=2, label=label)
