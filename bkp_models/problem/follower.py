@@ -43,7 +43,9 @@ class OrderedScenario:
         wanted: int | None = None,
     ) -> None:
         pace(len(order))
-        self.order, self._profits, self.sizes = order, profits, sizes
+        self.order = order
+        self._profits = profits
+        self.sizes = sizes
         self.wanted = order[:wanted]
 
     @cached_property
@@ -81,7 +83,9 @@ class BridgedScenarios(OrderedScenario):
     """
 
     def __init__(self, small: OrderedScenario, large: OrderedScenario, prefix: np.ndarray) -> None:
-        self.small, self.large, self.prefix = small, large, prefix
+        self.small = small
+        self.large = large
+        self.prefix = prefix
         order = np.r_[small.order[prefix[small.order]], large.order[~prefix[large.order]]]
         super().__init__(order, lambda: small.profits, small.sizes)
 
@@ -92,7 +96,8 @@ class BridgedScenarios(OrderedScenario):
         """The flat piece is a filler of value 0, numbered after the last item."""
         small, large = (entries(end.sizes or instance.sizes, exact) for end in (self.small, self.large))
         sizes, values = np.where(self.prefix, small, large), entries(instance.leader_values, exact)
-        filler, place = max((large - small)[self.prefix].sum(), 0 * sizes[0]), int(self.prefix.sum())
+        filler = max((large - small)[self.prefix].sum(), 0 * sizes[0])
+        place = int(self.prefix.sum())
         if not filler:
             return self.order, sizes[self.order], values[self.order]
         columns = (self.order, len(sizes)), (sizes[self.order], filler), (values[self.order], 0 * filler)
@@ -228,7 +233,9 @@ def least_shares(sizes: Numbers, low: float, high: float) -> tuple[np.ndarray, n
 
     They are above 0 if the sizes are multiples of one step, and the capacity lies between two of those.
     """
-    step, low, high = sizes.common_step, low - 4e-15 * high, high + 4e-15 * high
+    step = sizes.common_step
+    low = low - 4e-15 * high
+    high = high + 4e-15 * high
     between_steps = step and low // step == high // step
     return (
         (low % step / sizes.floats, -high % step / sizes.floats) if between_steps else (0 * sizes.floats,) * 2
@@ -250,7 +257,9 @@ def gain_floor(instance: Instance) -> Curve:
 
     If the follower may leave capacity idle, the leader cannot count on any gain.
     """
-    values, limits, floor = instance.leader_values.floats, limits_of(instance), None
+    values = instance.leader_values.floats
+    limits = limits_of(instance)
+    floor = None
     if not has_listed_sizes(instance):
         return _floor_between(instance, *(end.floats for end in size_vectors(instance)))
     if not instance.uncertainty.all_positive:
@@ -268,7 +277,8 @@ def _floor_between(instance: Instance, small: np.ndarray, large: np.ndarray) -> 
     """Losses come at their least sizes and last until their greatest; gains come at their greatest."""
     values = instance.leader_values.floats
     sizes = np.where(values < 0, small, large)
-    order, losses = np.argsort(values / sizes), int(np.sum(values < 0))
+    order = np.argsort(values / sizes)
+    losses = int(np.sum(values < 0))
     filler = (large - sizes).sum()
     return in_range(
         instance,

@@ -254,7 +254,8 @@ class Instance:
         for of, held in (("", self.uncertainty), ("size ", self.size_uncertainty)):
             if held is not None:
                 more_facts, more_columns = set_data(held, of)
-                facts, columns = facts + more_facts, columns | more_columns
+                facts = facts + more_facts
+                columns = columns | more_columns
         return as_table(facts, self.items, columns, len(self))
 
 
@@ -295,10 +296,8 @@ def limits_of(instance: Instance) -> np.ndarray:
 
 def without_items(instance: Instance, items: Iterable[int]) -> Instance:
     """The instance with these items' limits at 0."""
-    changes, limits = (
-        dict.fromkeys(items, Fraction(0)),
-        instance.item_limits or Numbers(np.ones(len(instance))),
-    )
+    changes = dict.fromkeys(items, Fraction(0))
+    limits = instance.item_limits or Numbers(np.ones(len(instance)))
     return instance.replace(item_limits=limits.replaced(changes)) if changes else instance
 
 
@@ -350,7 +349,8 @@ def item_indices(instance: Instance, wanted: Collection[object]) -> list[int]:
     """
     if not wanted:
         return []
-    labels, spelt = item_labels(instance), set(map(str, wanted))
+    labels = item_labels(instance)
+    spelt = set(map(str, wanted))
     by_label = labels is not None and (instance.items or not spelt.isdisjoint(labels.names))
     names = list(labels.names) if labels is not None and by_label else item_names(instance)
     return indices_among(names, wanted, or_by_position=not by_label)
@@ -365,7 +365,9 @@ def _fitted(given: object, field: str, read: ItemReader, sizes: Numbers) -> Unce
 def _limits(given: Any, instance: Instance, read: ItemReader) -> Numbers:
     """Labelled limits may name only some of the items."""
     entries = given if isinstance(given, Numbers) else as_list(given, "item_limits")
-    labels, is_dict, given = labels_of(entries), isinstance(given, Mapping), entries
+    labels = labels_of(entries)
+    is_dict = isinstance(given, Mapping)
+    given = entries
     cannot_be_aligned = len(entries) != len(instance) or read.labels is None
     if labels is not None and cannot_be_aligned and (is_dict or not labels.plain):
         named = dict(zip(item_indices(instance, labels.names), entries))

@@ -20,7 +20,8 @@ class RatioRanges:
     def __init__(self, instance: Instance, scale: tuple[Fraction, Fraction] | None = None) -> None:
         """A `scale` gives another origin and another unit."""
         box, self._sizes = instance.uncertainty.box, instance.sizes.floats
-        self._exact_sizes, self._uncertainty = instance.sizes.exact, instance.uncertainty
+        self._exact_sizes = instance.sizes.exact
+        self._uncertainty = instance.uncertainty
         least, greatest = (box[0].exact / self._exact_sizes).min(), (box[1].exact / self._exact_sizes).max()
         self.origin: Fraction = scale[0] if scale else least
         self.span: Fraction = scale[1] if scale else greatest - least or Fraction(1)
@@ -45,13 +46,16 @@ class RatioRanges:
 
     def needed_positions(self, left: float, right: float) -> tuple[np.ndarray, np.ndarray]:
         """The same, as positions in the whole ranges."""
-        widths, (low, high) = self.high - self.low, self.needed(left, right)
-        movable, divisors = widths > 0, np.where(widths > 0, widths, 1)
+        widths = self.high - self.low
+        low, high = self.needed(left, right)
+        movable = widths > 0
+        divisors = np.where(widths > 0, widths, 1)
         return (low - self.low) / divisors, np.where(movable, (high - self.low) / divisors, 1)
 
     def rough_bound(self, values: np.ndarray, low: float, high: float, left: float, right: float) -> float:
         """The least value for λ in [left, right], if every item that can reach it may go either way."""
-        full, sizes = self.low > right + 1e-15, self._sizes
+        full = self.low > right + 1e-15
+        sizes = self._sizes
         free = np.flatnonzero(~full & (self.high >= left - 1e-15))
         order = np.concatenate([np.flatnonzero(full), free[np.argsort(values[free] / sizes[free])]])
         return float(Curve.of_packing(sizes[order], values[order]).between(low, high).values.min())

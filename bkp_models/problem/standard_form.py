@@ -65,7 +65,9 @@ def _within_limits(instance: Instance) -> list[StandardForm]:
     """
     if instance.item_limits is None:
         return unchanged(instance)
-    limits, (lower, upper), sizes = instance.item_limits, instance.uncertainty.box, instance.sizes
+    limits = instance.item_limits
+    lower, upper = instance.uncertainty.box
+    sizes = instance.sizes
     shrink = Move(
         {
             i: (limits.at(i), Fraction(0))
@@ -73,7 +75,8 @@ def _within_limits(instance: Instance) -> list[StandardForm]:
             if limits.at(i) < 1
         }
     )
-    move, excluded = Move(shrink), np.flatnonzero(limits.floats == 0).tolist()
+    move = Move(shrink)
+    excluded = np.flatnonzero(limits.floats == 0).tolist()
     if excluded:
         least, greatest = (lower.exact / sizes.exact).min(), (upper.exact / sizes.exact).max()
         top = least - ((greatest - least) / 8 or abs(least) / 8 or 1)

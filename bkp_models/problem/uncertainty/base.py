@@ -175,7 +175,8 @@ class UncertaintySet(ABC):
         )
         if self._row_labels and not self._row_labels.plain and rows == items != columns:
             raise InputError(f"the rows of {field} are labelled as the items, but its columns must be")
-        order, used = read.order(self.labels, field), self._per_sizes
+        order = read.order(self.labels, field)
+        used = self._per_sizes
         if order is not None and used == sizes != sizes.arranged(order, None):
             raise InputError(
                 f"{field} was made from returns whose columns are not in the order of the sizes; "
@@ -280,7 +281,8 @@ class _WithIdleItem(UncertaintySet, in_files=False):
 
 class _Moved(UncertaintySet, in_files=False):
     def __init__(self, original: UncertaintySet, move: Move) -> None:
-        self.original, self.move = original, move
+        self.original = original
+        self.move = move
 
     @cached_property
     def box(self) -> tuple[Numbers, Numbers]:

@@ -60,7 +60,8 @@ class Budgeted(UncertaintySet):
         from formulations.sets.ball import outer_ball
         from formulations.sets.budget import budget, cardinality
 
-        row, (lower, upper) = self.budget_row, self.box
+        row = self.budget_row
+        lower, upper = self.box
         if row.power > 1:
             outer_ball(block, positions, None, row.power)
         elif row.power == 1:
@@ -72,13 +73,16 @@ class Budgeted(UncertaintySet):
 
     def largest_total(self) -> Fraction:
         """Under a linear budget row, the allowance goes to the items that it moves furthest."""
-        budget_row, upper = self.budget_row, self.box[1]
+        budget_row = self.budget_row
+        upper = self.box[1]
         if budget_row.power != 1:
             return upper.total()
-        total, left = budget_row.start.total(), budget_row.allowance
+        total = budget_row.start.total()
+        left = budget_row.allowance
         for unit, room in sorted(zip(budget_row.unit, upper.exact - budget_row.start.exact), reverse=True):
             move = min(room, left * unit)
-            total, left = total + move, left - (move and move / unit)
+            total = total + move
+            left = left - (move and move / unit)
         return total
 
     def nearly_holds(self, point: Numbers) -> bool:
@@ -101,7 +105,8 @@ class Budgeted(UncertaintySet):
         return BudgetedBox(move(self.box[0]), move(self.box[1]), row)
 
     def with_idle_item(self) -> Budgeted:
-        budget_row, start = self.budget_row, self.budget_row.start.appended(0)
+        budget_row = self.budget_row
+        start = self.budget_row.start.appended(0)
         longer = replace(budget_row, start=start, unit=np.append(budget_row.unit, np.array([Fraction(0)])))
         lower, upper = (end.appended(0) for end in self.box)
         return BudgetedBox(lower, upper, BudgetRow.free(start) if budget_row.unlimited else longer)
@@ -129,7 +134,9 @@ class BudgetedBox(Budgeted, in_files=False):
     kind = "budgeted"
 
     def __init__(self, lower: Numbers, upper: Numbers, budget_row: BudgetRow) -> None:
-        self._box, self._budget_row, self.nominal = (lower, upper), budget_row, budget_row.start
+        self._box = (lower, upper)
+        self._budget_row = budget_row
+        self.nominal = budget_row.start
 
     @property
     def box(self) -> tuple[Numbers, Numbers]:
@@ -214,7 +221,8 @@ class _Deviating(Budgeted):
     def __init__(self, nominal: Vector, deviation: Vector, gamma: Number) -> None:
         read = ItemReader()
         self.nominal = read.vector(nominal, "nominal")
-        self.deviation, self.labels = read.positive(deviation, "deviation", or_zero=True), read.labels
+        self.deviation = read.positive(deviation, "deviation", or_zero=True)
+        self.labels = read.labels
         self.gamma = non_negative(gamma, "gamma")
         if self.power == 0 and self.gamma.denominator != 1:
             raise InputError(f"gamma counts items, so it must be a whole number, not {float(self.gamma):g}")

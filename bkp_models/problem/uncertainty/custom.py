@@ -74,13 +74,15 @@ class Custom(UncertaintySet, in_files=False):
         for profit, i in zip(block.profits.values(), self.places):  # the rule may read the bounds
             profit.bounds = self.lower[i], self.upper[i]
         apply_rule("the Custom rule", self.rule, block.user, block.profits)
-        for profit, (low, high) in zip(block.profits.values(), in_box) if self._tight_box else ():
-            profit.setlb(max(low, profit.lb) if profit.has_lb() else low)
-            profit.setub(min(high, profit.ub) if profit.has_ub() else high)
+        if self._tight_box:
+            for profit, (low, high) in zip(block.profits.values(), in_box):
+                profit.setlb(max(low, profit.lb) if profit.has_lb() else low)
+                profit.setub(min(high, profit.ub) if profit.has_ub() else high)
 
     def tightened(self) -> Custom:
         """The same set, whose box is not far wider than what the rule now lets each profit be."""
-        given, (lower, upper) = self.as_given(), (self.lower, self.upper)
+        given = self.as_given()
+        lower, upper = (self.lower, self.upper)
         found = given._extremes()
         if found is None or not found.magnitudes.any():
             return given
@@ -111,7 +113,8 @@ class Custom(UncertaintySet, in_files=False):
 
     def _extremes(self) -> Extremes | None:
         """None if LPs cannot tell. The searches then say what is wrong with the rule."""
-        program, far = self.in_profits(), (self.upper.floats - self.lower.floats) / _WIDE
+        program = self.in_profits()
+        far = (self.upper.floats - self.lower.floats) / _WIDE
         try:
             return None if program.nonlinear else extremes(program, far)
         except SolverError:

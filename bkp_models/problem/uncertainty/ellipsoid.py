@@ -57,7 +57,8 @@ class Ellipsoid(UncertaintySet):
         rows = read.arranged(_labelled_both_ways(covariance), "covariance")
         if len(rows) != len(self.nominal):
             raise InputError(f"covariance has {len(rows)} rows, but there are {len(self.nominal)} items")
-        self.covariance, self.labels = read.rows(rows, "covariance"), read.labels
+        self.covariance = read.rows(rows, "covariance")
+        self.labels = read.labels
         self.radius = non_negative(radius, "radius")
         self.shape = Shape(self.covariance)
         self.reach = self.radius * self.shape.deviations
@@ -94,7 +95,8 @@ class Ellipsoid(UncertaintySet):
         return self.derived(nominal=move(self.nominal), reach=reach, labels=None)
 
     def with_idle_item(self) -> Ellipsoid:
-        shape, reach = self.shape.with_fixed_item(), Numbers.of(self.reach).appended(0).exact
+        shape = self.shape.with_fixed_item()
+        reach = Numbers.of(self.reach).appended(0).exact
         return self.derived(nominal=self.nominal.appended(0), shape=shape, reach=reach, labels=None)
 
     @cached_property
@@ -116,7 +118,9 @@ class Ellipsoid(UncertaintySet):
     def _nearest(self, point: np.ndarray) -> np.ndarray:
         """The projection onto {factor·v : ‖v‖ ≤ 1}. Along an axis of length s it has v = s·y / (s² + t)."""
         directions, lengths = self._axes
-        along, low, high = lengths * (point @ directions), -100.0, 10.0
+        along = lengths * (point @ directions)
+        low = -100.0
+        high = 10.0
         for _ in range(60):  # bisection on log t
             middle = (low + high) / 2
             outside = np.linalg.norm(along / (lengths**2 + np.exp(middle))) > 1

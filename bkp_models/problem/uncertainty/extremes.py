@@ -53,11 +53,13 @@ def extremes(program: Program, far: np.ndarray) -> Extremes | None:
 
 
 def _solved(program: Program, far: np.ndarray) -> Extremes | None:
-    units, count = _natural_units(program), len(far)
+    units = _natural_units(program)
+    count = len(far)
     relaxation = LinearProgram.of(_scaled(program, units))
     if relaxation.minimiser(0 * units) is None:
         return None
-    ends, is_far = [], _seen_beyond(relaxation, np.r_[far, np.full(len(units) - count, np.inf)] / units)
+    ends = []
+    is_far = _seen_beyond(relaxation, np.r_[far, np.full(len(units) - count, np.inf)] / units)
     for sign, bounds in ((1, program.lower), (-1, program.upper)):
         extreme = np.where(is_far, bounds, np.nan)
         for i in range(count):
@@ -84,7 +86,8 @@ def _seen_beyond(relaxation: LinearProgram, far: np.ndarray) -> np.ndarray:
 
 def _scaled(program: Program, units: np.ndarray) -> Program:
     """In these units, with 1 as the largest entry of each row. A row without entries has it as its limit."""
-    entries, scales = program.entries * units[program.columns], np.zeros(len(program.row_lower))
+    entries = program.entries * units[program.columns]
+    scales = np.zeros(len(program.row_lower))
     np.maximum.at(scales, program.rows, np.abs(entries))
     limits = np.abs([program.row_lower, program.row_upper])
     scales = np.where(scales > 0, scales, np.where((limits > 0) & (limits < np.inf), limits, 1).min(axis=0))
@@ -103,15 +106,19 @@ def _natural_units(program: Program) -> np.ndarray:
 
     Geometric equilibration of the rows with their limits, and of the bounds, read as rows x_i ≤ bound.
     """
-    count, each_row = len(program.costs), np.arange(len(program.row_lower))
+    count = len(program.costs)
+    each_row = np.arange(len(program.row_lower))
     with np.errstate(divide="ignore"):
         logs = np.log2(np.abs(np.r_[program.entries, program.row_lower, program.row_upper]))
         bound_logs = np.log2(np.abs([program.lower, program.upper]))
-    counted, bounded = np.isfinite(logs), np.isfinite(bound_logs)
-    rows, entries = np.r_[program.rows, each_row, each_row][counted], logs[counted]
+    counted = np.isfinite(logs)
+    bounded = np.isfinite(bound_logs)
+    rows = np.r_[program.rows, each_row, each_row][counted]
+    entries = logs[counted]
     columns = np.r_[program.columns, np.full(2 * len(each_row), count)][counted]
     weights = np.bincount(columns, minlength=count + 1)[:count] + bounded.sum(axis=0)
-    pulls, lengths = np.where(bounded, bound_logs, 0).sum(axis=0), np.bincount(rows)
+    pulls = np.where(bounded, bound_logs, 0).sum(axis=0)
+    lengths = np.bincount(rows)
     units = np.zeros(count + 1)  # the last, for the limits, stays 0
     for _ in range(200):
         means = np.bincount(rows, entries + units[columns]) / np.maximum(lengths, 1)

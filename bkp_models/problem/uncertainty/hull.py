@@ -33,8 +33,10 @@ class Hull(UncertaintySet):
     _searched: list[int] | slice = slice(None)  # the vertices that have `corners`
 
     def __init__(self, vertices: Matrix) -> None:
-        read, rows = ItemReader(), as_list(vertices, "vertices")
-        self.vertices, self.labels = read.rows(rows, "vertices"), read.labels
+        read = ItemReader()
+        rows = as_list(vertices, "vertices")
+        self.vertices = read.rows(rows, "vertices")
+        self.labels = read.labels
         self._row_labels = labels_of(rows)
 
     def add_rows(self, block: Any, positions: Any) -> None:

@@ -72,7 +72,8 @@ class Certain(Listed):
 
     def __init__(self, profits: Vector) -> None:
         self.profits = self.nominal = ItemReader().vector(profits, "profits")
-        self.scenarios, self.labels = (self.profits,), self.profits.labels
+        self.scenarios = (self.profits,)
+        self.labels = self.profits.labels
 
 
 class Finite(Listed):
@@ -87,7 +88,8 @@ class Finite(Listed):
     per_item = ("scenarios", "sizes")
 
     def __init__(self, scenarios: Matrix, sizes: Matrix | None = None) -> None:
-        read, rows = ItemReader(), Alignment()
+        read = ItemReader()
+        rows = Alignment()
         self.scenarios = read.rows(rows.arranged(as_list(scenarios, "scenarios"), "scenarios"), "scenarios")
         self._row_labels = rows.labels
         if sizes is not None:

@@ -11,7 +11,8 @@ _ROUNDING = 1e-12  # a mixture that was computed in floats misses by less; the s
 
 def nearest_mixture(points: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, float]:
     """The w and t of min t with |Σ_s w_s·point_s − target| ≤ t, over weights w ≥ 0 that sum to 1."""
-    count, ones = len(points), np.ones((len(target), 1))
+    count = len(points)
+    ones = np.ones((len(target), 1))
     program = LinearProgram(np.r_[np.zeros(count), 1], np.zeros(count + 1), np.r_[np.ones(count), 2])
     program.add_rows(np.r_[np.ones(count), 0][None], 1, 1)
     program.add_rows(np.hstack([points.T, -ones]), -np.inf, target)

@@ -14,7 +14,8 @@ _MOST_ROWS = 6  # of a matrix; each becomes a column of the table
 
 def set_data(uncertainty: Any, of: str = "") -> tuple[list[tuple[str, str]], dict[str, Sequence[Any]]]:
     """The set's facts, and its columns with one entry for each item. `of` goes before their headings."""
-    facts, columns = [(f"{of}set", getattr(uncertainty, "kind", ""))], dict[str, Sequence[Any]]()
+    facts = [(f"{of}set", getattr(uncertainty, "kind", ""))]
+    columns = dict[str, Sequence[Any]]()
     for name, field in uncertainty._fields().items():
         is_per_item = uncertainty.per_item is None or name in uncertainty.per_item
         if name == "values":

@@ -48,12 +48,15 @@ class _Sample:
     """A return is a profit per unit of size. The rows stay exact, so that equal returns are ties."""
 
     def __init__(self, returns: Returns, sizes: Numbers, of_mean: bool) -> None:
-        self._returns, self._floats, self._sizes = returns, returns.floats, sizes
+        self._returns = returns
+        self._floats = returns.floats
+        self._sizes = sizes
         self._divisor = (len(self._floats) - 1) * (len(self._floats) if of_mean else 1)
 
     @property
     def rows(self) -> np.ndarray:
-        sizes, exact = self._sizes.exact.tolist(), self._returns.exact
+        sizes = self._sizes.exact.tolist()
+        exact = self._returns.exact
         return np.array([[exact(k, i) * a for i, a in enumerate(sizes)] for k in range(len(self._floats))])
 
     def extreme(self, pick: Callable[..., Any]) -> list[Fraction]:

@@ -45,11 +45,13 @@ class Polytope(UncertaintySet):
     def __init__(
         self, lhs: Matrix, rhs: Vector, lower: Vector | None = None, upper: Vector | None = None
     ) -> None:
-        read, by_row = ItemReader(), Alignment()
+        read = ItemReader()
+        by_row = Alignment()
         rows = by_row.arranged(as_list(lhs, "lhs"), "lhs")
         self.lower = None if lower is None else read.vector(lower, "lower")
         self.upper = None if upper is None else read.vector(upper, "upper")
-        self.lhs, self.labels = read.rows(rows, "lhs") if rows else (), read.labels
+        self.lhs = read.rows(rows, "lhs") if rows else ()
+        self.labels = read.labels
         if read.count is None:
             raise InputError("the polytope is unbounded: it has neither rows in lhs nor bounds")
         try:
@@ -77,7 +79,8 @@ class Polytope(UncertaintySet):
 
     def largest_total(self) -> Fraction:
         """By an LP, and as a simple fraction if it is one but for rounding."""
-        (lower, upper), zeros = self.box, np.zeros(self.item_count)
+        lower, upper = self.box
+        zeros = np.zeros(self.item_count)
         widths = (upper.exact - lower.exact).astype(float)
         program = LinearProgram(-widths / (widths.max() or 1), zeros, zeros + 1)
         program.add_rows(self.rows[0], -np.inf, self.rows[1])
@@ -89,7 +92,8 @@ class Polytope(UncertaintySet):
         )
 
     def moved(self, move: Move) -> Polytope:
-        back, (lower, upper) = move.inverse(), map(move, self.box)
+        back = move.inverse()
+        lower, upper = map(move, self.box)
         lhs = tuple(row.replaced({i: row.at(i) * back[i][0] for i in back if row[i]}) for row in self.lhs)
         rhs = Numbers.of(
             limit - sum(row.at(i) * back[i][1] for i in back if row[i])
@@ -103,7 +107,8 @@ class Polytope(UncertaintySet):
     def with_idle_item(self) -> Polytope:
         """The LPs that found the box need not be repeated."""
         lower, upper = (end.appended(0) for end in self.box)
-        lhs, matrix = tuple(row.appended(0) for row in self.lhs), np.pad(self._matrix, ((0, 0), (0, 1)))
+        lhs = tuple(row.appended(0) for row in self.lhs)
+        matrix = np.pad(self._matrix, ((0, 0), (0, 1)))
         return self.derived(
             lhs=lhs, lower=lower, upper=upper, labels=None, _box=(lower, upper), _matrix=matrix
         )
@@ -124,8 +129,10 @@ class Polytope(UncertaintySet):
     @cached_property
     def polyhedron(self) -> Polyhedron:
         """All the rows over the positions, exactly."""
-        (lower, upper), items = self.box, range(self.item_count)
-        widths, rows = upper.exact - lower.exact, []
+        lower, upper = self.box
+        items = range(self.item_count)
+        widths = upper.exact - lower.exact
+        rows = []
         moves = widths > 0
         for row, slack in zip(self.lhs, self._slacks(lower)):
             entries = np.flatnonzero((row.floats != 0) & moves).tolist()
@@ -167,7 +174,9 @@ class Polytope(UncertaintySet):
             )
         tightest: dict[tuple[Fraction, ...], Fraction] = {}
         for j in np.flatnonzero(~is_bound).tolist():
-            row, limit, items = self.lhs[j], self.rhs.at(j), np.flatnonzero(self._matrix[j]).tolist()
+            row = self.lhs[j]
+            limit = self.rhs.at(j)
+            items = np.flatnonzero(self._matrix[j]).tolist()
             if items and sum(row.at(i) * (upper if row[i] > 0 else lower)[i] for i in items) > limit:
                 scale = abs(row.at(items[0]))
                 direction = tuple(row.exact / scale)

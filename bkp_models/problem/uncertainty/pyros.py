@@ -145,7 +145,8 @@ def _combination(pyros_set: Any, members: list[UncertaintySet], side_by_side: bo
 def _members_blocks(members: list[UncertaintySet], starts: list[int], block: Any, profits: Any) -> None:
     import pyomo.environ as pyo
 
-    block.member, block.same = pyo.Block(range(len(members))), pyo.ConstraintList()
+    block.member = pyo.Block(range(len(members)))
+    block.same = pyo.ConstraintList()
     for member, start, inner in zip(members, starts, block.member.values()):
         items = range(member.item_count)
         add_member(inner, member)

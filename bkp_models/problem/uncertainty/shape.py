@@ -131,7 +131,8 @@ def _factorised(correlations: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.nd
 
 def _cholesky(correlations: np.ndarray) -> np.ndarray:
     """Cholesky's method with pivoting, which ends at the rank: one column for each axis."""
-    factor, unexplained = np.zeros_like(correlations), np.diag(correlations).copy()
+    factor = np.zeros_like(correlations)
+    unexplained = np.diag(correlations).copy()
     rank = 0
     while unexplained.max() > _FLAT and unexplained.min() > -1:
         pivot = int(unexplained.argmax())
@@ -150,12 +151,16 @@ def _is_exact(covariance: Sequence[Numbers]) -> bool:
         return False
     count = len(covariance)
     entries = [entry for item in range(count) for entry in _symmetric_row(covariance, item)]
-    rest, previous = over_one_denominator(entries)[0].reshape(count, count), 1
+    rest = over_one_denominator(entries)[0].reshape(count, count)
+    previous = 1
     while len(rest):
         checkpoint()
-        pivot, column, rest = rest[0, 0], rest[1:, 0], rest[1:, 1:]
+        pivot = rest[0, 0]
+        column = rest[1:, 0]
+        rest = rest[1:, 1:]
         if pivot < 0 or (pivot == 0 and column.any()):
             return False
         if pivot:
-            rest, previous = (pivot * rest - np.outer(column, column)) // previous, pivot
+            rest = (pivot * rest - np.outer(column, column)) // previous
+            previous = pivot
     return True
