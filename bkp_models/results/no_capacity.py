@@ -40,10 +40,8 @@ def _start(instance: Instance, scenario: Scenario) -> tuple[float, str]:
         or (scenario.profits[first] == 0 < instance.leader_values[first])
     ):
         return 0.0, "find no item profitable, and leave the capacity idle"
-    slope, price = (
-        instance.leader_values[first] / (scenario.sizes or instance.sizes)[first],
-        price_of(instance),
-    )
+    slope = instance.leader_values[first] / (scenario.sizes or instance.sizes)[first]
+    price = price_of(instance)
     cost = f", while that unit costs {shown(price, 4)}" if price else ""
     name = shown(item_names(instance)[first])
     return (

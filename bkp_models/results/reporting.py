@@ -42,7 +42,8 @@ def initial_bounds(instance: Instance) -> Bounds:
 
 def proven_bounds(run: Run, status: Status) -> tuple[Status, Bounds]:
     """Bounds that meet are optimal, whatever has stopped the search, once a scenario gives the value."""
-    instance, noise = run.instance, resolution(run.instance)
+    instance = run.instance
+    noise = resolution(run.instance)
     bounds = run.bounds or initial_bounds(instance)
     if bounds.exact:
         bounds = _at_a_float(run, bounds)
@@ -63,7 +64,8 @@ def deciding(instance: Instance, bounds: Bounds) -> list[OrderedScenario]:
 
 
 def conclude(run: Run, status: Status, method: str) -> Solution:
-    instance, (status, bounds) = run.instance, proven_bounds(run, status)
+    instance = run.instance
+    status, bounds = proven_bounds(run, status)
     worst = harshest_at(instance, bounds.scenarios, bounds.capacity, bounds.exact)
     proof, bridges = proof_of(instance, bounds)
     peak = bounds.envelope.less(price_of(instance, bounds.exact)).peak()[0]
@@ -92,7 +94,8 @@ def traced_function(run: Run, status: Status) -> ValueFunction:
     bounds = run.bounds or initial_bounds(instance)
     curve = bounds.envelope.less(price_of(instance, bounds.exact))
     curve = curve.simplified(0 if bounds.exact else resolution(instance) / 100)
-    bounds, tidy = replace(bounds, upper_bound=curve.peak()[1]), len(curve.values) * len(instance) < 10**7
+    bounds = replace(bounds, upper_bound=curve.peak()[1])
+    tidy = len(curve.values) * len(instance) < 10**7
     vertices = [
         (tidy_capacity(instance, float(b)) if tidy else float(b), float(value) + 0.0)
         for b, value in zip(curve.capacities, curve.values)
@@ -146,7 +149,8 @@ def reported(scenario: OrderedScenario) -> Scenario:
 
 def _at_a_float(run: Run, bounds: Bounds) -> Bounds:
     """The capacity is reported as a float. On a very steep f, that costs value which must be owned up to."""
-    instance, scale = run.instance, value_scale(run.instance)
+    instance = run.instance
+    scale = value_scale(run.instance)
     low, high = entries(instance.capacity, exact=True)
 
     def value_at(capacity: Scalar) -> Scalar:

@@ -141,11 +141,9 @@ def unspelt(numbers: Numbers) -> dict[int, Fraction]:
 def worst_case_rows(instance: Instance, worst: Scenario) -> list[list[Any]]:
     """One row for each item, in the order in which the follower packs."""
     assert worst.packing is not None
-    names, sizes, values = (
-        item_names(instance),
-        worst.sizes or list(instance.sizes),
-        list(instance.leader_values),
-    )
+    names = item_names(instance)
+    sizes = worst.sizes or list(instance.sizes)
+    values = list(instance.leader_values)
     return [
         [names[i], sizes[i], values[i], worst.profits[i], worst.profits[i] / sizes[i], worst.packing[i]]
         for i in worst.order

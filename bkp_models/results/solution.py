@@ -135,7 +135,8 @@ class Solution(WithWorstCase):
             ("Upper bound", shown(self.upper_bound)),
         ]
         if self.status != "optimal" or self.gap > DEFAULT_GAP:
-            gap, scale = self.upper_bound - self.value, self.instance and value_scale(self.instance)
+            gap = self.upper_bound - self.value
+            scale = self.instance and value_scale(self.instance)
             share = f" ({100 * gap / scale:.3g}% of the sum of |leader values|)" if scale else ""
             facts.append(("Bounds apart", shown(gap, 4) + share))
         if self.candidate not in (None, self.capacity):
