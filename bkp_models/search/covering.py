@@ -20,12 +20,15 @@ def needed(curves: Sequence[Curve], level: Scalar) -> list[int]:
     owners = np.repeat(np.arange(len(curves)), [len(span) for span in spans])
     table = np.concatenate(spans)
     order = np.argsort(table[:, 0], kind="stable")
-    starts, ends, owners = table[order, 0], table[order, 1], owners[order]
+    starts = table[order, 0]
+    ends = table[order, 1]
+    owners = owners[order]
 
     def covers(chosen: np.ndarray) -> bool:
         if not chosen.any():
             return False
-        first, reach = starts[chosen], np.maximum.accumulate(ends[chosen])
+        first = starts[chosen]
+        reach = np.maximum.accumulate(ends[chosen])
         return bool(first[0] <= low and reach[-1] >= high and np.all(first[1:] <= reach[:-1]))
 
     if not covers(owners >= 0):  # rounding has opened a gap, so nothing can safely be spared

@@ -39,7 +39,9 @@ class NothingHarsher:
 class Leader:
     def __init__(self, run: Run, adversary: Adversary, scenarios: Sequence[OrderedScenario]) -> None:
         run.require_floats()
-        self.run, self.instance, self.adversary = run, run.instance, adversary
+        self.run = run
+        self.instance = run.instance
+        self.adversary = adversary
         self.scenarios = list(scenarios)
         self.envelope = envelope_of(self.instance, scenarios)
         self.price = price_of(self.instance)
@@ -80,18 +82,22 @@ class Leader:
         self, capacity: float, tolerance: float = 0.0, exhaustive: bool = False, rough: float = 0.0
     ) -> Separation:
         """Ask the adversary about one capacity, and move both bounds."""
-        known, filled = float(self.envelope(capacity)), min(capacity, self._total)
+        known = float(self.envelope(capacity))
+        filled = min(capacity, self._total)
         separation = Separation(
             self.instance, filled, filled, known, tolerance=tolerance, exhaustive=exhaustive, rough=rough
         )
         try:
             self._ask(separation)
         finally:  # a search that was stopped may still have proven something
-            proven, exact = separation.bound - self.price * capacity, separation.bound == separation.value
+            proven = separation.bound - self.price * capacity
+            exact = separation.bound == separation.value
             # An exact value replaces a mere bound, even if rounding leaves it a hair lower.
             allowance = 2 * resolution(self.instance) if exact and not self.attained else 0
             if proven >= self.value - allowance - self._noise(capacity) * exact:
-                self.capacity, self.value, self.attained = capacity, proven, exact
+                self.capacity = capacity
+                self.value = proven
+                self.attained = exact
                 self._prover = separation.prover
             self._publish()
         return separation
@@ -146,7 +152,8 @@ class Leader:
                 f"{self.value:.12g} had been proven; the solver or the formulation is wrong"
             )
         upper_bound = self.envelope.less(self.price).peak()[1]
-        value, scenarios = min(self.value, upper_bound), tuple(self.scenarios)
+        value = min(self.value, upper_bound)
+        scenarios = tuple(self.scenarios)
         self.run.publish(Bounds(self.capacity, value, upper_bound, scenarios, self.envelope, self._prover))
 
 

@@ -39,8 +39,12 @@ class Separation:
         attained: bool = True,
         rough: float = 0.0,
     ) -> None:
-        self.instance, self.low, self.high, self.slope = instance, low, high, slope
-        self.value, self.exhaustive = value, exhaustive
+        self.instance = instance
+        self.low = low
+        self.high = high
+        self.slope = slope
+        self.value = value
+        self.exhaustive = exhaustive
         self.attained = attained  # whether the known scenario is one of this instance's
         self.resolution = resolution(instance) / 2
         self.slack = 1000 * self.resolution  # lets the known scenario past a cutoff row at any tolerance
@@ -139,7 +143,8 @@ class Separation:
 
     def close(self, bound: float = -math.inf) -> None:
         """Nothing lies below the cutoff. An adversary may know more: nothing harsher lies below `bound`."""
-        self._bound, self.closed = max(self._bound, self.cutoff, bound), True
+        self._bound = max(self._bound, self.cutoff, bound)
+        self.closed = True
 
 
 class Adversary(Protocol):
@@ -164,13 +169,16 @@ class Relay(StepwiseAdversary):
     def __init__(
         self, first: StepwiseAdversary, steps: float, second: Callable[[], StepwiseAdversary]
     ) -> None:
-        self._first, self._steps_left, self._second = first, steps, cache(second)
+        self._first = first
+        self._steps_left = steps
+        self._second = cache(second)
 
     def steps(self, separation: Separation) -> Iterator[int]:
-        for steps in self._first.steps(separation) if self._steps_left > 0 else ():
-            self._steps_left -= steps
-            yield steps
-            if self._steps_left <= 0:
-                break
+        if self._steps_left > 0:
+            for steps in self._first.steps(separation):
+                self._steps_left -= steps
+                yield steps
+                if self._steps_left <= 0:
+                    break
         if self._steps_left <= 0 and not (separation.closed or separation.may_stop):
             yield from self._second().steps(separation)
