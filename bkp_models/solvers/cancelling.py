@@ -59,7 +59,8 @@ def _quotient(end: float, start: int, step: int) -> float:
 def merge_cancelling(program: Program, kept: list[int]) -> list[TransformedProgram]:
     """The columns `kept` will get further rows, so they are left alone."""
     lower, upper = program.lower.copy(), program.upper.copy()
-    factors, mergers = np.ones(len(lower)), []
+    factors = np.ones(len(lower))
+    mergers = []
     for (first, multiple), *others in _parallel_columns(program, kept):
         for second, other_multiple in others:
             ratio = Fraction(other_multiple / multiple).limit_denominator(_LONGEST_PERIOD)

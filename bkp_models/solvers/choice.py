@@ -61,7 +61,8 @@ def _try_out(solver: Solver) -> None:
     check_installed(solver)
     binaries = -np.array([2.0, 3.0]), np.zeros(2), np.ones(2), np.ones(2, bool)
     row = np.array([0, 2]), np.array([0, 1]), np.array([1.0, 2.0]), np.array([-np.inf]), np.array([2.0])
-    log, complaint = io.StringIO(), ""
+    log = io.StringIO()
+    complaint = ""
     listened = replace(solver, log=log if solver.family in ("cbc", "glpk") else None)
     try:
         run_once(Program(*binaries, *row), listened, Settings(0.0, 1e-7, True))

@@ -40,7 +40,8 @@ def equilibrated(program: Program, declared: np.ndarray) -> list[TransformedProg
 
 def _units(program: Program, units: np.ndarray) -> np.ndarray:
     """Units spread through the rows: from declared ones, then from integers and constants, then bounds."""
-    count, reach = len(program.row_lower), np.maximum(np.abs(program.lower), np.abs(program.upper))
+    count = len(program.row_lower)
+    reach = np.maximum(np.abs(program.lower), np.abs(program.upper))
     reach[reach == 0] = np.inf
     units = _spread(program, units, reach, np.zeros(count))
     limits = np.abs([program.row_lower, program.row_upper])
@@ -65,7 +66,9 @@ def _spread(
 
     Integers count as known terms of a row beside a continuous one, and if `eager`, on their own too.
     """
-    rows, columns, sizes = program.rows, program.columns, np.abs(program.entries)
+    rows = program.rows
+    columns = program.columns
+    sizes = np.abs(program.entries)
     while True:
         terms = sizes * np.where(program.integer, 1, units)[columns]
         smallest, largest = _extremes(rows, terms, constants / _TYPICAL)
@@ -82,7 +85,8 @@ def _spread(
 
 def _extremes(rows: np.ndarray, terms: np.ndarray, extra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The smallest and largest of each row's terms that are not 0, with one `extra` term for each row."""
-    smallest, largest = np.where(extra > 0, extra, np.inf), extra.copy()
+    smallest = np.where(extra > 0, extra, np.inf)
+    largest = extra.copy()
     np.minimum.at(smallest, rows[terms > 0], terms[terms > 0])
     np.maximum.at(largest, rows, terms)
     return smallest, largest
@@ -90,7 +94,8 @@ def _extremes(rows: np.ndarray, terms: np.ndarray, extra: np.ndarray) -> tuple[n
 
 def _row_divisors(program: Program, sizes: np.ndarray) -> np.ndarray:
     """A row is centred on 1, but a tolerance on it must stay a small one on its smallest term."""
-    rows, nonlinear = program.rows, np.zeros(len(program.row_lower))
+    rows = program.rows
+    nonlinear = np.zeros(len(program.row_lower))
     for row in program.nonlinear.keys() - {OBJECTIVE}:
         nonlinear[row] = _size(program.nonlinear[row], program) / _TYPICAL
     smallest, largest = _extremes(rows, sizes, nonlinear)
@@ -104,9 +109,12 @@ def _row_divisors(program: Program, sizes: np.ndarray) -> np.ndarray:
 
 def _size(term: NonlinearTerm, program: Program, units: np.ndarray | float = 1.0) -> float:
     """How much a nonlinear term varies, over a few points of its variables' typical ranges."""
-    middle, radius = np.clip(0, program.lower, program.upper), _TYPICAL * units
+    middle = np.clip(0, program.lower, program.upper)
+    radius = _TYPICAL * units
     low, high = np.maximum(program.lower, middle - radius), np.minimum(program.upper, middle + radius)
-    point, random, values = middle.copy(), np.random.default_rng(0), []
+    point = middle.copy()
+    random = np.random.default_rng(0)
+    values = []
     for _ in range(16):
         point[term.columns] = (low + (high - low) * random.random(len(low)))[term.columns]
         values.append(term(point))
@@ -121,14 +129,18 @@ def recentred(program: Program, kept: list[int]) -> list[TransformedProgram]:
     relaxation is measured from the nearest whole number there.
     """
     ends = {name: getattr(program, name) for name in ("lower", "upper", "row_lower", "row_upper")}
-    origin, sizes = np.zeros(len(program.costs)), np.abs(np.concatenate(list(ends.values())))
-    for factor in (1, 2**-20) if np.any(np.isfinite(sizes) & (sizes > _FAR)) else ():
-        shrunk = {name: end * factor for name, end in ends.items()}
-        relaxation = replace(program, integer=np.zeros_like(program.integer), sos=[], nonlinear={}, **shrunk)
-        outcome = run_once(priced(relaxation, None, _LARGEST).program, Solver(), Settings(0, 1e-7, True))
-        if outcome.verdict == "optimal" and outcome.point is not None:
-            origin = np.where(np.abs(outcome.point) > _FAR * factor, (outcome.point / factor).round(), 0)
-            break
+    origin = np.zeros(len(program.costs))
+    sizes = np.abs(np.concatenate(list(ends.values())))
+    if np.any(np.isfinite(sizes) & (sizes > _FAR)):
+        for factor in (1, 2**-20):
+            shrunk = {name: end * factor for name, end in ends.items()}
+            relaxation = replace(
+                program, integer=np.zeros_like(program.integer), sos=[], nonlinear={}, **shrunk
+            )
+            outcome = run_once(priced(relaxation, None, _LARGEST).program, Solver(), Settings(0, 1e-7, True))
+            if outcome.verdict == "optimal" and outcome.point is not None:
+                origin = np.where(np.abs(outcome.point) > _FAR * factor, (outcome.point / factor).round(), 0)
+                break
     origin[kept + program.entangled] = 0
     activity = np.bincount(program.rows, program.entries * origin[program.columns], len(program.row_lower))
     moved = {name: end - (activity if name.startswith("row") else origin) for name, end in ends.items()}
@@ -151,7 +163,8 @@ def priced(program: Program, focus: np.ndarray | None, spread: float) -> Priced:
     for the unit. If it is then too large, c·x gives way to c·ℓ + c'·(x − ℓ) with a smaller c'. That is
     nowhere higher, so a bound stays a bound, and it is the same wherever the penalty is not paid.
     """
-    sizes, term = np.abs(program.costs), program.nonlinear.get(OBJECTIVE)
+    sizes = np.abs(program.costs)
+    term = program.nonlinear.get(OBJECTIVE)
     cheap = np.where(program.costs > 0, program.lower, program.upper)
     is_penalty = np.zeros(len(sizes), dtype=bool) if focus is None else (focus == cheap)
     is_penalty |= program.lower == program.upper

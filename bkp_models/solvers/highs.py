@@ -64,7 +64,8 @@ def check_options(options: Mapping[str, Any]) -> None:
 
 
 def run(program: Program, settings: Settings) -> Outcome:
-    highs, is_mip = highspy.Highs(), bool(program.integer.any())
+    highs = highspy.Highs()
+    is_mip = bool(program.integer.any())
     options = {"output_flag": bool(settings.log or settings.options.get("log_file"))} | options_for(settings)
     options |= {"time_limit": settings.seconds, "small_matrix_value": 1e-12}
     options |= _FEW_CUTS if settings.own_model else _NO_RESTARTS
@@ -82,7 +83,8 @@ def run(program: Program, settings: Settings) -> Outcome:
     highs.HandleUserInterrupt = True
     with on_cancel(highs.cancelSolve):
         highs.run()
-    verdict, info = _VERDICTS.get(highs.getModelStatus(), "failed"), highs.getInfo()
+    verdict = _VERDICTS.get(highs.getModelStatus(), "failed")
+    info = highs.getInfo()
     solution = highs.getSolution()
     point = np.array(solution.col_value) if solution.value_valid else None
     if is_mip:

@@ -99,7 +99,8 @@ def forget_rules(block: Any) -> Any:
         (pyo.Var, pyo.Constraint, pyo.SOSConstraint, pyo.Expression, pyo.Block)
     ):
         is_complete = not isinstance(component, pyo.VarList) and component.index_set().isfinite()
-        for name in ("_rule", "_rule_bounds", "_rule_init") if is_complete else ():
-            if name in vars(component):
-                setattr(component, name, None)
+        if is_complete:
+            for name in ("_rule", "_rule_bounds", "_rule_init"):
+                if name in vars(component):
+                    setattr(component, name, None)
     return block

@@ -67,7 +67,8 @@ def _functions_in(model: Any) -> list[str]:
 
 def _as_model(program: Program, tolerance: float) -> Any:
     """None if a row without variables does not hold."""
-    model, integer = pyo.ConcreteModel(), program.integer.tolist()
+    model = pyo.ConcreteModel()
+    integer = program.integer.tolist()
     lower, upper = (
         np.where(program.integer, inwards(bound), bound).tolist()
         for inwards, bound in ((np.ceil, program.lower), (np.floor, program.upper))
@@ -78,7 +79,8 @@ def _as_model(program: Program, tolerance: float) -> Any:
         bounds=lambda _, j: (lower[j], upper[j]),
         initialize=lambda _, j: min(max(lower[j], 0), upper[j]),
     )
-    x, model.rows = list(model.x.values()), pyo.ConstraintList()
+    x = list(model.x.values())
+    model.rows = pyo.ConstraintList()
 
     def body(index: int, terms: list[tuple[int, float]]) -> Any:
         linear = sum(entry * x[column] for column, entry in terms if entry)
@@ -170,7 +172,8 @@ def _by_old_interface(model: Any, session: Session, settings: Settings) -> Outco
         options=options,
         **({"timelimit": max(seconds, 0.01)} if limited else {}),
     )
-    condition, point = str(results.solver.termination_condition), None
+    condition = str(results.solver.termination_condition)
+    point = None
     found = len(results.solution) > 0 and len(results.solution(0).variable) > 0
     if (solver.family, condition, found) in (("glpk", "other", False), ("cbc", "infeasible", False)):
         condition = "infeasibleOrUnbounded"  # their words for "no optimum"

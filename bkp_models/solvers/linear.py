@@ -56,7 +56,9 @@ class LinearProgram:
         self._highs.addVars(len(costs), self.lower, self.upper)
         self.costs = np.zeros(len(costs))
         self.set_costs(costs)
-        self._rows, self._columns, self._entries = np.empty(0, int), np.empty(0, int), np.empty(0)
+        self._rows = np.empty(0, int)
+        self._columns = np.empty(0, int)
+        self._entries = np.empty(0)
         self.row_lower, self.row_upper = np.empty(0), np.empty(0)
 
     @classmethod
@@ -108,7 +110,8 @@ class LinearProgram:
     def _append(
         self, rows: np.ndarray, columns: np.ndarray, entries: np.ndarray, lower: np.ndarray, upper: np.ndarray
     ) -> np.ndarray:
-        count, first = len(lower), len(self.row_lower)
+        count = len(lower)
+        first = len(self.row_lower)
         starts = np.searchsorted(rows, np.arange(count)).astype(np.int32)
         self._highs.addRows(count, lower, upper, len(entries), starts, columns.astype(np.int32), entries)
         if self._highs.getNumRow() != first + count:
@@ -147,7 +150,8 @@ class LinearProgram:
         raise SolverError(_FAILED)
 
     def _checked_point(self, retry: dict[str, Any] | None) -> np.ndarray | None:
-        status, statuses = self._run(retry), self._statuses
+        status = self._run(retry)
+        statuses = self._statuses
         if status in (statuses.kInfeasible, statuses.kUnbounded, statuses.kUnboundedOrInfeasible):
             return None
         point = np.array(self._highs.getSolution().col_value)

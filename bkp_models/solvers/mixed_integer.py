@@ -136,7 +136,8 @@ def run_once(program: Program, solver: Solver, settings: Settings) -> Outcome:
         return Outcome("infeasible")
     outcomes: list[Outcome] = []
     with _one_at_a_time():
-        seconds, started = max(min(settings.seconds, seconds_left()), 0.0), time.monotonic()
+        seconds = max(min(settings.seconds, seconds_left()), 0.0)
+        started = time.monotonic()
         settings = replace(
             settings,
             seconds=seconds,

@@ -58,8 +58,10 @@ class Program:
     @classmethod
     def in_box(cls, lower: np.ndarray, upper: np.ndarray) -> Program:
         """Continuous variables, without costs or rows."""
-        zeros, none = np.zeros(len(lower)), np.zeros(0)
-        starts, columns = np.zeros(1, np.int32), np.zeros(0, np.int32)
+        zeros = np.zeros(len(lower))
+        none = np.zeros(0)
+        starts = np.zeros(1, np.int32)
+        columns = np.zeros(0, np.int32)
         return cls(zeros, lower, upper, zeros > 0, starts, columns, none, none, none)
 
     @property

@@ -127,7 +127,8 @@ class _Scip:
     """SCIP's model, but it lets other threads run. Else none could stop it, or pass on its log."""
 
     def __init__(self, model: Any, log: TextIO | None) -> None:
-        self._model, self._log = model, log
+        self._model = model
+        self._log = log
 
     def optimize(self) -> None:
         self._model.hideOutput()
@@ -194,7 +195,8 @@ def _run_program(session: Session, _: object, command: Any) -> tuple[int, str]:
 @contextmanager
 def _uncaptured() -> Iterator[None]:
     """Pyomo takes over the process's output during a solve, which mutes other threads, and can hang."""
-    before, tee.OVERRIDE_CAPTURE_OUTPUT = tee.OVERRIDE_CAPTURE_OUTPUT, CaptureOutputMode.DISABLE
+    before = tee.OVERRIDE_CAPTURE_OUTPUT
+    tee.OVERRIDE_CAPTURE_OUTPUT = CaptureOutputMode.DISABLE
     try:
         yield
     finally:

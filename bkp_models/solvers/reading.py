@@ -83,7 +83,8 @@ class Reader:
 
         The variables `last` get columns too.
         """
-        terms, sense = [self._terms(row, row.body) for row in rows], int(objective.sense)
+        terms = [self._terms(row, row.body) for row in rows]
+        sense = int(objective.sense)
         columns = np.array([self.column(x) for row in terms for x in row.variables], dtype=np.int32)
         cost = self._terms(objective, objective.expr)
         priced = list(map(self.column, cost.variables))

@@ -51,7 +51,8 @@ def scale(program: Program, declared: np.ndarray) -> tuple[TransformedProgram, f
 
     `declared` holds the unit of each variable whose unit is known, and 0 for the others.
     """
-    entries, reach = _Entries.of(program), np.maximum(np.abs(program.lower), np.abs(program.upper))
+    entries = _Entries.of(program)
+    reach = np.maximum(np.abs(program.lower), np.abs(program.upper))
     known = _spread_units(entries, declared * ~program.integer, np.where(program.integer, 0, reach))
     units = np.where(known > 0, known, 1)
     values = entries.values * units[entries.columns]
@@ -92,7 +93,8 @@ def _spread_units(entries: _Entries, units: np.ndarray, reach: np.ndarray) -> np
     """Hand the known units on to the variables that share a row with them, up to their bounds' `reach`."""
     sizes = np.abs(entries.values)
     while units.any():
-        leading, wanted = entries.row_maxima(sizes * units[entries.columns]), np.zeros(len(units))
+        leading = entries.row_maxima(sizes * units[entries.columns])
+        wanted = np.zeros(len(units))
         leading[-1] = 0  # a price says nothing about a variable's size
         np.maximum.at(wanted, entries.columns, leading[entries.rows] / sizes)
         reached = (units == 0) & (wanted > 0) & (reach > 0) & (reach != 1)  # shares in [0, 1] have no unit
@@ -104,7 +106,8 @@ def _spread_units(entries: _Entries, units: np.ndarray, reach: np.ndarray) -> np
 
 def _row_divisors(entries: _Entries, sizes: np.ndarray, has_unit: np.ndarray) -> np.ndarray:
     """A row follows its variables of known unit. Any other is only brought to straddle 1."""
-    largest, smallest = entries.row_maxima(sizes), -entries.row_maxima(-sizes, -np.inf)
+    largest = entries.row_maxima(sizes)
+    smallest = -entries.row_maxima(-sizes, -np.inf)
     divisors = np.minimum(largest, np.maximum(smallest, 1))
     leading = entries.row_maxima(sizes * has_unit)
     divisors[-1] = largest[-1] / _LARGEST_COST

@@ -59,7 +59,8 @@ class Translation:
         Rows may be `nonlinear` only if that is said.
         """
         refuse_untransformed(model)
-        reader, objective = Reader(first, cache), only_objective(model)
+        reader = Reader(first, cache)
+        objective = only_objective(model)
         rows, sos, variables = (
             list(model.component_data_objects(kind, active=True))
             for kind in (pyo.Constraint, pyo.SOSConstraint, pyo.Var)
@@ -67,7 +68,8 @@ class Translation:
         # Integers get a column even if no row mentions them, so that they get a value.
         integers = [x for x in variables if x.is_integer() and not x.fixed]
         program, self._offset = reader.program(rows, objective, sos, integers)
-        self.variables, components = reader.variables, [*rows, objective]
+        self.variables = reader.variables
+        components = [*rows, objective]
         self._nonlinear_rows = [components[index].name for index in program.nonlinear]
         if self._nonlinear_rows and not nonlinear:
             raise InputError(f"{self._nonlinear_rows[0]} is not linear, as the rows of a set must be")
@@ -78,7 +80,8 @@ class Translation:
             scaled, cost_unit = scale(program, declared_units(model, reader))
         except SpreadTooWide as error:
             raise error.naming(components) from None
-        self.as_written, self.program = program, scaled.problem
+        self.as_written = program
+        self.program = scaled.problem
         self.units = scaled.invert(np.ones(len(program.costs)))  # in which `program` measures each variable
         self._cost_unit = cost_unit * int(objective.sense)
 
