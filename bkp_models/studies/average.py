@@ -119,7 +119,8 @@ def average(
         >>> best.capacity, best.value, best.worst_value, best(2)
         (1.0, 2.5, -2.0, 2.0)
     """
-    started, run = now(), new_run(instance, "auto", choose_solver(solver, solver_options, tee))
+    started = now()
+    run = new_run(instance, "auto", choose_solver(solver, solver_options, tee))
     distribution = Distribution(instance, weights)
     guarantee = None if at_least is None else float(parse_number(current_value(at_least), "at_least"))
     found: dict[str, Any] = dict.fromkeys(("capacity", "value", "worst_value", "best_guarantee", "gain"))
@@ -133,7 +134,9 @@ def average(
 
 def _optimise(run: Run, distribution: Distribution, guarantee: float | None, found: dict[str, Any]) -> None:
     """Fill in `found` as things become known."""
-    instance, price, noise = run.instance, price_of(run.instance), resolution(run.instance)
+    instance = run.instance
+    price = price_of(run.instance)
+    noise = resolution(run.instance)
     found["gain"] = gain = distribution.expected_gain()
     allowed = np.array([list(instance.capacity)])
     if guarantee is not None:
@@ -171,7 +174,8 @@ def average_block(instance: Instance, weights: Vector | Matrix | None = None) ->
     from bkp_models.modelling.block import BlockRecord, SizedBlock, finish
 
     gain = Distribution(checked_instance(instance), weights).expected_gain()
-    block, curve = SizedBlock(concrete=True), in_range(instance, gain).less(price_of(instance))
+    block = SizedBlock(concrete=True)
+    curve = in_range(instance, gain).less(price_of(instance))
     add_handles(block, instance)
     add_curve(block, instance, curve)
     return finish(block, BlockRecord(instance, record_of("leader", "envelope"), complete=True, average=curve))

@@ -24,7 +24,8 @@ class Distribution:
     """Checks the request at once. `expected_gain` then does the work."""
 
     def __init__(self, instance: Instance, weights: Any) -> None:
-        uncertainty, self._instance = instance.uncertainty, instance
+        uncertainty = instance.uncertainty
+        self._instance = instance
         self._independent: IndependentProfits | None = None
         if not isinstance(uncertainty, Listed | Product | Interval):
             raise InputError(
@@ -58,7 +59,8 @@ class Distribution:
 
 
 def _matched(weights: Any, labels: Labels | None, owner: str) -> list[Any]:
-    alignment, entries = Alignment(), as_list(weights, "weights")
+    alignment = Alignment()
+    entries = as_list(weights, "weights")
     alignment.order(labels, owner)
     given = labels_of(entries)
     if given and not given.plain and (labels is None or labels.plain):
@@ -89,7 +91,8 @@ def _of_options(weights: Any, options: Numbers, item: int) -> np.ndarray:
     field = f"weights[{item}]"
     if weights is None:
         return _chances(None, len(options), field, "options", item)
-    entries, copies = as_list(weights, field), Counter(options.exact.tolist())
+    entries = as_list(weights, field)
+    copies = Counter(options.exact.tolist())
     if options.labels is not None and not options.labels.plain:
         entries = _matched(entries, options.labels, f"the options of item {item}")
     elif (labels := labels_of(entries)) is not None:

@@ -110,10 +110,8 @@ def exclude(
     """
     from bkp_models.studies.exclusion_search import ExclusionSearch
 
-    started, run = (
-        now(),
-        new_run(instance, "auto", choose_solver(solver, solver_options, tee), gap, precedence),
-    )
+    started = now()
+    run = new_run(instance, "auto", choose_solver(solver, solver_options, tee), gap, precedence)
     if not isinstance(at_most, Integral) or isinstance(at_most, bool) or at_most < 0:
         raise InputError(f"at_most must be a whole number of at least 0, not {brief(at_most)}")
     require_limitable(instance)

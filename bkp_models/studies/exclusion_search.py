@@ -41,17 +41,22 @@ class Incumbent(NamedTuple):
 
 class ExclusionSearch:
     def __init__(self, run: Run, at_most: int, report: Callable[[ExclusionSearch], object]) -> None:
-        self.run, self.instance, self._report = run, run.instance, report
+        self.run = run
+        self.instance = run.instance
+        self._report = report
         self._items = np.flatnonzero(limits_of(self.instance)).tolist()
-        self._at_most, self._sieve = min(at_most, len(self._items)), SubsetSieve(self.instance)
+        self._at_most = min(at_most, len(self._items))
+        self._sieve = SubsetSieve(self.instance)
         self._scenarios: list[OrderedScenario] = []
         self._learn(initial_scenarios(self.instance))
-        self._complete, self._solved = False, set[Subset]()
+        self._complete = False
+        self._solved = set[Subset]()
         self._tolerance = 0.9 * run.allowed_gap if run.is_loose else resolution(self.instance)
         self.best = Incumbent((), self.instance, initial_bounds(self.instance))
         self.finished = False
         self.without: float | None = None  # the optimum if nothing is excluded
-        self.upper_bound, self._highest = self._sieve.bound(self._at_most), -math.inf
+        self.upper_bound = self._sieve.bound(self._at_most)
+        self._highest = -math.inf
 
     def search(self) -> None:
         deciding = all_deciding_scenarios(self.instance.replace(item_limits=None))
@@ -75,7 +80,8 @@ class ExclusionSearch:
         return self.best.bounds.value + self._tolerance
 
     def _learn(self, scenarios: Iterable[OrderedScenario]) -> None:
-        known, self._scenarios = len(self._scenarios), distinct([*self._scenarios, *scenarios])
+        known = len(self._scenarios)
+        self._scenarios = distinct([*self._scenarios, *scenarios])
         for scenario in self._scenarios[known:]:
             self._sieve.add(scenario)
 
@@ -83,7 +89,8 @@ class ExclusionSearch:
         """Its optimum, unless that is no more than `to_beat`. It becomes the incumbent if it is."""
         instance = without_items(self.instance, subset)
         run = Run(instance, self.run.plan)
-        run.known_scenarios, run.value_to_beat = self._scenarios, to_beat
+        run.known_scenarios = self._scenarios
+        run.value_to_beat = to_beat
         try:
             (
                 Leader(run, NothingHarsher(), self._scenarios) if self._complete else leader_from(run)
@@ -104,14 +111,16 @@ class ExclusionSearch:
 
     def _sift(self, subsets: Iterable[Subset]) -> None:
         """Solve those of these subsets, all of one size, that no scenario rules out."""
-        pending, at_once = iter(subsets), max(EXCLUSION.entries_at_once // len(self.instance), 1)
+        pending = iter(subsets)
+        at_once = max(EXCLUSION.entries_at_once // len(self.instance), 1)
         while len(rows := np.array(list(itertools.islice(pending, at_once)))):
             starts = np.full(len(rows), self.instance.capacity[0])
             while len(rows):
                 rows, starts = self._sieve.sift(rows, starts, self._level)
                 if len(rows) and (subset := tuple(rows[0].tolist())) not in self._solved:
                     self._solve(subset, self.best.bounds.value + resolution(self.instance) / 2)
-                rows, starts = rows[1:], starts[1:]
+                rows = rows[1:]
+                starts = starts[1:]
 
     def _improve_locally(self) -> None:
         """Add or swap one item while that helps. A high level lets few subsets through the sieve."""
@@ -132,11 +141,10 @@ class ExclusionSearch:
             self._solve(tuple(i for i in self.best.excluded if i != item), enough)
 
     def _by_milp(self) -> None:
-        m, caps = pyo.ConcreteModel(), limits_of(self.instance).tolist()
-        m.fund, m.out = (
-            robust_block(self.instance, choose_limits=True),
-            pyo.Var(range(len(caps)), within=pyo.Binary),
-        )
+        m = pyo.ConcreteModel()
+        caps = limits_of(self.instance).tolist()
+        m.fund = robust_block(self.instance, choose_limits=True)
+        m.out = pyo.Var(range(len(caps)), within=pyo.Binary)
         m.link = pyo.Constraint(
             range(len(caps)), rule=lambda m, i: m.fund.item_limit[i] == caps[i] * (1 - m.out[i])
         )

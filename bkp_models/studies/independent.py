@@ -46,7 +46,8 @@ class IndependentProfits:
     def __init__(self, instance: Instance, chances: list[np.ndarray] | None) -> None:
         """`chances` are those of a product's options, and None for intervals."""
         limits = np.full(len(instance), 1) if instance.item_limits is None else instance.item_limits.exact
-        items, sizes = np.flatnonzero(limits), instance.sizes.exact * limits
+        items = np.flatnonzero(limits)
+        sizes = instance.sizes.exact * limits
         self._items = items = items[np.argsort(sizes[items].astype(float), kind="stable")]  # arrays grow late
         self._unit = common_divisor(sizes[items], sizes.sum() / MOST_UNITS) if len(items) else Fraction(1)
         if not self._unit:
@@ -60,7 +61,8 @@ class IndependentProfits:
                 "the instance is too large for an exact average: the items squared, times their total size "
                 f"in units of the sizes' common divisor, make {work:.1e}, and the limit is {MOST_WORK:.0e}"
             )
-        self._instance, self._chances = instance, chances
+        self._instance = instance
+        self._chances = chances
         self._slopes = (instance.leader_values.floats / instance.sizes.floats)[items]
 
     def expected_gain(self) -> Curve:
@@ -83,8 +85,10 @@ class IndependentProfits:
         sizes[:, 0], length = 1, 1
         for j in doubtful.tolist():
             checkpoint()
-            size, ahead = self._sizes[j], term.ahead[:, [j]]
-            now, later = slice(length), slice(size, size + length)
+            size = self._sizes[j]
+            ahead = term.ahead[:, [j]]
+            now = slice(length)
+            later = slice(size, size + length)
             if is_critical[j]:
                 moving = ahead * total[:, now] - self._slopes[j] * term.critical[:, [j]] * sizes[:, now]
                 total[:, now] -= moving
@@ -103,7 +107,8 @@ class IndependentProfits:
 
     def _atoms(self) -> Iterator[_Term]:
         """The listed ratios and the ranges of no width, in the follower's order, down to the ratio 0."""
-        instance, (lower, upper) = self._instance, self._ranges()
+        instance = self._instance
+        lower, upper = self._ranges()
         if self._chances is None:
             atoms = [(lower[j], j, 1.0) for j in np.flatnonzero(lower == upper).tolist()]
         else:
@@ -113,9 +118,11 @@ class IndependentProfits:
                 for j, i in enumerate(self._items.tolist())
                 for profit, chance in zip(instance.uncertainty.values[i].exact, self._chances[i].tolist())
             ]
-        ties, liking = tie_ranks(instance)[self._items], self._slopes * (1 if instance.optimistic else -1)
+        ties = tie_ranks(instance)[self._items]
+        liking = self._slopes * (1 if instance.optimistic else -1)
         uniform = np.flatnonzero(lower < upper) if self._chances is None else np.zeros(0, dtype=int)
-        ahead, left = np.zeros((1, len(ties))), np.bincount([j for _, j, _ in atoms], minlength=len(ties))
+        ahead = np.zeros((1, len(ties)))
+        left = np.bincount([j for _, j, _ in atoms], minlength=len(ties))
         for ratio, j, chance in sorted(atoms, key=lambda atom: (-atom[0], ties[atom[1]])):
             if (ratio, liking[j]) < (0, 0):
                 return
@@ -140,7 +147,8 @@ class IndependentProfits:
 
 def _share_above(lower: np.ndarray, upper: np.ndarray, ratio: Fraction) -> np.ndarray:
     """The chance that a ratio that is uniform on each range exceeds this one."""
-    shares, inside = (upper > ratio).astype(float), (lower < ratio) & (ratio < upper)
+    shares = (upper > ratio).astype(float)
+    inside = (lower < ratio) & (ratio < upper)
     shares[inside] = ((upper[inside] - ratio) / (upper[inside] - lower[inside])).astype(float)
     return shares
 

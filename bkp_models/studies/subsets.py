@@ -24,7 +24,8 @@ _CELLS = 200  # of the capacity range, for the bound on all subsets at once
 
 class SubsetSieve:
     def __init__(self, instance: Instance) -> None:
-        self._instance, self._noise = instance, resolution(instance) / 8
+        self._instance = instance
+        self._noise = resolution(instance) / 8
         self._steps: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
         self._merits: list[float] = []  # how far each scenario has moved the subsets
 
@@ -42,22 +43,29 @@ class SubsetSieve:
         """The rows of item indices under which the envelope reaches the level, and where it first does so."""
         kept = np.ones((len(self._instance) + 1, len(subsets)), dtype=bool)
         kept[subsets.T, np.arange(len(subsets))] = False
-        starts, unmoved, high = starts.copy(), 0, self._instance.capacity[1]
+        starts = starts.copy()
+        unmoved = 0
+        high = self._instance.capacity[1]
         for s in itertools.cycle(np.argsort(self._merits)[::-1].tolist()):
             checkpoint()
             if unmoved == len(self._steps) or not len(starts):
                 break
             moved = self._next_rise(s, kept, starts, level)
             self._merits[s] += float((np.minimum(moved, high) - starts).mean())
-            unmoved, starts = (0 if (moved > starts).any() else unmoved + 1), moved
+            unmoved = 0 if (moved > starts).any() else unmoved + 1
+            starts = moved
             if not (alive := starts <= high).all():
-                subsets, kept, starts = subsets[alive], kept[:, alive], starts[alive]
+                subsets = subsets[alive]
+                kept = kept[:, alive]
+                starts = starts[alive]
         return subsets, starts
 
     def _next_rise(self, s: int, kept: np.ndarray, starts: np.ndarray, level: float) -> np.ndarray:
         """From each start on, the first capacity at which scenario s gives the level, or infinity."""
         items, sizes, values = self._steps[s]
-        allowed, each, slopes = kept[items], np.arange(len(starts)), values / sizes
+        allowed = kept[items]
+        each = np.arange(len(starts))
+        slopes = values / sizes
         ends, gains = _running_sums(allowed * sizes[:, None]), _running_sums(allowed * values[:, None])
         ahead = (ends >= starts) & allowed
         here = ahead.argmax(axis=0)
@@ -65,7 +73,8 @@ class SubsetSieve:
         rising = ahead & (gains >= level)
         there = rising.argmax(axis=0)
         moving = np.flatnonzero(below & rising[there, each])
-        moved, there = np.where(below, np.inf, starts), there[moving]
+        moved = np.where(below, np.inf, starts)
+        there = there[moving]
         crossings = ends[there, moving] - (gains[there, moving] - level) / np.maximum(slopes[there], 1e-300)
         moved[moving] = np.maximum(crossings, starts[moving])
         return moved

@@ -82,7 +82,8 @@ class _Point:
         return {"key": self.key, "status": status} | cells
 
     def run(self) -> Row:
-        started, instance = now(), _varied(self.instance, self.vary, self.number)
+        started = now()
+        instance = _varied(self.instance, self.vary, self.number)
         try:
             row = self._solved("best", instance)
             if self.at is not None and row["status"] != "interrupted":
@@ -146,7 +147,8 @@ def sweep(
         >>> [row["value"] for row in bkp.sweep(instance, "budget", "0:4:2")]
         [3.0, 3.0, 0.0]
     """
-    numbers, fixed = _numbers(values), None if at is None else non_negative(current_value(at), "at")
+    numbers = _numbers(values)
+    fixed = None if at is None else non_negative(current_value(at), "at")
     rising = sorted(set(numbers))
     # If any value is out of range, then so is the least, the greatest or the one that is least whole.
     for number in {rising[0], rising[-1], max(rising, key=lambda number: number.denominator)}:
@@ -186,7 +188,8 @@ def sweep(
 def _run(
     points: list[_Point], jobs: int, report: Callable[[int, int], object]
 ) -> tuple[dict[str, Row], bool]:
-    executor, done = executor_for(jobs, None), dict[str, Row]()
+    executor = executor_for(jobs, None)
+    done = dict[str, Row]()
     try:
         report(0, len(points))
         with closing(executor(points)) as rows:
