@@ -26,7 +26,8 @@ def step_for(big_m: float) -> int:
 
 def overflow(block: Any, most: float, k: Any) -> None:
     """Add the variables `usable` and `beyond`. The factor k may be a mutable parameter."""
-    block.usable, block.beyond = pyo.Var(bounds=(0, most)), pyo.Var(bounds=(0, k**4))
+    block.usable = pyo.Var(bounds=(0, most))
+    block.beyond = pyo.Var(bounds=(0, k**4))
     block.is_ample = pyo.Var(within=pyo.Binary)
     block.used_up_if_ample = pyo.Constraint(expr=block.usable >= most * block.is_ample)
     block.step = pyo.Var([1, 2, 3], within=pyo.Integers, bounds=lambda _, j: (0, k**j))

@@ -63,10 +63,11 @@ def threshold_indexed(block: Any, packing: Any, ratios: Any, data: FollowerData)
         if has_budget:
             spent = sum(raises[i, w] * x[i, w] + lowers[i, w] * (y[w] - x[i, w]) for i in data.items)
             rows.add(spent - y[w] <= 0)
-    for i in () if has_budget else data.items:
-        low, high = float(data.ratio_low[i]), float(data.ratio_high[i])
-        rows.add(ratios[i] >= low + sum(max(cuts[w] - low, 0) * x[i, w] for w in windows))
-        rows.add(ratios[i] <= high - sum(max(high - cuts[w + 1], 0) * (y[w] - x[i, w]) for w in windows))
+    if not has_budget:
+        for i in data.items:
+            low, high = float(data.ratio_low[i]), float(data.ratio_high[i])
+            rows.add(ratios[i] >= low + sum(max(cuts[w] - low, 0) * x[i, w] for w in windows))
+            rows.add(ratios[i] <= high - sum(max(high - cuts[w + 1], 0) * (y[w] - x[i, w]) for w in windows))
 
 
 def _affordable_thresholds(data: FollowerData) -> tuple[float, float]:

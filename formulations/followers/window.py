@@ -21,12 +21,10 @@ from formulations.followers.critical_item import critical_item
 
 def window(block: Any, packing: Any, ratios: Any, data: FollowerData) -> None:
     critical_item(block, packing, ratios, data)
-    low, high, left, right = (
-        data.ratio_low.tolist(),
-        data.ratio_high.tolist(),
-        data.threshold_low,
-        data.threshold_high,
-    )
+    low = data.ratio_low.tolist()
+    high = data.ratio_high.tolist()
+    left = data.threshold_low
+    right = data.threshold_high
 
     @block.Constraint([i for i in data.items if low[i] < left])
     def reaches_window(_: Any, i: int) -> Any:

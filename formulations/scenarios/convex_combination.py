@@ -19,7 +19,8 @@ import pyomo.environ as pyo
 
 
 def convex_combination(block: Any, packing: Sequence[Any]) -> None:
-    places, vertices = range(len(packing)), range(len(packing) + 1)
+    places = range(len(packing))
+    vertices = range(len(packing) + 1)
     block.weight = pyo.Var(vertices, bounds=(0, 1))
     block.critical = pyo.Var(places, within=pyo.Binary)
     block.whole = pyo.Constraint(expr=sum(block.weight.values()) == 1)

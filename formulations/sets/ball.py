@@ -64,14 +64,17 @@ def violated_tangents(block: Any, power: float) -> list[tuple[int, float]]:
 
 def lifted_ball(block: Any) -> None:
     """Add the lifted form to the block of an `outer_ball` whose power is 2."""
-    block.folded, block.folds = pyo.VarList(bounds=(0, 1)), pyo.ConstraintList()
+    block.folded = pyo.VarList(bounds=(0, 1))
+    block.folds = pyo.ConstraintList()
     lengths = deque(block.length.values())
     while len(lengths) > 1:
         along, across = lengths.popleft(), lengths.popleft()
         for angle in (math.pi / 2 ** (fold + 2) for fold in range(_FOLDS)):
-            turned, height = block.folded.add(), math.cos(angle) * across - math.sin(angle) * along
+            turned = block.folded.add()
+            height = math.cos(angle) * across - math.sin(angle) * along
             block.folds.add(turned == math.cos(angle) * along + math.sin(angle) * across)
-            along, across = turned, block.folded.add()
+            along = turned
+            across = block.folded.add()
             block.folds.add(across >= height)
             block.folds.add(across >= -height)
         block.folds.add(across <= math.tan(angle) * along)

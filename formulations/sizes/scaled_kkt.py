@@ -36,7 +36,8 @@ def scaled_kkt(
     block: Any, profits: Sequence[float], sizes: Polyhedron, capacity: float, window: tuple[float, float]
 ) -> None:
     """λ lies in the `window`. The block gets the `packing`."""
-    items, (left, right) = range(len(profits)), window
+    items = range(len(profits))
+    left, right = window
     block.threshold = pyo.Var(bounds=window)
     scaled = _cone(block, sizes, block.threshold, right)
     block.packing = pyo.Var(items, bounds=(0, 1))
@@ -63,7 +64,8 @@ def scaled_kkt(
 
 def prefix(block: Any, profits: Sequence[float], sizes: Polyhedron, window: tuple[float, float]) -> None:
     """`full` marks a prefix, of this `size`. With τ = 1/λ:  full_i ⇒ a_i ≤ τ·c_i,  else a_i ≥ τ·c_i."""
-    items, (least, most) = range(len(profits)), (1 / window[1], 1 / window[0])
+    items = range(len(profits))
+    least, most = (1 / window[1], 1 / window[0])
     block.inverse = pyo.Var(bounds=(least, most))
     scaled_sizes = _cone(block, sizes, 1.0, 1.0)
     block.full = pyo.Var(items, within=pyo.Binary)
