@@ -99,7 +99,8 @@ def solve(
 
 
 def solve_run(run: Run, time_limit: float | None) -> Solution:
-    started, chosen = now(), run.plan.method
+    started = now()
+    chosen = run.plan.method
     with suspecting(chosen.suspect):
         status = run_limited(lambda: chosen.maximise(run), checked_time_limit(time_limit))
     try:

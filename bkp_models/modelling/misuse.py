@@ -71,8 +71,8 @@ def check_may_be_edited(block: Any, complete: bool, edits: list[tuple[Any, Edit]
                 )
             if edit == "tightened" or (edit == "none" and part in referred_to):
                 raise InputError(
-                    f"the model uses, constrains or has fixed the variables of {part.name}. That scenario was "
-                    f"picked for the leader's values, and does not stand for the whole "
+                    f"the model uses, constrains or has fixed the variables of {part.name}. That scenario "
+                    f"was picked for the leader's values, and does not stand for the whole "
                     f"{instance.uncertainty.kind} set. To constrain the follower in every scenario, use the "
                     "block's own packing, as in packing[0] <= 0.5"
                 )
@@ -94,8 +94,8 @@ def check_lower_bound_is_harmless(block: Any, model: Any, rows: list[Any]) -> No
         for row in [*filter(_has_numbers, transformed), *_rows_with(value, rows)]:
             if (cap := _lowest_cap(row, value)) < least:
                 raise InputError(
-                    f"{row.name} can hold {value.name} down to {cap:g}, but a transformation has built in its "
-                    f"lower bound, {least:g}; call {value.name}.setlb(...) before you transform the model"
+                    f"{row.name} can hold {value.name} down to {cap:g}, but a transformation has built in "
+                    f"its lower bound, {least:g}; call {value.name}.setlb(...) before you transform the model"
                 )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -37,10 +37,9 @@ def _draw_leader_values(ax: Axes, places: np.ndarray, values: np.ndarray, few: b
     )
     if len(places) <= 20:
         for place, value in zip(places, values):
-            side = {"xytext": (3 if value < 0 else -3, 0), "ha": "left" if value < 0 else "right"}
-            ax.annotate(
-                f"{value:.4g}", (0, place), textcoords="offset points", va="center", fontsize=8, **side
-            )  # type: ignore[arg-type]
+            offset, side = (3, "left") if value < 0 else (-3, "right")
+            style: dict[str, Any] = {"textcoords": "offset points", "va": "center", "fontsize": 8}
+            ax.annotate(f"{value:.4g}", (0, place), (offset, 0), ha=side, **style)
     reach = 1.05 * np.abs(values).max() or 1
     ax.axvline(0, color=GREY, linewidth=0.8)
     ax.set(xlabel="leader's value", xlim=(-reach, reach))
