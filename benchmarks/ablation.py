@@ -16,9 +16,10 @@ from functools import cache
 from pathlib import Path
 
 import bkp_models as bkp
+from benchmarks import markets
 from benchmarks.harness import LIMIT, Measured, header, measure, row
 from benchmarks.knapsack import knapsacks
-from testbed import families, markets, shapes, small
+from testbed import families, shapes, small
 from testbed.devices import DEVICES
 from testbed.knapsacks import embed_knapsack
 

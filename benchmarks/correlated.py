@@ -11,8 +11,9 @@ import csv
 import sys
 from pathlib import Path
 
+from benchmarks import markets
 from benchmarks.harness import header, measure, row
-from testbed import families, markets, small
+from testbed import families, small
 
 GROUPS = {
     **{f"small {kind} {n}": (2, 3) for kind, n in [(kind, 30) for kind in small.DENSE]},

@@ -8,8 +8,9 @@ import time
 from pathlib import Path
 
 import bkp_models as bkp
+from benchmarks import markets
 from benchmarks.harness import header, row
-from testbed import families, markets
+from testbed import families
 
 KINDS, COUNTS = (
     ("finite", "interval", "product", "simplex", "budget", "cardinality", "norm1", "polytope", "hull"),

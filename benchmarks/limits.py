@@ -16,8 +16,9 @@ from pathlib import Path
 import pyomo.environ as pyo
 
 import bkp_models as bkp
+from benchmarks import markets
 from benchmarks.harness import LIMIT, header, row
-from testbed import families, markets
+from testbed import families
 
 
 def interdiction(path: Path, domain: object) -> pyo.ConcreteModel:

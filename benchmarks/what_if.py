@@ -11,8 +11,9 @@ from pathlib import Path
 import numpy as np
 
 import bkp_models as bkp
+from benchmarks import markets
 from benchmarks.harness import header, row
-from testbed import families, markets
+from testbed import families
 
 
 def sampled(instance: bkp.Instance, capacity: float, count: int = 20_000) -> str:
