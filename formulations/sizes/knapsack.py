@@ -8,6 +8,10 @@ $$\min \sum_j d_j x_j \quad \text{subject to} \quad \sum_j a_j^- x_j \le b \le \
 A full option has $x_j = y_j$, and a critical one has $x_j \le y_j$. An item takes at most one option, and
 exactly one if it cannot be left out. At most one option is critical.
 
+Let an item's size lie in $[a^-, a^+]$ and its profit in $[c^-, c^+]$. At the threshold $\lambda$, it can be
+full with any size from $a^-$ to $\min(a^+, c^+/\lambda)$, and it can be left out if $c^-/a^+ \le \lambda$.
+Only the values $c^-/a^+$ and $c^+/a^-$ need be tried for $\lambda$.
+
 Source: derived for this package, for the problem in section 8 of Buchheim and Henke (2022).
 """
 

@@ -163,3 +163,11 @@ def test_cvar_and_regret(seed, recipes):
 
     regret = min(max(regrets(b)) for b in small.candidates(regrets))
     assert recipes["least_regret"](small.instance)[0] == pytest.approx(regret, abs=1e-4)
+
+
+def test_what_the_manual_says_of_the_backtest(recipes):
+    def counts(radius):
+        windows = list(recipes["backtest"](ROOT / "examples/investor.csv", recipes["monthly"], radius, 24, 2))
+        return [sum(window[name] for window in windows) for name in ("invested", "held")]
+
+    assert list(map(counts, (0.5, 1, 3.94))) == [[7, 6], [7, 7], [0, 7]]
