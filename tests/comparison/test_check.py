@@ -4,6 +4,9 @@ import pyomo.environ as pyo
 import pytest
 
 import bkp_models as bkp
+from bkp_models.base.catalogue import record_of
+from bkp_models.comparison.formulation_check import _Checker
+from bkp_models.comparison.probes import DEFAULT_KINDS, probes
 
 
 def with_rows(rows, **numbers):
@@ -99,8 +102,16 @@ PLANTED = [
 
 @pytest.mark.parametrize(("rows", "numbers"), PLANTED, ids=lambda given: getattr(given, "__name__", ""))
 def test_a_nearly_valid_inequality_is_found(rows, numbers):
-    found = bkp.check_formulation(with_rows(rows, **numbers)).too_tight
+    """A whole check would go on, to look for a case that is too loose."""
+    checker = _Checker(record_of("follower", with_rows(rows, **numbers)), DEFAULT_KINDS, None, None)
+    found = next(filter(None, (checker._misses(probe, {True}) for probe in probes(0, DEFAULT_KINDS))))[True]
     assert found.value > found.expected == bkp.evaluate(found.instance, found.capacity, "enumerate").value
+
+
+def test_a_counterexample_on_the_budget_is_shrunk_and_shown():
+    report = bkp.check_formulation(with_rows(budget, share=0.99))
+    assert report.too_loose is None and len(report.too_tight.instance) == 2
+    assert f"{report.too_tight.instance.uncertainty.kind} set with nominal" in str(report)
 
 
 def test_their_valid_neighbours_pass():
