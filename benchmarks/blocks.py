@@ -1,6 +1,6 @@
 """Users' models: many blocks under one cash limit for speed, and small awkward ones against brute force.
 
-python -m benchmarks.blocks [--count 2000] [--restated 3000] [--changed 2000] [--gaps 300] [--solver cbc]
+python -m benchmarks.blocks [--portfolios 500] [--changed 2000] [--solver cbc]
 """
 
 import argparse
@@ -13,10 +13,8 @@ from collections.abc import Callable
 import bkp_models as bkp
 from benchmarks.harness import LIMIT, header, row
 from testbed.changed_models import ChangedModel, ordinary_model
-from testbed.gap_models import GapModel
 from testbed.many_blocks import under_one_cash_limit
-from testbed.restated_models import RestatedModel
-from testbed.user_models import UserModel
+from testbed.portfolios import TWISTS, Portfolio
 
 SOLVERS = ["highs", "scip", "cbc", "glpk"]
 SHAPES = ((3, 50), (10, 200), (50, 100), (10, 1000))
@@ -24,11 +22,9 @@ SHAPES = ((3, 50), (10, 200), (50, 100), (10, 1000))
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--count", type=int, default=2000, help="of the small models")
-    parser.add_argument("--restated", type=int, default=3000, help="models, on four solvers in turn")
+    parser.add_argument("--portfolios", type=int, default=500, help="small models of each twist")
     parser.add_argument("--changed", type=int, default=2000, help="models in random units")
     parser.add_argument("--ordinary", type=int, default=300, help="models with data from 1e-2 to 1e6")
-    parser.add_argument("--gaps", type=int, default=300, help="models with rows on the packing")
     parser.add_argument("--first", type=int, default=0, help="the first one's seed")
     parser.add_argument("--shapes", type=int, default=len(SHAPES), help="how many of the large models")
     parser.add_argument("--solver", default="highs")
@@ -41,9 +37,7 @@ def main() -> int:
             under_one_cash_limit(blocks, items), solver=arguments.solver, time_limit=LIMIT
         )
         row(f"{blocks} × {items:,}", result.status, result.iterations, f"{time.perf_counter() - started:.1f}")
-    wrong = check(UserModel, range(arguments.first, arguments.first + arguments.count), [arguments.solver])
-    wrong += check(RestatedModel, range(arguments.first, arguments.first + arguments.restated), SOLVERS)
-    wrong += check(GapModel, range(arguments.first, arguments.first + arguments.gaps), [arguments.solver])
+    wrong = check_portfolios(range(arguments.first, arguments.first + arguments.portfolios), arguments.solver)
     wrong += check_outcomes(
         "Hostile models", ChangedModel, range(arguments.first, arguments.first + arguments.changed)
     )
@@ -69,17 +63,20 @@ def check_outcomes(title: str, build: Callable[[int], ChangedModel], seeds: rang
     return sum(count["wrong"] for count in counts.values())
 
 
-def check(kind: type, seeds: range, solvers: list[str]) -> int:
-    wrong = refused = 0
-    for seed in seeds:
-        try:
-            fault = kind(seed).contradiction(solvers[seed % len(solvers)])
-            wrong += bool(fault)
-        except (bkp.SolverError, bkp.InputError, TimeoutError) as error:
-            fault, refused = repr(error), refused + 1
-        if fault:
-            print(seed, fault, flush=True)
-    print(f"\n{len(seeds)} of {kind.__name__}: {wrong} contradict the oracle, {refused} gave no answer")
+def check_portfolios(seeds: range, solver: str) -> int:
+    """The restated ones go to four solvers in turn."""
+    header("Portfolios", "Right", "Refused", "Stopped", "Wrong")
+    wrong = 0
+    for twist in TWISTS:
+        count: Counter[str] = Counter()
+        for seed in seeds:
+            outcome = Portfolio(seed, twist).outcome(SOLVERS[seed % 4] if twist == "restated" else solver)
+            if outcome not in ("right", "refused", "stopped"):
+                print(twist, seed, outcome, flush=True)
+                outcome = "wrong"
+            count[outcome] += 1
+        row(twist, count["right"], count["refused"], count["stopped"], count["wrong"])
+        wrong += count["wrong"]
     return wrong
 
 

@@ -7,7 +7,7 @@ import pytest
 from pyomo.gdp import Disjunction
 
 import bkp_models as bkp
-from testbed.edited_models import outcome
+from testbed.portfolios import Portfolio
 
 BOX = bkp.Instance([1, 1, 1], [3, -4, 2], bkp.Interval([5, 2, 1], [6, 4, 3]))
 SIMPLEX = BOX.replace(
@@ -25,7 +25,7 @@ def model_of(block, sense=pyo.maximize):
 @pytest.mark.parametrize("seed", range(int(os.environ.get("BKP_SEEDS", 2000))))
 @pytest.mark.sampled(32)
 def test_one_random_edit(seed):
-    assert outcome(seed) in ("agrees", "refused")
+    assert Portfolio(seed, "edited").outcome() in ("right", "refused")
 
 
 def test_edits_to_the_users_own_scenarios_count():

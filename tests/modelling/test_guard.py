@@ -13,7 +13,7 @@ import pytest
 
 import bkp_models as bkp
 from testbed.changed_models import KINDS, ChangedModel, ordinary_model
-from testbed.gap_models import GapModel
+from testbed.portfolios import Portfolio
 from tests.modelling.test_builders import solve_plainly
 
 TWO = bkp.Instance([1, 1], [3, -4], bkp.Certain([2, 5]))
@@ -406,4 +406,4 @@ def test_a_rule_reads_the_bounds_that_it_was_given():
 @pytest.mark.parametrize("seed", range(200))
 @pytest.mark.sampled(7)
 def test_a_gap_costs_value_but_never_feasibility(seed):
-    assert GapModel(seed).contradiction("highs") is None
+    assert Portfolio(seed, "gap").outcome() == "right"

@@ -8,16 +8,31 @@ import pytest
 from pyomo.gdp import Disjunction
 
 import bkp_models as bkp
-from testbed.restated_models import RestatedModel
+from testbed.portfolios import Portfolio
 from tests.modelling.test_users_models import BEST, FUND, LINE, model_of
 
 SOLVERS = ["highs", "scip", *["cbc"] * bool(shutil.which("cbc")), *["glpk"] * bool(shutil.which("glpsol"))]
 
 
-@pytest.mark.parametrize("seed", [*range(80), 808, 1102])
+@pytest.mark.parametrize("seed", range(80))
 @pytest.mark.sampled(2)
-def test_restated_models_against_plain_pyomo(seed):
-    assert RestatedModel(seed).contradiction(SOLVERS[seed % len(SOLVERS)]) is None
+def test_restated_models_against_enumeration(seed):
+    assert Portfolio(seed, "restated").outcome(SOLVERS[seed % len(SOLVERS)]) == "right"
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize(("shift", "unit", "ceiling"), [(1e9, 1e-3, 1.5), (-1e6, 1e6, 0.5)])
+def test_a_large_constant_that_is_routed_through_variables(solver, shift, unit, ceiling):
+    m = pyo.ConcreteModel()
+    m.fund, m.route, m.hired = bkp.robust_block(FUND), pyo.Var([0, 1]), pyo.Var(within=pyo.Binary)
+    m.either = Disjunction(expr=[[m.fund.capacity <= 0, m.hired == 0], [m.hired == 1]])
+    m.first = pyo.Constraint(expr=1e9 * m.route[0] == 1e9 * unit * (m.fund.value - 0.125 * m.hired + shift))
+    m.second = pyo.Constraint(expr=1e-9 * m.route[1] == 1e-12 * m.route[0])
+    m.goal = pyo.Objective(expr=1e3 / unit * m.route[1], sense=pyo.maximize)
+    m.ceiling = pyo.Constraint(expr=m.goal - shift <= ceiling * BEST)
+    pyo.TransformationFactory("gdp.hull").apply_to(m)
+    result = bkp.solve_model(m, solver=solver)
+    assert result.value - shift == pytest.approx(min(BEST - 0.125, ceiling * BEST), abs=1e-4)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

@@ -18,7 +18,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 
 import bkp_models as bkp
 from testbed.oracle import tolerance
-from testbed.user_models import UserModel
+from testbed.portfolios import Portfolio
 from tests.cases import case_name, first_cases
 
 SIZES, VALUES, PROFITS = [3, 2, 4, 1, 5], [6, -3, 5, -2, -9], [12, 6, 13, 2, 10]
@@ -44,10 +44,58 @@ def model_of(instance, gain=lambda m: m.fund.value, sense=1, formulation="ordere
     return m
 
 
-@pytest.mark.parametrize("seed", [*range(40), 53, 57, 2017])
+@pytest.mark.parametrize("seed", range(40))
 @pytest.mark.sampled(2)
 def test_penalties_and_mixed_units_against_brute_force(seed):
-    assert UserModel(seed).contradiction() is None
+    assert Portfolio(seed, "penalties").outcome() == "right"
+
+
+@pytest.mark.parametrize(
+    ("funds", "cash", "penalties", "floor", "lot", "best"),
+    [
+        (
+            [
+                ([6, 6, 2, 3, 6], 1e9, [12, 4, 12, -2, 0],
+                 [[10, 15, 15, 7, 4], [1, 7, 5, 6, 4], [8, 2, 9, 15, 15]], 1 / 12),
+                ([3, 1, 2, 3, 3], 1e9, [-8, 0, 8, -6, 6], [[4, 6, 2, 14, 11], [9, 3, 15, 13, 6]], 1),
+            ],
+            1.575e10, (10, 1e4), None, None, 7 / 6,
+        ),
+        (
+            [
+                ([5, 3, 3, 5, 6], 1e-6, [6e7, -8e7, -4e7, 3e7, -9e7],
+                 [[15, 2, 13, 3, 13], [0, 7, 2, 2, 13]], 5e-8),
+                ([4, 2], 1e-4, [4, 6], [[2, 13], [2, 7], [6, 14]], 1),
+            ],
+            9.33e-5, (1, 1e10), 1.2e8, 2.75e-6, -1.2e18,
+        ),
+        (
+            [
+                ([6, 1, 5, 6], 1e7, [0.008, -0.007, -0.006, 0.002], [[12, 12, 13, 7]], 3),
+                ([4, 6], 1e9, [7e5, 3e5], [[9, 7], [12, 11], [11, 6]], 3),
+            ],
+            6.617e9, (1e8, 1e8), None, 2.25e7, 2492550,
+        ),
+    ],
+)  # fmt: skip
+def test_penalties_that_dwarf_the_values(funds, cash, penalties, floor, lot, best):
+    m = pyo.ConcreteModel()
+    instances = [
+        bkp.Instance([f"{a * unit:g}" for a in sizes], values, bkp.Finite(rows))
+        for sizes, unit, values, rows, _ in funds
+    ]
+    m.fund = pyo.Block([0, 1], rule=lambda _, j: bkp.robust_block(instances[j]))
+    m.miss, m.trades = pyo.Var([0, 1], bounds=(0, None)), pyo.Var([0, 1], within=pyo.NonNegativeIntegers)
+    m.cash = pyo.Constraint(expr=sum(m.fund[:].capacity) <= cash + m.miss[0])
+    if floor:
+        m.floor = pyo.Constraint(expr=m.fund[0].value >= floor - m.miss[1])
+    if lot:
+        m.lots = pyo.Constraint(expr=m.fund[0].capacity == lot * (2 * m.trades[0] - 3 * m.trades[1]))
+    m.loss = pyo.Objective(
+        expr=sum(penalties[j] * m.miss[j] - funds[j][-1] * m.fund[j].value for j in (0, 1))
+    )
+    result = bkp.solve_model(m)
+    assert (-result.value, -result.bound) == pytest.approx((best, best), rel=1e-5)
 
 
 @SOLVERS
