@@ -217,12 +217,12 @@ class Portfolio:
     def outcome(self, solver="highs"):
         """It is "right", "refused", "stopped", or else what is wrong with the answer of `solve_model`."""
         m, scale = self.model, float(sum(fund.weight * fund.scale for fund in self.funds))
-        if self.twist == "edited":
-            edit_at_random(m, m.fund0, self.rng)
-            best = None if (plain := plain_optimum(m)) is None else plain / self.factor
-        else:
-            best = self.optimum()
         try:
+            if self.twist == "edited":
+                edit_at_random(m, m.fund0, self.rng)
+                best = None if (plain := plain_optimum(m)) is None else plain / self.factor
+            else:
+                best = self.optimum()
             result = bkp.solve_model(m, solver=solver, gap=self.gap, time_limit=20)
         except (bkp.InputError, bkp.SolverError) as refusal:
             return (
