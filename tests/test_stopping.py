@@ -15,7 +15,7 @@ from bkp_models.problem.precision import value_scale
 from testbed.oracle import in_set
 
 KINDS = ["finite", "interval", "product", "budget", "hull", "polytope", "ellipsoid"]
-pytestmark = [pytest.mark.parametrize("seed", range(3)), pytest.mark.sampled(3)]
+pytestmark = [pytest.mark.parametrize("seed", range(3)), pytest.mark.sampled(6)]
 
 
 @contextmanager

@@ -72,7 +72,7 @@ def test_an_exact_check_rejects_every_wrong_result(bug):
     "kind", ["interval", "product", "simplex", "budget", "cardinality", "polytope", "finite"]
 )
 @pytest.mark.parametrize("seed", range(12))
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(6)
 def test_the_definition_agrees_with_the_package_on_members_and_peaks(kind, seed):
     instance, rng = awkward_instance(kind, seed, 4), random.Random(seed)
     if kind == "finite":

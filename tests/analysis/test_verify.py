@@ -12,7 +12,7 @@ from tests.cases import case_name, first_cases
 
 
 @pytest.mark.parametrize("case", first_cases(4), ids=case_name)
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(6)
 def test_true_results_pass_and_tampered_ones_fail(case):
     instance = bkp.Instance.from_dict(case["instance"])
     result = json.loads(json.dumps(bkp.solve(instance).to_dict()))

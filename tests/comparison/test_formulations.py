@@ -22,7 +22,7 @@ PLAIN = list(filter(takes_plain, records("follower")))
 
 @pytest.mark.parametrize("method", PLAIN)
 @pytest.mark.parametrize("case", CASES, ids=case_name)
-@pytest.mark.sampled(72)
+@pytest.mark.sampled(144)
 def test_plain_gives_the_values_of_the_cases(case, method):
     instance, allowed = bkp.Instance.from_dict(case["instance"]), tolerance(case["instance"])
     if not fits(instance, method):

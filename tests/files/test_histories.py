@@ -113,7 +113,7 @@ WIDE_CONTAINERS = {
 }
 
 
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("seed", range(SEEDS))
 def test_every_way_to_write_prices(seed, tmp_path):
     rng = random.Random(seed)

@@ -72,7 +72,7 @@ def save_workbook(rows, names, rng, folder):
     return folder / "t.xlsx"
 
 
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("seed", range(SEEDS))
 def test_a_messy_history_is_read_rightly_or_refused(seed, tmp_path):
     rng = random.Random(seed)

@@ -47,7 +47,7 @@ class TestReductions:
 
     @pytest.mark.parametrize("follower", ["pessimistic", "optimistic"])
     @pytest.mark.parametrize(("p", "count"), [(None, 20), (1, 20), (2, 12), (3, 12)])
-    @pytest.mark.sampled(2)
+    @pytest.mark.sampled(4)
     def test_simplex_and_norms(self, answer, seed, p, count, follower):
         weights, target = subset_sum_question(count, answer, seed)
         optimistic = follower == "optimistic"

@@ -33,7 +33,7 @@ def test_all_methods_agree(kind, seed):
     assert disagreements(awkward_instance(kind, seed)) == []
 
 
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(50, 52))
 def test_all_methods_agree_on_profits_of_any_sign(kind, seed):
@@ -92,7 +92,7 @@ def test_interval_search_equals_algorithm_2(seed, monkeypatch):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(400, 404))
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 def test_milps_in_many_windows(kind, seed, monkeypatch):
     monkeypatch.setattr(WINDOWS, "from_items", 1)
     monkeypatch.setattr(WINDOWS, "narrow_from", 1 if seed % 2 else 100)

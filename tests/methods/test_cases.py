@@ -56,13 +56,13 @@ def assert_solves(case, method, **options):
         assert_true_worst_case(data, evaluation)
 
 
-@pytest.mark.sampled(12)
+@pytest.mark.sampled(24)
 def test_value_probes_and_worst_cases(case, method):
     assert_solves(case, method)
 
 
 @pytest.mark.parametrize("case", CASES, ids=case_name)
-@pytest.mark.sampled(4)
+@pytest.mark.sampled(8)
 def test_value_function(case):
     f, allowed = bkp.value_function(bkp.Instance.from_dict(case["instance"])), tolerance(case["instance"])
     assert f.status == "optimal"
@@ -75,7 +75,7 @@ def test_value_function(case):
 @pytest.mark.parametrize("case", first_cases(1), ids=case_name)
 @pytest.mark.parametrize("method", ["kkt", "kkt-sos1", "single-level"])
 @pytest.mark.parametrize("solver", ["scip", "gurobi"])
-@pytest.mark.sampled(18)
+@pytest.mark.sampled(36)
 def test_other_solvers(case, method, solver):
     if not METHODS[method].fits(bkp.Instance.from_dict(case["instance"])):
         pytest.skip("it takes only listed sizes")
@@ -86,7 +86,7 @@ def test_other_solvers(case, method, solver):
 
 @pytest.mark.parametrize("case", first_cases(2, FIXED_SIZES), ids=case_name)
 @pytest.mark.parametrize("method", ["kkt", "sorting"])
-@pytest.mark.sampled(6)
+@pytest.mark.sampled(12)
 def test_without_precedence(case, method):
     assert_solves(case, method, precedence=False)
 

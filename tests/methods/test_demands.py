@@ -27,13 +27,13 @@ def dense(kind, count, seed=2):
     return bkp.Instance.from_dict(small.instance(kind, count, seed))
 
 
-@pytest.mark.sampled(4)
+@pytest.mark.sampled(8)
 @pytest.mark.parametrize("number", range(180))
 def test_both_speeds_agree_with_an_independent_method(number):
     assert faults_of_demands(number) == []
 
 
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("number", range(8))
 def test_z3_confirms_hulls_and_polytopes(number):
     assert unproven_by_z3(number) == []
@@ -50,7 +50,7 @@ def test_both_speeds_visit_the_same_nodes_of_a_long_search(kind):
 
 @pytest.mark.parametrize("kind", small.DENSE)
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 def test_errors_in_a_tableau_cost_no_pattern(kind, seed):
     """The errors are far larger than those of rounding, and a tenth of the pivots also inflate the reach."""
     instance, rng, pivot = dense(kind, 7, seed), np.random.default_rng(seed), tableau.pivot

@@ -37,7 +37,7 @@ def assert_curve(instance, f, method="auto"):
     assert [curve(float(b)) for b in f.bends()] == pytest.approx([f(b) for b in f.bends()], abs=1e-7)
 
 
-@pytest.mark.sampled(5)
+@pytest.mark.sampled(10)
 @pytest.mark.parametrize("case", MIXED_CASES, ids=case_name)
 def test_the_rational_oracle_agrees_with_brute_force(case):
     f = rational_oracle.ValueFunction(case["instance"])
@@ -45,7 +45,7 @@ def test_the_rational_oracle_agrees_with_brute_force(case):
     assert [f(b) for b, _ in case["probes"]] == [Fraction(value) for _, value in case["probes"]]
 
 
-@pytest.mark.sampled(10)
+@pytest.mark.sampled(20)
 @pytest.mark.parametrize("number", range(600))
 def test_mixed_scales_against_the_rational_oracle(number):
     assert not faults_on_mixed_scales(number)
@@ -182,7 +182,7 @@ def test_an_answer_that_depends_on_the_rounding_is_refused(method):
         bkp.solve(beside_a_rounded_pair(2e-4, 1 + 2e-7), method)
 
 
-@pytest.mark.sampled(4)
+@pytest.mark.sampled(8)
 @pytest.mark.parametrize("seed", range(20))
 @pytest.mark.parametrize("follower", FOLLOWERS)
 @pytest.mark.parametrize("third", ["its own", "a copy", "an index"])
@@ -200,7 +200,7 @@ def test_a_covariance_of_few_observations_is_solved_as_the_exact_one(third, foll
     assert_curve(exact.replace(uncertainty=rounded), rational_oracle.ValueFunction(exact.to_dict()))
 
 
-@pytest.mark.sampled(4)
+@pytest.mark.sampled(8)
 @pytest.mark.parametrize("seed", range(24))
 def test_a_union_of_polytopes_with_wide_bounds(seed):
     rng = random.Random(seed)

@@ -25,7 +25,7 @@ FLAT = bkp.Instance(
 
 @pytest.mark.parametrize("kind", SIZE_KINDS)
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 def test_all_methods_agree(kind, seed):
     assert disagreements(with_uncertain_sizes(kind, seed, most_items=4)) == []
 
@@ -45,7 +45,7 @@ def test_no_point_of_a_grid_is_harsher(seed):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("kind", ["interval", "product", "simplex"])
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 def test_larger_instances_against_enumeration(kind, seed):
     instance = bkp.generate("certain", 7 if kind == "product" else 9, seed, size_uncertainty=kind)
     instance = instance.replace(capacity=[sum(instance.sizes) / 2] * 2)
@@ -90,7 +90,7 @@ def test_interval_sizes_contain_the_knapsack(seed):
 
 
 @pytest.mark.parametrize("case", first_cases(2, CASES[len(FIXED_SIZES) :]), ids=case_name)
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 def test_robust_blocks(case):
     model = pyo.ConcreteModel()
     model.fund = bkp.robust_block(bkp.Instance.from_dict(case["instance"]))

@@ -42,7 +42,7 @@ def test_hull_cells_give_the_arrangements_curve(follower, seed):
     assert_same_value(instance, "threshold", "combinatorial")
 
 
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("seed", range(3))
 def test_tangent_windows_give_the_conflict_searchs_curve(seed):
     ball = bkp.generate("norm", 14, seed)
@@ -53,7 +53,7 @@ def test_tangent_windows_give_the_conflict_searchs_curve(seed):
 
 @pytest.mark.parametrize("kind", ["product", "simplex", "budget", "cardinality", "norm"])
 @pytest.mark.parametrize("seed", range(300, 308))
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 def test_cores_solved_with_dominance_or_by_milp(kind, seed, monkeypatch):
     instance = awkward_instance(kind, seed, most_items=8)
     monkeypatch.setattr(SEPARABLE, "merge_above", 1)
@@ -66,7 +66,7 @@ def test_cores_solved_with_dominance_or_by_milp(kind, seed, monkeypatch):
 
 @pytest.mark.parametrize("kind", ["product", "simplex", "budget", "cardinality", "norm"])
 @pytest.mark.parametrize("seed", range(500, 512))
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 def test_cores_listed_in_halves_or_split_by_roles(kind, seed, monkeypatch):
     instance = awkward_instance(kind, seed, most_items=14, signed=seed % 3 == 0)
     expected = bkp.value_function(instance)

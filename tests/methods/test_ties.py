@@ -17,7 +17,7 @@ from testbed.oracle import tolerance
 from testbed.random_instances import awkward_instance
 
 
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("number", range(0, 780, 11))
 def test_auto_and_a_windowed_milp_agree_with_enumeration_on_every_shape(number):
     assert not disagreements(small_shape(number), ["auto", "enumerate", "window"], ["from_items"])

@@ -36,7 +36,7 @@ def unbridled(instance, capacity):
     return borrowed(instance.replace(uncertainty=bkp.Certain(instance.sizes)), capacity)
 
 
-@pytest.mark.sampled(8)
+@pytest.mark.sampled(16)
 @pytest.mark.parametrize(
     "case",
     [case for case in CASES if has_listed_sizes(bkp.Instance.from_dict(case["instance"]))],
@@ -46,7 +46,7 @@ def test_a_right_algorithm_gives_the_values_of_the_cases(case):
     assert_solves(case, borrowed)
 
 
-@pytest.mark.sampled(6)
+@pytest.mark.sampled(12)
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("kind", KINDS)
 def test_with_limits_and_idle_capacity(kind, seed):

@@ -35,7 +35,7 @@ def solve_file(path):
 @pytest.mark.parametrize(
     ("suffix", "formulation"), [(".lp", "ordered"), (".mps", "ordered"), (".lp", "kkt"), (".mps", "kkt")]
 )
-@pytest.mark.sampled(6)
+@pytest.mark.sampled(12)
 def test_exported_models_reach_the_value_at_an_optimal_capacity(
     case, suffix, formulation, cli, saved, tmp_path
 ):
@@ -49,7 +49,7 @@ def test_exported_models_reach_the_value_at_an_optimal_capacity(
 
 
 @CASES
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 def test_every_maximiser_of_a_generated_model_is_optimal(case):
     instance = bkp.Instance.from_dict(case["instance"])
     model, f = bkp.single_level_model(instance, complete=False), bkp.value_function(instance, "enumerate")
@@ -75,7 +75,7 @@ def test_a_false_plateau_is_generated_away():
     [case for case in first_cases(8) if case_name(case).startswith(("certain", "finite", "interval"))],
     ids=case_name,
 )
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 def test_compact_models_are_exact_at_every_capacity(case, formulation):
     model = bkp.single_level_model(bkp.Instance.from_dict(case["instance"]), formulation)
     for capacity, value in case["probes"]:
@@ -85,7 +85,7 @@ def test_compact_models_are_exact_at_every_capacity(case, formulation):
 
 @pytest.mark.parametrize("case", first_cases(2), ids=case_name)
 @pytest.mark.parametrize("formulation", ["kkt", "window", "sorting"])
-@pytest.mark.sampled(6)
+@pytest.mark.sampled(12)
 def test_adversary_models_give_f(case, formulation):
     instance, (capacity, value) = bkp.Instance.from_dict(case["instance"]), case["probes"][1]
     listed = case["instance"]["uncertainty"].get("sizes", [])

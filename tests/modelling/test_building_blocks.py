@@ -51,7 +51,7 @@ def test_a_scenario_block_has_one_packing(formulation, capacity, tmp_path):
 @pytest.mark.parametrize(
     "case", [own for own in LIMIT_CASES if own["instance"].get("follower") != "optimistic"], ids=case_name
 )
-@pytest.mark.sampled(6)
+@pytest.mark.sampled(12)
 def test_item_limits_hold_and_the_solved_scenario_gives_the_packing(case):
     for limits, capacity, value in case["probes"]:
         instance = bkp.Instance.from_dict(case["instance"]).replace(item_limits=limits)
@@ -86,7 +86,7 @@ def test_tighten_belongs_to_the_copy_and_a_true_ball_needs_none():
 @pytest.mark.parametrize(
     "case", [c for c in MIXED_CASES if c["instance"]["follower"] == "pessimistic"], ids=case_name
 )
-@pytest.mark.sampled(8)
+@pytest.mark.sampled(16)
 def test_one_solve_gives_f_on_mixed_scales(case):
     instance = bkp.Instance.from_dict(case["instance"])
     for capacity, value in case["probes"]:

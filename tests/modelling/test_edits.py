@@ -23,7 +23,7 @@ def model_of(block, sense=pyo.maximize):
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("BKP_SEEDS", 2000))))
-@pytest.mark.sampled(32)
+@pytest.mark.sampled(64)
 def test_one_random_edit(seed):
     assert Portfolio(seed, "edited").outcome() in ("right", "refused")
 

@@ -31,7 +31,7 @@ def model_of(instance):
 
 
 @pytest.mark.parametrize("seed", range(33))
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 def test_two_blocks_match_brute_force_over_the_splits(seed):
     rng = random.Random(seed)
     kinds, followers = (KINDS[seed % 11], rng.choice(KINDS)), rng.sample(["pessimistic", "optimistic"], 2)
@@ -170,7 +170,7 @@ def restated_as_custom(uncertainty):
 @pytest.mark.parametrize(
     "case", [c for c in CASES if case_name(c).startswith(("simplex", "product"))], ids=case_name
 )
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 def test_custom_sets_give_the_built_in_answers(case):
     instance = bkp.Instance.from_dict(case["instance"])
     custom = instance.replace(uncertainty=restated_as_custom(instance.uncertainty))

@@ -34,14 +34,14 @@ INTERFACES = [
 
 
 @pytest.mark.parametrize("seed", range(480))
-@pytest.mark.sampled(5)
+@pytest.mark.sampled(10)
 def test_right_or_refused_in_random_units_after_a_random_change(seed):
     assert ChangedModel(seed).on_plain_solver(PLAIN_SOLVERS[seed // 8 % len(PLAIN_SOLVERS)]) != "wrong"
     assert ChangedModel(seed).by_solve_model() != "wrong"
 
 
 @pytest.mark.parametrize("seed", range(20 * len(KINDS)))
-@pytest.mark.sampled(4)
+@pytest.mark.sampled(8)
 def test_an_ordinary_model_is_right(seed):
     model = ordinary_model(seed)
     assert (model.on_plain_solver(), model.by_solve_model()) == ("right", "right")
@@ -99,7 +99,7 @@ def subsidised(**variable):
 
 @pytest.mark.parametrize("solver", PLAIN_SOLVERS)
 @pytest.mark.parametrize("seed", range(45))
-@pytest.mark.sampled(9)
+@pytest.mark.sampled(18)
 def test_generous_bounds_on_profits_change_no_answer(seed, solver):
     """A subsidy costs 1, so none above the sum of the leader's values can pay."""
     rng = random.Random(seed)
@@ -265,7 +265,7 @@ def test_a_capacity_may_change_to_anything_between_solves(solver):
 
 @pytest.mark.parametrize("kind", ["scenario", "scenarios", "robust", "single-level"])
 @pytest.mark.parametrize("seed", range(40))
-@pytest.mark.sampled(8)
+@pytest.mark.sampled(16)
 def test_solve_model_is_right_under_generous_bounds_on_the_capacity(kind, seed):
     model = ChangedModel(seed, kind, units=[2, 0, 0], generous=True, changes=False)
     assert model.by_solve_model() == "right"
@@ -355,7 +355,7 @@ def test_solve_model_follows_a_rule_that_changes_in_any_way():
 
 
 @pytest.mark.parametrize("seed", range(60))
-@pytest.mark.sampled(4)
+@pytest.mark.sampled(8)
 def test_vast_bounds_around_rows_change_no_answer(seed):
     """The rows make a box, in which some profits are fixed or 0. The paper's algorithm solves that box."""
     rng = random.Random(seed)
@@ -404,6 +404,6 @@ def test_a_rule_reads_the_bounds_that_it_was_given():
 
 
 @pytest.mark.parametrize("seed", range(200))
-@pytest.mark.sampled(7)
+@pytest.mark.sampled(14)
 def test_a_gap_costs_value_but_never_feasibility(seed):
     assert Portfolio(seed, "gap").outcome() == "right"

@@ -32,7 +32,7 @@ def choosing(instance, steps, most, fees):
 
 
 @pytest.mark.parametrize("case", LIMIT_CASES, ids=case_name)
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 def test_the_cases(case):
     instance, allowed = bkp.Instance.from_dict(case["instance"]), tolerance(case["instance"])
     result = bkp.solve_model(choosing(instance, case["steps"], case["most"], case["fees"]))
@@ -45,7 +45,7 @@ def test_the_cases(case):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(8))
-@pytest.mark.sampled(6)
+@pytest.mark.sampled(12)
 def test_every_method_respects_given_limits(kind, seed):
     instance = with_limits(awkward_instance(kind, seed, most_items=4, signed=seed % 2 == 1), seed)
     assert bkp.Instance.from_dict(json.loads(json.dumps(instance.to_dict()))) == instance
@@ -69,7 +69,7 @@ def test_the_models_respect_given_limits(kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 def test_continuous_limits_give_what_they_claim_and_beat_a_grid(kind, seed):
     instance = awkward_instance(kind, seed, most_items=4, signed=seed % 2 == 1)
     count, allowed = len(instance), 10 * tolerance(instance.to_dict())
@@ -89,7 +89,7 @@ def best_subset(instance, at_most):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(8))
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 def test_exclude_agrees_with_trying_every_subset(kind, seed, monkeypatch):
     instance = awkward_instance(kind, seed, most_items=7, signed=seed % 2 == 1)
     instance = with_limits(instance, seed) if seed % 3 == 0 else instance
@@ -182,7 +182,7 @@ def test_the_mandate_against_every_mandate():
     assert example["result"].value == pytest.approx(best)
 
 
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("kind", ["polytope", "polytope-equalities", "hull"])
 @pytest.mark.parametrize("seed", range(3))
 def test_an_excluded_items_ties_survive_for_other_subsets(kind, seed):

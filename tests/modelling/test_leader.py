@@ -38,7 +38,7 @@ def too_tight(block, packing):
 
 @pytest.mark.parametrize("case", CASES, ids=case_name)
 @pytest.mark.parametrize("leader", ["ordered", "kkt", "envelope", in_turn])
-@pytest.mark.sampled(24)
+@pytest.mark.sampled(48)
 def test_each_leader_formulation_gives_the_values_of_the_cases(case, leader):
     found = bkp.solve(bkp.Instance.from_dict(case["instance"]), "kkt", plain=True, leader=leader)
     assert found.status == "optimal"
@@ -46,7 +46,7 @@ def test_each_leader_formulation_gives_the_values_of_the_cases(case, leader):
 
 
 @pytest.mark.parametrize("case", CASES, ids=case_name)
-@pytest.mark.sampled(8)
+@pytest.mark.sampled(16)
 def test_a_complete_model_is_exact_at_every_probe(case):
     model = bkp.single_level_model(bkp.Instance.from_dict(case["instance"]), complete=True)
     for capacity, value in case["probes"]:

@@ -60,7 +60,7 @@ class Small:
 
 
 @SEEDS
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(6)
 def test_sector_limits(seed, recipes):
     small, sectors = Small(seed), {"a": [0], "b": [1, 2]}
     share = Fraction(small.rng.choice([5, 6, 8]), 10)
@@ -75,7 +75,7 @@ def test_sector_limits(seed, recipes):
 
 
 @SEEDS
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(6)
 def test_the_loop_by_hand(seed, recipes):
     small = Small(seed)
     best = max(min(small.gains(b)) for b in small.candidates(small.gains))
@@ -83,7 +83,7 @@ def test_the_loop_by_hand(seed, recipes):
 
 
 @pytest.mark.parametrize("case", PESSIMISTIC, ids=case_name)
-@pytest.mark.sampled(18)
+@pytest.mark.sampled(36)
 def test_the_blocks_give_the_probes_and_the_optimum_of_the_cases(case, recipes):
     instance = bkp.Instance.from_dict(case["instance"])
     for capacity, value in case["probes"]:
@@ -96,7 +96,7 @@ def test_the_blocks_give_the_probes_and_the_optimum_of_the_cases(case, recipes):
 
 
 @SEEDS
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(6)
 def test_two_followers(seed, recipes):
     first = Small(seed, 3)
     second, cash = Small(-seed - 1, 3, first.rows), 4
@@ -131,7 +131,7 @@ def test_subsidies(seed, recipes):
 
 
 @SEEDS
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(6)
 def test_tolls(seed, recipes):
     """Even seeds have a finite set. The others have intervals, whose harshest profits are not whole."""
     small, price, best = Small(seed), Fraction(1, 2), []
@@ -151,7 +151,7 @@ def test_tolls(seed, recipes):
 
 
 @SEEDS
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(6)
 def test_cvar_and_regret(seed, recipes):
     small = Small(seed)
     cvar = max(sum(sorted(small.gains(b))[:2]) / 2 for b in small.candidates(small.gains))

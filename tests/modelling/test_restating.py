@@ -15,7 +15,7 @@ SOLVERS = ["highs", "scip", *["cbc"] * bool(shutil.which("cbc")), *["glpk"] * bo
 
 
 @pytest.mark.parametrize("seed", range(80))
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 def test_restated_models_against_enumeration(seed):
     assert Portfolio(seed, "restated").outcome(SOLVERS[seed % len(SOLVERS)]) == "right"
 

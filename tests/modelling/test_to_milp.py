@@ -17,7 +17,7 @@ from tests.modelling.test_packing import BOTH, BOX, CASES, SIMPLEX, model_of_cas
 
 
 @pytest.mark.parametrize("case", CASES, ids=case_name)
-@pytest.mark.sampled(4)
+@pytest.mark.sampled(8)
 def test_the_cases_on_highs_and_from_a_file_on_cbc(case, tmp_path):
     milp = bkp.to_milp(model_of_case(case))
     results = pyo.SolverFactory("highs").solve(milp, load_solutions=False, options={"mip_rel_gap": 0})

@@ -45,7 +45,7 @@ def model_of(instance, gain=lambda m: m.fund.value, sense=1, formulation="ordere
 
 
 @pytest.mark.parametrize("seed", range(40))
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 def test_penalties_and_mixed_units_against_brute_force(seed):
     assert Portfolio(seed, "penalties").outcome() == "right"
 
@@ -284,7 +284,7 @@ def test_every_round_has_valid_bounds_and_the_end_its_worst_cases():
 
 
 @pytest.mark.parametrize("case", first_cases(2), ids=case_name)
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(6)
 def test_the_envelope_is_exact_at_every_capacity(case):
     model = bkp.single_level_model(bkp.Instance.from_dict(case["instance"]), "envelope")
     for capacity, value in case["probes"]:
