@@ -17,14 +17,14 @@ import numpy as np
 # Quarters, half-years and weeks borrow the directives of months and days, which keep their order.
 _SPELLINGS = (
     *("%Y %m %d", "%Y%m%d", "%Y %b %d", "%d %b %Y", "%b %d %Y"),
-    *("%Y %m", "%Y%m", "%Y m %m", "%m %Y", "%m %y", "%Y %b", "%b %Y", "%b %y"),
+    *("%Y %m", "%Y m %m", "%m %Y", "%m %y", "%Y %b", "%b %Y", "%b %y"),
     *("%Y q %m", "q %m %Y", "%m q %Y", "%Y h %m", "%Y w %j", "fy %Y"),
     *("%d %b", "%b %d", "%b", ""),
 )
 SPELLINGS_BY_ORDER = {
-    "day-first": ("%d %m %Y", "%d%m%Y", "%d %m %y", "%d %b %y", "%d %m"),
-    "month-first": ("%m %d %Y", "%m%d%Y", "%m %d %y", "%b %d %y", "%m %d"),
-    "year-first": ("%y %m %d",),
+    "day-first": ("%d %m %Y", "%d%m%Y", "%d %m %y", "%d%m%y", "%d %b %y", "%d %m"),
+    "month-first": ("%m %d %Y", "%m%d%Y", "%m %d %y", "%m%d%y", "%b %d %y", "%m %d"),
+    "year-first": ("%y %m %d", "%y%m%d", "%Y%m"),
 }
 _CLOCKS = [
     clock + offset

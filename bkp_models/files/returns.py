@@ -15,7 +15,7 @@ from bkp_models.files.fields import PRICE, is_called
 from bkp_models.files.grids import as_name
 from bkp_models.files.history import History, HistoryOptions, Observation, is_gap
 from bkp_models.files.numerals import clean_floats, is_number, is_text, read_numbers
-from bkp_models.files.summary_rows import is_left_out, mentions_summary
+from bkp_models.files.summary_rows import is_left_out, is_no_observation
 from bkp_models.problem.uncertainty.observed import Returns
 
 # Vendors write these for a missing value. The first are losses of all and more, in percent.
@@ -68,7 +68,7 @@ def _observations(history: History, options: HistoryOptions) -> list[Observation
         label = next(
             (row.labels[j] for j in leading if is_text(row.labels[j]) or "%" in str(row.labels[j])), ""
         )
-        return mentions_summary(label) and is_left_out(f"{row.where} ({brief(label)})", options.totals)
+        return is_no_observation(label) and is_left_out(f"{row.where} ({brief(label)})", options.totals)
 
     return [row for row in rows if not is_summary(row)]
 

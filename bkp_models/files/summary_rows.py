@@ -25,6 +25,12 @@ _HINT = re.compile(
     r"|mittelwert|durchschnitt|moyenne|ø|promedio|m[eé]dia|gemiddelde|среднее|平均)\b|⌀|^\d\d%$",
     re.IGNORECASE,
 )
+_ITEM_FIGURE = re.compile(  # the whole label, since "Yield shock" is a scenario
+    r"\W*(\d\w* )?(alpha|beta|sortino|treynor|information|drawdown|corr(elation)?|r2|cvar|expected shortfall"
+    r"|tracking error|p/?e|p/?b|eps|(dividend )?yield|market ?cap|turnover|duration|rating|rank|(esg )?score"
+    r"|size|shares|quantity|fees?|expense)( ratio)?( ?[(\d].*)?\W*",
+    re.IGNORECASE,
+)
 _MOST_SUMMARIES = 1000  # rows whose numbers are compared with all the others
 _log = logging.getLogger(__name__)
 
@@ -68,6 +74,11 @@ def labelled_as_summary(texts: Mapping[int, Mapping[int, str]], naming: Sequence
 def mentions_summary(text: str) -> bool:
     """Whether the text hints at a summary, as "North total" or "Max" do."""
     return mentions_total(text) or bool(_HINT.search(text[:200]))
+
+
+def is_no_observation(label: str) -> bool:
+    """Whether a history's line with this label sums up the others, or describes the items as "Beta" does."""
+    return mentions_summary(label) or bool(_ITEM_FIGURE.fullmatch(label[:200]))
 
 
 def mentions_total(text: str) -> bool:

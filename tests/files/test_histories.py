@@ -27,7 +27,7 @@ CLEAR = [
 ]  # fmt: skip
 OPEN_TO_DOUBT = [
     "{:%d/%m/%Y}", "{:%m/%d/%Y}", "{:%d.%m.%y}", "{0.month}/{0.day}/{0:%y}", "{:%y-%m-%d}", "{:%d-%b-%y}",
-    "{:%m/%d/%Y} 4:00 PM", "{:%d%m%Y}",
+    "{:%m/%d/%Y} 4:00 PM", "{:%d%m%Y}", "{:%d%m%y}", "{:%m%d%y}",
 ]  # fmt: skip
 
 
@@ -194,7 +194,9 @@ def test_the_time_may_take_several_columns():
         (["3 stycznia 2017", "3 lutego 2017", "3 marca 2017"], "cannot be read as dates"),
         (["1 day ago", "2 days ago", "3 days ago"], "cannot be read as dates"),
         ([2017, 2016, 2015], "may count the time"),
-        (["311216", "020117", "030117"], "Give the format"),
+        (["311216", "020117", "030117"], "ambiguous"),
+        (["201203", "210103", "190203"], "ambiguous"),
+        (["201202", "200103", "200203"], "ambiguous"),
     ],
 )
 def test_an_order_that_is_not_known_is_refused(labels, message):
@@ -252,6 +254,24 @@ def test_data_that_only_looks_like_a_summary_or_a_code_can_stay():
         )
 
 
+@pytest.mark.parametrize(
+    ("labels", "order"),
+    [(["201202", "200103", "200203"], "day-first"), (["200103", "200203", "201202"], "year-first")],
+)
+def test_six_digits_are_days_or_months_as_the_user_says(labels, order):
+    assert scenarios(PRICES.set_axis(labels)[::-1], dates=order) == pytest.approx(clean(PRICES))
+
+
+@pytest.mark.parametrize("label", ["Beta", "beta (3y)", "5Y Beta", "P/E ratio", "Market cap", "ESG score"])
+@pytest.mark.parametrize("layout", [lambda frame: frame, lambda frame: frame.T])
+def test_a_figure_about_the_items_is_no_scenario(label, layout):
+    returns = RETURNS[:3].set_axis(["Base", "Yield shock", "s2"])
+    table = layout(pd.concat([returns, pd.DataFrame(1.1, [label], NAMES)]))
+    with pytest.raises(bkp.InputError, match="totals"):
+        scenarios(table, prices=False)
+    assert scenarios(table, prices=False, totals="skip") == pytest.approx((returns * SIZES).to_numpy())
+
+
 def test_dates_in_a_format_of_the_user():
     frame = PRICES.set_axis(["991230", "991231", "000103"])[::-1]
     assert scenarios(frame, dates="%y%m%d") == pytest.approx(clean(PRICES))
@@ -261,7 +281,7 @@ def test_dates_in_a_format_of_the_user():
     ("text", "message"),
     [
         (RETURNS.to_csv() + "\nAnnual\n" + RETURNS.to_csv(), "second table"),
-        (RETURNS.to_csv() + "Beta,1,1,1,1\n", "'Beta' is not a date"),
+        (RETURNS.to_csv() + "Quality,1,1,1,1\n", "'Quality' is not a date"),
         ("oak,fir,elm,ash\n1%,2%,3%,0.04\n", "no % sign"),
         (quotes(PRICES).to_csv(), "holds prices"),
         (gzip.compress(b"oak,fir", mtime=0)[:-5], "cannot be unpacked"),

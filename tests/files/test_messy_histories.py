@@ -14,8 +14,8 @@ from tests.files.test_histories import CLEAR, OPEN_TO_DOUBT
 
 SEEDS = int(os.environ.get("BKP_SEEDS", 400))
 NAMES = [["oak", "fir", "elm", "ash"], ["LOW", "OPEN", "T", "MAX"], ["7203", "6758", "11", "2001"]]
-MONTHS = ["{:%Y-%m}", "{:%Y%m}", "{:%b %Y}", "{:%m/%Y}", "{:%m.%Y}", "{:%Y.%m}"]
-DOUBTFUL_MONTHS = ["{:%b-%y}", "{0.year}.{0.month}", "{:%m/%y}", "{:%y%m%d}"]
+MONTHS = ["{:%Y-%m}", "{:%b %Y}", "{:%m/%Y}", "{:%m.%Y}", "{:%Y.%m}"]
+DOUBTFUL_MONTHS = ["{:%b-%y}", "{0.year}.{0.month}", "{:%m/%y}", "{:%y%m%d}", "{:%Y%m}"]
 
 
 def wide(dates, names, cells, field):
