@@ -39,7 +39,9 @@ def main() -> int:
     listed = csv.DictReader(arguments.optima.read_text().splitlines()) if arguments.optima else []
     known, wrong = {entry["instance"]: entry for entry in listed}, []
     groups = {group: [f"{group} {seed}" for seed in seeds] for group, seeds in GROUPS.items()}
-    groups |= {f"markets {kind}": [f"markets {k} {kind}" for k in own] for kind, own in MARKETS.items()}
+    groups |= {
+        f"markets {kind}": [f"markets {k} {kind}" for k in numbers] for kind, numbers in MARKETS.items()
+    }
     header("Instances", "With `fast`", "Without", "Peak memory, MB")
     for group, names in groups.items():
         speeds = [

@@ -41,12 +41,12 @@ def interdict(folder: Path) -> int:
     known, wrong = list(csv.DictReader((folder / "optima.csv").read_text().splitlines())), 0
     for column, domain in (("whole_items", pyo.Binary), ("fractions", pyo.UnitInterval)):
         runs = [
-            bkp.solve_model(interdiction(folder / f"{own['instance']}.ki", domain), time_limit=LIMIT)
-            for own in known
+            bkp.solve_model(interdiction(folder / f"{entry['instance']}.ki", domain), time_limit=LIMIT)
+            for entry in known
         ]
         missed = sum(
-            run.status != "optimal" or abs(run.value - Fraction(own[column])) > 1e-5
-            for run, own in zip(runs, known)
+            run.status != "optimal" or abs(run.value - Fraction(entry[column])) > 1e-5
+            for run, entry in zip(runs, known)
         )
         row(column, len(runs), missed, f"{max(run.seconds for run in runs):.2g}")
         wrong += missed

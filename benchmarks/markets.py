@@ -29,6 +29,13 @@ from benchmarks.harness import LIMIT, header, measure, report_slowdowns, row, sl
 SEPARABLE = ("simplex", "budget", "cardinality", "norm1", "norm2")
 COUPLED = ("one-row", "sectors", "hull6", "hull12", "hull24", "ellipsoid")
 UNCERTAIN_SIZES = ("size-intervals", "size-simplex")
+KINDS = (*SEPARABLE, *COUPLED, *UNCERTAIN_SIZES)
+
+
+def variants(kind: str) -> list[tuple[str, str]]:
+    """The investor's weeks and the manager's money. The slower kinds have only the first variant."""
+    pairs = list(itertools.product(("same", "earlier"), ("invested", "idle")))
+    return pairs if kind in SEPARABLE else pairs[:1]
 
 
 def prices(folder: Path, market: int) -> np.ndarray:
@@ -41,7 +48,7 @@ def instance(levels: np.ndarray, kind: str, leader: str = "same", money: str = "
     returns = 5200 * (levels[1:] / levels[:-1] - 1)
     count, n = returns.shape
     sizes = np.clip(10 * levels[0] / np.median(levels[0]), 1, 100).round()
-    own = (returns if leader == "same" else returns[: count // 2]).mean(axis=0)
+    means = (returns if leader == "same" else returns[: count // 2]).mean(axis=0)
 
     def profits(rows: np.ndarray, offset: float = {"invested": 1000, "idle": 0}[money]) -> np.ndarray:
         return (sizes * (rows.mean(axis=0) + offset)).round(2)
@@ -65,7 +72,7 @@ def instance(levels: np.ndarray, kind: str, leader: str = "same", money: str = "
 
     deviating = {"type": kind, "nominal": nominal, "deviation": 2 * error, "gamma": int(n**0.5) // 2}
     certain = {"type": "certain", "profits": profits(returns, 100)}
-    data = {"format": "bkp/1", "sizes": sizes, "leader_values": (sizes * (own - np.median(own))).round(2)}
+    data = {"format": "bkp/1", "sizes": sizes, "leader_values": (sizes * (means - np.median(means))).round(2)}
     data["uncertainty"] = {
         "simplex": {"type": kind, "nominal": nominal, "budget": round(error.sum() / 10, 2)},
         "budget": deviating,
@@ -91,7 +98,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--markets", type=int, nargs="+", default=[1, 2, 3, 4, 5])
-    parser.add_argument("--kinds", nargs="+", default=[*SEPARABLE, *COUPLED, *UNCERTAIN_SIZES])
+    parser.add_argument("--kinds", nargs="+", default=KINDS)
     parser.add_argument("--weeks", type=int, nargs=2, default=[0, 291], help="another period: FIRST END")
     parser.add_argument("--gap", type=float, default=1e-8)
     parser.add_argument("--time-limit", type=float, default=LIMIT)
@@ -106,11 +113,10 @@ def main() -> int:
     print("\nA cell has the seconds of the slowest variant, or else the widest gap left, as a share of Σ|d|.")
     header("Set", *(f"Market {market}" for market in arguments.markets), "Peak memory, MB")
     for kind in arguments.kinds:
-        variants = list(itertools.product(("same", "earlier"), ("invested", "idle")))
         cells, peak = [], 0.0
         for market in arguments.markets:
             levels, runs = prices(arguments.folder, market)[slice(*arguments.weeks)], []
-            for variant in variants if kind in SEPARABLE else variants[:1]:
+            for variant in variants(kind):
                 data, name = instance(levels, kind, *variant), "-".join([f"market{market}", kind, *variant])
                 runs.append(run := measure(data, **limits))
                 if arguments.beside:

@@ -22,7 +22,7 @@ def main() -> None:
         runs = [
             [measure(make(shape, kind, n, seed, follower)) for seed in seeds] for make in (instance, relative)
         ]
-        row(shape, kind, n, follower, *(" / ".join(run.cell for run in own) for own in runs))
+        row(shape, kind, n, follower, *(" / ".join(run.cell for run in by_seed) for by_seed in runs))
 
 
 if __name__ == "__main__":

@@ -73,11 +73,12 @@ class Bench:
             for seed in self.seeds[:seeds]:
                 data = families.instance(kind, count, seed) | {"follower": follower}
                 runs.append(self.run(f"{data['name']} ({method}, {follower})", data, method, baseline))
-            ours, own = [run[0] for run in runs], [speed_up(*run) for run in runs if rival]
-            times = " / ".join(f"{x:,.{x < 20:d}f}" for x in own)
+            ours = [run[0] for run in runs]
+            speed_ups = [speed_up(*run) for run in runs if rival]
+            times = " / ".join(f"{x:,.{x < 20:d}f}" for x in speed_ups)
             compared = [cells([run[1] for run in runs]), times] if rival else []
             row(kind, f"{count:,}", cells(ours), f"{max(our.peak for our in ours):.0f}", *compared)
-            factors += own
+            factors += speed_ups
         if factors:
             print(f"\nGeometric mean: {geometric_mean(factors):.1f} times faster")
 

@@ -38,7 +38,9 @@ def tells_apart(instance, optimum):
     certain = (
         instance.replace(uncertainty=bkp.Certain(row)) for row in obvious_members(instance.uncertainty)
     )
-    return at_ends + 0.01 * scale < optimum < min(bkp.solve(own).value for own in certain) - 0.002 * scale
+    return (
+        at_ends + 0.01 * scale < optimum < min(bkp.solve(member).value for member in certain) - 0.002 * scale
+    )
 
 
 def draw(kind, items):

@@ -29,7 +29,8 @@ def averages() -> None:
     header("Items", "Best capacity", "Expected value", "Sampled", "Seconds", "Peak memory, MB")
     instances = [bkp.Instance.from_dict(families.instance("interval", count, 1)) for count in (100, 300)]
     found = [
-        (bkp.average(own), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024) for own in instances
+        (bkp.average(instance), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
+        for instance in instances
     ]
     for best, peak in found:
         estimate = sampled(best.instance, best.capacity)
@@ -50,11 +51,11 @@ def sweeps(folder: Path) -> None:
         started, rows = time.perf_counter(), bkp.sweep(instance, vary, "0.5:10:0.5")
         between = time.perf_counter()
         alone = [
-            bkp.solve(instance.replace(uncertainty=instance.uncertainty.replace(**{vary: own[vary]})))
-            for own in rows
+            bkp.solve(instance.replace(uncertainty=instance.uncertainty.replace(**{vary: point[vary]})))
+            for point in rows
         ]
         row(kind, f"{vary}, 0.5 to 10", f"{between - started:.2g}", f"{time.perf_counter() - between:.2g}")
-        assert np.allclose([own["value"] for own in rows], [own.value for own in alone], rtol=1e-8)
+        assert np.allclose([point["value"] for point in rows], [found.value for found in alone], rtol=1e-8)
 
 
 if __name__ == "__main__":

@@ -57,7 +57,9 @@ def on_files(files, config):
 
 def on_page_markdown(markdown, page, **_):
     here = page.file.src_uri
-    folder = next((path for path, own in ON_TOP.items() if own == here), ROOT / "docs" / here).parent
+    folder = next(
+        (path for path, page_path in ON_TOP.items() if page_path == here), ROOT / "docs" / here
+    ).parent
     markdown = re.sub(r"```math\n(.*?)\n```", r"$$\1$$", markdown, flags=re.DOTALL)
 
     def relinked(link):
@@ -92,7 +94,7 @@ def formulation_page(path):
     tree = ast.parse(source)
     code = "\n".join(source.splitlines()[tree.body[0].end_lineno :]).strip()
     module = ".".join(path.relative_to(ROOT / "formulations").with_suffix("").parts)
-    names = [own.name for own in RECORDS if own.source.startswith(f"{module}.")]
+    names = [record.name for record in RECORDS if record.source.startswith(f"{module}.")]
     title = " and ".join(names) or path.stem.replace("_", " ")
     listing = f"This is the file `{path.relative_to(ROOT).as_posix()}`.\n\n```python\n{code}\n```\n"
     return f"# {title}\n\n{ast.get_docstring(tree)}\n\n## In Pyomo\n\n{listing}"
@@ -111,7 +113,9 @@ def entry(name):
         "ItemReader": ["vector", "positive", "rows"],
     }.get(name, [])
     members = [
-        own for own in public if any(own in vars(cls) for cls in getattr(getattr(bkp, name), "__mro__", ()))
+        member
+        for member in public
+        if any(member in vars(cls) for cls in getattr(getattr(bkp, name), "__mro__", ()))
     ]
     options = f"members: {members or 'false'}\n      inherited_members: {members or 'false'}"
     return f"::: bkp_models.{name}\n    options:\n      {options}"

@@ -126,7 +126,7 @@ class ChangedModel:
         for critical, chosen in itertools.product(
             [None, *items], itertools.product([0, 1], repeat=len(items))
         ):
-            full = [i for i, own in zip(items, chosen) if own and i != critical]
+            full = [i for i, is_chosen in zip(items, chosen) if is_chosen and i != critical]
             threshold = max([0, *(lowest[i] for i in items if i not in full)])
             raises = [low for low, _ in ranges]
             for i in full + [critical] * (critical is not None):
@@ -145,7 +145,7 @@ class ChangedModel:
     def worst(self, rows, capacity):
         kept = [i for i, limit in enumerate(self.limits) if limit]
         sizes, values, *rows = (
-            [own[i] * self.limits[i] for i in kept] for own in (self.sizes, self.values, *rows)
+            [column[i] * self.limits[i] for i in kept] for column in (self.sizes, self.values, *rows)
         )
         return [gain(sizes, values, row, Fraction(capacity), False) - self.price * capacity for row in rows]
 
@@ -163,18 +163,20 @@ class ChangedModel:
     def _follower(self):
         (_, unit, value), cost, capacity = self.units, Fraction(1, 2), self.capacity()
         subsidies = [self.knob(f"subsidy{i}", unit, Fraction(self.rng.randint(1, 6))) for i in range(2)]
-        raises = [own.expression for own in subsidies] + [0] * (len(self.sizes) - 2)
+        raises = [subsidy.expression for subsidy in subsidies] + [0] * (len(self.sizes) - 2)
         profits = [float(c * unit) + s for c, s in zip(self.rows[0], raises)]
         formulation = self.rng.choice(["kkt", "kkt", "critical-item", "sorting", "textbook-kkt"])
         self.model.block = bkp.follower_block(self.instance(), profits, capacity.expression, formulation)
         self.maximise(self.model.block.gain - float(cost * value / unit) * sum(raises))
         budget = float("inf")
-        if all(own.style in ("number", "free") for own in subsidies):  # a fixed subsidy could break it
-            budget = sum(own.low for own in subsidies) + Fraction(self.rng.randint(1, 9), 2)
+        if all(
+            subsidy.style in ("number", "free") for subsidy in subsidies
+        ):  # a fixed subsidy could break it
+            budget = sum(subsidy.low for subsidy in subsidies) + Fraction(self.rng.randint(1, 9), 2)
             self.model.spare = pyo.Var(bounds=(0, None))
             self.model.budget = pyo.Constraint(expr=sum(raises) + self.model.spare == float(budget * unit))
         self.change_one_of([capacity, *subsidies])
-        ranges = [(own.low, own.high) for own in subsidies] + [(0, 0)] * (len(self.sizes) - 2)
+        ranges = [(subsidy.low, subsidy.high) for subsidy in subsidies] + [(0, 0)] * (len(self.sizes) - 2)
         return self.best_pattern(ranges, (capacity.low, capacity.high), self.values, self.price, cost, budget)
 
     def _simplex(self):

@@ -109,7 +109,7 @@ def _disagreements(instance, checks):
             )
     described = [data[key] for key in ("uncertainty", "size_uncertainty") if key in data]
     if "item_limits" not in data and all(
-        own["type"] in ("certain", "finite", "product") for own in described
+        fields["type"] in ("certain", "finite", "product") for fields in described
     ):
         probes["brute force"] = float(brute_force(data, probe))
     rounding = 2 * math.ulp(float(instance.capacity_price * high))  # it matters only if all of d is 0

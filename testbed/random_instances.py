@@ -72,8 +72,8 @@ class Draw:
 
     def finite(self):
         rows = self.rows(4)
-        own = [[self.rng.randint(1, 7) * self.unit for _ in row] for row in rows]
-        return bkp.Finite(rows, own if self.rng.random() < 0.3 else None)
+        scenario_sizes = [[self.rng.randint(1, 7) * self.unit for _ in row] for row in rows]
+        return bkp.Finite(rows, scenario_sizes if self.rng.random() < 0.3 else None)
 
     def polytope(self):
         lower, upper = self.box()
@@ -160,7 +160,10 @@ def with_uncertain_sizes(kind, seed, most_items=5, spread=0):
 
     def polytope(inside):
         lhs = [[rng.choice([-1, 0, 1, 1]) for _ in sizes] for _ in range(rng.randint(1, 3))]
-        rhs = [sum(g * a for g, a in zip(own, inside)) + rng.choice([0, 1]) * min(sizes) for own in lhs]
+        rhs = [
+            sum(g * a for g, a in zip(coefficients, inside)) + rng.choice([0, 1]) * min(sizes)
+            for coefficients in lhs
+        ]
         return bkp.Polytope(lhs, rhs, lower, upper)
 
     first, second = row(), row()

@@ -146,7 +146,9 @@ class ValueFunction:
 
     def lines(self, left, right):
         """The intercepts and slopes of the segments that span this range."""
-        spanning = (own for own in self.segments if own[0] <= left and right <= own[0] + own[2])
+        spanning = (
+            segment for segment in self.segments if segment[0] <= left and right <= segment[0] + segment[2]
+        )
         return {(gain - start * value / size, value / size) for start, gain, size, value in spanning}
 
     def __call__(self, capacity):

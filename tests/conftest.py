@@ -25,7 +25,7 @@ def pytest_collection_modifyitems(config, items):
     groups = {}
     for item in (item for item in items if item.get_closest_marker("sampled")):
         assert SEEDS & item.callspec.params.keys(), f"{item.nodeid} has no seed to sample"
-        written = [repr(own) for name, own in item.callspec.params.items() if name not in SEEDS]
+        written = [repr(argument) for name, argument in item.callspec.params.items() if name not in SEEDS]
         groups.setdefault((item.function, *written), []).append(item)
     left_out = set()
     for group in () if config.getoption("--every-method") else groups.values():

@@ -83,8 +83,10 @@ def formulas_lost_in(text):
     prose = [part.content for token in tokens for part in token.children or () if part.type == "text"]
     fenced = [token.content for token in tokens if token.type == "fence" and token.info == "math"]
     inline = re.findall(r"\$[^$]*\$", re.sub(r"```.*?```|`[^`]*`", "", text, flags=re.DOTALL))
-    lost = [own for own in inline if own == "$$" or not any(own in part for part in prose)]
-    return lost + [own for own in re.findall(r"```math\n(.*?)```", text, re.DOTALL) if own not in fenced]
+    lost = [formula for formula in inline if formula == "$$" or not any(formula in part for part in prose)]
+    return lost + [
+        formula for formula in re.findall(r"```math\n(.*?)```", text, re.DOTALL) if formula not in fenced
+    ]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

@@ -14,7 +14,8 @@ INVESTOR = bkp.read(FILE)
 
 
 @pytest.mark.parametrize(
-    "result", [bkp.solve, lambda own: bkp.evaluate(own, 40), lambda own: bkp.exclude(own, 1)]
+    "result",
+    [bkp.solve, lambda instance: bkp.evaluate(instance, 40), lambda instance: bkp.exclude(instance, 1)],
 )
 def test_the_worst_case_as_a_data_frame(result):
     found = result(INVESTOR)
@@ -88,7 +89,9 @@ def test_a_low_value_does_not_excuse_a_false_upper_bound(value):
 
 def test_a_sweep_builds_only_the_instances_that_it_reaches(monkeypatch):
     built, replace = [], bkp.Instance.replace
-    monkeypatch.setattr(bkp.Instance, "replace", lambda *own, **new: built.append(1) or replace(*own, **new))
+    monkeypatch.setattr(
+        bkp.Instance, "replace", lambda *arguments, **new: built.append(1) or replace(*arguments, **new)
+    )
 
     def stop(done, total):
         raise KeyboardInterrupt

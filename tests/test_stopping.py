@@ -74,8 +74,8 @@ def test_solve(kind, options, seed):
 @pytest.mark.parametrize("kind", KINDS[:5])
 def test_exclude(kind, seed):
     instance = bkp.generate(kind, 4, seed, agreement=-0.5)
-    subsets = [own for count in range(3) for own in itertools.combinations(range(4), count)]
-    curves = {own: f(instance.replace(item_limits=dict.fromkeys(own, 0))) for own in subsets}
+    subsets = [subset for count in range(3) for subset in itertools.combinations(range(4), count)]
+    curves = {subset: f(instance.replace(item_limits=dict.fromkeys(subset, 0))) for subset in subsets}
     best = max(value for curve in curves.values() for _, value in curve.vertices)
     for found in at_each_stop(lambda: bkp.exclude(instance, 2, time_limit=100)):
         assert_true(instance, curves[tuple(found.excluded)], found, best)

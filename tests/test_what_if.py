@@ -36,8 +36,10 @@ def test_the_average_of_the_cases(case):
 @pytest.mark.parametrize("seed", range(30))
 def test_a_products_average_is_that_of_its_members(seed):
     instance = with_limits(awkward_instance("product", seed, most_items=5, signed=seed % 2 == 1), seed)
-    weights = [np.random.default_rng(seed).integers(1, 5, len(own)) for own in instance.uncertainty.values]
-    members = list(itertools.product(*(own.exact for own in instance.uncertainty.values)))
+    weights = [
+        np.random.default_rng(seed).integers(1, 5, len(options)) for options in instance.uncertainty.values
+    ]
+    members = list(itertools.product(*(options.exact for options in instance.uncertainty.values)))
     listed = instance.replace(uncertainty=bkp.Finite(members))
     capacities = np.linspace(0, 1.1 * sum(instance.sizes), 23)
     expected = bkp.average(listed, list(map(math.prod, itertools.product(*weights))))(capacities)
@@ -55,7 +57,9 @@ def test_an_intervals_average_against_sampling(seed):
         np.random.default_rng(seed).integers(1, 10**9, (1500, len(sizes))),
     )
     draws = low.exact + (high.exact - low.exact) * shares / 10**9
-    gains = np.array([float(gain(sizes, values, own, capacity, instance.optimistic)) for own in draws])
+    gains = np.array(
+        [float(gain(sizes, values, profits, capacity, instance.optimistic)) for profits in draws]
+    )
     assert bkp.average(instance)(capacity) == pytest.approx(
         gains.mean(), abs=4 * gains.std() / 1500**0.5 + 1e-9
     )
@@ -149,7 +153,7 @@ def test_a_stopped_sweep_keeps_its_rows_and_bounds():
             raise KeyboardInterrupt
 
     instance = bkp.generate("budget", 25, 1)
-    whole, part = (bkp.sweep(instance, "gamma", "1:4:1", progress=own) for own in (None, interrupt))
+    whole, part = (bkp.sweep(instance, "gamma", "1:4:1", progress=callback) for callback in (None, interrupt))
     assert part.interrupted
     assert part.to_pandas()["value"].tolist() == whole.to_pandas()["value"].tolist()[:2]
     for stopped, row in zip(bkp.sweep(instance, "gamma", "1:4:1", time_limit=0), whole):
@@ -184,7 +188,7 @@ def test_a_tables_sweep_needs_no_value_for_its_parameter_and_names_those_it_has(
 def test_each_capacity_is_reported(cli):
     file = EXAMPLES / "example14.json"
     both = cli("evaluate", file, "--at", 1, "--at", 2.5, "--json").json()
-    assert [own["value"] for own in both] == [
+    assert [row["value"] for row in both] == [
         cli("evaluate", file, "--at", b, "--json").json()["value"] for b in (1, 2.5)
     ]
     assert "--gap is given 2 times" in cli("solve", file, "--gap", 0, "--gap=0.1").err

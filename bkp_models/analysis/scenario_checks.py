@@ -37,8 +37,8 @@ def checked_scenario(instance: Instance, scenario: Scenario, name: str) -> tuple
     profits = scenario.exact()
     profit_membership = membership(instance.uncertainty, profits)
     demand(profit_membership != "outside", f"{name} lies outside the uncertainty set")
-    own_sizes, size_membership = _sizes_of(instance, scenario, profits, name)
-    true = scenario_for(instance, profits, own_sizes)
+    scenario_sizes, size_membership = _sizes_of(instance, scenario, profits, name)
+    true = scenario_for(instance, profits, scenario_sizes)
     order = np.array(scenario.order)
     sizes, values = (true.sizes or instance.sizes).exact, instance.leader_values.exact
     for i, j in zip(order[order != true.order].tolist(), true.order[order != true.order].tolist()):

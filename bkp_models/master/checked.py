@@ -51,7 +51,7 @@ class CheckedSolver:
         """`rows` are the components behind the first rows of every program, for messages."""
         self.solver = solver
         self._rows = rows
-        self._attempts = [Settings(0, *attempt, own_model=False) for attempt in ATTEMPTS]
+        self._attempts = [Settings(0, *attempt, users_model=True) for attempt in ATTEMPTS]
 
     def solve(self, program: Program, focus: np.ndarray | None, feasible: bool = False) -> Answer:
         """An optimum on one run's word, no optimum on two runs' word, or what a limit has left."""

@@ -263,10 +263,10 @@ class Master:
         return answer.point
 
 
-def _represented(record: BlockRecord, own_handles: list[Any], model: UsersModel) -> MasterBlock:
+def _represented(record: BlockRecord, handles: list[Any], model: UsersModel) -> MasterBlock:
     if record.chooses_limits or not record.formulation.curves_may_stand_in:
-        return WrittenBlock(record, own_handles, model)
-    return (RelaxedBlock if record.complete else GeneratedBlock)(record, own_handles, model)
+        return WrittenBlock(record, handles, model)
+    return (RelaxedBlock if record.complete else GeneratedBlock)(record, handles, model)
 
 
 def _rewards_lower(names: Iterable[str]) -> InputError:

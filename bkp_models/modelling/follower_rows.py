@@ -18,7 +18,7 @@ from bkp_models.base.errors import InputError
 from bkp_models.base.exact import decimal_of
 from bkp_models.base.labels import Alignment
 from bkp_models.methods.milp.assembly import Assembly
-from bkp_models.methods.milp.parts import add_own, add_scenario_packing, check_size_spread, in_whole_items
+from bkp_models.methods.milp.parts import add_parts, add_scenario_packing, check_size_spread, in_whole_items
 from bkp_models.modelling import resolvable
 from bkp_models.modelling.block import SizedBlock
 from bkp_models.modelling.guard import guard_against_removal, guard_row
@@ -95,10 +95,10 @@ def build_scenario_block(
     most = sizes.total() if high == total else given.high
     unit = sizes.floats.max()
     gain = add_scenario_packing(block, instance, scenario, filled, most, formulation, unit)
-    add_own(
+    add_parts(
         block, gain=pyo.Expression(expr=gain - price_of(instance) * unused + guard_against_removal(block))
     )
-    add_own(block, profits=list(scenario.profits), order=scenario.order.tolist())
+    add_parts(block, profits=list(scenario.profits), order=scenario.order.tolist())
     guard_row(block, block.fill, resolvable.conditions_of_capacity(instance, given, total))
     return forget_rules(block)
 

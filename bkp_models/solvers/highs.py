@@ -68,7 +68,7 @@ def run(program: Program, settings: Settings) -> Outcome:
     is_mip = bool(program.integer.any())
     options = {"output_flag": bool(settings.log or settings.options.get("log_file"))} | options_for(settings)
     options |= {"time_limit": settings.seconds, "small_matrix_value": 1e-12}
-    options |= _FEW_CUTS if settings.own_model else _NO_RESTARTS
+    options |= _NO_RESTARTS if settings.users_model else _FEW_CUTS
     if settings.glancing and np.sum(program.integer & (program.lower < program.upper)) > ROUNDS.large:
         options |= _NEIGHBOURHOODS
     if not is_mip:

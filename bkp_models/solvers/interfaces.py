@@ -40,7 +40,7 @@ def run(program: Program, solver: Solver, settings: Settings) -> Outcome:
     model = _as_model(program, settings.tolerance)
     if model is None:
         return Outcome("infeasible")
-    if program.nonlinear and settings.own_model and solver.family == "scip":
+    if program.nonlinear and not settings.users_model and solver.family == "scip":
         settings = replace(settings, options={**SCIP_BILINEAR, **settings.options})
     interface = interface_to(solver, bool(program.sos))
     solve = _by_new_interface if isinstance(interface, SolverBase) else _by_old_interface
@@ -162,7 +162,7 @@ def _by_old_interface(model: Any, session: Session, settings: Settings) -> Outco
     if (
         limited and solver.family == "glpk"
     ):  # it counts whole seconds, and a user's model needs its last point
-        seconds = max(math.ceil(seconds) if settings.own_model else int(seconds), 1)
+        seconds = max(int(seconds) if settings.users_model else math.ceil(seconds), 1)
     options = options_for(solver, settings, dict(interface.options))
     ours = options.keys() - solver.options.keys() - dict(interface.options).keys()
     results = interface.solve(

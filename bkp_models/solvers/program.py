@@ -182,7 +182,7 @@ class Settings:
     nodes: float = np.inf
     options: Mapping[str, Any] = field(default_factory=dict)  # the user's, which overrule these
     log: TextIO | None = None
-    own_model: bool = True  # what suits the package's models need not suit a user's
+    users_model: bool = False  # what suits the package's models need not suit a user's
     glancing: bool = False  # whether a good solution is wanted more than a proof
 
 

@@ -86,7 +86,9 @@ def test_the_definition_agrees_with_the_package_on_members_and_peaks(kind, seed)
         ]
         inside = instance.uncertainty.membership(Numbers.of(moved)) == "exact"
         assert definition.surely_holds(moved, definition.sizes) == inside
-    curves = [definition.curve(list(own.exact().exact), definition.sizes) for own in found.scenarios]
+    curves = [
+        definition.curve(list(scenario.exact().exact), definition.sizes) for scenario in found.scenarios
+    ]
     noise, peak = Fraction(1e-8 * sum(map(abs, instance.leader_values)) + 1e-12), Fraction(found.upper_bound)
     assert definition.capacity_above(peak + noise, curves) is None
     assert (

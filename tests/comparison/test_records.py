@@ -54,7 +54,9 @@ def test_a_row_says_what_ran_and_a_summary_notes_what_no_name_states(example14, 
 def test_the_processors_clock_charges_only_the_time_that_a_run_got():
     row = made_up()[0] | {"status": "time_limit", "time_limit": 60.0, "cpu_seconds": 20.0}
     comparison = bkp.Comparison([row], [])
-    assert [comparison.summary(clock=own)[0]["seconds"] for own in ("wall", "cpu")] == pytest.approx([60, 20])
+    assert [comparison.summary(clock=clock)[0]["seconds"] for clock in ("wall", "cpu")] == pytest.approx(
+        [60, 20]
+    )
 
 
 def test_a_table_has_sizes_and_runs_and_no_empty_column(example14):

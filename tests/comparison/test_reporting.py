@@ -111,7 +111,9 @@ def made_up(methods=("A", "B")):
         return dict.fromkeys(COLUMNS) | cells | facts
 
     times = {method: (0, 3, 7) if j % 2 else (1, 0, 15.4) for j, method in enumerate(methods)}
-    return bkp.Comparison([row(method, *own) for method in methods for own in enumerate(times[method])], [])
+    return bkp.Comparison(
+        [row(method, *timed) for method in methods for timed in enumerate(times[method])], []
+    )
 
 
 def test_the_summary_charges_an_unsolved_instance_its_limit():

@@ -17,7 +17,7 @@ def returns_of(table, **options):
 
 @pytest.mark.parametrize("ids", [(1, 2, 3), (3, 2, 1), (2, 0, 1), (10, 20, 30)])
 def test_a_limit_goes_to_the_item_with_that_id(ids):
-    sizes, values, profits = (dict(zip(ids, own)) for own in ([1, 1, 1], [-7, 2, 3], [9, 8, 7]))
+    sizes, values, profits = (dict(zip(ids, column)) for column in ([1, 1, 1], [-7, 2, 3], [9, 8, 7]))
     limits = {ids[0]: 0}
     assert bkp.solve(bkp.Instance(sizes, values, bkp.Certain(profits), item_limits=limits)).value == 5
 

@@ -27,7 +27,7 @@ def test_a_simplex_however_it_is_written(seed):
     as_rule = instance.replace(
         uncertainty=bkp.Custom(lower, upper, lambda _, c: sum(c.values()) <= float(limit))
     )
-    solutions = [bkp.solve(own) for own in (instance, as_row, as_rule)]
+    solutions = [bkp.solve(form) for form in (instance, as_row, as_rule)]
     assert [solution.method for solution in solutions] == ["threshold", "threshold", "window"]
     assert_agree(instance, *solutions)
 

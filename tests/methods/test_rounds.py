@@ -43,7 +43,7 @@ def test_the_rival_answers_the_question_of_its_own_round(seed, monkeypatch):
     expected, asked, separate = bkp.value_function(instance, "threshold"), [], PlainAdversary.separate
     monkeypatch.setattr(TURNS, "head_start", 0)
     monkeypatch.setattr(
-        PlainAdversary, "separate", lambda own, it: asked.append(it.question) or separate(own, it)
+        PlainAdversary, "separate", lambda self, it: asked.append(it.question) or separate(self, it)
     )
     found = bkp.value_function(instance)
     assert len(set(asked)) > 3

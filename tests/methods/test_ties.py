@@ -31,9 +31,9 @@ def test_the_instance_without_ties_has_the_optimists_curve(kind, seed):
     instance = awkward_instance(kind, seed, most_items=5).replace(follower="optimistic")
     if kind == "finite":
         instance = instance.replace(uncertainty=bkp.Finite(instance.uncertainty.scenarios))
-    own, untied = (bkp.value_function(each, "enumerate") for each in (instance, without_ties(instance)))
+    tied, untied = (bkp.value_function(each, "enumerate") for each in (instance, without_ties(instance)))
     capacities = np.linspace(*instance.capacity, 41)
-    assert untied(capacities) == pytest.approx(own(capacities), abs=tolerance(instance.to_dict()))
+    assert untied(capacities) == pytest.approx(tied(capacities), abs=tolerance(instance.to_dict()))
 
 
 @pytest.mark.parametrize("method", ["auto", "window"])

@@ -49,7 +49,7 @@ def test_a_scenario_block_has_one_packing(formulation, capacity, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "case", [own for own in LIMIT_CASES if own["instance"].get("follower") != "optimistic"], ids=case_name
+    "case", [case for case in LIMIT_CASES if case["instance"].get("follower") != "optimistic"], ids=case_name
 )
 @pytest.mark.sampled(12)
 def test_item_limits_hold_and_the_solved_scenario_gives_the_packing(case):

@@ -366,7 +366,9 @@ def test_vast_bounds_around_rows_change_no_answer(seed):
     box = bkp.Instance([rng.choice([1, 2]) for _ in lower], values, bkp.Interval(lower, upper))
     bounds, axes = [[-vast * unit] * len(box), [vast * unit] * len(box)], np.eye(len(box))
     custom = bkp.Custom(*bounds, lambda _, c: [(lower[i], c[i], upper[i]) for i in c])
-    best, worst = (pytest.approx(own.value, abs=1e-5) for own in (bkp.solve(box), bkp.evaluate(box, 1.5)))
+    best, worst = (
+        pytest.approx(result.value, abs=1e-5) for result in (bkp.solve(box), bkp.evaluate(box, 1.5))
+    )
     for rows in (custom, bkp.Polytope(np.r_[axes, -axes], np.r_[upper, -lower], *bounds)):
         instance, m = box.replace(uncertainty=rows), pyo.ConcreteModel()
         solution = bkp.solve(instance)

@@ -56,12 +56,14 @@ def test_every_method_respects_given_limits(kind, seed):
 def test_the_models_respect_given_limits(kind):
     instance = bkp.generate(kind, 6, 2).replace(item_limits=[1, 0, 0.5, 1, 0.25, 1])
     best, highs = bkp.solve(instance), pyo.SolverFactory("highs")
-    for model in (*(bkp.single_level_model(instance, own) for own in ("ordered", "kkt", "envelope")),):
+    for model in (*(bkp.single_level_model(instance, name) for name in ("ordered", "kkt", "envelope")),):
         highs.solve(model, options={"mip_rel_gap": 0})
         assert model.value.value == pytest.approx(best.value)
     model = bkp.adversary_model(instance, 100)
     highs.solve(model, options={"mip_rel_gap": 0})
-    packing, profits = (np.array([x.value for x in own.values()]) for own in (model.packing, model.profits))
+    packing, profits = (
+        np.array([x.value for x in variables.values()]) for variables in (model.packing, model.profits)
+    )
     assert packing @ instance.leader_values == pytest.approx(bkp.evaluate(instance, 100).value)
     assert np.all(packing <= np.array(instance.item_limits) + 1e-9)
     assert np.all(profits >= np.array(instance.uncertainty.box[0]) - 1e-6)
@@ -82,9 +84,11 @@ def test_continuous_limits_give_what_they_claim_and_beat_a_grid(kind, seed):
 
 def best_subset(instance, at_most):
     subsets = (
-        own for count in range(at_most + 1) for own in itertools.combinations(range(len(instance)), count)
+        subset
+        for count in range(at_most + 1)
+        for subset in itertools.combinations(range(len(instance)), count)
     )
-    return max(bkp.solve(without_items(instance, own)).value for own in subsets)
+    return max(bkp.solve(without_items(instance, subset)).value for subset in subsets)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -196,8 +200,8 @@ def test_many_intervals_with_limits_are_the_smaller_items(follower, spread):
     instance = with_limits(bkp.generate("interval", 90, 1, spread=spread, follower=follower), 1)
     limits = instance.item_limits.exact
     sizes, values, *box = (
-        (own.exact * limits)[limits > 0]
-        for own in (instance.sizes, instance.leader_values, *instance.uncertainty.box)
+        (column.exact * limits)[limits > 0]
+        for column in (instance.sizes, instance.leader_values, *instance.uncertainty.box)
     )
     smaller = bkp.Instance(sizes, values, bkp.Interval(*box), follower=follower)
     assert bkp.solve(instance).value == pytest.approx(bkp.solve(smaller, "threshold").value)

@@ -117,11 +117,11 @@ def test_a_model_is_complete_and_its_scenarios_say_what_they_are(method):
     assert solve_plainly(model) == pytest.approx(0)
     model.capacity.fix(15)
     solve_plainly(model)
-    for own in model.scenario.values():
-        ratios = [own.profits[i] / INVESTOR.sizes[i] for i in own.order]
+    for scenario in model.scenario.values():
+        ratios = [scenario.profits[i] / INVESTOR.sizes[i] for i in scenario.order]
         assert ratios == pytest.approx(sorted(ratios, reverse=True))
-        profits = [Fraction(c).limit_denominator(10**4) for c in own.profits]
-        assert own.gain() + 15 * INVESTOR.capacity_price == pytest.approx(
+        profits = [Fraction(c).limit_denominator(10**4) for c in scenario.profits]
+        assert scenario.gain() + 15 * INVESTOR.capacity_price == pytest.approx(
             gain(INVESTOR.sizes.exact, INVESTOR.leader_values.exact, profits, 15, False)
         )
 

@@ -129,7 +129,7 @@ def test_another_solver_or_a_file_gets_no_number_from_a_packing(row, tmp_path):
     solvers = [pyo.SolverFactory(name).solve for name in ("highs", "appsi_highs", "scip_direct")]
     for use in (
         *solvers,
-        *(lambda m, own=own: m.write(str(tmp_path / own)) for own in ("m.lp", "m.mps", "m.nl")),
+        *(lambda m, name=name: m.write(str(tmp_path / name)) for name in ("m.lp", "m.mps", "m.nl")),
     ):
         with pytest.raises(bkp.InputError, match="to_milp"):
             use(m)

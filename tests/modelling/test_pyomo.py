@@ -49,10 +49,9 @@ def test_a_solver_that_is_a_program_never_replaces_standard_output():
     seen, popen = [], mock.Mock(wraps=subprocess.Popen)
     popen.side_effect = lambda *_, **__: seen.append(sys.stdout) or mock.DEFAULT
     with mock.patch("bkp_models.solvers.quirks.subprocess.Popen", popen), ThreadPoolExecutor(3) as pool:
-        assert [own.value for own in pool.map(lambda _: bkp.solve(BOX, "kkt", solver="cbc"), range(3))] == [
-            3
-        ] * 3
-    assert seen and all(own is sys.stdout for own in seen)
+        solutions = list(pool.map(lambda _: bkp.solve(BOX, "kkt", solver="cbc"), range(3)))
+    assert [solution.value for solution in solutions] == [3, 3, 3]
+    assert seen and all(stream is sys.stdout for stream in seen)
 
 
 def test_a_set_block_is_in_the_order_of_a_sorted_data_frame():

@@ -64,7 +64,7 @@ class Small:
 def test_sector_limits(seed, recipes):
     small, sectors = Small(seed), {"a": [0], "b": [1, 2]}
     share = Fraction(small.rng.choice([5, 6, 8]), 10)
-    exposures = [[-a * (i in own) for i, a in enumerate(small.sizes)] for own in sectors.values()]
+    exposures = [[-a * (i in members) for i, a in enumerate(small.sizes)] for members in sectors.values()]
 
     def room(b):
         return [share * b + x for exposure in exposures for x in small.gains(b, exposure)]
@@ -103,7 +103,9 @@ def test_two_followers(seed, recipes):
     best = -np.inf
     for b in itertools.product(range(cash), repeat=2):  # every curve is linear on such a square
         starts = np.array(first.gains(b[0])) + second.gains(b[1])
-        slopes = [np.array(own.gains(at + 1)) - own.gains(at) for own, at in zip((first, second), b)]
+        slopes = [
+            np.array(scenario.gains(at + 1)) - scenario.gains(at) for scenario, at in zip((first, second), b)
+        ]
         rows = np.r_[np.c_[-slopes[0], -slopes[1], np.ones(3)], [[1, 1, 0]]].astype(float)
         limits = np.r_[starts, cash - sum(b)].astype(float)
         found = linprog([0, 0, -1], rows, limits, bounds=[(0, 1), (0, 1), (None, None)])

@@ -135,7 +135,7 @@ def test_numpys_print_options_do_not_change_the_data(kind, text, options):
         table = pd.DataFrame({"size": 1, "leader_value": 1, "profit": column})
         sets = [bkp.Certain(column), bkp.Certain([column[0], "1"]), bkp.read(table).uncertainty]
         radius = bkp.Norm([1, 1], column[0], 2).radius
-    assert [own.box[0].at(0) for own in sets] + [radius] == [Fraction(text)] * 4
+    assert [given.box[0].at(0) for given in sets] + [radius] == [Fraction(text)] * 4
 
 
 @pytest.mark.parametrize("unit", ["e-9", "", "e9"])

@@ -89,5 +89,7 @@ def test_every_scenario_of_a_polytope_of_equalities_lies_inside_it(seed, monkeyp
 
     monkeypatch.setattr(CoupledSubproblem, "_reach", checked)
     instance = with_equalities(seed)
-    memberships.update(instance.uncertainty.membership(own.exact()) for own in bkp.solve(instance).scenarios)
+    memberships.update(
+        instance.uncertainty.membership(scenario.exact()) for scenario in bkp.solve(instance).scenarios
+    )
     assert memberships == {"exact"}

@@ -20,7 +20,7 @@ from bkp_models.base.curve import Curve
 from bkp_models.base.limits import checkpoint
 from bkp_models.methods.milp.parts import (
     MAX_PAIRS,
-    add_own,
+    add_parts,
     add_scenario_packing,
     check_pairs,
     check_size_spread,
@@ -108,7 +108,7 @@ def add_scenarios(
     units = _row_units(instance)
     for rows, scenario in zip(block.scenario.values(), scenarios):
         add_scenario(rows, block, instance, formulation, scenario, units)
-        add_own(rows, profits=list(scenario.profits), order=scenario.order.tolist())
+        add_parts(rows, profits=list(scenario.profits), order=scenario.order.tolist())
 
 
 def add_scenario(
@@ -130,8 +130,8 @@ def add_scenario(
         gain = add_scenario_packing(rows, instance, scenario, capacity, most, formulation, units[0])
     else:
         gain = _add_limited_packing(rows, block, instance, scenario, capacity, units[0])
-    add_own(rows, gain=pyo.Expression(expr=gain - price_of(instance) * beyond))
-    add_own(rows, caps_value=pyo.Constraint(expr=block.value / units[1] <= rows.gain / units[1]))
+    add_parts(rows, gain=pyo.Expression(expr=gain - price_of(instance) * beyond))
+    add_parts(rows, caps_value=pyo.Constraint(expr=block.value / units[1] <= rows.gain / units[1]))
 
 
 def reach(instance: Instance) -> Fraction:

@@ -126,11 +126,11 @@ def add_scenario_packing(
     apply_rule(f"the leader formulation {formulation.name}", formulation.function, rows, list(shares))
     packed = sum(float(size) / unit * x for size, x in zip(sizes, shares))
     gain -= price_of(instance) * unit * packed
-    add_own(rows, fill=pyo.Constraint(expr=packed == capacity / unit))
+    add_parts(rows, fill=pyo.Constraint(expr=packed == capacity / unit))
     return gain
 
 
-def add_own(block: Any, **parts: Any) -> None:
+def add_parts(block: Any, **parts: Any) -> None:
     """Add these by name. A component that a user's formulation has given the same name is renamed."""
     for name, part in parts.items():
         if (theirs := block.component(name)) is not None:

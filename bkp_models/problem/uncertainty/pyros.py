@@ -63,7 +63,7 @@ def _cardinality(pyros_set: Any) -> UncertaintySet:
     reach = min(1, gamma)
     lower, upper = origin.exact - reach * down.exact, origin.exact + reach * up.exact
     if np.any(down.floats * up.floats):
-        return Custom(lower, upper, partial(_own_constraints, pyros_set))
+        return Custom(lower, upper, partial(_pyros_rows, pyros_set))
     # Each item moves one way only, so the budget is a single row.
     prices = np.array([1 / (u - d) if u != d else 0 for u, d in zip(up.exact, down.exact)])
     return Polytope([prices], [prices @ origin.exact + gamma], lower, upper)
@@ -73,10 +73,10 @@ def _factor_model(pyros_set: Any) -> UncertaintySet:
     """The bounds are rounded outwards; the rule decides."""
     lower, upper = np.array(pyros_set.parameter_bounds, dtype=float).T
     margin = np.where(upper > lower, 1e-6 * np.maximum(np.abs(lower), np.abs(upper)), 0)
-    return Custom(lower - margin, upper + margin, partial(_own_constraints, pyros_set))
+    return Custom(lower - margin, upper + margin, partial(_pyros_rows, pyros_set))
 
 
-def _own_constraints(pyros_set: Any, block: Any, profits: Any) -> None:
+def _pyros_rows(pyros_set: Any, block: Any, profits: Any) -> None:
     pyros_set.set_as_constraint(uncertain_params=list(profits.values()), block=block)
 
 
