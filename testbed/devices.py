@@ -76,11 +76,6 @@ DEVICES = {
         {T + "separable.SeparableAdversary._branch": nothing},
         ("circle knapsacks",),
     ),
-    "tilting": Device(
-        "The budget's multiplier gives up some bound for higher reduced costs.",
-        {T + "separable.SeparableAdversary._tilted": lambda _, row, core: core},
-        ("flat bounds",),
-    ),
     "halves": Device(
         "Long lists of states meet in the middle.", {P + "SEPARABLE.halves_from": math.inf}, MARKETS
     ),

@@ -19,25 +19,6 @@ class SeparableParameters:
     paying_branch: float = 0.02  # the product of the shares of the gap that two branches must close
     states_per_branching: int = 12  # as the tree grows, so long a list must fail first
     many_patterns: int = 18  # the logarithm of a count that is worth any branch that sheds much
-    few_patterns: int = 12  # the logarithm of a count that is not worth tilting μ for
-    countless_patterns: int = 30  # and of one that is still hopeless after it
-    tilts: tuple[float, ...] = (
-        0,
-        0.7,
-        0.91,
-        0.97,
-        0.99,
-        0.998,
-        0.999,
-        1.001,
-        1.002,
-        1.01,
-        1.03,
-        1.09,
-        1.3,
-        2,
-        4.3,
-    )
     first_patience: int = 4  # unreachable patterns that split a window; five times more each split
     most_patience: int = 2000  # and from here on it is not split
     finest_divisor: float = 1e-6  # of the allowance; a window's costs are not searched for a finer one

@@ -60,9 +60,7 @@ def blocks():
 
 
 SOLVES = {
-    "kept-bounds balance roles tilting halves whole-lists dominance completion divisor": family(
-        "simplex", 100
-    ),
+    "kept-bounds balance roles halves whole-lists dominance completion divisor": family("simplex", 100),
     "tangents": family("norm2", 30),
     "simplest": with_rows(1),
     "interior spendable turns": tied("agreeing", "simplex", 30),

@@ -103,15 +103,6 @@ def improve_lines(windows: np.ndarray, separation: Separation, prices: Prices, f
     windows["least"], windows["most"] = least, most
 
 
-def best_prices(
-    separation: Separation, prices: Prices, allowance: np.ndarray, multipliers: np.ndarray
-) -> np.ndarray:
-    """The best π at each of these μ, for one window."""
-    return _Knapsacks(separation, prices, allowance).dual(np.zeros(len(multipliers), dtype=int), multipliers)[
-        2
-    ]
-
-
 class _MultiplierSearch:
     """Maximises one concave piecewise linear function of μ ≥ 0, given its values and slopes."""
 

@@ -19,7 +19,7 @@ from bkp_models.base.tuning import SEPARABLE
 from bkp_models.methods.tuned.interior import without_ties
 from bkp_models.methods.tuned.threshold.core import Core, Effort, Refuted
 from bkp_models.methods.tuned.threshold.pricing import PowerPricing, Prices, pricing_for, spendable
-from bkp_models.methods.tuned.threshold.relaxation import best_prices, improve_lines
+from bkp_models.methods.tuned.threshold.relaxation import improve_lines
 from bkp_models.patterns.subproblems import subproblem_for
 from bkp_models.problem.instance import Instance
 from bkp_models.search.lines import LINE_FIELDS, line_bounds
@@ -213,20 +213,6 @@ class SeparableAdversary:
             else:
                 window["states"] = SEPARABLE.most_states + 1
 
-    def _tilted(self, row: int, core: Core) -> Core:
-        """Where the bound is nearly flat in μ, giving up a little of it raises the penalties a lot."""
-        if not core.multiplier or core.log_count < SEPARABLE.few_patterns:
-            return core
-        window = self._windows[row : row + 1]
-        multipliers = core.multiplier * np.array(SEPARABLE.tilts)
-        prices = best_prices(core.separation, self._prices(window), window["allowance"], multipliers)
-        tilted = (
-            Core(core.separation, core.costs, window["allowance"][0], *pair)
-            for pair in zip(prices, multipliers)
-        )
-        best = min(tilted, key=lambda other: other.log_count)
-        return best if best.log_count < min(core.log_count - 2, SEPARABLE.countless_patterns) else core
-
     def _list_states(self, row: int, core: Core, patience: int) -> None:
         """List the core's flips. If that does not settle it, branch, or allow more effort next time."""
         window = self._windows[row]
@@ -235,9 +221,8 @@ class SeparableAdversary:
         hard = bool(window["hard"])
         count = len(core.sizes)
         in_halves = hard and window["halves"] and states >= SEPARABLE.halves_from
-        listed = self._tilted(row, core) if hard else core
-        listed.balance()
-        reached = listed.search(self.subproblem, Effort(states, patience, window["merge"], in_halves))
+        core.balance()
+        reached = core.search(self.subproblem, Effort(states, patience, window["merge"], in_halves))
         window["bound"] = max(window["bound"], reached)
         if window["bound"] >= separation.finest_cutoff or separation.may_stop:
             return
@@ -245,7 +230,7 @@ class SeparableAdversary:
         # The logarithm of a list's length grows about as the root of the gap that it covers.
         slow = share < 1 and math.log(states) >= math.sqrt(share) * math.log(SEPARABLE.plain_states * count)
         if slow and window["halves"] and SEPARABLE.first_states < states < 10 * SEPARABLE.halves_from:
-            window["halves"] = not any(states.repetitive for states in listed.lists)
+            window["halves"] = not any(states.repetitive for states in core.lists)
         needed = share < SEPARABLE.hopeless_share and in_halves and window["halves"]
         # As the tree grows, a longer list must fail first. Else the tree could outgrow a list that would do.
         may_branch = hard and slow and states > SEPARABLE.states_per_branching * self._branchings
