@@ -90,7 +90,7 @@ DEVICES = {
     ),
     "divisor": Device(
         "Whole sizes bound the critical item's share.",
-        {T + "core.least_shares": no_shares, M + "windows.least_shares": no_shares},
+        {T + "core.least_shares": no_shares},
         MARKETS,
     ),
     "tangents": Device(
@@ -196,11 +196,6 @@ DEVICES = {
         "The solution of a window's LP is rounded to a scenario.",
         {M + "windows.WindowedAdversary._offer_rounded": nothing},
         MILPS[::-1],
-    ),
-    "fixing": Device(
-        "Items are fixed by the LP's reduced costs.",
-        {M + "windows._fix_by_costs": nothing},
-        ("narrow windows",),
     ),
     "finite-thresholds": Device(
         "Only the thresholds that can matter are tried.",

@@ -75,7 +75,7 @@ SOLVES = {
     "dense-polytopes": hard("dense-polytope", 9, 2),
     "rival": hard("sum-hull-extra", 13, 1),
     "windows wide-windows rounding finite-thresholds": family("budget", 12, "window"),
-    "fixing few-cuts": family("budget", 20, "window"),
+    "few-cuts": family("budget", 20, "window"),
     "size-windows inexact-rounds glance neighbourhoods": with_uncertain_sizes,
     "offsets": hard("sum-norm2", 8, 1, 100_000),
     "all-heads": generated("interval", 70),

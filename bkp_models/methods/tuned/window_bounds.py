@@ -32,9 +32,6 @@ class WindowBound(NamedTuple):
     slope: float  # d·x ≥ bound + slope·(b − the separation problem's), at any capacity b
     ratios: np.ndarray
     middle: float  # of the window
-    costs: np.ndarray  # the least that packing more of each item adds to the bound; negative for packing less
-    lifting: np.ndarray  # what it adds if an item is started and not packed at all
-    dropping: np.ndarray  # and if it is wholly packed, but counts as not full
 
 
 def _stops(uncertainty: UncertaintySet, rows: Program, ranges: RatioRanges) -> np.ndarray:
@@ -61,7 +58,8 @@ class WindowRelaxation:
     def __init__(self, instance: Instance, ranges: RatioRanges) -> None:
         uncertainty = instance.uncertainty
         rows = described(uncertainty)
-        self._count, self._ranges = count, _ = len(instance), ranges
+        self._count = count = len(instance)
+        self._ranges = ranges
         self.stops = _stops(uncertainty, rows, ranges)
         budget_row = uncertainty.budget_row if isinstance(uncertainty, Budgeted) else None
         self._counts_moves = budget_row is not None and budget_row.power == 0 and not budget_row.unlimited
@@ -133,8 +131,4 @@ class WindowRelaxation:
             slope=at_least - at_most,
             ratios=ranges.low + widths * optimum.point[:count],
             middle=(left + right) / 2,
-            # An item that the window fixes sits at its only value, whatever the sign of its reduced cost.
-            costs=optimum.reduced_costs[self._packing] * self._unit * ~(never | always),
-            lifting=optimum.duals[self._lifts] * lifts * self._unit,
-            dropping=optimum.duals[self._drops] * drops * self._unit,
         )

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -20,13 +19,11 @@ from bkp_models.methods.milp.adversary import MilpAdversary
 from bkp_models.methods.milp.cutting import CutLoop
 from bkp_models.methods.tuned.interior import without_ties
 from bkp_models.methods.tuned.window_bounds import WindowBound, WindowRelaxation
-from bkp_models.problem.follower import least_shares
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.precision import value_scale
 from bkp_models.problem.uncertainty import Budgeted
 from bkp_models.search.separation import Separation
 from bkp_models.search.state import Run
-from formulations.indicators import has_indicators
 
 NARROWEST = 1e-8  # of the span of the ratios
 _MARGIN = 1e-8  # finer than a small model's, since the leaks of many items add up
@@ -38,7 +35,7 @@ class _Window:
     right: float
     line: tuple[float, float] = (-math.inf, 0.0)  # d·x ≥ intercept + slope·b
     bound: float = -math.inf  # for the present separation problem, and proven
-    relaxed: WindowBound | None = None
+    fresh: bool = False  # whether its LP has been solved for that problem
     narrow: bool = False
     searched: CutLoop | None = None  # its MILP, if that has been solved only once
 
@@ -80,7 +77,7 @@ class WindowedAdversary(MilpAdversary):
             best = min(self._windows, key=lambda window: window.hope)
             if best.hope >= separation.cutoff:
                 self._confirm(weakest, separation)
-            elif best.relaxed is None:
+            elif not best.fresh:
                 self._bound(best, separation)
             elif not best.narrow:
                 self._halve_if_wide(best, separation)
@@ -98,18 +95,17 @@ class WindowedAdversary(MilpAdversary):
             tilt = window.line[1] - separation.slope
             in_range = window.left <= most + NARROWEST and window.right >= least - NARROWEST
             window.bound = intercept + separation.least_cost(tilt) if in_range else math.inf
-            window.relaxed = None
+            window.fresh = False
             window.narrow = False
             window.searched = None
 
     def _bound(self, window: _Window, separation: Separation) -> None:
         self.run.nodes += 1
-        window.relaxed = relaxed = self._relaxation.bound(separation, window.left, window.right)
+        relaxed = self._relaxation.bound(separation, window.left, window.right)
         intercept = relaxed.bound - separation.least_cost(relaxed.slope)
-        window.line, window.bound = (
-            (intercept, relaxed.slope + separation.slope),
-            max(window.bound, relaxed.bound),
-        )
+        window.line = intercept, relaxed.slope + separation.slope
+        window.bound = max(window.bound, relaxed.bound)
+        window.fresh = True
 
     def _halve_if_wide(self, window: _Window, separation: Separation) -> None:
         middle = (window.left + window.right) / 2
@@ -123,7 +119,7 @@ class WindowedAdversary(MilpAdversary):
         below, above = (
             (inside[inside <= middle][-1], inside[inside > middle][0]) if len(inside) else (middle, middle)
         )
-        window.relaxed = None
+        window.fresh = False
         self._windows.append(replace(window, left=above))
         window.right = below
 
@@ -139,11 +135,9 @@ class WindowedAdversary(MilpAdversary):
         return loss > min(enough, gap) or 1 < stops <= WINDOWS.few_thresholds
 
     def _solve_window(self, window: _Window, separation: Separation) -> None:
-        tolerance, ceiling = separation.tolerance, separation.ceiling
+        tolerance = separation.tolerance
         model = self.model_for(separation.low, separation.high, (window.left, window.right))
-        assert window.relaxed is not None
-        _fix_by_costs(model, window.relaxed, ceiling - window.relaxed.bound, separation)
-        window.searched = self.cut_loop(separation, model, ceiling)
+        window.searched = self.cut_loop(separation, model, separation.ceiling)
         if self._glances:
             window.searched.glance(window.bound)
         if not separation.may_stop and window.hope < separation.value - tolerance:
@@ -155,10 +149,7 @@ class WindowedAdversary(MilpAdversary):
         assert searched is not None
         first = searched.bound
         if not self.run.plan.second_opinion:
-            searched.search(
-                max(separation.value - first, separation.tolerance),
-                confirming=True,
-            )
+            searched.search(max(separation.value - first, separation.tolerance), confirming=True)
         window.bound = max(window.bound, min(first, searched.bound))
 
 
@@ -176,30 +167,3 @@ class WideAdversary(WindowedAdversary):
         return loss > min(
             max(WINDOWS.wide_halving_gain * self._widest_gap, WINDOWS.least_gain * self._reach), gap
         )
-
-
-def _fix_by_costs(model: Any, relaxed: WindowBound, gap: float, separation: Separation) -> None:
-    """Rule out what would lift the LP's bound by more than the gap."""
-    gap = gap * (1 + 1e-6) + 1e-300
-    costs = relaxed.costs
-    block = model.follower
-    least_packed, least_left = least_shares(separation.instance.sizes, separation.low, separation.high)
-    for i in np.flatnonzero(np.abs(costs) > gap).tolist():
-        x = model.packing[i]
-        share = max(gap / abs(costs[i]), 1e-4)
-        if share < (least_packed if costs[i] > 0 else least_left)[i]:  # too little for the critical item
-            share = 0
-            if has_indicators(block) and x.lb < x.ub:
-                block.started[i].bounds = block.full[i].bounds = (int(costs[i] < 0),) * 2
-        if x.lb < x.ub:
-            x.bounds = (0, share) if costs[i] > 0 else (1 - share, 1)
-    if has_indicators(block):
-        for i in np.flatnonzero(
-            np.minimum(relaxed.lifting + np.maximum(-costs, 0), np.maximum(costs, 0)) > gap
-        ).tolist():
-            model.packing[i].setub(model.packing[i].lb)
-            block.started[i].setub(int(model.packing[i].lb > 0))
-        for i in np.flatnonzero(
-            np.minimum(relaxed.dropping + np.maximum(costs, 0), np.maximum(-costs, 0)) > gap
-        ).tolist():
-            block.full[i].setlb(int(model.packing[i].ub > 0))
