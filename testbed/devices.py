@@ -116,11 +116,6 @@ DEVICES = {
         {"patterns.conflict_finders._LEAD": 0.0},
         ("tied coupled sets",),
     ),
-    "many-conflicts": Device(
-        "A MILP's pattern gives several cuts.",
-        {"patterns.conflict_finders.PolyhedralConflicts.conflicts_among": lambda *_: []},
-        ("tied MILPs",),
-    ),
     "spendable": Device(
         "A budget is rounded to the divisor of its costs.",
         {T + "separable.spendable": lambda _, allowance: allowance},
@@ -224,11 +219,6 @@ DEVICES = {
         "In such a glance, HiGHS searches neighbourhoods.",
         {"solvers.highs._NEIGHBOURHOODS": {}},
         ("gap under polyhedral sizes", "gap of sectors"),
-    ),
-    "conflicts-at-once": Device(
-        "Several conflicts are sought in one packing.",
-        {P + "CONFLICTS.at_once": 1},
-        ("gap of a polytope", "polytopes"),
     ),
     "offsets": Device(
         "Close ratios are measured from their common part.",

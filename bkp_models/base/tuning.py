@@ -35,14 +35,6 @@ class SeparableParameters:
 
 
 @dataclass
-class ConflictsParameters:
-    """Branch and cut for sets that couple the items, in `methods/tuned/threshold/conflicts.py`."""
-
-    at_once: int = 8  # conflicts that are sought among the needs of one packing
-    steps_per_node: int = 300  # what a node counts for, when this search takes turns
-
-
-@dataclass
 class DemandsParameters:
     """The search over demands, in `methods/tuned/threshold/demands/`. Its work is counted in steps."""
 
@@ -116,6 +108,7 @@ class TurnsParameters:
     most_items: int = 60  # on larger instances the plain MILP has no turns
     head_start: int = 25  # steps of the tuned search for each pair of items, before the MILP's first turn
     first_nodes: int = 200  # of that turn; both double after each turn that settles nothing
+    steps_per_node: int = 300  # what a node of the search over conflicts counts for
     nodes_per_cut: int = 20  # what solving the MILP again with a new cut counts for
 
 
@@ -131,7 +124,6 @@ class RoundsParameters:
 ROUNDS = RoundsParameters()
 TURNS = TurnsParameters()
 SEPARABLE = SeparableParameters()
-CONFLICTS = ConflictsParameters()
 DEMANDS = DemandsParameters()
 HULLS = HullsParameters()
 WINDOWS = WindowsParameters()

@@ -76,16 +76,6 @@ class PolyhedralConflicts:
                     return Finding(np.flatnonzero(conflict), positions)
         return Finding(np.zeros(0, dtype=int), positions)
 
-    def conflicts_among(self, demands: np.ndarray) -> list[np.ndarray]:
-        """Conflicts among these demands, each of which then loses one of its own, until none is left."""
-        left = np.isin(np.arange(len(self._limits)), demands)
-        conflicts = []
-        split = np.tile(left.reshape(2, -1).all(axis=0), 2)
-        while len(conflict := self.examine(left).conflict):
-            conflicts.append(conflict)
-            left[conflict[split[conflict].argmin()]] = False
-        return conflicts
-
     def _strict(self, split: np.ndarray) -> np.ndarray:
         """The demands that a tie with the critical item would not meet. Without such an item, any may be."""
         if not len(split):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,12 +12,9 @@ from bkp_models.base.catalogue import Record
 from bkp_models.methods.milp.assembly import Assembly, Window
 from bkp_models.methods.milp.cutting import CutLoop
 from bkp_models.patterns.base import Pattern
-from bkp_models.patterns.conflict_finders import PolyhedralConflicts
-from bkp_models.patterns.coupled import CoupledSubproblem
 from bkp_models.patterns.subproblems import subproblem_for
 from bkp_models.problem.follower import OrderedScenario
 from bkp_models.problem.instance import Instance
-from bkp_models.problem.uncertainty import Hull, Polytope
 from bkp_models.search.separation import Separation
 from bkp_models.search.state import Run
 from formulations.indicators import add_one_critical, conflict_cut, demand_cut, names_a_pattern
@@ -37,13 +33,6 @@ class MilpAdversary:
         self._power = instance.uncertainty.ball_power
         self._conflicts: list[np.ndarray] = []  # these and the tangents hold at every capacity
         self._tangents: list[tuple[int, float]] = []
-
-    @cached_property
-    def _finder(self) -> PolyhedralConflicts | None:
-        if not isinstance(self.instance.uncertainty, Polytope | Hull):
-            return None
-        assert isinstance(self.subproblem, CoupledSubproblem)
-        return PolyhedralConflicts(self.subproblem, self.assembly.ranges)
 
     def separate(self, separation: Separation) -> None:
         """Such a model is small, so it is solved exactly at any tolerance."""
@@ -91,10 +80,9 @@ class MilpAdversary:
             add_one_critical(model.follower, shares_of(model))
 
     def _refute(self, model: Any, pattern: Pattern) -> None:
-        found = self._finder.conflicts_among(pattern.demands()) if self._finder else []
-        for conflict in found or [self.subproblem.conflict(pattern).demands()]:
-            self._conflicts.append(conflict)
-            forbid_demands(model, conflict)
+        conflict = self.subproblem.conflict(pattern).demands()
+        self._conflicts.append(conflict)
+        forbid_demands(model, conflict)
         if self._power is not None:
             for tangent in violated_tangents(model.uncertainty, self._power):
                 self._tangents.append(tangent)

@@ -15,7 +15,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bkp_models.base.tuning import CONFLICTS
+from bkp_models.base.tuning import TURNS
 from bkp_models.methods.tuned.threshold.pattern_lp import DENIED, MADE, OPEN, PatternProgram, Relaxed
 from bkp_models.patterns.base import Pattern
 from bkp_models.patterns.conflict_finders import MARGIN, conflict_finder_for
@@ -27,6 +27,7 @@ from bkp_models.search.separation import Separation, StepwiseAdversary
 from bkp_models.search.state import Run
 
 _WHOLE = 1e-7  # a packing or a truth this close to 0 or 1 is taken for it
+_NO_CONFLICT = np.zeros(0, dtype=int)
 
 
 class ConflictAdversary(StepwiseAdversary):
@@ -50,7 +51,7 @@ class ConflictAdversary(StepwiseAdversary):
                 patience = 2 * nodes + 20  # after a first scenario, look as long again for a harsher one
             elif nodes > patience:
                 return
-            yield CONFLICTS.steps_per_node
+            yield TURNS.steps_per_node
         separation.close()
 
     def search(self, separation: Separation, full: np.ndarray, empty: np.ndarray) -> None:
@@ -87,12 +88,14 @@ class ConflictAdversary(StepwiseAdversary):
             needs = np.concatenate([relaxed.packing, 1 - relaxed.packing]) > _WHOLE
             if (children := self._split_threshold(node, needs)) is not None:
                 return relaxed.bound, children
-            if not self._program.learn([], relaxed.truth):
-                conflicts = self._conflicts_among(separation, needs, relaxed.truth) or self._reach_or_refute(
-                    separation, relaxed
-                )
-                if not self._program.learn(conflicts, relaxed.truth):
-                    return relaxed.bound, self._split_demand(separation, node, relaxed, conflicts)
+            if self._program.learn(_NO_CONFLICT, relaxed.truth):
+                continue
+            conflict, positions = self._finder.examine(needs)
+            self.try_point(separation, positions)
+            if not len(conflict):
+                conflict = self._reach_or_refute(separation, relaxed)
+            if not self._program.learn(conflict, relaxed.truth):
+                return relaxed.bound, self._split_demand(separation, node, relaxed, conflict)
 
     def _split_threshold(self, node: np.ndarray, needs: np.ndarray) -> list[np.ndarray] | None:
         """If the ranges of the packed and the unpacked items leave no room for λ, branch on λ."""
@@ -107,26 +110,10 @@ class ConflictAdversary(StepwiseAdversary):
         denials = np.r_[none, lowest > middle], np.r_[highest <= middle, none]
         return [np.where(denied, DENIED, node) for denied in denials if not np.any(node[denied] == MADE)]
 
-    def _conflicts_among(
-        self, separation: Separation, needs: np.ndarray, truth: np.ndarray
-    ) -> list[np.ndarray]:
-        """Some conflicts among the packing's needs. Giving up one demand of each leads towards a scenario."""
-        demands = needs.copy()
-        worth = np.tile(np.abs(separation.item_values), 2)
-        conflicts = []
-        for _ in range(CONFLICTS.at_once):
-            conflict, positions = self._finder.examine(demands)
-            if not len(conflict):
-                break
-            conflicts.append(conflict)
-            demands[conflict[np.lexsort((worth[conflict], truth[conflict].round(3)))[0]]] = False
-        self.try_point(separation, positions)
-        return conflicts
-
-    def _reach_or_refute(self, separation: Separation, relaxed: Relaxed) -> list[np.ndarray]:
+    def _reach_or_refute(self, separation: Separation, relaxed: Relaxed) -> np.ndarray:
         """Offer the LP's pattern, or return the conflict that the conflict finder was too lenient to see."""
         if relaxed.bound >= separation.cutoff:
-            return []
+            return _NO_CONFLICT
         above, below = relaxed.truth.reshape(2, -1) > 0.5
         if np.abs(relaxed.truth - relaxed.truth.round()).max() <= _WHOLE and np.sum(above & below) == 1:
             pattern = Pattern.of(~below, int(np.argmax(above & below)))
@@ -135,11 +122,11 @@ class ConflictAdversary(StepwiseAdversary):
         scenario = self.subproblem.scenario_reaching(pattern)
         if scenario is not None:
             separation.offer(scenario)
-            return []
-        return [self.subproblem.conflict(pattern).demands()]
+            return _NO_CONFLICT
+        return self.subproblem.conflict(pattern).demands()
 
     def _split_demand(
-        self, separation: Separation, node: np.ndarray, relaxed: Relaxed, conflicts: list[np.ndarray]
+        self, separation: Separation, node: np.ndarray, relaxed: Relaxed, conflict: np.ndarray
     ) -> list[np.ndarray]:
         """Fix what the reduced costs allow, and branch on the weightiest doubtful demand of a conflict."""
         gap = separation.cutoff - relaxed.bound
@@ -147,7 +134,7 @@ class ConflictAdversary(StepwiseAdversary):
         if gap <= 0 or not is_open.any():
             return []
         doubt = np.minimum(relaxed.truth, 1 - relaxed.truth)
-        in_conflict = np.isin(np.arange(len(node)), np.concatenate([[], *conflicts]))
+        in_conflict = np.isin(np.arange(len(node)), conflict)
         worth = np.tile(np.abs(separation.item_values), 2)
         fixed = is_open & (np.abs(relaxed.costs) > gap)
         made = np.where(fixed, -np.sign(relaxed.costs), node).astype(np.int8)

@@ -56,17 +56,14 @@ class PatternProgram:
         truth = np.concatenate([started, 1 - full])
         return Relaxed(optimum.bound * self._unit, packing, truth, costs)
 
-    def learn(self, conflicts: list[np.ndarray], truth: np.ndarray) -> bool:
-        """Pool the conflicts that `truth` violates, and add the pool's violated cuts. Were there any?"""
+    def learn(self, conflict: np.ndarray, truth: np.ndarray) -> bool:
+        """Pool the conflict if `truth` violates it, and add the pool's violated cuts. Were there any?"""
         # A cut that the LP has chosen to bend stays violated, and must not count as news again.
-        if new := [
-            c for c in conflicts if (1 - truth[c]).sum() < _VIOLATED and c.tobytes() not in self._known
-        ]:
-            self._known.update(c.tobytes() for c in new)
-            self._conflicts = np.vstack(
-                [self._conflicts, *(np.bincount(c, minlength=len(truth)) for c in new)]
-            )
-            self._in_program = np.append(self._in_program, np.zeros(len(new), dtype=bool))
+        is_new = len(conflict) and conflict.tobytes() not in self._known
+        if is_new and (1 - truth[conflict]).sum() < _VIOLATED:
+            self._known.add(conflict.tobytes())
+            self._conflicts = np.vstack([self._conflicts, np.bincount(conflict, minlength=len(truth))])
+            self._in_program = np.append(self._in_program, False)
         violated = (self._conflicts @ (1 - truth) < _VIOLATED) & ~self._in_program
         if violated.any():
             above, below = np.hsplit(self._conflicts[violated], 2)
