@@ -170,9 +170,6 @@ DEVICES = {
         ("tied coupled sets", "tied ellipsoids"),
     ),
     "cells": Device("The search branches on the weights of a hull.", {P + "HULLS.most_vertices": 0}, HULLS),
-    "head-start": Device(
-        "Cells go first on a small hull of few vertices.", {P + "HULLS.head_start": 0}, ("few vertices",)
-    ),
     "local-search": Device(
         "A local search moves the weights of a hull.", {T + "hull.HullAdversary._wander": nothing}, HULLS
     ),

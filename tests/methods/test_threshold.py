@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import bkp_models as bkp
-from bkp_models.base.tuning import SEPARABLE
+from bkp_models.base.tuning import HULLS, SEPARABLE
 from bkp_models.methods.tuned.threshold import states, window_milp
 from bkp_models.methods.tuned.threshold.core import Core
 from bkp_models.search.separation import Separation
@@ -34,12 +34,21 @@ def assert_same_curve(first, second):
 
 @pytest.mark.parametrize("follower", FOLLOWERS)
 @pytest.mark.parametrize("seed", [1])
-def test_hull_cells_give_the_arrangements_curve(follower, seed):
+def test_hull_cells_give_the_arrangements_curve(follower, seed, monkeypatch):
     """Enough items that cells are bounded and split, and not just handed over."""
+    monkeypatch.setattr(HULLS, "items_per_vertex", 0)
     instance = bkp.generate("hull", 20, seed, follower=follower)
     instance = instance.replace(uncertainty=bkp.Hull(instance.uncertainty.vertices[:3]))
     assert_same_curve(*(bkp.value_function(instance, method) for method in ("threshold", "combinatorial")))
     assert_same_value(instance, "threshold", "combinatorial")
+
+
+@pytest.mark.sampled(4)
+@pytest.mark.parametrize("seed", range(60))
+def test_hull_cells_on_awkward_instances(seed, monkeypatch):
+    monkeypatch.setattr(HULLS, "items_per_vertex", 0)
+    instance = awkward_instance("hull", seed, most_items=7, signed=seed % 3 == 0)
+    assert_same_value(instance, "threshold", "enumerate")
 
 
 @pytest.mark.sampled(4)
