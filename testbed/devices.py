@@ -121,11 +121,6 @@ DEVICES = {
         {T + "separable.spendable": lambda _, allowance: allowance},
         ("agreeing players",),
     ),
-    "turns": Device(
-        "Changes that cost nothing alternate in direction.",
-        {T + "core.Core._turns": lambda _, items: items},
-        ("agreeing players",),
-    ),
     "long-rows": Device(
         "Polytopes with long rows go to `window`.",
         {"problem.uncertainty.polytope._LONG_ROW": math.inf},

@@ -63,7 +63,7 @@ SOLVES = {
     "kept-bounds balance roles halves whole-lists dominance completion divisor": family("simplex", 100),
     "tangents": family("norm2", 30),
     "simplest": with_rows(1),
-    "interior spendable turns": tied("agreeing", "simplex", 30),
+    "interior spendable": tied("agreeing", "simplex", 30),
     "tie-conflicts polyhedral-conflicts": tied("small-integers", "polytope", 14),
     "successor round-conflicts": lambda: bkp.solve(bkp.Instance.from_dict(shapes.twins(10, 5, 3))).value,
     "long-rows": with_rows(2),

@@ -209,7 +209,7 @@ class Core:
         if len(slots.items) == 1:
             worthwhile[slots.items] = False
         items = np.flatnonzero(worthwhile)
-        items = items[np.lexsort((self._turns(items), self.reduced_costs[items]))]
+        items = items[np.argsort(self.reduced_costs[items], kind="stable")]
         steps = self._steps(items)
         landing = Landing(
             (slots.low - slots.size).min() - self._noise,
@@ -223,14 +223,6 @@ class Core:
             States(items[half], steps[half], steps[~half], landing, gap, effort.states, effort.merge)
             for half in (~odd, odd)
         ]
-
-    def _turns(self, items: np.ndarray) -> np.ndarray:
-        """Among equal penalties, packed and unpacked items take turns.
-
-        The totals of a short list then lie around the packing that it starts from, and not to one side.
-        """
-        packed = self.packed[items]
-        return np.where(packed, packed.cumsum(), (~packed).cumsum())
 
     def _steps(self, items: np.ndarray) -> np.ndarray:
         """What flipping each of these items changes: the size, the value, the cost and the penalty."""
