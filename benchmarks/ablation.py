@@ -1,148 +1,136 @@
 """Switch off one search device at a time, and print what it buys.
 
-    python -m benchmarks.ablation MARKETS HARD_KNAPSACKS [--devices ladder cells] [--all-groups]
+    python -m benchmarks.ablation MARKETS HARD_KNAPSACKS [--devices ladder cells]
 
-The folders are those of benchmarks.markets and benchmarks.knapsack. A device's factor on a group of
-instances is their total time without it over their total time with it. Without it, a solve is stopped
-after four times as long, or sixteen if that decides nothing. A factor marked > is thus a lower bound. In a
-group that is not proven within the time limit, the factor is that of the gaps that are left. A device earns
-its place with a factor of 1.5 on some group; the first such group is shown, or else the best. The run fails
-if a device earns none.
+The folders are those of benchmarks.markets and benchmarks.knapsack. In testbed/devices.py each device names
+what needs it. That is either an instance that is not proven within a minute without it, or a kind of set that
+takes 1.5 times as long without it, in geometric mean. The run fails if a device is not needed after all.
 """
 
 import argparse
 import sys
 from functools import cache
 from pathlib import Path
+from statistics import geometric_mean
 
 import bkp_models as bkp
-from benchmarks import markets
-from benchmarks.harness import LIMIT, Measured, header, measure, row
+from benchmarks import markets, speed
+from benchmarks.harness import LIMIT, MOST_SLOWDOWN, Measured, header, measure, row, slowdown
 from benchmarks.knapsack import knapsacks
 from testbed import families, shapes, small
 from testbed.devices import DEVICES
 from testbed.knapsacks import embed_knapsack
 
-ENOUGH, PATIENCE = 1.5, 4
+Solve = tuple[dict, str]  # the data and the method
+PATIENCE = 16  # without a device, a solve is stopped after so many times as long
+MARKETS_OF = {
+    "norm": ("norm1", "norm2"),
+    "polytope": ("one-row", "sectors"),
+    "hull": ("hull6", "hull12", "hull24"),
+}
 
 
-def groups_of(market_folder: Path, hard: Path) -> dict[str, list[tuple]]:
-    """Each instance is its data, then perhaps a method, and then a gap."""
-
-    def market(number: int, kind: str, *variant: str, stocks: int | None = None) -> dict:
-        return markets.instance(markets.prices(market_folder, number)[:, :stocks], kind, *variant)
-
-    def family(kinds: str, count: int, *options: object, seeds: tuple[int, ...] = (1,)) -> list[tuple]:
-        return [(families.instance(kind, count, seed), *options) for kind in kinds.split() for seed in seeds]
-
-    def embedded(folder: Path, step: int) -> list[tuple]:
-        return [(embed_knapsack(*own[1:4]).to_dict(),) for own in list(knapsacks(folder))[step - 1 :: step]]
-
-    def tied(names: str, count: int, *options: object, seeds: tuple[int, ...] = (1,)) -> list[tuple]:
-        pairs = [name.split("/") for name in names.split()]
-        return [
-            (shapes.instance(*pair, count, seed, "optimistic"), *options) for pair in pairs for seed in seeds
-        ]
-
-    separable = [
-        (2, "simplex"),
-        (5, "simplex"),
-        (4, "budget"),
-        (5, "cardinality"),
-        (4, "norm1"),
-        (5, "norm1"),
-    ]
-    return {
-        "separable markets": [
-            (market(*own, "same", money),) for own in separable for money in ("invested", "idle")
-        ],
-        "flat bounds": [(market(3, "simplex"),), (market(4, "one-row"),)],
-        "balls": [(market(number, "norm2", "same", "idle"),) for number in (3, 4, 5)]
-        + family("norm2 norm3", 500),
-        "separable families": family("product simplex cardinality budget", 1000),
-        "hard knapsacks": embedded(hard, 3),
-        "circle knapsacks": embedded(hard, 1)[-4:],
-        "rewritten sets": [(shapes.instance(*own),) for own in shapes.HARD if own[1] in shapes.REWRITTEN],
-        "tied separable sets": [(shapes.instance(*own),) for own in shapes.HARD[:5]],
-        "tied coupled sets": tied("small-integers/polytope equal-sizes/hull", 60),
-        "tied MILPs": tied("small-integers/polytope equal-sizes/hull", 30, "window"),
-        "agreeing players": tied("agreeing/simplex", 80, seeds=(1, 2, 3, 4, 5)),
-        "one row": [(market(number, "one-row"),) for number in (1, 2, 3)],
-        "sectors": [(market(1, "sectors"),), *((market(number, "sectors", stocks=62),) for number in (2, 3))],
-        "polytopes": family("polytope", 150, seeds=(1, 2)),
-        "dense polytopes": [(small.instance("dense-polytope", 30, seed),) for seed in (1, 2, 3)],
-        "tied ellipsoids": [(shapes.twins(*own),) for own in ((20, 10, 3), (60, 300, 10), (40, 400, 2))],
-        "market 2, ellipsoid": [(market(2, "ellipsoid"),)],
-        "few vertices": [(market(number, "hull6"),) for number in (2, 3, 4)],
-        "hull markets": [(market(number, "hull12"),) for number in (1, 4, 5)],
-        "hulls": family("hull", 600, seeds=(1, 2, 3)),
-        "close ratios": [(small.instance(*entry),) for entry in small.HARD[5:8]],
-        "hidden subset sums": [(small.instance("sum-hull-extra", count, 1),) for count in (20, 30)],
-        "MILPs, 50 items": family("product simplex budget cardinality", 50, "critical-item"),
-        "MILPs, 100 items": family("simplex budget norm1", 100, "critical-item", seeds=(2,)),
-        "narrow windows": family("product budget", 200, "window"),
-        "coupled MILPs": family("polytope hull", 50, "critical-item"),
-        "MILPs, 200 items": family("product budget cardinality", 200, "window")
-        + family("simplex", 100, "window"),
-        "polyhedral sizes": [(market(1, "size-simplex", stocks=25),)],
-        "gap of sectors": [(market(5, "sectors"),)],
-        "gap under polyhedral sizes": [(market(4, "size-simplex"),)],
-        "gap of an ellipsoid": [(market(5, "ellipsoid"),)],
-        "gap of a polytope": family("polytope", 2000),
-        "intervals": [(bkp.generate("interval", 2000, 1).to_dict(),)],
-        "20 blocks": [({"blocks": 20, "items": 50}, "blocks")],
-        "50 blocks": [({"blocks": 50, "items": 100}, "blocks")],
+def instance_named(name: str, market_folder: Path, hard: Path) -> dict:
+    """A source and its arguments, such as "market 3 ellipsoid" or "small sum-norm2 15 1"."""
+    source, *words = name.split()
+    arguments = [int(word) if word.isdigit() else word for word in words]
+    if source == "market":
+        number, kind, *weeks = arguments
+        return markets.instance(markets.prices(market_folder, number)[slice(*weeks or [None])], kind)
+    if source == "knapsack":
+        knapsack = next(knapsack for knapsack in knapsacks(hard) if knapsack.name == words[0])
+        return embed_knapsack(knapsack.profits, knapsack.weights, knapsack.limit).to_dict()
+    makers = {
+        "family": families.instance,
+        "small": small.instance,
+        "shape": shapes.instance,
+        "twins": shapes.twins,
     }
+    return makers[source](*arguments)
+
+
+def suite_data(kind: str, *suites: str) -> list[dict]:
+    instances = [instance for suite in suites for instance in bkp.suite(suite)]
+    return [instance.to_dict() for instance in instances if instance.uncertainty.kind == kind]
+
+
+def by_auto(kind: str, market_folder: Path) -> list[Solve]:
+    """The kind's markets, its instances in the suites, and its families in the speed table."""
+    on_markets = [
+        markets.instance(markets.prices(market_folder, number), market_kind, *variant)
+        for market_kind in MARKETS_OF.get(kind, [kind])
+        for number in range(1, 6)
+        for variant in markets.variants(market_kind)
+    ]
+    synthetic = [
+        families.instance(family, count, seed)
+        for family, count in speed.REACH.items()
+        if family.startswith(kind)
+        for seed in (1, 2, 3)
+    ]
+    return [
+        (data, "auto") for data in (*on_markets, *suite_data(kind, "small", "medium", "large"), *synthetic)
+    ]
+
+
+def by_milp(kind: str) -> list[Solve]:
+    """The suites that are meant for MILPs, and the speed table's rows for `critical-item`."""
+    in_suites = [(data, "window") for data in suite_data(kind, "small", "medium")]
+    synthetic = [families.instance(kind, 50, seed) for seed in (1, 2, 3) if kind in speed.MILP_FAMILIES]
+    return in_suites + [(data, "critical-item") for data in synthetic]
+
+
+def solves_of(kind: str, market_folder: Path) -> list[Solve]:
+    if kind == "blocks":
+        shapes_of_models = (3, 50), (10, 200), (50, 100), (10, 1000)
+        return [({"blocks": blocks, "items": items}, "blocks") for blocks, items in shapes_of_models]
+    if kind.endswith(" by MILP"):
+        return by_milp(kind.removesuffix(" by MILP"))
+    return by_auto(kind, market_folder)
+
+
+def without(device: str, solve: Solve, known: Measured, limit: float) -> Measured:
+    run = measure(*solve, limit=limit, without=device)
+    assert run.value <= known.upper_bound + 1e-6 * abs(run.value) + 1e-6, f"{device} changes an optimum"
+    return run
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folders", type=Path, nargs=2)
     parser.add_argument("--devices", nargs="+", choices=DEVICES, default=list(DEVICES), metavar="NAME")
-    parser.add_argument("--all-groups", action="store_true", help="go on after a group where it pays")
     arguments = parser.parse_args()
-    groups = groups_of(*arguments.folders)
 
     @cache
-    def with_all(group: str) -> list[Measured]:
-        return [measure(*instance) for instance in groups[group]]
+    def on_instance(name: str) -> tuple[Solve, Measured]:
+        solve = instance_named(name, *arguments.folders), "auto"
+        return solve, measure(*solve)
 
-    def factor(device: str, group: str, patience: float = PATIENCE) -> tuple[float, bool, str]:
-        runs = [
-            measure(*instance, limit=min(patience * known.seconds + 0.5, LIMIT), without=device)
-            for instance, known in zip(groups[group], with_all(group))
-        ]
-        for run, known in zip(runs, with_all(group)):
-            assert run.value <= known.upper_bound + 1e-6 * abs(run.value) + 1e-6, (
-                f"{device} changes an optimum"
+    @cache
+    def on_kind(kind: str) -> list[tuple[Solve, Measured]]:
+        return [(solve, measure(*solve)) for solve in solves_of(kind, arguments.folders[0])]
+
+    needless = []
+    header("Device", "What it is", "Not proven without it", "Seconds with it")
+    for name in arguments.devices:
+        if instance := DEVICES[name].instance:
+            solve, known = on_instance(instance)
+            run = without(name, solve, known, LIMIT)
+            row(f"`{name}`", DEVICES[name].meaning, instance, known.cell)
+            if run.status == "optimal" or known.status != "optimal":
+                needless.append(f"{name} ({run.cell} without it)")
+    header("Device", "What it is", "Kind of set", "Factor")
+    for name in arguments.devices:
+        if kind := DEVICES[name].kind:
+            factor = geometric_mean(
+                slowdown(without(name, solve, known, min(PATIENCE * known.seconds + 0.5, LIMIT)), known)
+                for solve, known in on_kind(kind)
             )
-        if gap := sum(run.gap for run in with_all(group) if run.status != "optimal"):
-            return sum(run.gap for run in runs) / gap, False, group
-        ratio = sum(run.seconds for run in runs) / sum(run.seconds for run in with_all(group))
-        stopped = any(run.status != "optimal" for run in runs)
-        if stopped and ratio < ENOUGH and patience == PATIENCE:  # such a lower bound decides nothing
-            return factor(device, group, PATIENCE**2)
-        return ratio, stopped, group
-
-    header("Device", "What it is", "Group", "Seconds with it", "Factor")
-    idle = 0
-    for device in arguments.devices:
-        factors = []
-        for group in dict.fromkeys(DEVICES[device].groups):
-            factors.append(factor(device, group))
-            print(device, factors[-1], file=sys.stderr, flush=True)
-            if factors[-1][0] >= ENOUGH and not arguments.all_groups:
-                break
-        ratio, stopped, group = max(factors)
-        row(
-            f"`{device}`",
-            DEVICES[device].meaning,
-            group,
-            f"{sum(run.seconds for run in with_all(group)):.1f}",
-            f"{'>' * stopped}{ratio:.1f}",
-        )
-        idle += ratio < ENOUGH
-    return 1 if idle else 0
+            row(f"`{name}`", DEVICES[name].meaning, kind, f"{factor:.2f}")
+            if factor < MOST_SLOWDOWN:
+                needless.append(name)
+    print("\nNot needed:", "; ".join(needless) or "none")
+    return 1 if needless else 0
 
 
 if __name__ == "__main__":

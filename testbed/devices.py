@@ -1,4 +1,4 @@
-"""The search devices, each with the way to switch it off and the groups of instances where it may pay."""
+"""The search devices, each with the way to switch it off and with what needs it."""
 
 import math
 from contextlib import ExitStack
@@ -11,7 +11,8 @@ import numpy as np
 class Device(NamedTuple):
     meaning: str
     off: dict[str, Any]  # what to put in place of these names under bkp_models
-    groups: tuple[str, ...]
+    instance: str | None = None  # one that is not proven without it, as benchmarks.ablation names it
+    kind: str | None = None  # or else a kind of set that takes 1.5 times as long
 
 
 def switched_off(name: str) -> ExitStack:
@@ -58,45 +59,51 @@ class Forgetful:
 
 
 T, M, P = "methods.tuned.threshold.", "methods.tuned.", "base.tuning."
-MARKETS, KNAPSACKS = ("separable markets", "hard knapsacks"), ("hard knapsacks", "separable markets")
-HULLS, MILPS = ("hulls", "hull markets", "tied coupled sets"), ("MILPs, 200 items", "MILPs, 50 items")
 DEVICES = {
     "kept-bounds": Device(
         "Windows and cells are kept from one capacity to the next.",
         {"methods.table.decomposed": Forgetful},
-        ("separable families", *HULLS),
+        kind="simplex",
     ),
     "balance": Device(
         "A core starts near the rows that bind.",
         {T + "core.Core.balance": nothing},
-        ("agreeing players",),
+        instance="shape agreeing simplex 80 6",
     ),
     "roles": Device(
         "The search branches on whether an item is full, critical or empty.",
         {T + "separable.SeparableAdversary._branch": nothing},
-        ("circle knapsacks",),
+        instance="family simplex 10000 1",
     ),
     "halves": Device(
-        "Long lists of states meet in the middle.", {P + "SEPARABLE.halves_from": math.inf}, MARKETS
+        "Long lists of states meet in the middle.",
+        {P + "SEPARABLE.halves_from": math.inf},
+        instance="family simplex 10000 1",
     ),
     "whole-lists": Device(
-        "Lists that repeat much are not halved.", {T + "states.States.repetitive": False}, KNAPSACKS
+        "Lists that repeat much are not halved.",
+        {T + "states.States.repetitive": False},
+        instance="knapsack knapPI_15_1000_1000_90",
     ),
-    "dominance": Device("Dominated states are dropped.", {P + "SEPARABLE.merge_above": math.inf}, KNAPSACKS),
+    "dominance": Device(
+        "Dominated states are dropped.",
+        {P + "SEPARABLE.merge_above": math.inf},
+        instance="family cardinality 10000 1",
+    ),
     "completion": Device(
         "A state's bound counts what it still needs.",
         {T + "states.States._least_losses": lambda self, _: self.totals[:, 3]},
-        KNAPSACKS,
+        kind="norm",
     ),
     "divisor": Device(
         "Whole sizes bound the critical item's share.",
         {T + "core.least_shares": no_shares},
-        MARKETS,
+        instance="market 5 simplex 40 240",
     ),
     "tangents": Device(
         "The windows of a ball use second-order costs.",
         {T + "pricing.PowerPricing._least_cost": lambda self, near, *_: np.clip(near, 0, 1.1) ** self._power},
-        ("balls",),
+        instance="family norm2 500 3",
     ),
     "simplest": Device(
         "A set is reduced to its simplest form.",
@@ -104,133 +111,139 @@ DEVICES = {
             "problem.standard_form.with_simplest_set": unchanged,
             "problem.uncertainty.Polytope.simplest": itself,
         },
-        ("rewritten sets", "one row"),
+        instance="market 3 one-row",
     ),
     "interior": Device(
         "The relaxation for an optimistic follower has no ties.",
         {T + "separable.without_ties": itself, M + "windows.without_ties": itself},
-        ("tied separable sets",),
+        instance="shape equal-sizes simplex 80 1 optimistic",
     ),
     "tie-conflicts": Device(
         "The rule for ties is part of a conflict.",
         {"patterns.conflict_finders._LEAD": 0.0},
-        ("tied coupled sets",),
+        instance="shape equal-sizes hull 80 1 optimistic",
     ),
     "spendable": Device(
         "A budget is rounded to the divisor of its costs.",
         {T + "separable.spendable": lambda _, allowance: allowance},
-        ("agreeing players",),
+        instance="shape agreeing simplex 80 1 optimistic",
     ),
     "long-rows": Device(
         "Polytopes with long rows go to `window`.",
         {"problem.uncertainty.polytope._LONG_ROW": math.inf},
-        ("sectors",),
+        instance="market 2 sectors",
     ),
     "threshold-first": Device(
         "The search over conflicts first branches on the threshold.",
         {T + "conflicts.ConflictAdversary._split_threshold": nothing},
-        ("polytopes",),
+        kind="polytope",
     ),
     "polyhedral-conflicts": Device(
         "The duals of an LP give the conflicts of a polytope or a hull.",
         {"patterns.conflict_finders.PolyhedralConflicts.examine": no_conflict},
-        ("polytopes",),
+        instance="family polytope 200 1",
     ),
     "round-conflicts": Device(
         "The duals of a projection give the conflicts of an ellipsoid.",
         {"patterns.conflict_finders.EllipsoidConflicts.examine": no_conflict},
-        ("tied ellipsoids",),
+        instance="twins 60 300 10",
     ),
     "dense-polytopes": Device(
         "Small dense polytopes go to the search over demands.",
         {P + "DEMANDS.most_polytope_items": 0},
-        ("dense polytopes",),
+        instance="small dense-polytope 60 1",
     ),
     "fast": Device(
         "Numba compiles the search over demands.",
         {"base.compiling.has_compiler": nothing},
-        ("market 2, ellipsoid",),
+        instance="market 3 ellipsoid",
     ),
     "ladder": Device(
-        "Cutoffs are proven one rung after another.", {P + "DEMANDS.rungs": ()}, ("gap of an ellipsoid",)
+        "Cutoffs are proven one rung after another.", {P + "DEMANDS.rungs": ()}, instance="market 4 ellipsoid"
     ),
     "exploring": Device(
         "Small trees around good patterns find scenarios.",
         {P + "DEMANDS.least_exploring": math.inf},
-        ("market 2, ellipsoid", "gap of an ellipsoid"),
+        instance="market 3 ellipsoid",
     ),
     "successor": Device(
         "After many refused patterns, a search that learns conflicts takes over.",
         {P + "DEMANDS.most_refusals": math.inf},
-        ("tied coupled sets", "tied ellipsoids"),
+        instance="shape equal-sizes hull 80 1 optimistic",
     ),
-    "cells": Device("The search branches on the weights of a hull.", {P + "HULLS.most_vertices": 0}, HULLS),
+    "cells": Device(
+        "The search branches on the weights of a hull.",
+        {P + "HULLS.most_vertices": 0},
+        instance="family hull 2000 1",
+    ),
     "local-search": Device(
-        "A local search moves the weights of a hull.", {T + "hull.HullAdversary._wander": nothing}, HULLS
+        "A local search moves the weights of a hull.",
+        {T + "hull.HullAdversary._wander": nothing},
+        kind="hull",
     ),
     "joint-loss": Device(
         "The items of a cell cannot all take their worst ratio at once.",
         {T + "cells.Frame.add_joint_loss": nothing},
-        HULLS,
+        instance="family hull 2000 1",
     ),
-    "windows": Device("MILPs are solved window by window.", {P + "WINDOWS.from_items": math.inf}, MILPS[1:]),
+    "windows": Device(
+        "MILPs are solved window by window.", {P + "WINDOWS.from_items": math.inf}, kind="simplex by MILP"
+    ),
     "wide-windows": Device(
         "Below 60 items, the windows stay wide.",
         {P + "WINDOWS.narrow_from": 0},
-        ("MILPs, 50 items", "coupled MILPs"),
+        kind="cardinality by MILP",
     ),
     "rounding": Device(
         "The solution of a window's LP is rounded to a scenario.",
         {M + "windows.WindowedAdversary._offer_rounded": nothing},
-        MILPS[::-1],
+        kind="budget by MILP",
     ),
     "finite-thresholds": Device(
         "Only the thresholds that can matter are tried.",
         {M + "window_bounds._stops": lambda *_: np.empty(0)},
-        MILPS,
+        kind="budget by MILP",
     ),
     "few-cuts": Device(
-        "HiGHS keeps a small pool of cuts.", {"solvers.highs._FEW_CUTS": {}}, ("MILPs, 100 items",)
+        "HiGHS keeps a small pool of cuts.", {"solvers.highs._FEW_CUTS": {}}, kind="norm by MILP"
     ),
     "size-windows": Device(
         "A polyhedron of sizes is solved window by window.",
         {P + "WINDOWS.most_windows": 1},
-        ("polyhedral sizes",),
+        instance="market 1 size-simplex",
     ),
     "inexact-rounds": Device(
         "A round over a polyhedron of sizes is answered to a share of the leader's gap.",
         {P + "ROUNDS.share": 0},
-        ("gap under polyhedral sizes",),
+        instance="market 1 size-simplex",
     ),
     "glance": Device(
         "A large MILP is first solved to a wide gap.",
         {"methods.milp.cutting.CutLoop.glance": nothing},
-        ("gap of sectors", "gap under polyhedral sizes", "polyhedral sizes"),
+        kind="polytope by MILP",
     ),
     "neighbourhoods": Device(
         "In such a glance, HiGHS searches neighbourhoods.",
         {"solvers.highs._NEIGHBOURHOODS": {}},
-        ("gap under polyhedral sizes", "gap of sectors"),
+        instance="market 4 sectors",
     ),
     "offsets": Device(
         "Close ratios are measured from their common part.",
         {"patterns.budgeted._CLOSE": 0},
-        ("close ratios",),
+        instance="small sum-norm2 15 1 100000",
     ),
     "rival": Device(
         "The plain MILP takes turns with the tuned search.",
         {P + "TURNS.most_items": 0},
-        ("hidden subset sums",),
+        instance="small sum-hull-extra 30 1",
     ),
     "all-heads": Device(
         "Algorithm 1 runs for all heads at once.",
         {"methods.polynomial._QUADRATIC_UP_TO": math.inf},
-        ("intervals",),
+        instance="family interval 100000 1",
     ),
-    "probes": Device(
-        "A block also tries nearby capacities.", {P + "MASTER.probes": 0}, ("20 blocks", "50 blocks")
-    ),
+    "probes": Device("A block also tries nearby capacities.", {P + "MASTER.probes": 0}, kind="blocks"),
     "no-restarts": Device(
-        "HiGHS does not restart on a master problem.", {"solvers.highs._NO_RESTARTS": {}}, ("50 blocks",)
+        "HiGHS does not restart on a master problem.", {"solvers.highs._NO_RESTARTS": {}}, kind="blocks"
     ),
 }
