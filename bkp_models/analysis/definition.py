@@ -23,7 +23,8 @@ class Definition:
         self._set = _exact(data["uncertainty"])
         self.sizes, self.values = _exact(data["sizes"]), _exact(data["leader_values"])
         self._limits = _exact(data.get("item_limits", [1] * len(self.sizes)))
-        self._price, self._range = _exact(data["capacity_price"]), _exact(data["capacity"])
+        self._price = _exact(data["capacity_price"])
+        self._range = _exact(data["capacity"])
         listed = _exact(data.get("size_uncertainty", {}))
         self._size_vectors = listed.get("scenarios") or [listed.get("profits", self.sizes)]
 

@@ -24,7 +24,9 @@ from bkp_models.search.state import DEFAULT_GAP
 from bkp_models.solvers.choice import solver_option
 
 _log = logging.getLogger(__name__)
-_PROBLEM, _TABLE, _SOLVING = "Changing the problem", "Reading an item table", "Solving"
+_PROBLEM = "Changing the problem"
+_TABLE = "Reading an item table"
+_SOLVING = "Solving"
 
 
 def flag(*names: str, help: str, metavar: str | None = None, panel: str | None = None) -> Any:

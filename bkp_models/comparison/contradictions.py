@@ -30,10 +30,8 @@ def contradictions_in(
                 answers.append(
                     {"method": "the recorded optimum", "value": optima[name], "upper_bound": optima[name]}
                 )
-        high, low = (
-            max(answers, key=lambda row: row["value"]),
-            min(answers, key=lambda row: row["upper_bound"]),
-        )
+        high = max(answers, key=lambda row: row["value"])
+        low = min(answers, key=lambda row: row["upper_bound"])
         if high["value"] - low["upper_bound"] > noise + 1e-13 * abs(high["value"]):
             subject = "the optimum" if at is None else f"the value at capacity {at:.12g}"
             found.append(

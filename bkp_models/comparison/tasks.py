@@ -147,7 +147,8 @@ class Task:
                 return
             translation = Translation(model, nonlinear=True)
             program = translation.program
-            facts["variables"], facts["binaries"] = len(program.costs), int(program.integer.sum())
+            facts["variables"] = len(program.costs)
+            facts["binaries"] = int(program.integer.sum())
             facts["constraints"] = len(program.row_lower) + len(program.sos)
             if optimum is not None and not program.nonlinear:
                 translation.relax()

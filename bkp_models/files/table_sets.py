@@ -12,7 +12,8 @@ import numpy as np
 from bkp_models.base.errors import InputError, option, unknown
 from bkp_models.problem.uncertainty import SETS, UncertaintySet, check_parameters
 
-_RANGE, _DEVIATING = ["profit_low", "profit_high"], ["profit", "deviation"]
+_RANGE = ["profit_low", "profit_high"]
+_DEVIATING = ["profit", "deviation"]
 _log = logging.getLogger(__name__)
 _KINDS = ("certain", "interval", "finite", "hull", "product", "simplex", "norm", "budget", "cardinality")
 

@@ -68,7 +68,9 @@ class Master:
         if verdict == "optimal":
             self._lift_values()
         else:
-            self.verdict, self.best, self.bound = "open", Incumbent(), -math.inf
+            self.verdict = "open"
+            self.best = Incumbent()
+            self.bound = -math.inf
             self.verdict = self._without_optimum(verdict)
 
     def nearest_miss(self) -> np.ndarray | None:
@@ -160,7 +162,9 @@ class Master:
         if found is None and self.best.point is None and capped.integer.any():
             found = self._checked.solve(capped, point).point
         if found is not None and (cost := self._program.cost(found)) < self.best.cost:
-            self.best, self.bound = Incumbent(found, cost), self.bound if self.bound <= cost else -math.inf
+            self.best = Incumbent(found, cost)
+            if not self.bound <= cost:
+                self.bound = -math.inf
             self._enough = min(self._enough, cost)
         return is_near
 

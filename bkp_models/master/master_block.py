@@ -76,7 +76,8 @@ class MasterBlock(ABC):
         """
         lower, upper = point[self.columns], point[self.columns]
         most = max(self.proven(point) / self.units[1], upper[1] if or_higher else -np.inf)
-        lower[1], upper[1] = -np.inf, math.floor(most + 1e-9) if program.integer[self.columns[1]] else most
+        lower[1] = -np.inf
+        upper[1] = math.floor(most + 1e-9) if program.integer[self.columns[1]] else most
         return program.with_bounds(self.columns, lower, upper)
 
     def floored(self, program: Program, point: np.ndarray) -> Program:

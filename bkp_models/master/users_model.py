@@ -87,7 +87,8 @@ class UsersModel:
             [transformed] = transform(program, *steps)
         except SpreadTooWide as error:
             raise error.naming(self.rows) from None
-        self.program, self._values_at = transformed.problem, transformed.invert
+        self.program = transformed.problem
+        self._values_at = transformed.invert
         self._constant += int(self.objective.sense) * float(
             program.costs @ self._values_at(0 * program.costs)
         )

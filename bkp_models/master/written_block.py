@@ -37,9 +37,11 @@ class WrittenBlock(MasterBlock):
         self._scenarios = list(record.scenarios) or initial_scenarios(self.instance)
         self._as_written = not record.formulation.curves_may_stand_in
         if self._as_written:  # its rows have stayed in the user's model
-            self._written, self._rows = list(self._scenarios), []
+            self._written = list(self._scenarios)
+            self._rows = []
         else:
-            self._written, self._rows = self._scenarios[:1], [self._rows_of(self._scenarios[0])]
+            self._written = self._scenarios[:1]
+            self._rows = [self._rows_of(self._scenarios[0])]
         self._proven: dict[tuple[float, ...], float] = {}
         self._losses = float(np.minimum(self.instance.leader_values.floats, 0).sum())
 
@@ -57,7 +59,8 @@ class WrittenBlock(MasterBlock):
         return self.instance.replace(capacity=[capacity] * 2, item_limits=limits or self.instance.item_limits)
 
     def _harshest(self, point: np.ndarray, among: Iterable[OrderedScenario]) -> tuple[float, OrderedScenario]:
-        chosen, capacity = self._chosen(point), self.capacity(point)
+        chosen = self._chosen(point)
+        capacity = self.capacity(point)
         harshest = harshest_at(chosen, among, capacity)
         return float(gain_curve(chosen, harshest)(capacity)) - price_of(chosen) * capacity, harshest
 

@@ -18,7 +18,8 @@ from bkp_models.problem.instance import Instance, has_listed_sizes
 from bkp_models.problem.uncertainty import Finite, Product
 from bkp_models.search.decomposition import decomposed_gain
 
-MAX_ITEMS, MAX_SIZE_VECTORS = 12, 5000
+MAX_ITEMS = 12
+MAX_SIZE_VECTORS = 5000
 
 
 def applies(instance: Instance) -> bool:
@@ -36,7 +37,8 @@ def worst_gain(instance: Instance) -> tuple[Curve, list[OrderedScenario]]:
 
 
 def _over_varying_sizes(standard: Instance) -> tuple[Curve, list[OrderedScenario]]:
-    subproblem, count = size_subproblem(standard), len(standard)
+    subproblem = size_subproblem(standard)
+    count = len(standard)
     found: list[OrderedScenario] = []
     for subset in range(2**count):
         checkpoint()

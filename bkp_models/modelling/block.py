@@ -79,7 +79,8 @@ def parts_of(block: Any) -> dict[tuple[str, int], Any]:
 
 def seal(block: Any, record: BlockRecord, may_be_incomplete: bool = False) -> Any:
     """Guard the block's rows. Record what they mean and what they are, so that any later edit is noticed."""
-    block.bkp, instance = record, record.instance
+    block.bkp = record
+    instance = record.instance
     conditions: list[Condition] = [] if record.complete or may_be_incomplete else [_INCOMPLETE]
     conditions += [bounded(block.capacity, "the capacity"), *conditions_of_leader(instance)]
     if record.rule is not None:
@@ -104,7 +105,8 @@ def blocks_in(model: Any) -> list[Any]:
 
 def edits_in(block: Any) -> list[tuple[Any, Edit]]:
     """Each part that the block was built with, or None if it is gone, and what has been done to it."""
-    parts, variables = parts_of(block), handles(block)
+    parts = parts_of(block)
+    variables = handles(block)
     return [
         (parts[key], built.edit_in(parts[key], variables)) if key in parts else (None, "changed")
         for key, built in block.bkp.parts.items()

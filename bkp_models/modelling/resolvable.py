@@ -125,7 +125,8 @@ def conditions_of_capacity(instance: Instance, capacity: Bounded, total: float) 
 
 def conditions_of_ranges(instance: Instance) -> list[Condition]:
     """Two items that can overtake each other must not have ranges that are lost in the span of all."""
-    ranges, names = RatioRanges(instance), item_names(instance)
+    ranges = RatioRanges(instance)
+    names = item_names(instance)
     widths = ranges.high - ranges.low  # as shares of that span
     for times in reversed(_WIDEST_AROUND_PAIR):
         narrow = np.flatnonzero(widths * times < 1)

@@ -166,7 +166,8 @@ def decide(region: ConvexSet, rows: Precedences) -> Verdict:
     multipliers: Mapping[int, Fraction] = {}
     for claim in region.claims(rows):
         if isinstance(claim, Member):
-            positions, blur = region.positions(claim), region.blur(claim)
+            positions = region.positions(claim)
+            blur = region.blur(claim)
             if positions is not None and rows.hold_at(positions, blur):
                 return Realised(claim, positions, blur)
         elif (conflict := _refuted_rows(region, rows, claim)) is not None:

@@ -50,7 +50,8 @@ def exactly_described(uncertainty: UncertaintySet) -> ExactDescription:
         for j, ends in enumerate(zip(program.row_lower, program.row_upper))
     ]
     # Each variable of the model is origin + form·u.
-    origins, forms = [Fraction(0)] * len(units), [Form({j: unit}) for j, unit in enumerate(units)]
+    origins = [Fraction(0)] * len(units)
+    forms = [Form({j: unit}) for j, unit in enumerate(units)]
     for j, (item, low, width) in enumerate(exact_profits.values(), start=count):
         origins[j], forms[j] = low, combination([(width, forms[item])])
         lower[j] = upper[j] = Fraction(0)

@@ -14,15 +14,13 @@ from bkp_models.base.errors import InputError, brief, require_extra
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 MOST_LABELS = 40
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#CC79A7",
-    "#56B4E9",
-    "#999999",
-)
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+RED = "#D55E00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
+GREY = "#999999"
 _SIZE = (8, 5)
 
 

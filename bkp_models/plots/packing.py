@@ -55,7 +55,8 @@ def plot_packing(result: Solution | Evaluation | Exclusion, ax: Axes | None = No
         result: What `solve`, `evaluate` or `exclude` returned.
         ax: The Matplotlib axes to draw on. By default, new ones are made.
     """
-    instance, worst = getattr(result, "instance", None), getattr(result, "worst_case", None)
+    instance = getattr(result, "instance", None)
+    worst = getattr(result, "worst_case", None)
     if instance is None or worst is None:
         raise InputError("plot_packing takes what solve or evaluate returned")
     ax = axes(ax)

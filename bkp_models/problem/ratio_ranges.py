@@ -19,7 +19,8 @@ class RatioRanges:
 
     def __init__(self, instance: Instance, scale: tuple[Fraction, Fraction] | None = None) -> None:
         """A `scale` gives another origin and another unit."""
-        box, self._sizes = instance.uncertainty.box, instance.sizes.floats
+        box = instance.uncertainty.box
+        self._sizes = instance.sizes.floats
         self._exact_sizes = instance.sizes.exact
         self._uncertainty = instance.uncertainty
         least, greatest = (box[0].exact / self._exact_sizes).min(), (box[1].exact / self._exact_sizes).max()

@@ -33,7 +33,8 @@ from bkp_models.search.state import DEFAULT_GAP, Bounds, Run, spread_too_wide
 
 def initial_bounds(instance: Instance) -> Bounds:
     """Bounds that need no search, for a run that was stopped before it had any."""
-    scenarios, price = initial_scenarios(instance), price_of(instance)
+    scenarios = initial_scenarios(instance)
+    price = price_of(instance)
     capacity, value = gain_floor(instance).less(price).peak()
     envelope = envelope_of(instance, scenarios)
     upper_bound = envelope.less(price).peak()[1]

@@ -325,7 +325,8 @@ def with_worst_case(result: Any, method: str, facts: list[tuple[str, str]]) -> S
     if (sizes := result.instance.size_uncertainty) is not None:
         facts.append(("Sizes", f"uncertain ({sizes.kind}); the table shows the sizes in the worst case"))
     if limited := np.flatnonzero(limits_of(result.instance) < 1).tolist():
-        names, limits = item_names(result.instance), limits_of(result.instance)
+        names = item_names(result.instance)
+        limits = limits_of(result.instance)
         listed = ", ".join(f"{shown(names[i])} {limits[i]:g}" for i in limited[:8])
         facts.append(("Item limits", listed + f" and {len(limited) - 8:,} more" * (len(limited) > 8)))
     if result.capacity == 0 and not isinstance(result, Evaluation):

@@ -58,9 +58,12 @@ class Separation:
     def posed_to(self, standard: Instance, high: float, attained: bool) -> Separation:
         """The same question, about a standard form of the instance."""
         inner = copy.copy(self)
-        inner.instance, inner.high, inner.attained = standard, high, attained and self.attained
+        inner.instance = standard
+        inner.high = high
+        inner.attained = attained and self.attained
         inner.item_values = standard.leader_values.floats - self.slope * standard.sizes.floats
-        inner.scenarios, inner._bound = [], -math.inf
+        inner.scenarios = []
+        inner._bound = -math.inf
         return inner
 
     def loosen(self) -> None:

@@ -69,7 +69,8 @@ def merge_cancelling(program: Program, kept: list[int]) -> list[TransformedProgr
             runs_off = merger.steps[0] == -math.inf or merger.steps[1] == math.inf
             if runs_off and math.isclose(ratio, other_multiple / multiple, rel_tol=1e-14):
                 lower[[first, second]], upper[[first, second]] = (-np.inf, 0), (np.inf, 0)
-                factors[first], multiple = factors[first] / merger.p, multiple / merger.p
+                factors[first] = factors[first] / merger.p
+                multiple = multiple / merger.p
                 mergers.append(merger)
     entries = program.entries * factors[program.columns]
 

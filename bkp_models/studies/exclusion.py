@@ -125,7 +125,9 @@ def exclude(
     search = ExclusionSearch(run, int(at_most), report)
     with observed(run, progress):
         status = run_limited(search.search, checked_time_limit(time_limit))
-    finished, without, (excluded, limited, bounds) = search.finished, search.without, search.best
+    finished = search.finished
+    without = search.without
+    excluded, limited, bounds = search.best
     found = conclude(replace(run, instance=limited, bounds=bounds), status, "")
     upper_bound = max(search.upper_bound, found.value)
     meet = found.status == "optimal" and upper_bound - found.value <= max(

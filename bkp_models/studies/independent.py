@@ -82,7 +82,8 @@ class IndependentProfits:
         doubtful = np.flatnonzero((term.ahead.any(axis=0) & ~always) | is_critical)
         doubtful = doubtful[np.argsort(is_critical[doubtful], kind="stable")]
         sizes, total = np.zeros((2, len(term.ahead), self._sizes[doubtful].sum() + 1))
-        sizes[:, 0], length = 1, 1
+        sizes[:, 0] = 1
+        length = 1
         for j in doubtful.tolist():
             checkpoint()
             size = self._sizes[j]

@@ -94,7 +94,9 @@ def by_rising_value(instance: Instance) -> np.ndarray:
 
 def split_at(head: int, ranges: IntervalOrder, items: np.ndarray) -> Split:
     """Divide `items`, given by rising d/a. The outer groups are put in a feasible order too."""
-    lowest, highest, threshold = ranges.lowest[items], ranges.highest[items], ranges.highest[head]
+    lowest = ranges.lowest[items]
+    highest = ranges.highest[items]
+    threshold = ranges.highest[head]
     before, after = lowest > threshold, highest < threshold
     return Split(
         items[before][np.argsort(-lowest[before], kind="stable")],

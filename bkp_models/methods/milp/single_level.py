@@ -103,7 +103,8 @@ class LeaderModel:
     def _write(self, scenarios: Sequence[OrderedScenario]) -> None:
         instance = self._run.instance
         if self.formulation.writes_envelope:  # a new scenario changes the pieces, so no row can stay
-            self._model, self._rows = self._empty(), RowCache()
+            self._model = self._empty()
+            self._rows = RowCache()
             return add_scenarios(self._model, instance, self.formulation, scenarios)
         check_model_size(instance, self.formulation, len(scenarios))
         for s in range(self._solved[0], len(scenarios)):

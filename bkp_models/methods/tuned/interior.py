@@ -84,10 +84,8 @@ def _inside_budget(
     lower, upper = lower + shifts + step * sizes * movable, upper + shifts - step * sizes * movable
     start = np.clip(start + shifts, lower, upper)
     if row.power:  # the allowance of a ball is 1
-        lower, upper = (
-            np.maximum(lower, start - units * row.allowance),
-            np.minimum(upper, start + units * row.allowance),
-        )
+        lower = np.maximum(lower, start - units * row.allowance)
+        upper = np.minimum(upper, start + units * row.allowance)
     return BudgetedBox(
         Numbers.of(lower), Numbers.of(upper), BudgetRow(Numbers.of(start), units, row.power, row.allowance)
     )

@@ -114,7 +114,8 @@ class WindowRelaxation:
         costs = np.zeros(len(program.costs))
         lower[self._packing], upper[self._packing] = always, ~never
         program.set_bounds(lower, upper)
-        costs[self._packing], costs[-1] = separation.item_values / self._unit, _PENALTY
+        costs[self._packing] = separation.item_values / self._unit
+        costs[-1] = _PENALTY
         program.set_costs(costs)
         low, lifts, high, drops = self._positions(left, right)
         program.set_first_entries(self._lifts, -lifts)

@@ -112,7 +112,8 @@ class WindowedAdversary(MilpAdversary):
         at_middle = self._relaxation.bound(separation, middle, middle)
         self._offer_rounded(separation, at_middle)
         inside = self._stops[(self._stops >= window.left) & (self._stops <= window.right)]
-        loss, gap = at_middle.bound - window.bound, separation.cutoff - window.bound
+        loss = at_middle.bound - window.bound
+        gap = separation.cutoff - window.bound
         if window.right - window.left <= NARROWEST or not self._halving_pays(loss, gap, len(inside)):
             window.narrow = True
             return

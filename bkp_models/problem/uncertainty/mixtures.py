@@ -26,7 +26,8 @@ def extreme_points(points: np.ndarray, enough: int) -> np.ndarray:
 
     The outermost come first: they are the likeliest to be extreme, and to span many of the others.
     """
-    kept, extreme = np.ones(len(points), dtype=bool), np.zeros(len(points), dtype=bool)
+    kept = np.ones(len(points), dtype=bool)
+    extreme = np.zeros(len(points), dtype=bool)
     for at_end in (points == points.min(axis=0), points == points.max(axis=0)):
         extreme |= at_end[:, at_end.sum(axis=0) == 1].any(axis=1)
     for s in np.argsort(-np.linalg.norm(points - points.mean(axis=0), axis=1)).tolist():

@@ -73,7 +73,8 @@ class Shape:
     def with_fixed_item(self) -> Shape:
         padded = copy.copy(self)
         padded.clear_axes = np.pad(self.clear_axes, ((0, 1), (0, 0)))
-        padded.rounding, padded._error = np.append(self.rounding, 0), np.append(self._error, 0)
+        padded.rounding = np.append(self.rounding, 0)
+        padded._error = np.append(self._error, 0)
         padded.deviations = np.append(self.deviations, np.array([Fraction(0)]))
         return padded
 
@@ -139,7 +140,8 @@ def _cholesky(correlations: np.ndarray) -> np.ndarray:
         column = (correlations[pivot] - factor[:, :rank] @ factor[pivot, :rank]) / unexplained[pivot] ** 0.5
         factor[:, rank] = np.where(np.abs(column) > 1e-15, column.clip(-2, 2), 0)
         unexplained -= factor[:, rank] ** 2
-        unexplained[pivot], rank = 0, rank + 1
+        unexplained[pivot] = 0
+        rank += 1
     return factor[:, : max(rank, 1)]
 
 

@@ -78,7 +78,8 @@ class BoxAdversary:
         self._values = instance.leader_values.floats
         self._intervals = None if isinstance(instance.size_uncertainty, Product) else IntervalSizes(instance)
         self._lines = np.zeros(len(self.boxes.levels), LINE_FIELDS)  # one for each threshold
-        self._lines["intercept"], self._lines["most"] = -np.inf, np.inf
+        self._lines["intercept"] = -np.inf
+        self._lines["most"] = np.inf
 
     def separate(self, separation: Separation) -> None:
         bounds = line_bounds(self._lines, separation)

@@ -66,7 +66,8 @@ class Frame:
         most = max(self._most_shift, count * self._most_shift)
         cells["centre"] = np.c_[(1 + np.eye(count)) / 2, np.full(count, (most + least) / 2)]
         cells["half"] = np.c_[(1 - np.eye(count)) / 2, np.full(count, (most - least) / 2)]
-        cells["intercept"], cells["most"] = -np.inf, np.inf
+        cells["intercept"] = -np.inf
+        cells["most"] = np.inf
         return cells
 
     def survey(self, cells: np.ndarray) -> Survey:

@@ -56,7 +56,8 @@ class Core:
         self.costs = costs
         self.price = price
         self.multiplier = multiplier
-        self.sizes, self.values = sizes, values = separation.instance.sizes.floats, separation.item_values
+        self.sizes = sizes = separation.instance.sizes.floats
+        self.values = values = separation.item_values
         self._allowance = allowance
         self._noise = 1e-15 * separation.high
         self.lists: list[States] = []  # those of the last search
@@ -189,7 +190,8 @@ class Core:
         return bound
 
     def _slots(self, criticals: np.ndarray, entry: float) -> Slots:
-        sizes, was_packed = self.sizes[criticals], self.packed[criticals]
+        sizes = self.sizes[criticals]
+        was_packed = self.packed[criticals]
         others = self.sizes @ self.packed - was_packed * sizes
         paid = self.paid
         return Slots(

@@ -76,11 +76,13 @@ class PatternProgram:
         """A new LP over (x, started, full, bend), without the cuts that earlier capacities needed."""
         count = self._count
         sizes = separation.instance.sizes.floats
-        self._separation, self._unit = separation, (value_scale(separation.instance) or 1) / _VALUE_SCALE
+        self._separation = separation
+        self._unit = (value_scale(separation.instance) or 1) / _VALUE_SCALE
         costs = np.r_[separation.item_values / self._unit, np.zeros(2 * count), _PENALTY]
         self._program = LinearProgram(costs, 0 * costs, 0 * costs)
         self._in_program[:] = False
-        items, ones = np.arange(count), np.ones(count)
+        items = np.arange(count)
+        ones = np.ones(count)
         self._program.add_sparse_rows(np.c_[items, items + count], np.c_[-ones, ones], 0, np.inf)
         self._program.add_sparse_rows(np.c_[items, items + 2 * count], np.c_[ones, -ones], 0, np.inf)
         packed = np.r_[sizes / sizes.max(), np.zeros(2 * count)]

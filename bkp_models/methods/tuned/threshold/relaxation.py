@@ -81,7 +81,8 @@ class _Knapsacks:
 
 def improve_lines(windows: np.ndarray, separation: Separation, prices: Prices, fully: bool = False) -> None:
     """Maximise each window's bound, from its last multiplier, until more could hardly matter."""
-    start, allowance = windows["multiplier"], windows["allowance"]
+    start = windows["multiplier"]
+    allowance = windows["allowance"]
     knapsacks = _Knapsacks(separation, prices, allowance)
     noise = 1e-15 * knapsacks.total
     least, most = knapsacks.forced_size - noise, knapsacks.forced_size + knapsacks.free_size + noise
@@ -99,7 +100,8 @@ def improve_lines(windows: np.ndarray, separation: Separation, prices: Prices, f
             break
     bound, price, multiplier = np.array([search.best for search in searches]).T
     windows["intercept"] = bound - separation.least_cost(price)
-    windows["slope"], windows["multiplier"] = price + separation.slope, multiplier
+    windows["slope"] = price + separation.slope
+    windows["multiplier"] = multiplier
     windows["least"], windows["most"] = least, most
 
 

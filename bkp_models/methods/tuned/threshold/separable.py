@@ -49,7 +49,9 @@ class SeparableAdversary:
         self._windows = np.zeros(1, _LASTING + LINE_FIELDS + _PER_SEPARATION + _EFFORT)
         self._windows["left"], self._windows["right"] = self.pricing.span
         self._windows["allowance"] = self.pricing.allowance
-        self._windows["intercept"], self._windows["most"], self._windows["halves"] = -np.inf, np.inf, True
+        self._windows["intercept"] = -np.inf
+        self._windows["most"] = np.inf
+        self._windows["halves"] = True
         self._roles: list[dict[int, int]] = [{}]  # the roles that windows prescribe, by item
         self._question: tuple[float, float, float] | None = None
         self._branchings = 0  # for the present question
@@ -59,7 +61,9 @@ class SeparableAdversary:
         question = separation.question
         if question != self._question:  # else the search goes on
             windows["bound"] = line_bounds(windows, separation)
-            windows["merge"], windows["patience"], self._question = True, SEPARABLE.first_patience, question
+            windows["merge"] = True
+            windows["patience"] = SEPARABLE.first_patience
+            self._question = question
             _start_over(windows)
             self._branchings = 0
         while True:
@@ -117,7 +121,9 @@ class SeparableAdversary:
         parent = self._windows[row]
         left, right = self.pricing.split(parent["left"], parent["right"], self._batch)
         parts = np.repeat(self._windows[row : row + 1], len(left))
-        parts["left"], parts["right"], parts["allowance"] = left, right, self.pricing.allowance
+        parts["left"] = left
+        parts["right"] = right
+        parts["allowance"] = self.pricing.allowance
         _start_over(parts)
         self._replace(row, parts)
 
@@ -130,10 +136,8 @@ class SeparableAdversary:
         for item in core.weighty_items():
             roles = np.flatnonzero(core.costs[:, item] < np.inf).tolist()
             parts = np.repeat(self._windows[row : row + 1], len(roles))
-            parts["roles"], parts["states"] = (
-                len(self._roles) + np.arange(len(roles)),
-                8 * SEPARABLE.first_states,
-            )
+            parts["roles"] = len(self._roles) + np.arange(len(roles))
+            parts["states"] = 8 * SEPARABLE.first_states
             self._roles += [known | {item: role} for role in roles]
             choices.append(parts)
         if not choices:

@@ -65,8 +65,12 @@ class Driver:
         if knapsack is not self._knapsack:
             critical = quantile(self._geometry.ratios, knapsack.sizes, (knapsack.low + knapsack.high) / 2)
             self._geometry.put_centre(tree.tableau_at(stack, -1, 0), critical)
-        self._knapsack, stack.owners[:], stack.progress[:] = knapsack, -1, 0
-        stack.sides[0], stack.above[0, :count], stack.below[0, :count] = sides, sides == FULL, sides == EMPTY
+        self._knapsack = knapsack
+        stack.owners[:] = -1
+        stack.progress[:] = 0
+        stack.sides[0] = sides
+        stack.above[0, :count] = sides == FULL
+        stack.below[0, :count] = sides == EMPTY
 
     @property
     def is_exhausted(self) -> bool:
@@ -112,7 +116,8 @@ class Driver:
         with np.errstate(all="ignore"):  # whatever a tableau holds, only proofs drop a node
             critical = ADVANCE.fastest(*arguments)
         _, nodes, taken = (self._stack.progress - before).tolist()
-        self._run.nodes, self.all_steps = self._run.nodes + nodes, self.all_steps + taken
+        self._run.nodes += nodes
+        self.all_steps += taken
         return critical
 
     def _make_room(self, steps: int) -> None:

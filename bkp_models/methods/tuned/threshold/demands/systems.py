@@ -46,14 +46,17 @@ class Geometry:
         """Write the tableau of the centre, with λ at this item's ratio, and the set's own demands."""
         forms = self.system.forms
         count = self._count
-        root.columns[:], root.held[:] = NOWHERE, self.variables - 1
+        root.columns[:] = NOWHERE
+        root.held[:] = self.variables - 1
         root.above[count:] = root.below[-1] = True
         if self.system.is_round:
             return anchor(self.system, root, critical)
-        root.table[:, :NOWHERE], root.table[:, REACH] = forms[:-1].T, -forms[-1]
+        root.table[:, :NOWHERE] = forms[:-1].T
+        root.table[:, REACH] = -forms[-1]
         root.table[0, :NOWHERE] = forms[:-1, 0] + forms[:-1, 2:] @ self._centre
         root.table[0, :count] -= self.ratios[critical]
-        root.table[0, REACH], root.table[1, :count] = 0, -1
+        root.table[0, REACH] = 0
+        root.table[1, :count] = -1
         root.columns[: len(forms) - 1] = np.arange(len(forms) - 1)
         root.held[1:], root.counts[0] = np.arange(len(forms), self.variables - 1), len(root.held)
         root.above[len(forms) : -1] = np.r_[False, self._signed]

@@ -204,7 +204,9 @@ def anchor(system: System, tableau: Tableau, item: int) -> None:
     for row in range(3):
         table[row, NOWHERE] = table[row, REACH] = 0.0
     table[1, item], table[2, item] = 1.0, 0.0
-    tableau.columns[item], tableau.held[2], tableau.counts[0] = NOWHERE, item, 3
+    tableau.columns[item] = NOWHERE
+    tableau.held[2] = item
+    tableau.counts[0] = 3
 
 
 @compilable
@@ -223,9 +225,13 @@ def _hold(system: System, tableau: Tableau, item: int) -> None:
         add_multiple(new, -covariances[tableau.held[other]], table[other])
     for other in range(2, row):
         new[tableau.held[other]] = -table[other, item]
-    new[item], new[NOWHERE], new[REACH] = tableau.variances[item], 0.0, -table[0, item]
+    new[item] = tableau.variances[item]
+    new[NOWHERE] = 0.0
+    new[REACH] = -table[0, item]
     add_squares(tableau.variances, -1 / new[item], new)
-    tableau.columns[item], tableau.held[row], tableau.counts[0] = NOWHERE, item, row + 1
+    tableau.columns[item] = NOWHERE
+    tableau.held[row] = item
+    tableau.counts[0] = row + 1
     pivot(table[: row + 1], row, item)
 
 
@@ -239,7 +245,9 @@ def _release(tableau: Tableau, row: int) -> None:
     tableau.variances[item] = 1 / table[row, item]
     pivot(table[: last + 1], row, item)
     assign(table[row], table[last])
-    tableau.columns[item], tableau.held[row], tableau.counts[0] = item, tableau.held[last], last
+    tableau.columns[item] = item
+    tableau.held[row] = tableau.held[last]
+    tableau.counts[0] = last
 
 
 @compilable

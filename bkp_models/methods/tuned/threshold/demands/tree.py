@@ -173,7 +173,9 @@ def _examine(
             step = recall(_step_to_move, place, system.steps, system, tableau)
             least = cost_of(system, tableau, item, step) / left
             if least > 1 and is_proven(system, tableau, item, step):
-                sides[item], chosen, lost = FULL if margin > 0 else EMPTY, CHANGED, lost + stake
+                sides[item] = FULL if margin > 0 else EMPTY
+                chosen = CHANGED
+                lost += stake
                 if lost >= 1:
                     break
             cost = 1.0 if system.is_round else min(least, 1.0)
@@ -191,7 +193,8 @@ def branch(stack: Stack, item: int, side: int, move_first: bool) -> None:
     depth = stack.progress[0]
     ring = len(stack.owners)
     copy_into(tableau_at(stack, (depth + 1) % ring, depth + 1), tableau_at(stack, depth % ring, depth))
-    stack.owners[(depth + 1) % ring], stack.counts[depth % ring, 1] = depth + 1, 0
+    stack.owners[(depth + 1) % ring] = depth + 1
+    stack.counts[depth % ring, 1] = 0
     assign(stack.above[depth + 1], stack.above[depth])
     assign(stack.below[depth + 1], stack.below[depth])
     assign(stack.sides[depth + 1], stack.sides[depth])
