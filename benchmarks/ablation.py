@@ -74,10 +74,13 @@ def by_auto(kind: str, market_folder: Path) -> list[Solve]:
 
 
 def by_milp(kind: str) -> list[Solve]:
-    """The suites that are meant for MILPs, and the speed table's rows for `critical-item`."""
-    in_suites = [(data, "window") for data in suite_data(kind, "small", "medium")]
-    synthetic = [families.instance(kind, 50, seed) for seed in (1, 2, 3) if kind in speed.MILP_FAMILIES]
-    return in_suites + [(data, "critical-item") for data in synthetic]
+    """The suites that are meant for MILPs, and the speed table's rows for the MILP methods."""
+    solves = [(data, "window") for data in suite_data(kind, "small", "medium")]
+    if kind in speed.MILP_FAMILIES:
+        solves += [(families.instance(kind, 50, seed), "critical-item") for seed in (1, 2, 3)]
+    if kind in speed.WINDOW_FAMILIES:
+        solves.append((families.instance(kind, 200, 1), "window"))
+    return solves
 
 
 def solves_of(kind: str, market_folder: Path) -> list[Solve]:

@@ -32,6 +32,7 @@ SPEED_UP = dict.fromkeys(SEPARABLE, 50) | {"polytope": 100, "hull": 100, "ellips
 REACH = {kind: 500 if kind.startswith("norm") else 1000 for kind in SEPARABLE}
 REACH |= {"polytope": 200, "hull": 200, "ellipsoid": 30, "interval": 100_000, "finite": 10_000}
 MILP_FAMILIES = ("product", "simplex", "budget", "cardinality", "polytope", "hull")
+WINDOW_FAMILIES = ("product", "simplex", "budget")
 PARTS = ("speed-up", "reach", "tenth", "ten-fold", "milp", "window", "optimistic", "small")
 
 
@@ -103,7 +104,7 @@ class Bench:
         self.table(dict.fromkeys(MILP_FAMILIES, 50), "critical-item", baseline=True)
 
     def window(self) -> None:
-        self.table(dict.fromkeys(("product", "simplex", "budget"), 200), "window", seeds=1)
+        self.table(dict.fromkeys(WINDOW_FAMILIES, 200), "window", seeds=1)
 
     def optimistic(self) -> None:
         for follower in ("pessimistic", "optimistic"):
