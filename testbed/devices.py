@@ -199,11 +199,6 @@ DEVICES = {
         {M + "windows.WindowedAdversary._offer_rounded": nothing},
         kind="budget by MILP",
     ),
-    "finite-thresholds": Device(
-        "Only the thresholds that can matter are tried.",
-        {M + "window_bounds._stops": lambda *_: np.empty(0)},
-        kind="budget by MILP",
-    ),
     "few-cuts": Device(
         "HiGHS keeps a small pool of cuts.", {"solvers.highs._FEW_CUTS": {}}, kind="norm by MILP"
     ),

@@ -79,7 +79,6 @@ class WindowsParameters:
     halving_gain: float = 0.3  # of the LP's gap; halving must promise more than this
     wide_halving_gain: float = 0.6  # and of the widest gap, where windows stay wide
     least_gain: float = 0.02  # and always more than this share of a mean |d|
-    few_thresholds: int = 4  # a window with no more is split, since a fixed λ leaves a mere knapsack
     sizes_above: int = 8  # items; smaller instances with a polyhedron of sizes get one window
     items_per_window: int = 4  # and larger ones one for so many
     most_windows: int = 24  # up to this many

@@ -106,12 +106,11 @@ def test_the_windows_lp_never_cuts_off_the_worst_case(kind, seed):
     instance = bkp.Instance(instance.sizes, instance.leader_values, instance.uncertainty)
     worst, ranges = bkp.value_function(instance, "enumerate"), RatioRanges(instance)
     relaxation, allowed = WindowRelaxation(instance, ranges), tolerance(instance.to_dict())
-    points = [(stop, stop) for stop in relaxation.stops]
+    windows = list(itertools.pairwise(np.linspace(0, 1, 8)))
     for capacity in instance.sizes.floats.sum() * np.array([0.17, 0.5, 0.79]):
         separation = Separation(instance, capacity, capacity, np.inf)
-        for partition in filter(None, [points, list(itertools.pairwise(np.linspace(0, 1, 8)))]):
-            bound = min(relaxation.bound(separation, *window).bound for window in partition)
-            assert bound <= worst(capacity) + allowed
+        bound = min(relaxation.bound(separation, *window).bound for window in windows)
+        assert bound <= worst(capacity) + allowed
 
 
 def test_the_windows_lp_charges_a_whole_item_for_a_short_move():

@@ -35,7 +35,6 @@ def test_a_simplex_however_it_is_written(seed):
 @pytest.mark.parametrize("signs", [(1, 1), (-1, -1), (1, -1)])
 @pytest.mark.parametrize("seed", range(3))
 def test_budget_rows_that_press_either_way(signs, seed):
-    """Where they all press one way, `window` tries only the ends of the ranges for λ."""
     instance = bkp.generate("interval", 14, seed)
     lower, upper = (end.exact for end in instance.uncertainty.box)
     lhs = np.array([sign * (np.arange(14) % 2 == row) for row, sign in enumerate(signs)])

@@ -72,7 +72,7 @@ SOLVES = {
     "cells local-search joint-loss": family("hull", 30),
     "dense-polytopes": hard("dense-polytope", 9, 2),
     "rival": hard("sum-hull-extra", 13, 1),
-    "windows wide-windows rounding finite-thresholds": family("budget", 12, "window"),
+    "windows wide-windows rounding": family("budget", 12, "window"),
     "few-cuts": family("budget", 20, "window"),
     "size-windows inexact-rounds glance neighbourhoods": with_uncertain_sizes,
     "offsets": hard("sum-norm2", 8, 1, 100_000),

@@ -17,10 +17,9 @@ from bkp_models.patterns.description import described
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.precision import value_scale
 from bkp_models.problem.ratio_ranges import RatioRanges
-from bkp_models.problem.uncertainty import Budgeted, UncertaintySet
+from bkp_models.problem.uncertainty import Budgeted
 from bkp_models.search.separation import Separation
 from bkp_models.solvers.linear import LinearProgram
-from bkp_models.solvers.program import Program
 
 _VALUE_SCALE = 100  # Σ|d| in the LP's units
 _PENALTY = 1e4  # for bending the rows, which keeps every LP feasible and so checkable by its duals
@@ -34,33 +33,12 @@ class WindowBound(NamedTuple):
     middle: float  # of the window
 
 
-def _stops(uncertainty: UncertaintySet, rows: Program, ranges: RatioRanges) -> np.ndarray:
-    """The only thresholds that need be tried, or none if any may be needed.
-
-    Under a linear budget row a pattern's cost is piecewise linear in λ, and so least where it bends. If all
-    rows press the profits the same way, λ may give way to them until it meets the end of a range.
-    """
-    if isinstance(uncertainty, Budgeted) and not uncertainty.ball_power:
-        return np.unique(np.r_[ranges.low, ranges.centres, ranges.high])
-    in_positions = len(rows.costs) == len(ranges.low) and not (rows.integer.any() or uncertainty.ball_power)
-    if not (in_positions and np.all(rows.lower == 0) and np.all(rows.upper == 1)):
-        return np.empty(0)
-    capped, floored = (
-        np.repeat(np.isfinite(end), np.diff(rows.starts)) for end in (rows.row_upper, rows.row_lower)
-    )
-    pressures = np.r_[rows.entries[capped], -rows.entries[floored]]
-    return np.unique(
-        np.r_[ranges.low, ranges.high] if np.all(pressures >= 0) or np.all(pressures <= 0) else []
-    )
-
-
 class WindowRelaxation:
     def __init__(self, instance: Instance, ranges: RatioRanges) -> None:
         uncertainty = instance.uncertainty
         rows = described(uncertainty)
         self._count = count = len(instance)
         self._ranges = ranges
-        self.stops = _stops(uncertainty, rows, ranges)
         budget_row = uncertainty.budget_row if isinstance(uncertainty, Budgeted) else None
         self._counts_moves = budget_row is not None and budget_row.power == 0 and not budget_row.unlimited
         self._unit = (value_scale(instance) or 1) / _VALUE_SCALE

@@ -59,8 +59,7 @@ class WindowedAdversary(MilpAdversary):
         if isinstance(instance.uncertainty, Budgeted):  # a large budget dwarfs the gaps between the items
             self.assembly.margin *= max(float(np.ptp(self.assembly.ranges.centres)), 0.01)
         self._relaxation = WindowRelaxation(modelled, self.assembly.ranges)
-        self._stops = self._relaxation.stops
-        self._windows = [_Window(*self._stops[[0, -1]]) if len(self._stops) else _Window(0.0, 1.0)]
+        self._windows = [_Window(0.0, 1.0)]
         self._reach = value_scale(instance) / len(instance)
         self._question: tuple[float, float, float] | None = None
 
@@ -111,18 +110,14 @@ class WindowedAdversary(MilpAdversary):
         middle = (window.left + window.right) / 2
         at_middle = self._relaxation.bound(separation, middle, middle)
         self._offer_rounded(separation, at_middle)
-        inside = self._stops[(self._stops >= window.left) & (self._stops <= window.right)]
         loss = at_middle.bound - window.bound
         gap = separation.cutoff - window.bound
-        if window.right - window.left <= NARROWEST or not self._halving_pays(loss, gap, len(inside)):
+        if window.right - window.left <= NARROWEST or not self._halving_pays(loss, gap):
             window.narrow = True
             return
-        below, above = (
-            (inside[inside <= middle][-1], inside[inside > middle][0]) if len(inside) else (middle, middle)
-        )
         window.fresh = False
-        self._windows.append(replace(window, left=above))
-        window.right = below
+        self._windows.append(replace(window, left=middle))
+        window.right = middle
 
     def _offer_rounded(self, separation: Separation, relaxed: WindowBound) -> None:
         """The follower's pattern under the LP's ratios, in which only whole moves count."""
@@ -130,10 +125,10 @@ class WindowedAdversary(MilpAdversary):
         order = np.lexsort((values / sizes, -((relaxed.ratios - relaxed.middle) / NARROWEST).round()))
         separation.try_order(order, self.subproblem, separation.cutoff)
 
-    def _halving_pays(self, loss: float, gap: float, stops: int) -> bool:
+    def _halving_pays(self, loss: float, gap: float) -> bool:
         """The window's LP bound lies `gap` below the cutoff, and `loss` below that of its middle."""
         enough = max(WINDOWS.halving_gain * min(gap, self._reach), WINDOWS.least_gain * self._reach)
-        return loss > min(enough, gap) or 1 < stops <= WINDOWS.few_thresholds
+        return loss > min(enough, gap)
 
     def _solve_window(self, window: _Window, separation: Separation) -> None:
         tolerance = separation.tolerance
@@ -163,7 +158,7 @@ class WideAdversary(WindowedAdversary):
         self._widest_gap = 0.0
         super().separate(separation)
 
-    def _halving_pays(self, loss: float, gap: float, stops: int) -> bool:
+    def _halving_pays(self, loss: float, gap: float) -> bool:
         self._widest_gap = max(self._widest_gap, gap)
         return loss > min(
             max(WINDOWS.wide_halving_gain * self._widest_gap, WINDOWS.least_gain * self._reach), gap
