@@ -63,7 +63,7 @@ DEVICES = {
     "kept-bounds": Device(
         "Windows and cells are kept from one capacity to the next.",
         {"methods.table.decomposed": Forgetful},
-        kind="simplex",
+        instance="family hull 2000 1",
     ),
     "balance": Device(
         "A core starts near the rows that bind.",
@@ -93,7 +93,7 @@ DEVICES = {
     "completion": Device(
         "A state's bound counts what it still needs.",
         {T + "states.States._least_losses": lambda self, _: self.totals[:, 3]},
-        kind="norm",
+        instance="knapsack knapPI_15_1000_1000_90",
     ),
     "divisor": Device(
         "Whole sizes bound the critical item's share.",
@@ -179,7 +179,7 @@ DEVICES = {
     "local-search": Device(
         "A local search moves the weights of a hull.",
         {T + "hull.HullAdversary._wander": nothing},
-        kind="hull",
+        instance="family hull 2000 1",
     ),
     "joint-loss": Device(
         "The items of a cell cannot all take their worst ratio at once.",
@@ -197,7 +197,7 @@ DEVICES = {
     "rounding": Device(
         "The solution of a window's LP is rounded to a scenario.",
         {M + "windows.WindowedAdversary._offer_rounded": nothing},
-        kind="budget by MILP",
+        kind="product by MILP",
     ),
     "few-cuts": Device(
         "HiGHS keeps a small pool of cuts.", {"solvers.highs._FEW_CUTS": {}}, kind="norm by MILP"
@@ -215,12 +215,12 @@ DEVICES = {
     "glance": Device(
         "A large MILP is first solved to a wide gap.",
         {"methods.milp.cutting.CutLoop.glance": nothing},
-        kind="polytope by MILP",
+        kind="size-simplex",
     ),
     "neighbourhoods": Device(
         "In such a glance, HiGHS searches neighbourhoods.",
         {"solvers.highs._NEIGHBOURHOODS": {}},
-        instance="market 4 sectors",
+        kind="size-simplex",
     ),
     "offsets": Device(
         "Close ratios are measured from their common part.",
