@@ -238,7 +238,4 @@ DEVICES = {
         instance="family interval 100000 1",
     ),
     "probes": Device("A block also tries nearby capacities.", {P + "MASTER.probes": 0}, kind="blocks"),
-    "no-restarts": Device(
-        "HiGHS does not restart on a master problem.", {"solvers.highs._NO_RESTARTS": {}}, kind="blocks"
-    ),
 }

@@ -31,8 +31,6 @@ _HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
 _NEIGHBOURHOODS = {"mip_heuristic_run_rins": True, "mip_heuristic_run_rens": True}
 # On the package's own models, strong branching and a large pool of cuts cost more than they save.
 _FEW_CUTS = {"mip_pscost_minreliable": 0, "mip_pool_soft_limit": 1, "mip_lp_age_limit": 1}
-# Restarts make the last master problems of 50 blocks take three times as long.
-_NO_RESTARTS = {"mip_allow_restart": False}
 
 
 def options_for(settings: Settings) -> dict[str, Any]:
@@ -68,7 +66,8 @@ def run(program: Program, settings: Settings) -> Outcome:
     is_mip = bool(program.integer.any())
     options = {"output_flag": bool(settings.log or settings.options.get("log_file"))} | options_for(settings)
     options |= {"time_limit": settings.seconds, "small_matrix_value": 1e-12}
-    options |= _NO_RESTARTS if settings.users_model else _FEW_CUTS
+    if not settings.users_model:
+        options |= _FEW_CUTS
     if settings.glancing and np.sum(program.integer & (program.lower < program.upper)) > ROUNDS.large:
         options |= _NEIGHBOURHOODS
     if not is_mip:

@@ -77,7 +77,7 @@ SOLVES = {
     "size-windows inexact-rounds glance neighbourhoods": with_uncertain_sizes,
     "offsets": hard("sum-norm2", 8, 1, 100_000),
     "all-heads": generated("interval", 70),
-    "probes no-restarts": blocks,
+    "probes": blocks,
 }
 SOLVE_FOR = {device: solve for names, solve in SOLVES.items() for device in names.split()}
 
