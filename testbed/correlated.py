@@ -35,7 +35,7 @@ def by_demands(number):
     settings = {"dense_from": 0, "least_exploring": 1, "exploring": 3, "neighbourhood": 20}
     settings |= {"most_bytes": 0} if number % 4 == 1 else {}
     settings |= {"most_refusals": math.inf} if number % 5 < 2 else {}
-    with switched_off("simplest"), mock.patch.dict(vars(DEMANDS), settings):
+    with switched_off("simplest"), switched_off("head-start"), mock.patch.dict(vars(DEMANDS), settings):
         yield
 
 

@@ -176,6 +176,9 @@ DEVICES = {
         {P + "HULLS.most_vertices": 0},
         instance="family hull 2000 1",
     ),
+    "head-start": Device(
+        "Cells go first on a small hull of few vertices.", {P + "HULLS.head_start": 0}, kind="hull"
+    ),
     "local-search": Device(
         "A local search moves the weights of a hull.",
         {T + "hull.HullAdversary._wander": nothing},
@@ -200,7 +203,7 @@ DEVICES = {
         kind="product by MILP",
     ),
     "few-cuts": Device(
-        "HiGHS keeps a small pool of cuts.", {"solvers.highs._FEW_CUTS": {}}, kind="norm by MILP"
+        "HiGHS keeps a small pool of cuts.", {"solvers.highs._FEW_CUTS": {}}, kind="budget by MILP"
     ),
     "size-windows": Device(
         "A polyhedron of sizes is solved window by window.",

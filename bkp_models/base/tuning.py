@@ -59,7 +59,8 @@ class HullsParameters:
     """Spatial branch and bound on the weights, in `methods/tuned/threshold/hull.py`."""
 
     most_vertices: int = 12  # a hull with more goes to the search over demands
-    items_per_vertex: int = 30  # and so does one with fewer items than this for each vertex
+    items_per_vertex: int = 30  # and so does one with fewer items than this for each vertex,
+    head_start: int = 20_000  # unless so many cells settle it, which take less time than loading Numba
     frame_reach: float = 0.1  # of the total size; cells are kept this far from a capacity
     most_bytes: int = 350_000_000  # of the cells that are kept
     first_beam: int = 100  # cells that the first dive follows

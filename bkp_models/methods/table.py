@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -25,7 +26,7 @@ from bkp_models.problem.instance import Instance, has_listed_sizes
 from bkp_models.problem.uncertainty import Budgeted, Ellipsoid, Hull, Interval, Polytope, Product
 from bkp_models.search.decomposition import decomposed
 from bkp_models.search.scenario_generation import Leader
-from bkp_models.search.separation import Adversary
+from bkp_models.search.separation import Adversary, Relay
 from bkp_models.search.state import Plan, Run
 
 _LISTED = "fixed or finite sizes"
@@ -42,9 +43,9 @@ def _threshold_search(run: Run, standard: Instance) -> Adversary:
     if isinstance(given, Budgeted | Product):
         return SeparableAdversary(run, standard)
     if isinstance(given, Hull) and len(given.corners) <= HULLS.most_vertices:
-        if len(standard) >= HULLS.items_per_vertex * len(given.corners):
-            return HullAdversary(run, standard)
-        return DemandAdversary(run, standard, HullAdversary)
+        is_large = len(standard) >= HULLS.items_per_vertex * len(given.corners)
+        by_demands = partial(DemandAdversary, run, standard, HullAdversary)
+        return Relay(HullAdversary(run, standard), math.inf if is_large else HULLS.head_start, by_demands)
     if isinstance(given, Hull | Ellipsoid) or _is_small_and_dense(run.instance):
         return DemandAdversary(run, standard, ConflictAdversary)
     return ConflictAdversary(run, standard)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -163,3 +164,24 @@ class StepwiseAdversary(ABC):
     def separate(self, separation: Separation) -> None:
         for _ in self.steps(separation):
             pass
+
+
+class Relay(StepwiseAdversary):
+    """The first adversary searches until it has done so much work, and the second from then on."""
+
+    def __init__(
+        self, first: StepwiseAdversary, steps: float, second: Callable[[], StepwiseAdversary]
+    ) -> None:
+        self._first = first
+        self._steps_left = steps
+        self._second = cache(second)
+
+    def steps(self, separation: Separation) -> Iterator[int]:
+        if self._steps_left > 0:
+            for steps in self._first.steps(separation):
+                self._steps_left -= steps
+                yield steps
+                if self._steps_left <= 0:
+                    break
+        if self._steps_left <= 0 and not (separation.closed or separation.may_stop):
+            yield from self._second().steps(separation)

@@ -70,6 +70,7 @@ SOLVES = {
     "threshold-first": family("polytope", 30),
     "ladder exploring": family("ellipsoid", 15),
     "cells local-search joint-loss": family("hull", 30),
+    "head-start": family("hull", 7),
     "dense-polytopes": hard("dense-polytope", 9, 2),
     "rival": hard("sum-hull-extra", 13, 1),
     "windows wide-windows rounding": family("budget", 12, "window"),
@@ -138,6 +139,7 @@ def test_a_device_changes_the_work_and_not_the_optimum(device):
 @pytest.mark.parametrize(("kind", "cells"), [("hull", 1), ("hull", 0), ("simplex", 0), ("polytope", 0)])
 def test_what_is_kept_from_a_rough_question_hides_nothing_from_a_fine_one(kind, cells, monkeypatch):
     monkeypatch.setattr(HULLS, "items_per_vertex", 1 if cells else 1000)
+    monkeypatch.setattr(HULLS, "head_start", 1)
     instance = bkp.Instance.from_dict(families.instance(kind, 30, 1))
     scale, total = value_scale(instance), instance.sizes.floats.sum()
     with switched_off("local-search"):  # so that the cells alone must find the worst case
@@ -149,3 +151,10 @@ def test_what_is_kept_from_a_rough_question_hides_nothing_from_a_fine_one(kind, 
             exact = bkp.evaluate(instance, capacity, method="critical-item").value + leader.price * capacity
             assert rough <= exact + 1e-8 * scale
             assert fine == pytest.approx(exact, abs=1e-8 * scale)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_search_over_demands_takes_over_from_the_cells_at_any_point(seed, monkeypatch):
+    monkeypatch.setattr(HULLS, "head_start", 4**seed)
+    instance = bkp.Instance.from_dict(families.instance("hull", 16, seed))
+    assert bkp.solve(instance, "threshold").value == pytest.approx(bkp.solve(instance, "window").value)
