@@ -49,8 +49,8 @@ def instance_named(name: str, market_folder: Path, hard: Path) -> dict:
     return makers[source](*arguments)
 
 
-def suite_data(kind: str, *suites: str) -> list[dict]:
-    instances = [instance for suite in suites for instance in bkp.suite(suite)]
+def suite_data(kind: str) -> list[dict]:
+    instances = [instance for suite in ("small", "medium", "large") for instance in bkp.suite(suite)]
     return [instance.to_dict() for instance in instances if instance.uncertainty.kind == kind]
 
 
@@ -68,14 +68,12 @@ def by_auto(kind: str, market_folder: Path) -> list[Solve]:
         if family.startswith(kind)
         for seed in (1, 2, 3)
     ]
-    return [
-        (data, "auto") for data in (*on_markets, *suite_data(kind, "small", "medium", "large"), *synthetic)
-    ]
+    return [(data, "auto") for data in (*on_markets, *suite_data(kind), *synthetic)]
 
 
 def by_milp(kind: str) -> list[Solve]:
-    """The suites that are meant for MILPs, and the speed table's rows for the MILP methods."""
-    solves = [(data, "window") for data in suite_data(kind, "small", "medium")]
+    """The suites under `window`, and the speed table's rows for the MILP methods."""
+    solves = [(data, "window") for data in suite_data(kind)]
     if kind in speed.MILP_FAMILIES:
         solves += [(families.instance(kind, 50, seed), "critical-item") for seed in (1, 2, 3)]
     if kind in speed.WINDOW_FAMILIES:
