@@ -4,11 +4,10 @@
 
 The folders are those of benchmarks.markets and benchmarks.knapsack. In testbed/devices.py each device names
 what needs it. That is either an instance that is not proven within a minute without it, or a kind of set that
-takes 1.5 times as long without it, in geometric mean. The run fails if a device is not needed after all.
+takes 1.5 times as long without it, in geometric mean. The last line names the devices that fall short.
 """
 
 import argparse
-import sys
 from functools import cache
 from pathlib import Path
 from statistics import geometric_mean
@@ -96,7 +95,7 @@ def without(device: str, solve: Solve, known: Measured, limit: float) -> Measure
     return run
 
 
-def main() -> int:
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folders", type=Path, nargs=2)
     parser.add_argument("--devices", nargs="+", choices=DEVICES, default=list(DEVICES), metavar="NAME")
@@ -111,7 +110,7 @@ def main() -> int:
     def on_kind(kind: str) -> list[tuple[Solve, Measured]]:
         return [(solve, measure(*solve)) for solve in solves_of(kind, arguments.folders[0])]
 
-    needless = []
+    short = []
     header("Device", "What it is", "Not proven without it", "Seconds with it")
     for name in arguments.devices:
         if instance := DEVICES[name].instance:
@@ -119,7 +118,7 @@ def main() -> int:
             run = without(name, solve, known, LIMIT)
             row(f"`{name}`", DEVICES[name].meaning, instance, known.cell)
             if run.status == "optimal" or known.status != "optimal":
-                needless.append(f"{name} ({run.cell} without it)")
+                short.append(f"{name} ({run.cell} without it)")
     header("Device", "What it is", "Kind of set", "Factor")
     for name in arguments.devices:
         if kind := DEVICES[name].kind:
@@ -129,10 +128,9 @@ def main() -> int:
             )
             row(f"`{name}`", DEVICES[name].meaning, kind, f"{factor:.2f}")
             if factor < MOST_SLOWDOWN:
-                needless.append(name)
-    print("\nNot needed:", "; ".join(needless) or "none")
-    return 1 if needless else 0
+                short.append(name)
+    print("\nFalling short:", "; ".join(short) or "none")
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

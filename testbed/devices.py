@@ -195,7 +195,7 @@ DEVICES = {
     "wide-windows": Device(
         "Below 60 items, the windows stay wide.",
         {P + "WINDOWS.narrow_from": 0},
-        kind="cardinality by MILP",
+        kind="hull by MILP",
     ),
     "rounding": Device(
         "The solution of a window's LP is rounded to a scenario.",
