@@ -61,7 +61,8 @@ class ConflictAdversary(StepwiseAdversary):
 
     def _bounds(self, separation: Separation, full: np.ndarray, empty: np.ndarray) -> Iterator[float]:
         """Search best first, and before each node yield the bound on all that is left."""
-        root = np.where(np.concatenate([empty, full]), DENIED, OPEN).astype(np.int8)
+        root = np.where(np.r_[full, empty], MADE, OPEN).astype(np.int8)
+        root[np.r_[empty, full]] = DENIED
         newest_first = itertools.count(step=-1)
         queue = [(-np.inf, next(newest_first), root)]
         while queue and queue[0][0] < separation.cutoff:

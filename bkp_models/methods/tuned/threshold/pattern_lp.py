@@ -49,6 +49,8 @@ class PatternProgram:
         lower, upper = np.zeros(3 * count + 1), np.append(np.ones(3 * count), 2 * count)
         lower[count:-1] = np.concatenate([node[:count] == MADE, node[count:] == DENIED])
         upper[count:-1] = np.concatenate([node[:count] != DENIED, node[count:] != MADE])
+        # The rows imply these bounds on x, but only through many degenerate pivots.
+        lower[:count], upper[:count] = lower[2 * count : -1], upper[count : 2 * count]
         self._program.set_bounds(lower, upper)
         optimum = self._program.solve()
         packing, started, full = optimum.point[:-1].reshape(3, count)
