@@ -182,7 +182,7 @@ DEVICES = {
     "local-search": Device(
         "A local search moves the weights of a hull.",
         {T + "hull.HullAdversary._wander": nothing},
-        instance="family hull 2000 1",
+        kind="hull",
     ),
     "joint-loss": Device(
         "The items of a cell cannot all take their worst ratio at once.",
