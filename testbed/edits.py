@@ -35,16 +35,12 @@ def edit_at_random(m, block, rng):
     edits[rng.choice(list(edits))]()
 
 
-def plain_optimum(m, floors):
-    """None if the model is infeasible.
-
-    `floors` has the lower bound that each block's `value` was built with, by the variable's name. Unless it
-    was edited, such a bound is no part of what `value` means.
-    """
-    m = m.clone()
-    for name, floor in floors.items():
-        if (value := m.find_component(name)).lb == floor:
-            value.setlb(1e3 * floor - 1e3)
+def plain_optimum(m):
+    """None if the model is infeasible."""
     quietly = {"load_solutions": False, "raise_exception_on_nonoptimal_result": False}
     options = {"presolve": "off", "mip_feasibility_tolerance": 1e-8}
-    return SolverFactory("highs").solve(m, rel_gap=0, solver_options=options, **quietly).incumbent_objective
+    return (
+        SolverFactory("highs")
+        .solve(m.clone(), rel_gap=0, solver_options=options, **quietly)
+        .incumbent_objective
+    )

@@ -219,10 +219,8 @@ class Portfolio:
         m, scale = self.model, float(sum(fund.weight * fund.scale for fund in self.funds))
         try:
             if self.twist == "edited":
-                values = [m.component(f"fund{j}").value for j in range(len(self.funds))]
-                floors = {value.name: value.lb for value in values}
                 edit_at_random(m, m.fund0, self.rng)
-                best = None if (plain := plain_optimum(m, floors)) is None else plain / self.factor
+                best = None if (plain := plain_optimum(m)) is None else plain / self.factor
             else:
                 best = self.optimum()
             result = bkp.solve_model(m, solver=solver, gap=self.gap, time_limit=20)

@@ -14,11 +14,11 @@ from pyomo.common.collections import ComponentSet
 from bkp_models.base.errors import InputError
 from bkp_models.base.expressions import variables_in
 from bkp_models.base.transformations import transform
-from bkp_models.modelling.block import BlockRecord, blocks_in, edits_in, handles, is_ours, parts_of
-from bkp_models.modelling.edits import Edit
+from bkp_models.modelling.block import BlockRecord, blocks_in, edits_in, handles, is_ours
+from bkp_models.modelling.edits import Edit, parts_of
+from bkp_models.modelling.lower_bound import harm_of_lower_bound
 from bkp_models.modelling.misuse import (
     check_block,
-    check_lower_bound_is_harmless,
     check_may_be_edited,
     check_variables_are_in_model,
 )
@@ -63,7 +63,8 @@ class UsersModel:
         self.blocks = self._sort_out(ours, edits)
         self.records = {block.name: self._record_now(block) for block in ours}
         for block in self.blocks.values():
-            check_lower_bound_is_harmless(block, model, self.rows)
+            if cause := harm_of_lower_bound(block, self.rows):
+                raise InputError(cause)
         if elastic:
             self.rows, self.objective = self.packing.elastic(self.rows)
         exposed = (x for worst_sum in self.packing.worst_sums.values() for x in worst_sum.handles)
@@ -93,11 +94,6 @@ class UsersModel:
             program.costs @ self._values_at(0 * program.costs)
         )
         self.units = self._values_at(np.ones(len(program.costs)))[kept]
-        for block in self.blocks.values():  # a lower bound is no part of what `value` means
-            value = block.value
-            least = block.bkp.least_value
-            if not value.fixed and value.lb == least and (value.ub is None or value.ub >= least):
-                self.program.lower[self.column(block.value)] = -np.inf
 
     def column(self, variable: Any) -> int:
         return self._reader.columns[id(variable)]

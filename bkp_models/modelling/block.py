@@ -15,8 +15,9 @@ from pyomo.core.base.block import ScalarBlock
 from bkp_models.base.catalogue import Record
 from bkp_models.base.curve import Curve
 from bkp_models.base.types import Method
-from bkp_models.modelling.edits import Edit, Snapshot
+from bkp_models.modelling.edits import Edit, Snapshot, parts_of
 from bkp_models.modelling.guard import Condition, Unfit, guard_against_removal, guard_row
+from bkp_models.modelling.lower_bound import LowerBoundIsHarmless, hide_lower_bound
 from bkp_models.modelling.packing import Packing
 from bkp_models.modelling.ranges import bounded
 from bkp_models.modelling.resolvable import conditions_of_leader
@@ -43,7 +44,6 @@ class BlockRecord:
     method: Method = "auto"  # which generates the scenarios that an incomplete block lacks
     average: Curve | None = None  # the expected value, in an average block
     rule: str | None = None  # a digest of what a `Custom` rule wrote when the scenarios were found
-    least_value: float | None = None  # the lower bound that `value` was given
     parts: Mapping[tuple[str, int], Snapshot] = field(default_factory=dict)  # the sub-blocks, as built
 
     def __deepcopy__(self, memo: object) -> BlockRecord:
@@ -69,20 +69,16 @@ def handles(block: Any) -> list[Any]:
     return [block.capacity, block.value, *(block.item_limit.values() if block.bkp.chooses_limits else ())]
 
 
-def parts_of(block: Any) -> dict[tuple[str, int], Any]:
-    """The sub-blocks that hold the rows, by name and index."""
-    held = {name: block.component(name) for name in ("scenario", "envelope")}
-    return {
-        (name, s): parts[s] for name, parts in held.items() if isinstance(parts, pyo.Block) for s in parts
-    }
-
-
 def seal(block: Any, record: BlockRecord, may_be_incomplete: bool = False) -> Any:
     """Guard the block's rows. Record what they mean and what they are, so that any later edit is noticed."""
     block.bkp = record
     instance = record.instance
     conditions: list[Condition] = [] if record.complete or may_be_incomplete else [_INCOMPLETE]
-    conditions += [bounded(block.capacity, "the capacity"), *conditions_of_leader(instance)]
+    conditions += [
+        bounded(block.capacity, "the capacity"),
+        LowerBoundIsHarmless(block.bkp_lower_bound),
+        *conditions_of_leader(instance),
+    ]
     if record.rule is not None:
         conditions.append(SameRule(instance.uncertainty, record.rule))
     guard_row(block, next(iter(parts_of(block).values())).caps_value, conditions)
@@ -94,9 +90,10 @@ def seal(block: Any, record: BlockRecord, may_be_incomplete: bool = False) -> An
 def finish(block: Any, record: BlockRecord, may_be_incomplete: bool = False) -> Any:
     """Seal a new block, and give it what it keeps even if its rows are written again."""
     block.value.setub(block.value.ub + guard_against_removal(block))
+    hide_lower_bound(block)
     if record.average is None:
         block.packing = Packing(block, record.instance)
-    return seal(block, replace(record, least_value=block.value.lb), may_be_incomplete)
+    return seal(block, record, may_be_incomplete)
 
 
 def blocks_in(model: Any) -> list[Any]:

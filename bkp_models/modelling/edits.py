@@ -18,6 +18,14 @@ from bkp_models.base.limits import checkpoint
 Edit = Literal["none", "tightened", "changed"]
 
 
+def parts_of(block: Any) -> dict[tuple[str, int], Any]:
+    """The sub-blocks that hold the rows, by name and index."""
+    held = {name: block.component(name) for name in ("scenario", "envelope")}
+    return {
+        (name, s): parts[s] for name, parts in held.items() if isinstance(parts, pyo.Block) for s in parts
+    }
+
+
 class Domain(NamedTuple):
     low: float
     high: float

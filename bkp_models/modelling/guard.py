@@ -104,14 +104,21 @@ def _fixed_as_by_the_user() -> Iterator[None]:
         variable.unfix()
 
 
+def watched_parameter(block: Any, name: str, data: dict) -> Any:
+    """Give the block a parameter of value 0, which calls `data.__bool__` whenever it is evaluated."""
+    parameter = pyo.Param(mutable=True, within=pyo.Reals, initialize=0.0)
+    block.add_component(name, parameter)
+    data[None] = parameter
+    parameter._data = data
+    parameter.is_reference = bool  # which returns False; Pyomo takes other data than a dict for a Reference
+    return parameter
+
+
 def new_guard(block: Any, name: str, conditions: Iterable[Condition]) -> Any:
     """Give the block a parameter of value 0, which checks the conditions whenever it is evaluated."""
-    guard = pyo.Param(mutable=True, within=pyo.Reals, initialize=0.0)
-    block.add_component(name, guard)
-    guard._data = _Record({None: guard})
-    guard._data.conditions = list(conditions)
-    guard.is_reference = bool  # which returns False; Pyomo takes other data than a dict for a Reference
-    return guard
+    record = _Record()
+    record.conditions = list(conditions)
+    return watched_parameter(block, name, record)
 
 
 def guard_row(block: Any, row: Any, conditions: Iterable[Condition]) -> None:

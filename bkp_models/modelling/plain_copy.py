@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
@@ -21,9 +20,9 @@ from bkp_models.modelling.block import (
     edits_in,
     finish,
     handles,
-    parts_of,
     seal,
 )
+from bkp_models.modelling.edits import parts_of
 from bkp_models.modelling.filling import filled
 from bkp_models.modelling.guard import add_conditions, check_guards
 from bkp_models.modelling.misuse import check_block, check_may_be_edited, check_variables_are_in_model
@@ -65,7 +64,7 @@ def _complete(block: Any, model: Any) -> None:
     check_may_be_edited(block, False, edits_in(block), used)
     for name in ("scenario", "envelope", "bkp_guard"):
         block.del_component(name)
-    seal(block, replace(_completed(block, record, record.formulation), least_value=record.least_value))
+    seal(block, _completed(block, record, record.formulation))
 
 
 def _completed(block: Any, record: BlockRecord, formulation: Record) -> BlockRecord:

@@ -70,30 +70,6 @@ def test_nonlinear_utilities_in_any_unit(utility, best, unit, routed):
     assert (result.status, result.value / unit) == ("optimal", pytest.approx(best, abs=1e-5))
 
 
-@pytest.mark.parametrize("depth", [10, 1e4])
-def test_a_value_may_be_held_below_any_bound(depth):
-    m = model_of(LINE, lambda m: m.fund.value + 3 * depth * m.x)
-    m.x.domain = pyo.Binary
-    m.written_off = pyo.Constraint(expr=m.fund.value <= 8 - (8 + depth) * m.x)
-    assert bkp.solve_model(m).value == pytest.approx(2 * depth)
-
-
-@pytest.mark.parametrize("transformation", ["gdp.bigm", "gdp.hull"])
-def test_a_bound_that_a_transformation_has_built_in_is_not_relied_on(transformation):
-    def solved(depth, least=None):
-        m = model_of(LINE, lambda m: m.fund.value + m.x)
-        m.x.setub(3 * depth)
-        if least:
-            m.fund.value.setlb(least)
-        m.either = Disjunction(expr=[[m.fund.value <= -depth], [m.x <= 0]])
-        pyo.TransformationFactory(transformation).apply_to(m)
-        return bkp.solve_model(m).value
-
-    assert (solved(10), solved(1000, least=-2000)) == pytest.approx((20, 2000))
-    with pytest.raises(bkp.InputError, match="setlb"):
-        solved(1000)
-
-
 def test_a_domain_that_cannot_be_listed_is_refused():
     m = model_of(LINE, lambda m: m.fund.value + m.x)
     m.x.domain = pyo.RangeSet(0, 0) | pyo.RangeSet(2, 5, 0)

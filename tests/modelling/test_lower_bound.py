@@ -1,0 +1,110 @@
+"""A block's `value` may be held as low as the user's rows say, whichever way the model is solved."""
+
+import pickle
+
+import highspy
+import pyomo.environ as pyo
+import pytest
+from pyomo.contrib.fbbt.fbbt import fbbt
+from pyomo.gdp import Disjunction
+
+import bkp_models as bkp
+from tests.modelling.test_users_models import LINE, PROGRAMS, model_of
+
+DEPTH = 1e4  # the lower bound of `value` is -80
+
+
+def optimum(m, solver):
+    if solver == "solve_model":
+        return bkp.solve_model(m).value
+    pyo.assert_optimal_termination(pyo.SolverFactory(solver).solve(m))
+    return m.goal()
+
+
+def written_off():
+    """A write-off takes the value to -DEPTH, and pays three times as much. So the optimum is 2 * DEPTH."""
+    m = model_of(LINE, lambda m: m.fund.value + 3 * DEPTH * m.x)
+    m.x.domain = pyo.Binary
+    m.ceiling = pyo.Var()
+    m.capped = pyo.Constraint(expr=m.fund.value <= m.ceiling)
+    m.written_off = pyo.Constraint(expr=m.ceiling == 8 - (8 + DEPTH) * m.x)
+    return m
+
+
+@pytest.mark.parametrize("solver", ["solve_model", "highs", "appsi_highs", "scip_direct", *PROGRAMS])
+def test_a_value_may_be_held_below_any_bound(solver):
+    assert optimum(written_off(), solver) == pytest.approx(2 * DEPTH)
+
+
+def propagated(m):
+    fbbt(m)
+    return m
+
+
+def scaled(m):
+    m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    return pyo.TransformationFactory("core.scale_model").create_using(m, rename=False)
+
+
+@pytest.mark.parametrize("copy", [bkp.to_milp, lambda m: pickle.loads(pickle.dumps(m)), propagated, scaled])
+def test_no_copy_takes_the_bound_over(copy):
+    assert optimum(copy(written_off()), "highs") == pytest.approx(2 * DEPTH)
+
+
+@pytest.mark.parametrize("name", ["model.lp", "model.mps"])
+def test_no_file_has_the_bound(tmp_path, name):
+    written_off().write(str(tmp_path / name))
+    highs = highspy.Highs()
+    highs.readModel(str(tmp_path / name))
+    highs.run()
+    assert highs.getObjectiveValue() == pytest.approx(2 * DEPTH)
+
+
+@pytest.mark.parametrize("solver", ["solve_model", "highs"])
+@pytest.mark.parametrize(("least", "best"), [(-80, 8), (-2 * DEPTH, 2 * DEPTH)])
+def test_a_bound_of_the_users_own_means_what_it_says(solver, least, best):
+    m = written_off()
+    assert m.fund.value.lb == -80
+    m.fund.value.setlb(least)
+    assert optimum(m, solver) == pytest.approx(best)
+
+
+@pytest.mark.parametrize("solver", ["solve_model", "highs"])
+def test_an_upper_bound_may_lie_below_it(solver):
+    m = model_of(LINE)
+    m.fund.value.setub(-DEPTH)
+    assert optimum(m, solver) == pytest.approx(-DEPTH)
+
+
+@pytest.mark.parametrize("solver", ["solve_model", "highs"])
+@pytest.mark.parametrize("transformation", ["gdp.bigm", "gdp.hull"])
+def test_a_bound_that_a_transformation_has_built_in_is_not_relied_on(transformation, solver):
+    def transformed(depth, least=None):
+        m = model_of(LINE, lambda m: m.fund.value + m.x)
+        m.x.setub(3 * depth)
+        if least:
+            m.fund.value.setlb(least)
+        m.either = Disjunction(expr=[[m.fund.value <= -depth], [m.x <= 0]])
+        pyo.TransformationFactory(transformation).apply_to(m)
+        return m
+
+    assert optimum(transformed(10), solver) == pytest.approx(20)
+    assert optimum(transformed(1000, least=-2000), solver) == pytest.approx(2000)
+    lowered_too_late = transformed(1000)
+    lowered_too_late.fund.value.setlb(-2000)
+    capped, equated = transformed(10), transformed(10)
+    capped.y, equated.y = pyo.Var(), pyo.Var(within=pyo.Binary)
+    capped.row = pyo.Constraint(expr=capped.fund.value <= capped.y)
+    equated.row = pyo.Constraint(expr=equated.fund.value == -1000 * equated.y)
+    for m in (transformed(1000), lowered_too_late, capped, equated):
+        with pytest.raises(bkp.InputError, match="setlb"):
+            optimum(m, solver)
+
+
+def test_a_piecewise_utility_of_the_value_gets_the_bound():
+    m = model_of(LINE, lambda m: m.x)
+    points = [m.fund.value.lb, 4, m.fund.value.ub]
+    m.utility = pyo.Piecewise(
+        m.x, m.fund.value, pw_pts=points, f_rule=[-9, 5, 6], pw_constr_type="UB", pw_repn="CC"
+    )
+    assert optimum(m, "highs") == pytest.approx(6)
