@@ -8,12 +8,14 @@ import logging
 import multiprocessing
 import os
 import pickle
+import signal
 import sys
 import threading
 import uuid
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from functools import partial
+from multiprocessing.util import is_exiting
 from typing import Any, Protocol
 
 from bkp_models.base.errors import InputError, brief, require_extra
@@ -59,7 +61,7 @@ def on_processes(tasks: Iterable[Task], jobs: int) -> Rows:
     """Pebble's pool fails only the task whose worker dies. It spawns, since a fork after a solve can hang."""
     import pebble
 
-    pool = pebble.ProcessPool(jobs, initializer=_follow_parent, context=multiprocessing.get_context("spawn"))
+    pool = pebble.ProcessPool(jobs, initializer=_start_worker, context=multiprocessing.get_context("spawn"))
     waiting = iter(tasks)
     running: dict[Future[Row], Task] = {}
     try:
@@ -80,9 +82,14 @@ def _run_pickled(task: bytes) -> Row:
     return pickle.loads(task).run()
 
 
-def _follow_parent() -> None:
-    """Pebble's workers leave Ctrl-C to the parent, but would outlive it if it were killed."""
+def _start_worker() -> None:
+    """Pebble's workers leave Ctrl-C to the parent, but would outlive it if it were killed.
+
+    Pebble also stops a worker that is already leaving. That would leak Pyomo's semaphore, with a warning.
+    """
     threading.Thread(target=_die_with_parent, daemon=True).start()
+    stop: Any = signal.getsignal(signal.SIGTERM)
+    signal.signal(signal.SIGTERM, lambda *details: is_exiting() or stop(*details))
 
 
 def _die_with_parent() -> None:

@@ -133,6 +133,28 @@ def test_parallel_jobs_are_silent_when_piped():
     assert (done.returncode, done.stderr) == (0, b"")
 
 
+SLOW_TO_LEAVE = """
+import multiprocessing.util, time
+import bkp_models as bkp
+
+def slow_to_leave(block, packing, ratios, data):
+    multiprocessing.util.Finalize(None, time.sleep, [0.1], exitpriority=1)
+    return bkp.formulation("kkt")(block, packing, ratios, data)
+
+if __name__ == "__main__":
+    from pebble.pool.process import WorkerManager
+
+    close = WorkerManager.close_channels
+    WorkerManager.close_channels = lambda self: (close(self), time.sleep(0.05))
+    assert bkp.compare(bkp.generate("budget", 3), [slow_to_leave], jobs=2)[0]["status"] == "optimal"
+"""
+
+
+def test_a_worker_that_is_stopped_while_it_leaves_still_cleans_up(saved):
+    done = subprocess.run([sys.executable, saved(SLOW_TO_LEAVE, "script.py")], capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")
+
+
 def test_a_dead_worker_costs_one_row(where, example14):
     comparison = bkp.compare([example14], ["kkt", dies, "sorting", pairwise], **where)
     assert [row["status"] for row in comparison] == ["optimal", "failed", "optimal", "optimal"]
