@@ -185,7 +185,7 @@ def from_returns(
         items: The names of the items' columns; by default the labels of `sizes`. Without either, the columns
             are taken in order.
         decimal: "point" or "comma", if the numbers leave the decimal mark open.
-        totals: "skip" or "keep", for a row that is labelled like a summary.
+        totals: "skip" or "keep", for a row whose label or numbers show it to be a summary.
         encoding: The encoding of a file that is not Unicode.
         dates: "day-first", "month-first" or "year-first", if the dates leave it open; a `strptime` format;
             or "as-given" to ignore them.

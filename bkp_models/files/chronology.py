@@ -87,7 +87,10 @@ def _times(history: History, j: int, unit: int | None, options: HistoryOptions) 
         return _agreed(fitting, texts, options)
     if not np.isnan(numbers := as_numbers(texts)).any():
         return Times(numbers, False) if unit is not None or numbers.min() >= _ROW_NUMBERS else None
-    if found and (options.prices or (found[0].has_years and options.totals != "keep")):
+    is_timeline = is_label and unit is not None
+    if is_timeline and 2 * np.isfinite(numbers).sum() > len(texts):
+        found = found or [Times(numbers, False)]
+    if found and (options.prices or ((is_timeline or found[0].has_years) and options.totals != "keep")):
         is_odd = np.isnan(found[0].values)
         remedy = option("dates", "as-given") if options.prices else option("totals", "keep")
         raise InputError(

@@ -15,7 +15,7 @@ from bkp_models.files.fields import PRICE, is_called
 from bkp_models.files.grids import as_name
 from bkp_models.files.history import History, HistoryOptions, Observation, is_gap
 from bkp_models.files.numerals import clean_floats, is_number, is_text, read_numbers
-from bkp_models.files.summary_rows import is_left_out, is_no_observation
+from bkp_models.files.summary_rows import is_left_out, is_no_observation, summarising_footer
 from bkp_models.problem.uncertainty.observed import Returns
 
 # Vendors write these for a missing value. The first are losses of all and more, in percent.
@@ -29,9 +29,12 @@ def returns_in(
 ) -> tuple[Returns, Labels | None]:
     """The returns, with a row for each complete observation, and their labels."""
     history = in_order(history._replace(rows=_observations(history, options)), options)
+    table, missing, in_percent = _numbers(history, items, options)
+    if summaries := _unlabelled_summaries(history, np.where(missing, np.nan, table.astype(float)), options):
+        history = history._replace(rows=[row for k, row in enumerate(history.rows) if k not in summaries])
+        table, missing, in_percent = _numbers(history, items, options)
     rows = history.rows
     lag = int(bool(options.prices))
-    table, missing, in_percent = _numbers(history, items, options)
     if history.field:
         _log.warning("the numbers were taken from %s", brief(history.field))
     if options.prices is None and not in_percent and _could_be_prices(table[~missing.any(axis=1)], history):
@@ -60,7 +63,7 @@ def _observations(history: History, options: HistoryOptions) -> list[Observation
     rows = list(history.rows)
     leading = list(history.headings)[:5]
     while rows and all(map(is_gap, rows[-1].cells)):
-        if any(spells_dates([cell], options) or is_number(cell) for cell in rows[-1].labels):
+        if any(_could_be_time(cell, options) for cell in rows[-1].labels):
             break
         rows.pop()
 
@@ -71,6 +74,21 @@ def _observations(history: History, options: HistoryOptions) -> list[Observation
         return is_no_observation(label) and is_left_out(f"{row.where} ({brief(label)})", options.totals)
 
     return [row for row in rows if not is_summary(row)]
+
+
+def _could_be_time(cell: object, options: HistoryOptions) -> bool:
+    return spells_dates([cell], options) or is_number(cell)
+
+
+def _unlabelled_summaries(history: History, table: np.ndarray, options: HistoryOptions) -> list[int]:
+    """The rows to leave out as summaries that only their numbers show. A dated or numbered row is none."""
+    rows, j = history.rows, history.label_column
+    return [
+        k
+        for k in summarising_footer(table)
+        if (j is None or not _could_be_time(rows[k].labels[j], options))
+        and is_left_out(rows[k].where, options.totals)
+    ]
 
 
 def _numbers(

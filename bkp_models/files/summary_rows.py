@@ -32,6 +32,8 @@ _ITEM_FIGURE = re.compile(  # the whole label, since "Yield shock" is a scenario
     re.IGNORECASE,
 )
 _MOST_SUMMARIES = 1000  # rows whose numbers are compared with all the others
+_FOOTER = 10  # rows at the end of a history that may sum it up
+_FEWEST_SUMMED = 5  # observations; among fewer, a row is too often their mean or their sum by design
 _log = logging.getLogger(__name__)
 
 
@@ -105,6 +107,18 @@ def _is_statistic(row: np.ndarray, above: np.ndarray, below: np.ndarray) -> bool
     statistics += [others.std(axis=0, ddof=1), np.full(len(row), len(others))]
     rounding = 0.01 * abs(others).max(axis=0)
     return bool((abs(np.vstack([*sums, *statistics]) - row) <= rounding).all(axis=1).any())
+
+
+def summarising_footer(table: np.ndarray) -> list[int]:
+    """The last rows of a history that are the mean, sum or standard deviation of the observations above."""
+    for end in range(max(len(table) - _FOOTER, _FEWEST_SUMMED), len(table)):
+        above, footer = np.ma.masked_invalid(table[:end]), table[end:]  # a spreadsheet skips the gaps
+        spread = above.std(axis=0, ddof=1).filled(0)
+        statistics = np.array([above.mean(axis=0), above.sum(axis=0), above.std(axis=0), spread])
+        fits = (abs(footer[:, None] - statistics) <= 0.01 * spread).all(axis=2).any(axis=1)
+        if fits[0] and np.count_nonzero(spread) > 1:  # one number alone could be chance
+            return (end + np.flatnonzero(fits)).tolist()
+    return []
 
 
 def are_sums(row: np.ndarray, others: np.ndarray) -> np.ndarray:

@@ -243,6 +243,37 @@ def test_what_holds_no_data_is_skipped(text, saved):
     assert scenarios(saved(text, "t.csv"), prices=None) == pytest.approx((RETURNS * SIZES).to_numpy())
 
 
+A_YEAR = pd.DataFrame(
+    np.random.default_rng(1).normal(0, 0.05, (12, 4)), pd.date_range("2020", periods=12, freq="MS"), NAMES
+).round(4)
+
+
+@pytest.mark.parametrize("label", ["Keskiarvo", ""])
+@pytest.mark.parametrize("statistics", [["mean"], ["sum"], ["std"], ["mean", "std", "sum"]])
+@pytest.mark.parametrize("index", [True, False])
+def test_a_summary_under_any_label_shows_by_its_numbers(label, statistics, index, saved):
+    footer = A_YEAR.agg(statistics).round(4).set_axis([label] * len(statistics))
+    path = saved(pd.concat([A_YEAR.reset_index(drop=True), footer]).to_csv(index=index), "t.csv")
+    with pytest.raises(bkp.InputError, match="summary"):
+        scenarios(path, prices=False)
+    assert scenarios(path, prices=False, totals="skip") == pytest.approx((A_YEAR * SIZES).to_numpy())
+    assert len(scenarios(path, prices=False, totals="keep")) == len(A_YEAR) + len(statistics)
+
+
+def test_a_dated_row_may_be_the_mean_of_the_others():
+    table = pd.concat([A_YEAR, A_YEAR.agg(["mean"]).set_axis([pd.Timestamp("2040-01-01")])])
+    assert len(scenarios(table, prices=False, totals="skip")) == len(table)
+
+
+@pytest.mark.parametrize("times", [["1", "2", "3"], ["Jan", "Feb", "Mar"], ["Week 1", "Week 2", "Week 3"]])
+def test_a_row_without_a_time_is_no_period(times):
+    table = RETURNS[:4].set_axis([*times, "Target"])
+    with pytest.raises(bkp.InputError, match="'Target' is not a date"):
+        scenarios(table.rename_axis("period"), prices=False)
+    assert len(scenarios(table.rename_axis("period"), prices=False, totals="keep")) == 4
+    assert len(scenarios(table.rename_axis("scenario"), prices=False)) == 4
+
+
 def test_data_that_only_looks_like_a_summary_or_a_code_can_stay():
     named = pd.DataFrame([[9, 9, 9, 9], [1, 8, 3, 4], [0, 1, 0, 1]], ["Best", "Average", "Worst"], NAMES)
     assert scenarios(named, prices=False, totals="keep") == pytest.approx((named * SIZES).to_numpy())
