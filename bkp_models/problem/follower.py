@@ -228,20 +228,6 @@ def critical_place(sizes: np.ndarray, capacity: float) -> int:
     return min(int(np.cumsum(sizes).searchsorted(capacity)), len(sizes) - 1)
 
 
-def least_shares(sizes: Numbers, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
-    """The least shares of a critical item that are packed and left over, for a capacity in [low, high].
-
-    They are above 0 if the sizes are multiples of one step, and the capacity lies between two of those.
-    """
-    step = sizes.common_step
-    low = low - 4e-15 * high
-    high = high + 4e-15 * high
-    between_steps = step and low // step == high // step
-    return (
-        (low % step / sizes.floats, -high % step / sizes.floats) if between_steps else (0 * sizes.floats,) * 2
-    )
-
-
 def packing_of(
     instance: Instance, scenario: OrderedScenario, capacity: Scalar, exact: bool = False
 ) -> np.ndarray:

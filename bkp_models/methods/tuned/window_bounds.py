@@ -30,7 +30,6 @@ class WindowBound(NamedTuple):
     bound: float
     slope: float  # d·x ≥ bound + slope·(b − the separation problem's), at any capacity b
     ratios: np.ndarray
-    middle: float  # of the window
 
 
 class WindowRelaxation:
@@ -109,5 +108,4 @@ class WindowRelaxation:
             bound=optimum.bound * self._unit,
             slope=at_least - at_most,
             ratios=ranges.low + widths * optimum.point[:count],
-            middle=(left + right) / 2,
         )

@@ -18,7 +18,7 @@ from bkp_models.base.tuning import WINDOWS
 from bkp_models.methods.milp.adversary import MilpAdversary
 from bkp_models.methods.milp.cutting import CutLoop
 from bkp_models.methods.tuned.interior import without_ties
-from bkp_models.methods.tuned.window_bounds import WindowBound, WindowRelaxation
+from bkp_models.methods.tuned.window_bounds import WindowRelaxation
 from bkp_models.problem.instance import Instance
 from bkp_models.problem.precision import value_scale
 from bkp_models.problem.uncertainty import Budgeted
@@ -109,7 +109,7 @@ class WindowedAdversary(MilpAdversary):
     def _halve_if_wide(self, window: _Window, separation: Separation) -> None:
         middle = (window.left + window.right) / 2
         at_middle = self._relaxation.bound(separation, middle, middle)
-        self._offer_rounded(separation, at_middle)
+        self._offer_rounded(separation, at_middle.ratios - middle)
         loss = at_middle.bound - window.bound
         gap = separation.cutoff - window.bound
         if window.right - window.left <= NARROWEST or not self._halving_pays(loss, gap):
@@ -119,16 +119,19 @@ class WindowedAdversary(MilpAdversary):
         self._windows.append(replace(window, left=middle))
         window.right = middle
 
-    def _offer_rounded(self, separation: Separation, relaxed: WindowBound) -> None:
+    def _offer_rounded(self, separation: Separation, above_threshold: np.ndarray) -> None:
         """The follower's pattern under the LP's ratios, in which only whole moves count."""
         sizes, values = self.instance.sizes.floats, separation.item_values
-        order = np.lexsort((values / sizes, -((relaxed.ratios - relaxed.middle) / NARROWEST).round()))
+        order = np.lexsort((values / sizes, -(above_threshold / NARROWEST).round()))
         separation.try_order(order, self.subproblem, separation.cutoff)
 
     def _halving_pays(self, loss: float, gap: float) -> bool:
         """The window's LP bound lies `gap` below the cutoff, and `loss` below that of its middle."""
-        enough = max(WINDOWS.halving_gain * min(gap, self._reach), WINDOWS.least_gain * self._reach)
+        enough = max(self._gain_asked_for(gap), WINDOWS.least_gain * self._reach)
         return loss > min(enough, gap)
+
+    def _gain_asked_for(self, gap: float) -> float:
+        return WINDOWS.halving_gain * min(gap, self._reach)
 
     def _solve_window(self, window: _Window, separation: Separation) -> None:
         tolerance = separation.tolerance
@@ -158,8 +161,6 @@ class WideAdversary(WindowedAdversary):
         self._widest_gap = 0.0
         super().separate(separation)
 
-    def _halving_pays(self, loss: float, gap: float) -> bool:
+    def _gain_asked_for(self, gap: float) -> float:
         self._widest_gap = max(self._widest_gap, gap)
-        return loss > min(
-            max(WINDOWS.wide_halving_gain * self._widest_gap, WINDOWS.least_gain * self._reach), gap
-        )
+        return WINDOWS.wide_halving_gain * self._widest_gap

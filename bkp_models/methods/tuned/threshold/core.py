@@ -20,11 +20,11 @@ from functools import cached_property
 
 import numpy as np
 
+from bkp_models.base.exact import Numbers
 from bkp_models.base.limits import checkpoint
 from bkp_models.methods.tuned.threshold.meeting import Meeting, Slots
 from bkp_models.methods.tuned.threshold.states import COST, SIZE, Landing, States
 from bkp_models.patterns.base import Pattern, Subproblem
-from bkp_models.problem.follower import least_shares
 from bkp_models.search.separation import Separation
 
 _RATES = np.array([0.5, 1, 2, 3, 5, 8, 12, 20])  # the β·gap that are tried
@@ -246,3 +246,16 @@ class Core:
             if (patience := patience - 1) < 0:
                 raise Refuted
         return np.inf
+
+
+def least_shares(sizes: Numbers, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
+    """The least shares of a critical item that are packed and left over, for a capacity in [low, high].
+
+    They are above 0 if the sizes are multiples of one step, and the capacity lies between two of those.
+    """
+    step = sizes.common_step
+    low = low - 4e-15 * high
+    high = high + 4e-15 * high
+    if step and low // step == high // step:
+        return low % step / sizes.floats, -high % step / sizes.floats
+    return np.zeros(len(sizes)), np.zeros(len(sizes))
