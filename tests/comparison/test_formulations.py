@@ -111,6 +111,7 @@ def test_a_bilinear_formulation_names_its_solvers(example14):
 
 
 @pytest.mark.parametrize("name", records("follower"))
+@pytest.mark.usefixtures("sampled_probes")
 def test_our_formulations_pass_the_check(name):
     assert bkp.check_formulation(bkp.formulation(name)).ok
 

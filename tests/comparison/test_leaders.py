@@ -26,6 +26,7 @@ def never_all(block, packing):
 
 
 @pytest.mark.parametrize("name", records("leader"))
+@pytest.mark.usefixtures("sampled_probes")
 def test_ours_pass_the_check(name):
     assert bkp.check_formulation(records("leader")[name].function).ok
 
