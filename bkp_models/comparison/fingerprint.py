@@ -43,19 +43,12 @@ def fingerprint(thing: Any, within: tuple[int, ...] = ()) -> Any:
         or isinstance(thing, str | bytes | int | float | range | Fraction | np.generic)
     ):
         return repr(thing)
-    if isinstance(thing, np.ndarray | list | tuple | set | frozenset | dict):
-        parts = (
-            thing.items()
-            if isinstance(thing, dict)
-            else thing.tolist()
-            if isinstance(thing, np.ndarray)
-            else thing
-        )
-        return (
-            sorted(map(inner, parts), key=str)
-            if isinstance(thing, set | frozenset)
-            else [inner(x) for x in parts]
-        )
+    if isinstance(thing, np.ndarray):
+        return inner(thing.tolist())
+    if isinstance(thing, set | frozenset):
+        return sorted(map(inner, thing), key=str)
+    if isinstance(thing, list | tuple | dict):
+        return [inner(part) for part in (thing.items() if isinstance(thing, dict) else thing)]
     if isinstance(thing, slice):
         return ["slice", *inner([thing.start, thing.stop, thing.step])]
     if isinstance(thing, functools.partial):

@@ -92,9 +92,8 @@ def _variant(label: object, entry: Any, shared: dict[str, Any], asked: bool) -> 
     if shared["plain"] and "plain" not in options and not takes_plain(method):
         _log.warning("%s has no plain form, so it runs with all its tuning", label)
         options["plain"] = False
-    if (
-        options.get("solver", shared["solver"]) != shared["solver"]
-    ):  # the call's options are in another solver's words
+    # The call's solver options are in its own solver's words.
+    if options.get("solver", shared["solver"]) != shared["solver"]:
         options.setdefault("solver_options", None)
     return Variant(label, method, _checked(shared | options), asked)
 

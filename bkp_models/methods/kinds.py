@@ -67,9 +67,8 @@ class ScenarioGeneration(Algorithm):
             choose = LeaderModel(run).best_capacity
         leader = self.leader(run)
         leader.maximise(choose)
-        if (
-            self.users_algorithm and not run.rounds
-        ):  # the first bounds have met, but its answer is of interest
+        # A user's algorithm is asked even if the first bounds have met, since its answer is of interest.
+        if self.users_algorithm and not run.rounds:
             leader.probe(leader.capacity, exhaustive=True)
 
     def trace(self, run: Run, depth: float = math.inf) -> None:

@@ -159,9 +159,8 @@ def _by_old_interface(model: Any, session: Session, settings: Settings) -> Outco
     interface, solver = session.interface, session.solver
     limited = math.isfinite(settings.seconds) and solver.family != "cplex"  # which takes it as an option
     seconds = settings.seconds
-    if (
-        limited and solver.family == "glpk"
-    ):  # it counts whole seconds, and a user's model needs its last point
+    if limited and solver.family == "glpk":
+        # It counts whole seconds, and a user's model needs its last point.
         seconds = max(int(seconds) if settings.users_model else math.ceil(seconds), 1)
     options = options_for(solver, settings, dict(interface.options))
     ours = options.keys() - solver.options.keys() - dict(interface.options).keys()

@@ -29,7 +29,7 @@ class Slots(NamedTuple):
     penalty: np.ndarray
 
     def after(self, chosen: np.ndarray, states: np.ndarray) -> Slots:
-        """The slots `own`, each after a set of flips with these totals."""
+        """The `chosen` slots, each after a set of flips with these totals."""
         items, size, slope, low, high, value, spare, penalty = (column[chosen] for column in self)
         low, high, value = low - states[:, SIZE], high - states[:, SIZE], value + states[:, VALUE]
         return Slots(items, size, slope, low, high, value, spare - states[:, COST], penalty)
