@@ -203,7 +203,7 @@ DEVICES = {
         kind="product by MILP",
     ),
     "few-cuts": Device(
-        "HiGHS keeps a small pool of cuts.", {"solvers.highs._FEW_CUTS": {}}, kind="budget by MILP"
+        "HiGHS keeps a small pool of cuts.", {"solvers.highs._FEW_CUTS": {}}, instance="market 4 sectors"
     ),
     "size-windows": Device(
         "A polyhedron of sizes is solved window by window.",

@@ -38,9 +38,8 @@ class HullAdversary(StepwiseAdversary):
         self._random = np.random.default_rng(0)
         self._elite = np.eye(len(self._ratios))
         self._frame = Frame(instance, self._ratios, 0, 0)
-        self._resting: list[np.ndarray] | None = (
-            None  # the cells that are not being searched, if all are kept
-        )
+        # The cells that are not being searched, if all of them are kept.
+        self._resting: list[np.ndarray] | None = None
         self._searched = np.empty(0)  # the sides of each neighbourhood that this separation has searched
 
     def steps(self, separation: Separation) -> Iterator[int]:
