@@ -1,4 +1,5 @@
 import gc
+import itertools
 import json
 import signal
 import zlib
@@ -8,6 +9,7 @@ import pytest
 
 import bkp_models as bkp
 from bkp_models.cli import run
+from bkp_models.comparison import formulation_check
 from tests.cases import EXAMPLES
 
 SEEDS = {"seed", "number", "case"}
@@ -66,6 +68,18 @@ def cli(capsys):
         return Outcome(code, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture
+def sampled_probes(pytestconfig, monkeypatch):
+    """A check tries one in five of its random instances, or all of them with `--every-method`."""
+    step = 1 if pytestconfig.getoption("--every-method") else 5
+
+    def sampled(probes):
+        return lambda *arguments: itertools.islice(probes(*arguments), 0, None, step)
+
+    for name in ("probes", "leader_probes"):
+        monkeypatch.setattr(formulation_check, name, sampled(getattr(formulation_check, name)))
 
 
 @pytest.fixture

@@ -114,6 +114,7 @@ def test_a_counterexample_on_the_budget_is_shrunk_and_shown():
     assert f"{report.too_tight.instance.uncertainty.kind} set with nominal" in str(report)
 
 
+@pytest.mark.usefixtures("sampled_probes")
 def test_their_valid_neighbours_pass():
     def all_rows(*given):
         for rows in dict(PLANTED):
@@ -122,6 +123,7 @@ def test_their_valid_neighbours_pass():
     assert bkp.check_formulation(with_rows(all_rows)).ok
 
 
+@pytest.mark.usefixtures("sampled_probes")
 def test_the_kinds_of_set_can_be_chosen(cli):
     assert bkp.check_formulation(with_rows(budget, share=0.99), sets=["polytope", "ellipsoid", "hull"]).ok
     assert "Did you mean 'budget'" in cli("check", "kkt", "--set", "finite", "--set", "budgt").err

@@ -143,6 +143,7 @@ def planted(share=1.0, skip=False, flip=1, lead=0.0):
     ],
     ids=["small big-M", "missing complementarity", "flipped", "forbidden tie", "empty"],
 )
+@pytest.mark.usefixtures("sampled_probes")
 def test_the_check_catches_a_planted_mistake(mistake, side):
     report = bkp.check_formulation(mistake)
     found = getattr(report, side)
@@ -158,5 +159,6 @@ def test_the_check_catches_a_planted_mistake(mistake, side):
     assert (bare > found.expected) == (side == "too_tight")
 
 
+@pytest.mark.usefixtures("sampled_probes")
 def test_the_planted_formulation_is_right_without_a_mistake():
     assert bkp.check_formulation(planted(), seed=1).ok

@@ -34,6 +34,7 @@ def test_ours_pass_the_check(name):
 @pytest.mark.parametrize(
     ("mistake", "side"), [(merely_falling, "too_loose"), (never_split, "too_tight"), (never_all, "too_tight")]
 )
+@pytest.mark.usefixtures("sampled_probes")
 def test_the_check_catches_either_mistake(mistake, side):
     found = getattr(bkp.check_formulation(mistake), side)
     assert len(found.instance) <= 3 and found.expected == bkp.solve(found.instance, "enumerate").value
@@ -41,6 +42,7 @@ def test_the_check_catches_either_mistake(mistake, side):
         bkp.solve(found.instance, "single-level", leader=mistake)
 
 
+@pytest.mark.usefixtures("sampled_probes")
 def test_the_command_takes_one(cli):
     assert cli("check", f"{__name__}.merely_falling").code == 1
 
@@ -62,6 +64,7 @@ def outcomes(formulation):
             yield str(error)
 
 
+@pytest.mark.usefixtures("sampled_probes")
 def test_a_registered_formulation_is_the_same_by_its_name_as_by_its_function(monkeypatch):
     monkeypatch.setattr("formulations.scenarios.ordered.broken", merely_falling, raising=False)
     record = Record("merely_falling", "leader", "scenarios.ordered.broken")

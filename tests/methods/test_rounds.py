@@ -37,7 +37,7 @@ def test_under_a_gap_the_weakest_standard_form_gives_the_bound(bounds, closes, p
 
 
 @pytest.mark.parametrize("seed", range(8))
-@pytest.mark.sampled(4)
+@pytest.mark.sampled(8)
 def test_the_rival_answers_the_question_of_its_own_round(seed, monkeypatch):
     instance = bkp.Instance.from_dict(small.instance("many-vertices", 11, seed))
     expected, asked, separate = bkp.value_function(instance, "threshold"), [], PlainAdversary.separate

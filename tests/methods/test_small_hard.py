@@ -21,6 +21,7 @@ def test_a_reduction_has_the_optimum_of_its_subset_sum(kind, top):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("kind", ["many-vertices", "dense-polytope", "sum-hull-extra"])
+@pytest.mark.sampled(3)
 def test_turns_after_every_step_keep_the_answer(kind, seed, monkeypatch):
     monkeypatch.setattr(TURNS, "head_start", 0.05)
     monkeypatch.setattr(TURNS, "first_nodes", 1)

@@ -108,6 +108,7 @@ def test_what_it_cannot_do_is_refused():
         bkp.solve(TWO.replace(size_uncertainty=bkp.Interval([1, 1], [2, 2])), borrowed)
 
 
+@pytest.mark.usefixtures("sampled_probes")
 def test_a_missed_worst_case_is_found_by_check_compare_and_verify():
     instance = bkp.Instance([1, 1], [3, -2], bkp.Simplex([2, 1], 2))
     with pytest.raises(bkp.VerificationError):
@@ -120,6 +121,7 @@ def test_a_missed_worst_case_is_found_by_check_compare_and_verify():
         bkp.check_formulation(nominal)
 
 
+@pytest.mark.usefixtures("sampled_probes")
 def test_commands_take_it_and_it_resumes_under_jobs(cli, tmp_path):
     name = f"{__name__}.borrowed"
     assert cli("solve", EXAMPLES / "example14.json", "--method", name, "--json").json()["value"] == 1.5
