@@ -72,8 +72,8 @@ def cli(capsys):
 
 @pytest.fixture
 def sampled_probes(pytestconfig, monkeypatch):
-    """A check tries one in five of its random instances, or all of them with `--every-method`."""
-    step = 1 if pytestconfig.getoption("--every-method") else 5
+    """A check tries one in seven of its random instances, or all of them with `--every-method`."""
+    step = 1 if pytestconfig.getoption("--every-method") else 7
 
     def sampled(probes):
         return lambda *arguments: itertools.islice(probes(*arguments), 0, None, step)

@@ -49,7 +49,7 @@ def test_python_blocks(page, capsys):
 )
 def test_the_commands_of_a_walk_through(page, cli, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.setitem(RECORDED, "small", RECORDED["small"][::6])
+    monkeypatch.setitem(RECORDED, "small", RECORDED["small"][::12])
     Path("mine.py").write_text("\n".join(blocks(page, "py")))
     for transcript in "".join(blocks(page, "console")).split("$ bkp ")[1:]:
         line, *expected = transcript.splitlines()

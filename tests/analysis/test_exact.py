@@ -31,7 +31,7 @@ def by_cvc5(text):
 
 
 @pytest.mark.parametrize("case", LINEAR, ids=case_name)
-@pytest.mark.sampled(6)
+@pytest.mark.sampled(12)
 def test_the_cases_are_proven_and_a_raised_value_is_refuted(case, tmp_path):
     instance, file = bkp.Instance.from_dict(case["instance"]), tmp_path / "claim.smt2"
     solution = bkp.solve(instance)

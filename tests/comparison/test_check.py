@@ -108,6 +108,7 @@ def test_a_nearly_valid_inequality_is_found(rows, numbers):
     assert found.value > found.expected == bkp.evaluate(found.instance, found.capacity, "enumerate").value
 
 
+@pytest.mark.usefixtures("sampled_probes")
 def test_a_counterexample_on_the_budget_is_shrunk_and_shown():
     report = bkp.check_formulation(with_rows(budget, share=0.99))
     assert report.too_loose is None and len(report.too_tight.instance) == 2

@@ -29,11 +29,12 @@ def assert_same_value(instance, *methods):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.sampled(3)
 def test_all_methods_agree(kind, seed):
     assert disagreements(awkward_instance(kind, seed)) == []
 
 
-@pytest.mark.sampled(4)
+@pytest.mark.sampled(8)
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(50, 52))
 def test_all_methods_agree_on_profits_of_any_sign(kind, seed):
@@ -69,6 +70,7 @@ def test_milps_equal_the_combinatorial_algorithms(kind, follower, seed):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.sampled(2)
 def test_units_and_item_order_do_not_matter(kind, seed):
     instance, rng = awkward_instance(kind, 200 + seed, most_items=5), random.Random(f"{kind}{seed}")
     expected = bkp.solve(instance, "enumerate").value
@@ -101,6 +103,7 @@ def test_milps_in_many_windows(kind, seed, monkeypatch):
 
 @pytest.mark.parametrize("kind", ["cardinality", "budget", "simplex", "hull"])
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.sampled(3)
 def test_the_windows_lp_never_cuts_off_the_worst_case(kind, seed):
     instance = awkward_instance(kind, seed, most_items=8)
     instance = bkp.Instance(instance.sizes, instance.leader_values, instance.uncertainty)

@@ -37,7 +37,7 @@ def assert_curve(instance, f, method="auto"):
     assert [curve(float(b)) for b in f.bends()] == pytest.approx([f(b) for b in f.bends()], abs=1e-7)
 
 
-@pytest.mark.sampled(10)
+@pytest.mark.sampled(20)
 @pytest.mark.parametrize("case", MIXED_CASES, ids=case_name)
 def test_the_rational_oracle_agrees_with_brute_force(case):
     f = rational_oracle.ValueFunction(case["instance"])

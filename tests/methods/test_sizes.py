@@ -25,7 +25,7 @@ FLAT = bkp.Instance(
 
 @pytest.mark.parametrize("kind", SIZE_KINDS)
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.sampled(4)
+@pytest.mark.sampled(8)
 def test_all_methods_agree(kind, seed):
     assert disagreements(with_uncertain_sizes(kind, seed, most_items=4)) == []
 

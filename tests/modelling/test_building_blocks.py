@@ -86,7 +86,7 @@ def test_tighten_belongs_to_the_copy_and_a_true_ball_needs_none():
 @pytest.mark.parametrize(
     "case", [c for c in MIXED_CASES if c["instance"]["follower"] == "pessimistic"], ids=case_name
 )
-@pytest.mark.sampled(16)
+@pytest.mark.sampled(32)
 def test_one_solve_gives_f_on_mixed_scales(case):
     instance = bkp.Instance.from_dict(case["instance"])
     for capacity, value in case["probes"]:

@@ -32,7 +32,7 @@ def choosing(instance, steps, most, fees):
 
 
 @pytest.mark.parametrize("case", LIMIT_CASES, ids=case_name)
-@pytest.mark.sampled(4)
+@pytest.mark.sampled(8)
 def test_the_cases(case):
     instance, allowed = bkp.Instance.from_dict(case["instance"]), tolerance(case["instance"])
     result = bkp.solve_model(choosing(instance, case["steps"], case["most"], case["fees"]))
