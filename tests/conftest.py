@@ -1,6 +1,6 @@
 import gc
-import itertools
 import json
+import math
 import signal
 import zlib
 from typing import NamedTuple
@@ -9,7 +9,7 @@ import pytest
 
 import bkp_models as bkp
 from bkp_models.cli import run
-from bkp_models.comparison import formulation_check
+from bkp_models.comparison import probes
 from tests.cases import EXAMPLES
 
 SEEDS = {"seed", "number", "case"}
@@ -72,14 +72,10 @@ def cli(capsys):
 
 @pytest.fixture
 def sampled_probes(pytestconfig, monkeypatch):
-    """A check tries one in seven of its random instances, or all of them with `--every-method`."""
-    step = 1 if pytestconfig.getoption("--every-method") else 7
-
-    def sampled(probes):
-        return lambda *arguments: itertools.islice(probes(*arguments), 0, None, step)
-
-    for name in ("probes", "leader_probes"):
-        monkeypatch.setattr(formulation_check, name, sampled(getattr(formulation_check, name)))
+    """A check draws a seventh of its random instances, or all of them with `--every-method`."""
+    if not pytestconfig.getoption("--every-method"):
+        fewer = {count: math.ceil(repeats / 7) for count, repeats in probes._COUNTS.items()}
+        monkeypatch.setattr(probes, "_COUNTS", fewer)
 
 
 @pytest.fixture
