@@ -63,7 +63,7 @@ class UsersModel:
         self.blocks = self._sort_out(ours, edits)
         self.records = {block.name: self._record_now(block) for block in ours}
         for block in self.blocks.values():
-            if cause := harm_of_lower_bound(block, self.rows):
+            if cause := harm_of_lower_bound(block, self.rows, [self.objective]):
                 raise InputError(cause)
         if elastic:
             self.rows, self.objective = self.packing.elastic(self.rows)

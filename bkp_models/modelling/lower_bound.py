@@ -12,17 +12,19 @@ import math
 import traceback
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import filterfalse
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
+from pyomo.core.base.constraint import ConstraintData
 from pyomo.gdp import Disjunct
 
-from bkp_models.base.expressions import parameters_in, variables_in
+from bkp_models.base.expressions import parameters_in
 from bkp_models.modelling.edits import parts_of
 from bkp_models.modelling.guard import watched_parameter
+from bkp_models.modelling.raising import Raising
 from bkp_models.solvers.inspection import enclosing_blocks
-from bkp_models.solvers.reading import terms_of
 
 _TRANSFORMATIONS = ("pyomo.gdp", "pyomo.contrib.piecewise")  # the modules that need a bound
 _TOOLS = ("pyomo.", "bkp_models.solvers")
@@ -61,26 +63,29 @@ class LowerBoundIsHarmless:
     def failure(self, in_solve_model: bool) -> str | None:
         if in_solve_model or not self.bound._data.is_built_in:
             return None
-        return harm_of_lower_bound(self.bound.parent_block(), _users_rows(self.bound.model()))
+        model = self.bound.model()
+        objectives = list(model.component_data_objects(pyo.Objective, active=True))
+        return harm_of_lower_bound(self.bound.parent_block(), _users_rows(model), objectives)
 
 
-def harm_of_lower_bound(block: Any, rows: Iterable[Any]) -> str | None:
-    """Once a transformation has built the bound into the model, no row may hold `value` below it."""
-    bound = block.bkp_lower_bound._data
+def harm_of_lower_bound(block: Any, rows: Iterable[Any], objectives: list[Any]) -> str | None:
+    """Once a transformation has built the bound into the model, it must provably cut off no optimum.
+
+    A disjunction is judged by its own rows, as if all of them held, and not by those that it was turned into.
+    """
+    bound, value = block.bkp_lower_bound._data, block.value
     if not bound.is_built_in:
         return None
-    value = block.value
-    if value.fixed or _range(value)[0] > bound.least:  # the user's own bound is the tighter one
-        return None
     disjuncts = block.model().component_data_objects(Disjunct, descend_into=(pyo.Block, Disjunct))
-    transformed = (row for disjunct in disjuncts for row in disjunct.component_data_objects(pyo.Constraint))
-    for row in (*filter(_has_numbers, _rows_with(value, transformed)), *_rows_with(value, rows)):
-        if (cap := _lowest_cap(row, value)) < bound.least:
-            return (
-                f"{row.name} can hold {value.name} down to {cap:g}, but a transformation has built in its "
-                f"lower bound, {bound.least:g}; call {value.name}.setlb(...) before you transform the model"
-            )
-    return None
+    originals = (row for disjunct in disjuncts for row in disjunct.component_data_objects(pyo.Constraint))
+    judged = [*filter(_has_numbers, originals), *filterfalse(_stands_for_disjunction, rows)]
+    obstacle = Raising(value, judged, objectives).obstacle(value, 1, bound.least)
+    if obstacle is None:
+        return None
+    return (
+        f"a transformation has built in the lower bound of {value.name}, {bound.least:g}, but "
+        f"{obstacle.name} may need it lower; call {value.name}.setlb(...) before you transform the model"
+    )
 
 
 def _users_rows(model: Any) -> Iterator[Any]:
@@ -94,33 +99,12 @@ def _users_rows(model: Any) -> Iterator[Any]:
             yield from block.component_data_objects(pyo.Constraint, active=True, descend_into=False)
 
 
-def _rows_with(variable: Any, rows: Iterable[Any]) -> list[Any]:
-    return [row for row in rows if any(x is variable for x in variables_in(row.body))]
+def _stands_for_disjunction(row: Any) -> bool:
+    """A row that `solve_model` has rewritten without its packing is in no block, and is kept."""
+    blocks = enclosing_blocks(row) if isinstance(row, ConstraintData) else ()
+    return any(block.local_name.startswith("_pyomo_gdp") for block in blocks)
 
 
 def _has_numbers(row: Any) -> bool:
     """A row on a block's packing has a guard, which gives no number."""
     return all(pyo.value(parameter + 1, exception=False) is not None for parameter in parameters_in(row.expr))
-
-
-def _lowest_cap(row: Any, value: Any) -> float:
-    """How low the row may force `value`, by the bounds of its other variables.
-
-    A continuous variable in an equation is taken to follow `value`, as a total does, as far as it can.
-    """
-    terms = terms_of(row, row.body)
-    entry = next((a for x, a in zip(terms.variables, terms.entries) if x is value), 0)
-    limit = row.ub if entry > 0 else row.lb
-    if not entry or limit is None or terms.nonlinear is not None:
-        return math.inf
-    cap = (limit - terms.constant) / entry
-    for x, coefficient in zip(terms.variables, terms.entries):
-        if coefficient and x is not value:
-            ends = [-coefficient / entry * end for end in _range(x)]
-            cap += max(ends) if row.equality and x.is_continuous() else min(ends)
-    return cap
-
-
-def _range(x: Any) -> tuple[float, float]:
-    low, high = x.bounds
-    return -math.inf if low is None else low, math.inf if high is None else high

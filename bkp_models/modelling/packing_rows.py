@@ -45,7 +45,6 @@ class Rewritten(NamedTuple):
     sense: int = pyo.maximize
     lb: float = 0.0
     ub: None = None
-    equality: bool = False
 
     @property
     def body(self) -> Any:

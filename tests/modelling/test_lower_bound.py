@@ -1,6 +1,8 @@
 """A block's `value` may be held as low as the user's rows say, whichever way the model is solved."""
 
+import itertools
 import pickle
+import random
 
 import highspy
 import pyomo.environ as pyo
@@ -9,6 +11,7 @@ from pyomo.contrib.fbbt.fbbt import fbbt
 from pyomo.gdp import Disjunction
 
 import bkp_models as bkp
+from testbed.edits import plain_optimum
 from tests.modelling.test_users_models import LINE, PROGRAMS, model_of
 
 DEPTH = 1e4  # the lower bound of `value` is -80
@@ -95,10 +98,78 @@ def test_a_bound_that_a_transformation_has_built_in_is_not_relied_on(transformat
     capped, equated = transformed(10), transformed(10)
     capped.y, equated.y = pyo.Var(), pyo.Var(within=pyo.Binary)
     capped.row = pyo.Constraint(expr=capped.fund.value <= capped.y)
+    capped.goal.expr -= 0.5 * capped.y
     equated.row = pyo.Constraint(expr=equated.fund.value == -1000 * equated.y)
     for m in (transformed(1000), lowered_too_late, capped, equated):
         with pytest.raises(bkp.InputError, match="setlb"):
             optimum(m, solver)
+
+
+def linked_at_random(rng):
+    """A model in which `value` leads a chain of rows, and two disjunctions of rows on it, not yet added."""
+    m = model_of(LINE)
+    m.y, m.z = pyo.Var(range(3)), pyo.Var(within=pyo.Binary)
+    m.x.setub(1)
+    m.rows = pyo.ConstraintList()
+    chain = [m.fund.value, *m.y.values()]
+    for k, y in enumerate(chain[1:], start=1):
+        y.bounds = rng.choice([(-1e5, 1e5), (None, 1e5), (None, 50), (-50, 50), (-900, 1e5)])
+        side = rng.choice(chain[:k]) * rng.choice([1, 1, 2, -1]) - y
+        room = rng.choice([0, 0, 5, 5, -500]) * rng.choice([m.z, m.x, m.fund.capacity])
+        m.rows.add(rng.choice([side == room, side == room, side <= room]))
+    m.rows.add(
+        rng.choice([1, -1]) * rng.choice(chain) <= 20 - rng.choice([0, 10, 500]) * rng.choice([m.z, m.x])
+    )
+    m.rows.add(m.fund.value >= -DEPTH)
+    m.goal.expr += sum(rng.choice([0, 0, 0.1, -0.1, -2]) * y for y in chain[1:])
+    m.goal.expr += rng.choice([0, 3000]) * (m.z + m.x)
+    return m, [[m.fund.value >= 1, m.z >= 1], [m.fund.value <= rng.choice([3, -20]), m.x <= 0]]
+
+
+def best_over_the_choices(m, disjunctions):
+    """None if the model is infeasible. No bound is built in, since nothing is transformed."""
+    optima = []
+    for choice in itertools.product(*disjunctions):
+        m.chosen = pyo.Constraint(range(len(choice)), rule=dict(enumerate(choice)))
+        optima.append(plain_optimum(m))
+        del m.chosen
+    return max((best for best in optima if best is not None), default=None)
+
+
+@pytest.mark.parametrize("seed", range(400))
+@pytest.mark.sampled(20)
+def test_a_transformed_model_is_right_or_refused_however_the_value_is_held_down(seed):
+    rng = random.Random(seed)
+    m, disjunctions = linked_at_random(rng)
+    best = best_over_the_choices(m, disjunctions)
+    m.either = Disjunction(range(2), rule=lambda m, k: [[row] for row in disjunctions[k]])
+    pyo.TransformationFactory(rng.choice(["gdp.bigm", "gdp.hull"])).apply_to(m)
+    try:
+        found = plain_optimum(m) if seed % 2 else bkp.solve_model(m).value
+    except bkp.InputError as error:
+        assert "setlb" in str(error) or "rewards a lower value" in str(error)
+    else:
+        assert found == pytest.approx(best, abs=1e-4)
+
+
+@pytest.mark.parametrize("solver", ["solve_model", "highs"])
+@pytest.mark.parametrize("transformation", ["gdp.bigm", "gdp.hull"])
+@pytest.mark.parametrize(("write_off", "best"), [(10, 28), (DEPTH, None)])
+def test_a_cap_is_followed_through_totals(transformation, solver, write_off, best):
+    m = model_of(LINE)
+    m.x.domain = pyo.Binary
+    m.net, m.total = pyo.Var(), pyo.Var(bounds=(None, 100))
+    m.nets = pyo.Constraint(expr=m.net == m.fund.value - 0.5 * m.fund.capacity)
+    m.totals = pyo.Constraint(expr=m.total == m.net + 2)
+    m.capped = pyo.Constraint(expr=m.total <= 8 - write_off * m.x)
+    m.goal.expr = m.total + 3 * write_off * m.x
+    m.either = Disjunction(expr=[[m.fund.value >= 1], [m.fund.value <= -9], [m.x >= 1]])
+    pyo.TransformationFactory(transformation).apply_to(m)
+    if best is None:
+        with pytest.raises(bkp.InputError, match=r"nets may need it lower; call fund\.value\.setlb"):
+            optimum(m, solver)
+    else:
+        assert optimum(m, solver) == pytest.approx(best)
 
 
 def test_a_piecewise_utility_of_the_value_gets_the_bound():
