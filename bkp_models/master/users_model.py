@@ -26,7 +26,12 @@ from bkp_models.modelling.packing_rows import PackingRows
 from bkp_models.modelling.rules import digest_of_rule
 from bkp_models.solvers.cancelling import merge_cancelling
 from bkp_models.solvers.equilibration import equilibrated, recentred
-from bkp_models.solvers.inspection import enclosing_blocks, only_objective, refuse_untransformed
+from bkp_models.solvers.inspection import (
+    active_outside,
+    enclosing_blocks,
+    only_objective,
+    refuse_untransformed,
+)
 from bkp_models.solvers.reading import Reader
 from bkp_models.solvers.scaling import SpreadTooWide
 from bkp_models.solvers.solver import Solver
@@ -62,7 +67,7 @@ class UsersModel:
         ]
         self.blocks = self._sort_out(ours, edits)
         self.records = {block.name: self._record_now(block) for block in ours}
-        for block in self.blocks.values():
+        for block in ours:
             if cause := harm_of_lower_bound(block, self.rows, [self.objective]):
                 raise InputError(cause)
         if elastic:
@@ -120,9 +125,7 @@ class UsersModel:
             _set(x, min(x.domain, key=lambda member: abs(member - value)) if _is_discrete(x) else value)
 
     def _active(self, kind: type) -> Iterator[Any]:
-        for block in self._model.block_data_objects(active=True):
-            if not any(outer in self._set_aside for outer in (block, *enclosing_blocks(block))):
-                yield from block.component_data_objects(kind, active=True, descend_into=False)
+        return active_outside(self._model, kind, self._set_aside)
 
     def _sort_out(self, ours: list[Any], edits: dict[str, list[tuple[Any, Edit]]]) -> dict[str, Any]:
         """Take back the rows that must stay as written, and return the blocks that the master represents."""

@@ -6,25 +6,27 @@ The curve is the worst case f in a robust block, and the expected value in an av
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextvars import copy_context
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentSet
 from pyomo.core.base.block import ScalarBlock
 
 from bkp_models.base.catalogue import Record
 from bkp_models.base.curve import Curve
 from bkp_models.base.types import Method
 from bkp_models.modelling.edits import Edit, Snapshot, parts_of
-from bkp_models.modelling.guard import Condition, Unfit, guard_against_removal, guard_row
-from bkp_models.modelling.lower_bound import LowerBoundIsHarmless, hide_lower_bound
+from bkp_models.modelling.guard import IN_SOLVE_MODEL, Condition, Unfit, guard_against_removal, guard_row
+from bkp_models.modelling.lower_bound import harm_of_lower_bound, hide_lower_bound
 from bkp_models.modelling.packing import Packing
 from bkp_models.modelling.ranges import bounded
 from bkp_models.modelling.resolvable import conditions_of_leader
 from bkp_models.modelling.rules import SameRule
 from bkp_models.problem.follower import OrderedScenario
 from bkp_models.problem.instance import Instance
-from bkp_models.solvers.inspection import forget_rules
+from bkp_models.solvers.inspection import active_outside, forget_rules
 
 _INCOMPLETE = Unfit(
     "it has only some of its scenarios, so a solver would overrate its value. Solve the model with "
@@ -67,6 +69,27 @@ def is_ours(block: Any) -> bool:
 def handles(block: Any) -> list[Any]:
     """The variables that the block relates: `capacity`, `value` and any `item_limit`s."""
     return [block.capacity, block.value, *(block.item_limit.values() if block.bkp.chooses_limits else ())]
+
+
+@dataclass
+class LowerBoundIsHarmless:
+    """A condition of the guard. `solve_model` checks it on its own rows, in which no `packing` is left."""
+
+    bound: Any  # the parameter, which moves with the block's parts into an indexed block
+
+    def failure(self, in_solve_model: bool) -> str | None:
+        if in_solve_model or not self.bound._data.is_built_in:
+            return None
+        block = self.bound.parent_block()
+        model = block.model()
+        parts = ComponentSet(part for other in blocks_in(model) for part in parts_of(other).values())
+        edited = ComponentSet(part for part, edit in edits_in(block) if edit != "none")
+        objectives = list(model.component_data_objects(pyo.Objective, active=True))
+        rows = active_outside(model, pyo.Constraint, parts - edited)
+        # An edited part may hold this very guard, which must not start the check again when its row is read.
+        context = copy_context()
+        context.run(IN_SOLVE_MODEL.set, True)
+        return context.run(harm_of_lower_bound, block, rows, objectives)
 
 
 def seal(block: Any, record: BlockRecord, may_be_incomplete: bool = False) -> Any:

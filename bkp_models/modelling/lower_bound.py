@@ -10,18 +10,15 @@ from __future__ import annotations
 import inspect
 import math
 import traceback
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable
 from itertools import filterfalse
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.common.collections import ComponentSet
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.gdp import Disjunct
 
 from bkp_models.base.expressions import parameters_in
-from bkp_models.modelling.edits import parts_of
 from bkp_models.modelling.guard import watched_parameter
 from bkp_models.modelling.raising import Raising
 from bkp_models.solvers.inspection import enclosing_blocks
@@ -54,20 +51,6 @@ def hide_lower_bound(block: Any) -> None:
     block.value.setlb(watched_parameter(block, "bkp_lower_bound", bound))
 
 
-@dataclass
-class LowerBoundIsHarmless:
-    """A condition of the guard. `solve_model` checks it on its own rows, in which no `packing` is left."""
-
-    bound: Any  # the parameter, which moves with the block's parts into an indexed block
-
-    def failure(self, in_solve_model: bool) -> str | None:
-        if in_solve_model or not self.bound._data.is_built_in:
-            return None
-        model = self.bound.model()
-        objectives = list(model.component_data_objects(pyo.Objective, active=True))
-        return harm_of_lower_bound(self.bound.parent_block(), _users_rows(model), objectives)
-
-
 def harm_of_lower_bound(block: Any, rows: Iterable[Any], objectives: list[Any]) -> str | None:
     """Once a transformation has built the bound into the model, it must provably cut off no optimum.
 
@@ -86,17 +69,6 @@ def harm_of_lower_bound(block: Any, rows: Iterable[Any], objectives: list[Any]) 
         f"a transformation has built in the lower bound of {value.name}, {bound.least:g}, but "
         f"{obstacle.name} may need it lower; call {value.name}.setlb(...) before you transform the model"
     )
-
-
-def _users_rows(model: Any) -> Iterator[Any]:
-    """The active rows, apart from those in the parts of our blocks."""
-    blocks = list(model.block_data_objects(active=True))
-    parts = ComponentSet(
-        part for block in blocks if hasattr(block, "bkp_lower_bound") for part in parts_of(block).values()
-    )
-    for block in blocks:
-        if not any(outer in parts for outer in (block, *enclosing_blocks(block))):
-            yield from block.component_data_objects(pyo.Constraint, active=True, descend_into=False)
 
 
 def _stands_for_disjunction(row: Any) -> bool:

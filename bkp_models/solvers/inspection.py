@@ -59,6 +59,13 @@ def enclosing_blocks(component: Any) -> Iterator[Any]:
         yield component
 
 
+def active_outside(model: Any, kind: type, set_aside: ComponentSet) -> Iterator[Any]:
+    """The active components of this kind, apart from those within the blocks that are set aside."""
+    for block in model.block_data_objects(active=True):
+        if not any(outer in set_aside for outer in (block, *enclosing_blocks(block))):
+            yield from block.component_data_objects(kind, active=True, descend_into=False)
+
+
 def apply_rule(what: str, rule: Callable[..., object], block: Any, *arguments: Any) -> None:
     """Let a rule fill the block. Rows that it returns count too, and no variable may be another model's."""
     _adopt(what, block, rule(block, *arguments))

@@ -172,6 +172,25 @@ def test_a_cap_is_followed_through_totals(transformation, solver, write_off, bes
         assert optimum(m, solver) == pytest.approx(best)
 
 
+@pytest.mark.parametrize("solver", ["solve_model", "highs"])
+@pytest.mark.parametrize("edit", ["a row is lost", "the cap is in a scenario"])
+@pytest.mark.parametrize(("write_off", "best"), [(10, 28), (DEPTH, None)])
+def test_an_edited_block_is_judged_too(solver, edit, write_off, best):
+    m = model_of(LINE, lambda m: m.fund.value + 3 * write_off * m.x)
+    m.x.domain = pyo.Binary
+    if edit == "a row is lost":
+        m.fund.scenario[0].fill.deactivate()
+    owner = m if edit == "a row is lost" else m.fund.scenario[0]
+    owner.capped = pyo.Constraint(expr=m.fund.value <= 8 - write_off * m.x)
+    m.either = Disjunction(expr=[[m.fund.value >= 1], [m.x >= 1]])
+    pyo.TransformationFactory("gdp.bigm").apply_to(m)
+    if best is None:
+        with pytest.raises(bkp.InputError, match="setlb"):
+            optimum(m, solver)
+    else:
+        assert optimum(m, solver) == pytest.approx(best)
+
+
 def test_a_piecewise_utility_of_the_value_gets_the_bound():
     m = model_of(LINE, lambda m: m.x)
     points = [m.fund.value.lb, 4, m.fund.value.ub]
