@@ -18,7 +18,7 @@ from pyomo.common.collections import ComponentSet, DefaultComponentMap
 
 from bkp_models.base.expressions import variables_in
 from bkp_models.solvers.inspection import enclosing_blocks
-from bkp_models.solvers.reading import terms_of
+from bkp_models.solvers.reading import bounds_of, terms_of
 
 _LONGEST_CHAIN = 50  # of variables that make room for each other, well within Python's limit on recursion
 
@@ -75,10 +75,7 @@ class Raising:
 
     def _levels(self, x: Any, sign: int) -> tuple[float, float]:
         """The least level that x may have, and the most that it may be moved to."""
-        low, high = (x.value, x.value) if x.fixed else x.bounds
-        worst, best = sorted(
-            [sign * (-math.inf if low is None else low), sign * (math.inf if high is None else high)]
-        )
+        worst, best = sorted(sign * end for end in bounds_of(x))
         block = next((outer for outer in enclosing_blocks(x) if hasattr(outer, "bkp_lower_bound")), None)
         if block is None:
             return worst, (best if x.is_continuous() and x.model() is self._model else worst)

@@ -96,8 +96,8 @@ class Reader:
         sets = [members for members in map(self._ordered_set, sos) if len(members.columns) > members.level]
         for variable in last:
             self.column(variable)
-        lower, upper = np.array([_bounds(x) for x in self.variables] or [(0, 0)], dtype=float).T
-        limits = np.array([_bounds(row) for row in rows], dtype=float).reshape(-1, 2)
+        lower, upper = np.array([bounds_of(x) for x in self.variables] or [(0, 0)], dtype=float).T
+        limits = np.array([bounds_of(row) for row in rows], dtype=float).reshape(-1, 2)
         row_lower, row_upper = limits.T - [row.constant for row in terms]
         costs = np.zeros(len(lower))
         costs[priced] = np.multiply(cost.entries, sense)
@@ -161,7 +161,8 @@ def terms_of(component: Any, expression: Any) -> Terms:
     return _TermReader().terms(component, expression)
 
 
-def _bounds(component: Any) -> tuple[float, float]:
+def bounds_of(component: Any) -> tuple[float, float]:
+    """The bounds of a variable or a row, as a solver gets them."""
     try:
         low, high = component.lb, component.ub
     except ValueError as error:
