@@ -13,9 +13,8 @@ def decode(data: bytes, encoding: str | None) -> str:
     """The user's `encoding` holds only for a file that is not Unicode, since one option serves two files."""
     import chardet
 
-    found = chardet.detect(data, encoding_era=chardet.EncodingEra.MODERN_WEB, max_bytes=len(data) + 1)[
-        "encoding"
-    ]
+    detected = chardet.detect(data, encoding_era=chardet.EncodingEra.MODERN_WEB, max_bytes=len(data) + 1)
+    found = detected["encoding"]
     if found and found.lower().startswith(("utf", "ascii")):
         encoding = found
     elif found and not encoding:

@@ -133,7 +133,7 @@ def text_grid(text: str, known_in: Callable[[set[str]], set[str]]) -> Grid:
     try:
         if lines > MAX_ITEMS:
             filled = (1 for row in _reader(text, separator) if any(row))
-            check_size(sum(itertools.islice(filled, MAX_ITEMS + 101)), 0)
+            check_size(sum(itertools.islice(filled, MAX_ITEMS + HEADER_ROWS + 1)), 0)
         blank: list[str] = []  # one list for all empty lines, which the limit does not count
         rows = [row or blank for row in reader]
     except csv.Error as error:

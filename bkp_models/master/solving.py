@@ -132,8 +132,8 @@ def solve_model(
     if not masters:
         return ModelResult(status, None, None, 0, now() - started)
     master = masters[0]
-    best = masters[0].best
-    verdict = masters[0].verdict
+    best = master.best
+    verdict = master.verdict
     if verdict != "optimal":
         status = status if verdict == "open" else verdict
         return ModelResult(status, None, None, master.rounds, now() - started, dict(culprits))

@@ -65,9 +65,8 @@ class Pattern:
     def pairs(self) -> tuple[np.ndarray, np.ndarray]:
         """Its precedences: each item of the first array comes before the one beside it in the second."""
         items = np.flatnonzero(self.full | self.empty)
-        return np.where(self.full[items], items, self.critical), np.where(
-            self.full[items], self.critical, items
-        )
+        is_full = self.full[items]
+        return np.where(is_full, items, self.critical), np.where(is_full, self.critical, items)
 
     def within(self, items: np.ndarray) -> Pattern:
         return Pattern(self.full & items, self.critical, self.empty & items)

@@ -193,7 +193,7 @@ class LinearSubproblem(_ConvexSubproblem):
                 following = self._spare(demand, place + step)
                 if following <= spare:
                     break
-                place = place + step
+                place += step
                 spare = following
         return self._ratio(place), spare
 

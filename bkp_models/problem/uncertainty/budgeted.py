@@ -81,8 +81,8 @@ class Budgeted(UncertaintySet):
         left = budget_row.allowance
         for unit, room in sorted(zip(budget_row.unit, upper.exact - budget_row.start.exact), reverse=True):
             move = min(room, left * unit)
-            total = total + move
-            left = left - (move and move / unit)
+            total += move
+            left -= move and move / unit
         return total
 
     def nearly_holds(self, point: Numbers) -> bool:

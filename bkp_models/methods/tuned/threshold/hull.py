@@ -57,7 +57,7 @@ class HullAdversary(StepwiseAdversary):
             elif nodes > patience:
                 return self._rest(*(cells for _, cells in waiting))
             cells = self._dive(separation, waiting, width)
-            nodes = nodes + cells
+            nodes += cells
             width = HULLS.beam
             yield cells
         separation.close()
