@@ -11,7 +11,7 @@ from bkp_models.base.stopwatch import Stopwatch
 from bkp_models.problem.follower import OrderedScenario
 from bkp_models.search.state import Witness
 
-_ALLOWANCE = 10  # times the row's time limit, and at least so many seconds
+_ALLOWANCE = 10  # a multiple of the row's time limit, which counts as at least a second
 
 
 class Books(Witness):

@@ -26,7 +26,7 @@ _COUNTS = {2: 48, 3: 88, 4: 88, 5: 55, 6: 33, 8: 22, 12: 8, 16: 4, 24: 4}  # of 
 _LISTED = ("certain", "finite")
 _MOST_UNLISTED = 8  # items; with more, other sets take too long
 _SIZES = ((1,), (1, 2, 3, 4), (1, 2, 3, 4), (1, 2, 3, 10, 30), (1, 29, 30))
-_BESIDE = Fraction(1, 16)  # a breakpoint
+_BESIDE = Fraction(1, 16)  # how far from a breakpoint a capacity may lie
 
 
 class Item(NamedTuple):
@@ -127,7 +127,7 @@ def _items(draw: random.Random, count: int) -> tuple[Item, ...]:
 
 
 def _near_breakpoint(draw: random.Random, items: tuple[Item, ...]) -> Fraction:
-    """Of the follower's order under the first ratios, or of the order that the adversary would like best."""
+    """A capacity at or beside a breakpoint, in the follower's first order or in the adversary's favourite."""
     order = sorted(items, key=draw.choice([lambda item: -item.ratio, lambda item: item.value / item.size]))
     return sum(item.size for item in order[: draw.randint(0, len(items))]) + draw.randint(-1, 1) * _BESIDE
 

@@ -48,7 +48,7 @@ def read_rows(path: Path, whole: bool = False) -> list[Row]:
 
 
 def _decoded(data: bytes) -> str:
-    """Without a last character that is cut in two."""
+    """The file's text. If its last character was cut in two, that is left out."""
     encoding = "utf-16" if data.startswith((codecs.BOM_LE, codecs.BOM_BE)) else "utf-8-sig"
     return codecs.getincrementaldecoder(encoding)().decode(data)
 

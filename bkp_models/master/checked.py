@@ -25,7 +25,7 @@ from bkp_models.solvers.solver import Solver
 
 _SPREADS = (1e6, 1e11)  # of the costs that one solve is to see: safely, and at most
 _FINEST_GAP = 1e-7  # in the equilibrated program
-_ROW_ERROR = 1e-6  # likewise
+_ROW_ERROR = 1e-6  # in the equilibrated program too
 _SECOND_OPINION = (0.5, 10)  # it may take this many seconds, or this many times as long as the first
 
 

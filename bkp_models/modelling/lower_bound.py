@@ -45,7 +45,7 @@ class _LowerBound(dict):
 
 
 def hide_lower_bound(block: Any) -> None:
-    """Replace the lower bound of the block's `value` by such a parameter."""
+    """Replace the lower bound of the block's `value` by a parameter that solvers read as −∞."""
     bound = _LowerBound()
     bound.least = block.value.lb
     block.value.setlb(watched_parameter(block, "bkp_lower_bound", bound))
@@ -66,8 +66,9 @@ def harm_of_lower_bound(block: Any, rows: Iterable[Any], objectives: list[Any]) 
     if obstacle is None:
         return None
     return (
-        f"a transformation has built in the lower bound of {value.name}, {bound.least:g}, but "
-        f"{obstacle.name} may need it lower; call {value.name}.setlb(...) before you transform the model"
+        f"a transformation has built in the lower bound of {value.name}, {bound.least:g}. Because of "
+        f"{obstacle.name}, that bound may cut off the optimum; call {value.name}.setlb(...) with a bound of "
+        "your own before you transform the model"
     )
 
 

@@ -1,9 +1,13 @@
 """A proof that a block's `value` can be raised to a given level without loss, from any feasible point.
 
 A lower bound at that level then cuts off no optimum. A variable can be moved to a target if that does not
-worsen the objective, and each of its rows lets it. A row lets it if the target fits while all other variables
-are at their worst bounds. It also does if one of them can make room, as a total follows its terms, which is
-the same question again. Each variable is tried only once, so no move undoes another.
+worsen the objective, and if each of its rows allows it. A row allows it in two cases:
+
+- It holds at the target, even with all its other variables at their worst bounds.
+- One of those variables can be moved to make room, as a total follows its terms. That is the same question
+  again, for that variable.
+
+Each variable is tried only once, so no move undoes another.
 """
 
 from __future__ import annotations
@@ -24,7 +28,7 @@ _LONGEST_CHAIN = 50  # of variables that make room for each other, well within P
 
 
 class Raising:
-    """A variable x moves in the direction `sign`, and all levels are those of sign · x."""
+    """A variable x moves up if its `sign` is 1, and down if that is −1. Levels are values of sign · x."""
 
     def __init__(self, value: Any, rows: Iterable[Any], objectives: list[Any]) -> None:
         self._model = value.model()
@@ -37,7 +41,7 @@ class Raising:
                 self._uses[x].append(use)
 
     def obstacle(self, x: Any, sign: int, target: float, chain: tuple[Any, ...] = ()) -> Any:
-        """What may keep x from the target, or None. The `chain` has the rows in which it is making room."""
+        """What may keep x from the target, or None. The `chain` has the rows that led to this question."""
         self._held.add(x)
         worst, best = self._levels(x, sign)
         if worst >= target:

@@ -166,7 +166,7 @@ def test_a_cap_is_followed_through_totals(transformation, solver, write_off, bes
     m.either = Disjunction(expr=[[m.fund.value >= 1], [m.fund.value <= -9], [m.x >= 1]])
     pyo.TransformationFactory(transformation).apply_to(m)
     if best is None:
-        with pytest.raises(bkp.InputError, match=r"nets may need it lower; call fund\.value\.setlb"):
+        with pytest.raises(bkp.InputError, match=r"Because of nets, that bound .*; call fund\.value\.setlb"):
             optimum(m, solver)
     else:
         assert optimum(m, solver) == pytest.approx(best)

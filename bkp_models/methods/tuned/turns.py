@@ -3,7 +3,7 @@
 A small polyhedron can hide a subset sum, on which only the cuts of a MILP solver make progress. No rule on
 the set tells when. So whenever the search has taken a number of steps, the MILP is solved under a limit on
 its nodes. If it reaches that limit, both numbers double. If it settles the round, it goes first in the next.
-That is not so for the pieces of a whole curve, which are hundreds of rounds, and mostly easy for the search.
+For a whole curve the search always goes first, since most of its hundreds of rounds are easy for the search.
 
 The turns are counted in work and never in time, so a busy machine changes no result.
 """
